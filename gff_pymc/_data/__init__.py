@@ -1,0 +1,1 @@
+"""Measurements, readers and data sets."""

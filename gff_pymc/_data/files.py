@@ -1,0 +1,200 @@
+"""From a text file or a workbook to its rows of cells."""
+
+import codecs
+import csv
+import hashlib
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gff_pymc._data.numbers import looks_numeric
+from gff_pymc._errors import InputError, check_choice, listing
+from gff_pymc._files import FileName, read_bytes
+
+MOST_BYTES = 500_000_000
+MOST_ROWS = 5_000_000
+LAYOUTS = ("wide", "long", "transposed")
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class Format:
+    """How a file was saved. None means that it is found from the file."""
+
+    layout: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.layout is not None:
+            check_choice("layout", self.layout, LAYOUTS)
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ','; got {self.decimal!r}.")
+        if self.separator not in (None, "tab", "\\t") and len(self.separator or "") != 1:
+            raise InputError(f"separator must be one character or 'tab'; got {self.separator!r}.")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that hold anything, with their row numbers in the file."""
+
+    name: str
+    sha256: str
+    rows: list[Sequence[Any]]
+    numbers: list[int]
+    encoding_guessed: bool
+
+
+def read_sheet(path: FileName, form: Format) -> Sheet:
+    name, file = str(path), Path(path).expanduser()
+    if file.is_file():
+        _check_size(file.stat().st_size, name)
+    content = read_bytes(path)
+    guessed = False
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        numbered = _workbook_rows(content, form.sheet, name)
+    else:
+        text, guessed = _decode(content, form.encoding, name)
+        check_rows(max(text.count("\n"), text.count("\r")), name)
+        numbered = _text_rows(text, form.separator, name)
+    rows, numbers = [], []
+    for number, row in numbered:
+        if any(cell != "" for cell in row):
+            rows.append(row)
+            numbers.append(number)
+    if len(rows) < 2:
+        raise InputError(f"{name} holds no measurements. It needs a header and a row of values.")
+    return Sheet(name, hashlib.sha256(content).hexdigest(), rows, numbers, guessed)
+
+
+def check_rows(rows: int, name: str) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} rows. Use a subset.")
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{name} holds {size // 10**6:,} MB; the limit is {MOST_BYTES // 10**6} MB. "
+            "Export only the measurements that are needed."
+        )
+
+
+def _decode(content: bytes, encoding: str | None, name: str) -> tuple[str, bool]:
+    """The text, and whether its code page was a guess."""
+    marked = [code for mark, code in _BYTE_ORDER_MARKS.items() if content.startswith(mark)]
+    if b"\0" in content[:200]:
+        marked.append("utf-16-le" if content[1:200:2].count(0) > 1 else "utf-16-be")
+    candidates = [encoding] if encoding else marked[:1] or ["utf-8", "cp1252", "latin-1"]
+    for candidate in candidates:
+        try:
+            text = content.decode(candidate)
+        except LookupError:
+            raise InputError(f"Unknown encoding {candidate!r}. Try utf-8 or cp1252.") from None
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").rstrip("\x1a"), candidate != candidates[0]
+    raise InputError(
+        f"{name} is not text in {candidates[0]}. Save it as CSV or .xlsx, or name its encoding "
+        "with --encoding (encoding= in Python)."
+    )
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The separator that uncovers the most numbers."""
+
+    def numbers(separator: str) -> int:
+        rows = [row for row in _split(lines, separator) if row]
+        widths = Counter(map(len, rows))
+        if not rows or max(widths, key=lambda width: (widths[width], width)) < 2:
+            return 0
+        # Under a header of one name, commas are decimal marks.
+        if separator == "," and all(looks_numeric(",".join(row)) for row in rows if len(row) > 1):
+            named = [row for row in rows if len(row) > 1 and not looks_numeric(row[0])]
+            return sum(map(len, rows)) if named else 0
+        return sum(looks_numeric(cell) for row in rows for cell in row)
+
+    scores = {separator: numbers(separator) for separator in "\t;|, "}
+    best = max("\t;|,", key=scores.__getitem__)
+    # Labels may hold spaces, so spaces compete only with commas, which may be decimal marks.
+    if (best == "," or not scores[best]) and scores[" "] > scores[best]:
+        return " "
+    return best if scores[best] else "," if "," in lines[0] else "\t"
+
+
+def _text_rows(text: str, separator: str | None, name: str) -> Iterator[tuple[int, Sequence[Any]]]:
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
+        separator, text = separator or declared[1], text[declared.end() :]
+    number = 0
+    try:
+        if separator is None:
+            filled = (line for line in io.StringIO(text, newline="") if line.strip())
+            separator = _find_separator(list(itertools.islice(filled, 200)) or [""])
+        separator = "\t" if separator in ("tab", "\\t") else separator
+        for number, row in enumerate(_split(io.StringIO(text, newline=""), separator), 1):
+            if row and row[-1].count("\n") > 1 and separator in row[-1]:
+                raise InputError(f"{name}, row {number}: a quotation mark is never closed.")
+            yield number, [cell.strip() for cell in row]
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, row {number + 1}: {error}. Look for a quotation mark that is never closed."
+        ) from None
+
+
+def _workbook_rows(
+    content: bytes, sheet: str | None, name: str
+) -> Iterator[tuple[int, Sequence[Any]]]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles, which are not read
+            _check_size(sum(part.file_size for part in archive.infolist()), name)
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            for page in book.worksheets:
+                page.reset_dimensions()  # Some writers state too small a range.
+            filled = [page for page in book.worksheets if any(map(any, page.values))]
+            named = [page for page in filled if page.title.casefold() == (sheet or "").casefold()]
+            chosen = named if sheet else filled
+            if len(chosen) != 1:
+                cause = f"has no sheet {sheet!r} with data" if sheet else "is ambiguous"
+                raise InputError(
+                    f"{name} {cause}: its sheets with data are "
+                    f"{listing(repr(page.title) for page in filled) or 'none'}. "
+                    "Choose one with --sheet (sheet= in Python)."
+                )
+            rows = [
+                ["" if c is None else c.strip() if isinstance(c, str) else c for c in row]
+                for row in chosen[0].values
+            ]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets those of zip, zlib and XML parsers through
+        raise InputError(
+            f"{name} is not a readable .xlsx workbook ({error}). Save it again as .xlsx or CSV."
+        ) from None
+    return enumerate(rows, 1)

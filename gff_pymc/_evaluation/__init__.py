@@ -1,0 +1,1 @@
+"""Metrics, validation, calibration and the studies of the paper."""

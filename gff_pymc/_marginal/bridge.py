@@ -1,0 +1,63 @@
+"""Bridge sampling (Meng and Wong, 1996), for where no draw lands near the unknown."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gff_pymc._marginal.average import log_mean
+from gff_pymc._marginal.estimate import Estimate
+from gff_pymc._numerics.densities import log_normal
+from gff_pymc._numerics.linalg import Array
+
+_PROPOSALS = 4000
+
+
+def bridge(at_base: Array, at_target: Array) -> Estimate:
+    """log(Z_target / Z_base), from the log density ratio at draws (chain, draw) of each."""
+    log_odds = np.log(at_target.size / at_base.size)
+    value, failures = float(np.median(at_target)), ("the iteration did not converge",)
+    for _ in range(1000):
+        above = log_mean(-np.logaddexp(log_odds, value - at_base))
+        below = log_mean(-np.logaddexp(log_odds + at_target - value, 0))
+        value += (step := above[0] - below[0])
+        if abs(step) < 1e-7:
+            failures = ()  # type: ignore[assignment]
+            break
+    mcse, ess = np.sqrt(above[1] + below[1]), min(above[2], below[2])
+    return Estimate(value, "bridge", mcse, ess, failures=failures)
+
+
+def log_constant(
+    points: Array, log_density: Callable[[Array], Array], rng: np.random.Generator
+) -> Estimate:
+    """The log normalising constant of a density, from its draws (chain, draw, size).
+
+    A normal proposal is fitted to the first half of each chain and bridged to the second,
+    since using the same draws for both would bias the constant downward.
+    """
+    first, second = np.array_split(points, 2, axis=1)
+    size = points.shape[-1]
+    first = first.reshape(-1, size)
+    mean, covariance = first.mean(0), np.atleast_2d(np.cov(first.T))
+    try:
+        proposals = rng.multivariate_normal(mean, covariance, (2, _PROPOSALS // 2), method="cholesky")
+    except np.linalg.LinAlgError:
+        return Estimate(np.nan, "bridge", np.nan, failures=("the draws do not span the space",))
+
+    def log_ratio(at: Array) -> Array:
+        return log_density(at.reshape(-1, size)).reshape(at.shape[:2]) - log_normal(at - mean, covariance)
+
+    return bridge(log_ratio(proposals), log_ratio(second))
+
+
+def quotient(above: Estimate, below: Estimate) -> Estimate:
+    """The ratio of two estimates whose errors are independent."""
+    both = above, below
+    return Estimate(
+        above.value - below.value,
+        above.estimator,
+        float(np.hypot(above.mcse, below.mcse)),
+        min((part.ess for part in both if part.ess is not None), default=None),
+        max((part.pareto_k for part in both if part.pareto_k is not None), default=None),
+        failures=tuple(dict.fromkeys(above.failures + below.failures)),
+    )

@@ -1,0 +1,48 @@
+"""A log marginal likelihood with its error and its checks."""
+
+from dataclasses import dataclass, field
+
+from gff_pymc._numerics.linalg import LOG_10
+from gff_pymc._sampling.draws import Diagnostics
+
+_MOST_PARETO_K = 0.7
+_LEAST_ESS = 100
+_MOST_MCSE = 0.1  # in log10
+_WANTED_MCSE = 0.015
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Natural logs. `ess` and `pareto_k` describe the terms that were averaged."""
+
+    value: float
+    estimator: str = "exact"
+    mcse: float = 0.0
+    ess: float | None = None
+    pareto_k: float | None = None
+    runs: dict[str, Diagnostics] = field(default_factory=dict)  # the chains that it rests on
+    failures: tuple[str, ...] = ()
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the estimator cannot be trusted, however good the chains are."""
+        problems = list(self.failures)
+        if not abs(self.value) < float("inf"):
+            problems.append("the value is not finite")
+        if self.pareto_k is not None and not self.pareto_k <= _MOST_PARETO_K:
+            problems.append(f"Pareto k is {self.pareto_k:.2f}, above {_MOST_PARETO_K}")
+        if self.ess is not None and not self.ess >= _LEAST_ESS:
+            problems.append(f"its terms' effective sample size is {self.ess:.0f}, below {_LEAST_ESS}")
+        if not self.mcse / LOG_10 <= _MOST_MCSE:
+            problems.append(f"the Monte Carlo error is above {_MOST_MCSE}")
+        return problems
+
+    @property
+    def precise(self) -> bool:
+        return not self.problems and self.mcse / LOG_10 <= _WANTED_MCSE
+
+    def verdict(self, role: str) -> list[str]:
+        """Every problem of the estimator and its chains, as sentences."""
+        own = {f"{role.capitalize()} ({self.estimator})": self.problems}
+        chains = {f"{name.capitalize()} draws": run.problems for name, run in self.runs.items()}
+        return [f"{part}: {'; '.join(found)}." for part, found in (chains | own).items() if found]

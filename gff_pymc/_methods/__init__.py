@@ -1,0 +1,1 @@
+"""The four methods, their one result type and their stored form."""

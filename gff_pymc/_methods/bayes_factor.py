@@ -1,0 +1,153 @@
+"""The Bayes factor, under conjugate priors or a user's own."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gff_pymc._data.measurements import Measurements
+from gff_pymc._errors import InputError
+from gff_pymc._files import FileName
+from gff_pymc._methods.sampled import Generator, SampledMethod
+from gff_pymc._models.prior import ATTITUDES, Prior, resolve_prior
+from gff_pymc._models.user_model import UserModel
+from gff_pymc._numerics.conjugate import Conjugate
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.summary import Summary
+from gff_pymc._sampling.draws import Diagnostics, Draws
+
+if TYPE_CHECKING:
+    from gff_pymc._models.recipe import Recipe
+
+_CHOICES = f"{', '.join(ATTITUDES)}, or a TOML file"
+
+
+class BayesFactor(SampledMethod):
+    """The Bayes factor. It has no default prior: give either `prior` or `model`.
+
+    Parameters
+    ----------
+    prior : {"prosecution", "defense", "oracle"}, Prior or TOML file
+        A name gives the published set for Pb208 and Rb85, and for other features the same
+        attitude built from the background. Results say which.
+    model : UserModel or Python file
+        Your own PyMC priors.
+    **settings
+        `sampler`, `estimator`, `draws`, `tune` and `chains`, as in `Method`.
+    """
+
+    name = "bf"
+
+    def __init__(
+        self,
+        prior: Prior | FileName | None = None,
+        *,
+        model: UserModel | FileName | None = None,
+        **settings: Any,
+    ) -> None:
+        super().__init__(**settings)
+        if (prior is None) == (model is None):
+            raise InputError(
+                f"A Bayes factor needs either a prior (--prior {_CHOICES}) or your own PyMC model "
+                "(--model FILE.py), and not both. In Python: prior= or model=."
+            )
+        if not (prior is None or isinstance(prior, Prior) or prior in ATTITUDES):
+            if not Path(str(prior)).expanduser().is_file():
+                raise InputError(f"There is no prior {str(prior)!r}. Choose {_CHOICES}.")
+            prior = Prior.from_toml(prior)
+        self._asked: Any = prior
+        self._prior = prior if isinstance(prior, Prior) else None
+        is_file = not (model is None or isinstance(model, UserModel))
+        self._model: Any = UserModel.from_file(str(model)) if is_file else model
+
+    @property
+    def prior(self) -> Prior | None:
+        """The conjugate prior in use. A named one is known once the method is fitted."""
+        return self._prior
+
+    def __repr__(self) -> str:
+        return super().__repr__() + (f"\n{self._prior}" if self._prior else "")
+
+    @property
+    def _label(self) -> str:
+        given = self._model or self._asked
+        name = given if isinstance(given, str) else given.name
+        return f"bf-{name.removesuffix('.py').removesuffix('.toml')}"
+
+    @property
+    def _prior_name(self) -> str | None:
+        return str((self._model or self._prior).name)
+
+    @property
+    def _has_closed_form(self) -> bool:
+        return self._model is None
+
+    _has_exact_sampler = _has_closed_form
+
+    @property
+    def _conjugate(self) -> Conjugate:
+        assert self._prior is not None
+        return self._prior._conjugate
+
+    def _options(self) -> dict[str, Any]:
+        if self._prior is None:
+            return {"model": self._model.name, "model_sha256": self._model._sha256}
+        attitude = self._asked if isinstance(self._asked, str) else None
+        return {"prior": asdict(self._prior), "attitude": attitude}
+
+    def _attach(self, background: Measurements) -> None:
+        super()._attach(background)
+        if self._model is None:
+            self._prior = resolve_prior(self._asked, background)
+
+    def _fit_warnings(self) -> list[str]:
+        warnings = super()._fit_warnings()
+        if self._prior and self._prior.name.endswith("(published)"):
+            nfi = Prior.published("oracle")._in_order_of(self.background.features)
+            summary = self.background._summary
+            gap = np.abs(summary.grand_mean - nfi.mean) / np.sqrt(np.diag(nfi.between_scale))
+            ratio = np.diag(summary.within_covariance) / np.diag(nfi.within_scale)
+            if gap.max() > 3 or np.abs(np.log(ratio / 1.5)).max() > np.log(4):
+                warnings.append(
+                    "The published priors are for log10 values like the NFI's, and this background "
+                    "differs in level or spread. Check the transform, or use Prior.from_background."
+                )
+        return warnings
+
+    def _log_marginal(self, samples: Summary) -> Array:
+        return self._conjugate.log_specific_marginal(samples)
+
+    def _sources(self, unknown: Summary | None) -> Summary:
+        sources = self.background._summary
+        return sources if unknown is None else sources.append(unknown)
+
+    def _specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe":
+        from gff_pymc._models import conjugate, user_recipes
+
+        sample = specific if unknown is None else specific.pool(unknown)
+        if self._model:
+            return user_recipes.specific(self._model, self.background, sample)
+        return conjugate.specific(self.background.features, sample, self._conjugate)
+
+    def _background_recipe(self, unknown: Summary | None) -> "Recipe":
+        from gff_pymc._models import conjugate, user_recipes
+
+        if self._model:
+            return user_recipes.population(self._model, self.background, self._sources(unknown))
+        return conjugate.background(self.background.features, self._sources(unknown), self._conjugate)
+
+    def _exact_specific(self, specific: Summary, size: tuple[int, int], rng: Generator) -> Draws:
+        values = self._conjugate.draw_specific(specific, size, rng)
+        return Draws(values, Diagnostics.of_gibbs(values))
+
+    def _exact_background(self, unknown: Summary | None, size: tuple[int, int], rng: Generator) -> Draws:
+        values = self._conjugate.draw_background(self._sources(unknown), size, rng)
+        return Draws(values, Diagnostics.of_gibbs(values))
+
+    def _draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
+        if self._model is None:
+            return self._conjugate.draw_prior(role == "background", size, rng)
+        from gff_pymc._models import user_recipes
+
+        return user_recipes.draw_prior(self._model, role, self.background, size, rng)

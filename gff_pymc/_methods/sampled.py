@@ -1,0 +1,180 @@
+"""Methods whose numerator and denominator are expectations over draws: the GFF and the BF."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gff_pymc._errors import InputError
+from gff_pymc._marginal.average import appendix, average
+from gff_pymc._marginal.bridge import bridge, log_constant, quotient
+from gff_pymc._marginal.estimate import Estimate
+from gff_pymc._methods.base import Evidence, Method, choose_seed, stream
+from gff_pymc._methods.predictive import predictive_data
+from gff_pymc._numerics.densities import log_likelihood
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.summary import Summary
+from gff_pymc._sampling.draws import Draws
+
+if TYPE_CHECKING:
+    from gff_pymc._models.recipe import Recipe
+    from gff_pymc._sampling.chains import Run
+
+Generator = np.random.Generator
+_BACKGROUND_EFFORT = 2  # Its draws serve every case.
+_MOST_BRIDGED = 100  # coordinates in which a normal proposal still overlaps the posterior
+_APPENDED = "background with unknown"
+
+
+class SampledMethod(Method):
+    def predictive(self, specific: Any = None, *, seed: int | None = None) -> Any:
+        """Return draws with the groups that ArviZ's predictive checks and `loo` need.
+
+        Parameters
+        ----------
+        specific : optional
+            One source, as in `compare`. Without it, the background model is checked.
+        seed : int, optional
+
+        Returns
+        -------
+        InferenceData or DataTree
+            The variable `measurements` in `observed_data`, `posterior_predictive`,
+            `log_likelihood` and, for a Bayes factor, `prior_predictive`. The log likelihood
+            is by replicate for a specific source and by source for the background.
+        """
+        seed = self._seed if seed is None else choose_seed(seed)
+        rng, data, draws = stream(seed, "predictive"), self.background, self._draws
+        if specific is not None:
+            data = self._one_source(specific, "specific")
+            draws = self._specific_draws(data._summary[0], seed)[0]
+        assert draws is not None
+        role = "background" if specific is None else "specific"
+        fixed = self._fixed_parameters if specific is None else {}
+        return predictive_data(data, draws, fixed, lambda size: self._draw_prior(role, size, rng), rng)
+
+    @abstractmethod
+    def _specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe": ...
+
+    @abstractmethod
+    def _background_recipe(self, unknown: Summary | None) -> "Recipe": ...
+
+    @abstractmethod
+    def _exact_specific(self, specific: Summary, size: tuple[int, int], rng: Generator) -> Draws: ...
+
+    @abstractmethod
+    def _exact_background(
+        self, unknown: Summary | None, size: tuple[int, int], rng: Generator
+    ) -> Draws: ...
+
+    def _exact_denominator(self, unknown: Summary, seed: int) -> Estimate | None:
+        """A denominator that needs none of the background's draws, if there is one."""
+        return None
+
+    def _draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
+        return {}
+
+    @property
+    def _fixed_parameters(self) -> dict[str, Array]:
+        """Those of the background model that are not sampled."""
+        return {}
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        if self._is_exact and not self._has_exact_sampler:
+            raise InputError(f"{self._label} has no exact sampler. Use nuts or metropolis.")
+        if self._estimator == "exact" and not self._has_closed_form:
+            raise InputError(f"{self._label} has no closed form. Use the estimator auto.")
+        if self._is_exact and self._estimator == "bridge":
+            raise InputError("The estimator bridge needs PyMC's density. Use nuts or metropolis.")
+
+    @property
+    def _is_exact(self) -> bool:
+        return self._sampling.sampler == "exact"
+
+    def _run(self, recipe: "Recipe", rng: Generator, label: str, effort: int = 1) -> "Run":
+        from gff_pymc._sampling.chains import sample
+
+        return sample(recipe, self._sampling, rng, label, self._progress, effort)
+
+    def _size(self, effort: int = 1) -> tuple[int, int]:
+        return self._sampling.chains, self._sampling.lengths(effort)[0]
+
+    def _learn(self) -> None:
+        self._draws = self._background_draws(None, stream(self._seed, "background"))[0]
+
+    def _background_draws(self, unknown: Summary | None, rng: Generator) -> tuple[Draws, "Run | None"]:
+        if self._is_exact:
+            return self._exact_background(unknown, self._size(_BACKGROUND_EFFORT), rng), None
+        label = "background" if unknown is None else _APPENDED
+        run = self._run(self._background_recipe(unknown), rng, label, _BACKGROUND_EFFORT)
+        return run.draws, run
+
+    def _specific_draws(self, specific: Summary, seed: int) -> tuple[Draws, "Run | None"]:
+        rng = stream(seed, "specific")
+        if self._is_exact:
+            return self._exact_specific(specific, self._size(), rng), None
+        run = self._run(self._specific_recipe(specific, None), rng, "specific")
+        return run.draws, run
+
+    def _evidence(self, specific: Summary, unknown: Summary, seed: int) -> Evidence:
+        estimator = "exact" if self._is_exact and self._estimator == "auto" else self._estimator
+        draws, run = self._specific_draws(specific, seed)
+        closed = None
+        if self._has_closed_form:
+            closed = float(self._log_marginal(specific.pool(unknown)) - self._log_marginal(specific))
+        exact_denominator = self._exact_denominator(unknown, seed)
+        if estimator == "exact" and closed is not None:
+            denominator = exact_denominator or self._denominator(unknown, seed, "auto")
+            return Evidence(Estimate(closed), denominator, draws)
+
+        numerator = _resting_on(average(log_likelihood(unknown, draws.values)), {"specific": draws})
+        if run and (estimator == "bridge" or (estimator == "auto" and not numerator.precise)):
+            rng, label = stream(seed, "numerator"), "specific with unknown"
+            pooled = self._run(self._specific_recipe(specific, unknown), rng, label)
+            numerator = _resting_on(_ratio(pooled, run, rng), {"specific": draws, label: pooled.draws})
+        denominator = self._denominator(unknown, seed, estimator)
+        check = None if closed is None else closed - (exact_denominator or denominator).value
+        return Evidence(numerator, denominator, draws, check)
+
+    def _denominator(self, unknown: Summary, seed: int, estimator: str) -> Estimate:
+        averaged = self._averaged_denominator(unknown)
+        if estimator == "average" or (estimator == "auto" and averaged.precise):
+            return averaged
+        assert self._draws is not None
+        rng = stream(seed, "denominator")
+        appended, run = self._background_draws(unknown, rng)
+        if estimator == "appendix":
+            return _resting_on(appendix(self._log_terms(unknown, appended)), {_APPENDED: appended})
+        if run and run.points.shape[-1] <= _MOST_BRIDGED:
+            # Sampling again spares a stored fit its unconstrained draws.
+            plain = self._run(self._background_recipe(None), rng, "background", _BACKGROUND_EFFORT)
+            return _resting_on(_ratio(run, plain, rng), {"background": plain.draws, _APPENDED: appended})
+        # The two posteriors differ by the unknown's likelihood alone, so bridge them directly.
+        direct = bridge(self._log_terms(unknown, self._draws), self._log_terms(unknown, appended))
+        return _resting_on(direct, {"background": self._draws, _APPENDED: appended})
+
+    def _averaged_denominator(self, unknown: Summary) -> Estimate:
+        assert self._draws is not None
+        return _resting_on(average(self._log_terms(unknown, self._draws)), {"background": self._draws})
+
+    def _log_terms(self, unknown: Summary, draws: Draws) -> Array:
+        return log_likelihood(unknown, draws.values | self._fixed_parameters)
+
+    def _denominators(self, unknowns: Summary) -> list[Estimate]:
+        def quickest(unknown: Summary) -> Estimate:
+            first = self._exact_denominator(unknown, self._seed)
+            if first is None and (first := self._averaged_denominator(unknown)).problems:
+                return self._denominator(unknown, self._seed, "auto")
+            return first
+
+        return [quickest(unknowns[at]) for at in range(len(unknowns))]
+
+
+def _ratio(above: "Run", below: "Run", rng: Generator) -> Estimate:
+    return quotient(*(log_constant(run.points, run.log_density, rng) for run in (above, below)))
+
+
+def _resting_on(estimate: Estimate, chains: dict[str, Draws]) -> Estimate:
+    return replace(estimate, runs={name: d.diagnostics for name, d in chains.items() if d.diagnostics})

@@ -1,0 +1,200 @@
+"""The conjugate priors of the Bayes factor, as data."""
+
+import tomllib
+from dataclasses import MISSING, asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from gff_pymc._data.measurements import Measurements
+from gff_pymc._data.names import feature_key
+from gff_pymc._errors import InputError, check_choice, listing
+from gff_pymc._files import FileName, read_bytes, write_text
+from gff_pymc._numerics.conjugate import Conjugate
+from gff_pymc._numerics.fiducial import between_estimate, within_estimate
+from gff_pymc._numerics.linalg import Array
+
+ATTITUDES = ("prosecution", "defense", "oracle")
+PUBLISHED_FEATURES = ("Pb208", "Rb85")
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The paper's conjugate priors. `dataclasses.replace` makes a changed copy.
+
+    The specific source has mean ~ N(mean, between_scale). The background has mean ~
+    N(mean, mean_multiplier · between_scale) and BB′ ~ IW(between_dof, between_scale). Both have
+    a within-source covariance ~ IW(within_dof, within_scale).
+
+    Parameters
+    ----------
+    features : sequence of str
+        The features that the numbers are for, matched to the data by name.
+    mean : array of shape (p,)
+        μ_π, in the units of the prepared measurements.
+    between_scale, within_scale : arrays of shape (p, p)
+        Σ_b and Σ_e. They are scales, not means: printing shows the spreads that they imply.
+    between_dof, within_dof : float
+        ν_b and ν_e, above p - 1.
+    mean_multiplier : float
+        The paper's k.
+    name : str
+        Shown in results.
+    """
+
+    features: Any
+    mean: Any
+    between_scale: Any
+    within_scale: Any
+    between_dof: float
+    within_dof: float
+    mean_multiplier: float = 10.0
+    name: str = "own prior"
+
+    def __post_init__(self) -> None:
+        names = list(self.features) if np.ndim(self.features) == 1 else []
+        p = len(names)
+        if not p or not all(isinstance(n, str) for n in names) or len({*map(feature_key, names)}) < p:
+            raise InputError(f"features must be a list of distinct names; got {self.features!r}.")
+        object.__setattr__(self, "features", tuple(map(str, names)))
+        object.__setattr__(self, "mean", tuple(self._numbers("mean", (p,)).tolist()))
+        for key in ("between_scale", "within_scale"):
+            matrix = self._numbers(key, (p, p))
+            size = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
+            if (np.abs(matrix - matrix.T) > 1e-8 * size).any() or np.linalg.eigvalsh(matrix)[0] <= 0:
+                raise InputError(f"{key} must be symmetric and positive definite; got {matrix.tolist()}.")
+            object.__setattr__(self, key, tuple(map(tuple, matrix.tolist())))
+        for key, least in (("between_dof", p - 1), ("within_dof", p - 1), ("mean_multiplier", 0)):
+            if (number := float(self._numbers(key, ()))) <= least:
+                raise InputError(f"{key} must be above {least} for {p} feature(s); got {number:g}.")
+            object.__setattr__(self, key, number)
+
+    def _numbers(self, key: str, shape: tuple[int, ...]) -> Array:
+        try:
+            numbers = np.array(getattr(self, key), float)
+        except (TypeError, ValueError):
+            numbers = np.array(np.nan)
+        if numbers.shape != shape or not np.isfinite(numbers).all():
+            wanted = f"finite numbers of the shape {shape}" if shape else "one finite number"
+            raise InputError(f"{key} must be {wanted}; got {getattr(self, key)!r}.")
+        return numbers
+
+    @classmethod
+    def published(cls, name: str) -> "Prior":
+        """The paper's `prosecution`, `defense` or `oracle` prior, for log10 Pb208 and Rb85."""
+        check_choice("A published prior", name, ATTITUDES)
+        base, within = np.array([[0.13, 0.03], [0.03, 0.13]]), [[4.5e-4, 5e-5], [5e-5, 4.5e-4]]
+        mean, between, within, dof = {
+            "prosecution": ((1, 1), 1000 * base, within, 5),
+            "defense": ((1, 1), 0.1 * base, within, 100),
+            "oracle": (
+                (0.6322523, 0.6265417),
+                [[0.07615601, 0.02221717], [0.02221717, 0.08497993]],
+                [[8.954729e-4, 4.636142e-5], [4.636142e-5, 5.302711e-4]],
+                27,
+            ),
+        }[name]
+        return cls(PUBLISHED_FEATURES, mean, between, within, 27, dof, 10, f"{name} (published)")
+
+    @classmethod
+    def from_background(cls, background: Measurements, name: str) -> "Prior":
+        """Build the `prosecution`, `defense` or `oracle` attitude by the rule in docs/methods.md."""
+        check_choice("An attitude", name, ATTITUDES)
+        summary, p = background._summary, len(background.features)
+        between, excess_dof = {
+            "prosecution": (1000 * summary.between_covariance, 3),
+            "defense": (0.1 * summary.between_covariance, 98),
+            "oracle": (between_estimate(summary, 5, "published"), 25),
+        }[name]
+        return cls(
+            background.features,
+            summary.grand_mean,
+            between,
+            within_estimate(summary),
+            between_dof=p + 25,
+            within_dof=p + excess_dof,
+            name=f"{name} (built from the background)",
+        )
+
+    @classmethod
+    def from_toml(cls, path: FileName) -> "Prior":
+        """Read a file whose keys are the names of the arguments."""
+        try:
+            table = tomllib.loads(read_bytes(path).decode("utf-8-sig"))
+        except (tomllib.TOMLDecodeError, UnicodeError) as error:
+            raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
+        keys = {field.name: field.default is MISSING for field in fields(cls)}
+        if unknown := table.keys() - keys.keys():
+            raise InputError(f"{path}: unknown key {listing(sorted(unknown))}. Use {listing(keys)}.")
+        if missing := [key for key, needed in keys.items() if needed and key not in table]:
+            raise InputError(f"{path} lacks {listing(missing)}.")
+        try:
+            return cls(**{"name": Path(path).name} | table)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def to_toml(self, path: FileName) -> None:
+        """Write a file that `from_toml` reads back to an equal prior."""
+        import tomli_w
+
+        write_text(path, tomli_w.dumps(asdict(self)))
+
+    def __str__(self) -> str:
+        between, within = np.diag(self.between_scale), np.diag(self.within_scale)
+        p = len(self.features)
+
+        def spread(variances: Array, dof: float) -> str:
+            # Each diagonal entry of an inverse Wishart is its scale over a chi-squared.
+            limits = np.sqrt(variances[:, None] / chdtri(dof - p + 1, [0.5, 0.025, 0.975]))
+            return "; ".join("{:.3g} ({:.3g} to {:.3g})".format(*row) for row in limits)
+
+        centres = zip(self.mean, np.sqrt(between), strict=True)
+        return "\n".join(
+            [
+                f"Prior {self.name}, for {'; '.join(self.features)}",
+                f"  between_dof {self.between_dof:g}, within_dof {self.within_dof:g}, "
+                f"mean_multiplier {self.mean_multiplier:g}",
+                "  specific mean (sd):       " + "; ".join(f"{m:.3g} ({s:.3g})" for m, s in centres),
+                f"  sd within a source:       {spread(within, self.within_dof)}",
+                f"  sd between sources:       {spread(between, self.between_dof)}",
+                "  Spreads are medians, with 95% of the prior in brackets.",
+            ]
+        )
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _is_for(self, features: tuple[str, ...]) -> bool:
+        return {*map(feature_key, self.features)} == {*map(feature_key, features)}
+
+    def _in_order_of(self, features: tuple[str, ...]) -> "Prior":
+        if not self._is_for(features):
+            raise InputError(
+                f"The prior {self.name} is for {listing(self.features)}, but the background has "
+                f"{listing(features)}. Choose its features with --features, or write a prior for these."
+            )
+        order = [[*map(feature_key, self.features)].index(feature_key(f)) for f in features]
+        both = np.ix_(order, order)
+        return replace(
+            self,
+            features=features,
+            mean=np.array(self.mean)[order],
+            between_scale=np.array(self.between_scale)[both],
+            within_scale=np.array(self.within_scale)[both],
+        )
+
+    @property
+    def _conjugate(self) -> Conjugate:
+        arrays = np.array(self.mean), np.array(self.between_scale), np.array(self.within_scale)
+        return Conjugate(*arrays, self.between_dof, self.within_dof, self.mean_multiplier)
+
+
+def resolve_prior(prior: Prior | str, background: Measurements) -> Prior:
+    """An attitude is the published set for that set's features, and is otherwise built."""
+    if isinstance(prior, str):
+        published = Prior.published(prior)
+        is_published = published._is_for(background.features)
+        prior = published if is_published else Prior.from_background(background, prior)
+    return prior._in_order_of(background.features)

@@ -1,0 +1,38 @@
+"""A PyMC model kept apart from its data, so that one compilation serves every case."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._models.backend import Tensor, pm
+
+MATRIX = ("feature", "other_feature")
+Data = dict[str, Tensor]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`define` writes the model in terms of `data`, which it receives as `pm.Data`.
+
+    Recipes with equal keys and features must define the same graph.
+    """
+
+    key: Hashable
+    features: tuple[str, ...]
+    data: dict[str, Any]
+    define: Callable[[Data], None]
+    coords: dict[str, Any] = field(default_factory=dict)
+    keep_free: bool = False  # whether the free variables mean something to the user
+    # The centre and covariance by which the sampler may standardise a free `mean`.
+    mean_law: Callable[[Any], tuple[Tensor, Tensor]] | None = None
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {name: np.array(value, float, order="C") for name, value in self.data.items()}
+
+    def build(self) -> Any:
+        with pm.Model(coords={**dict.fromkeys(MATRIX, self.features), **self.coords}) as model:
+            self.define({name: pm.Data(name, value) for name, value in self.arrays.items()})
+        return model

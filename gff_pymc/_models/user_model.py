@@ -1,0 +1,74 @@
+"""A user's own priors, as two functions that write ordinary PyMC."""
+
+import hashlib
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gff_pymc._compat import quiet
+from gff_pymc._data.measurements import Measurements
+from gff_pymc._errors import InputError
+from gff_pymc._files import FileName, read_bytes
+
+Priors = Callable[[Measurements], None]
+
+
+@dataclass(frozen=True)
+class UserModel:
+    """Priors for a Bayes factor. The package adds the likelihoods.
+
+    Each function is called inside a `pm.Model` that has the dimensions `feature` and
+    `other_feature`. It receives the background, never the case.
+
+    Parameters
+    ----------
+    specific : callable
+        Defines `mean` (p,) and `within_covariance` (p, p) of the specific source.
+    background : callable
+        Defines `mean`, `between_covariance` and `within_covariance` of the population.
+        If it also defines a scalar `tau`, the random effects are Student-t.
+    name : str
+        Shown in results.
+    """
+
+    specific: Priors
+    background: Priors
+    name: str = "own model"
+
+    @classmethod
+    def from_file(cls, path: FileName) -> "UserModel":
+        """Take the functions `specific` and `background` from a Python file, which is run."""
+        source, name = read_bytes(path), Path(path).name
+        return cls(_InFile(source, name, "specific"), _InFile(source, name, "background"), name)
+
+    @property
+    def _sha256(self) -> str | None:
+        if not isinstance(self.specific, _InFile):
+            return None
+        return hashlib.sha256(self.specific.source.replace(b"\r\n", b"\n")).hexdigest()
+
+
+@dataclass(frozen=True)
+class _InFile:
+    """A function held as source text, so that it reaches other processes and machines."""
+
+    source: bytes
+    file: str
+    function: str
+
+    def __call__(self, background: Measurements) -> None:
+        names: dict[str, Any] = {"__name__": "gff_user_model", "__file__": self.file}
+        try:
+            with quiet():
+                exec(compile(self.source, self.file, "exec"), names)
+            if callable(names.get(self.function)):
+                names[self.function](background)
+                return
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [f", line {frame.lineno}" for frame in frames if frame.filename == self.file]
+            where = self.file + "".join(lines[-1:])
+            raise InputError(f"{where}: {type(error).__name__}: {error}") from error
+        raise InputError(f"{self.file} must define a function {self.function}(data).")

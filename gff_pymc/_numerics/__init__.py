@@ -1,0 +1,1 @@
+"""Mathematics on plain arrays. Logs are natural, and leading axes broadcast."""

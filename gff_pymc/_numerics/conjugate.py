@@ -1,0 +1,107 @@
+"""The conjugate Bayes-factor models without PyMC: Gibbs samplers and the closed form."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gff_pymc._numerics.densities import log_scatter_marginal, mean_likelihood
+from gff_pymc._numerics.linalg import Array, gram, outer, times, whitener
+from gff_pymc._numerics.quadrature import log_t_plus_normal
+from gff_pymc._numerics.random import inverse_wishart_factor, normal
+from gff_pymc._numerics.summary import Summary
+
+State = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Conjugate:
+    """The paper's priors: μ_π, Σ_b, Σ_e, ν_b, ν_e and k, in that order."""
+
+    mean: Array
+    between_scale: Array
+    within_scale: Array
+    between_dof: float
+    within_dof: float
+    mean_multiplier: float
+
+    def log_specific_marginal(self, sample: Summary) -> Array:
+        scale, dof = mean_likelihood(sample, self.within_dof, self.within_scale)
+        return log_scatter_marginal(sample, self.within_dof, self.within_scale) + log_t_plus_normal(
+            sample.mean - self.mean, scale, dof, self.between_scale
+        )
+
+    def draw_prior(self, background: bool, size: tuple[int, ...], rng: np.random.Generator) -> State:
+        spread = self.between_scale * (self.mean_multiplier if background else 1)
+        within = inverse_wishart_factor(self.within_dof, self.within_scale, size, rng)
+        draws = {
+            "mean": rng.multivariate_normal(self.mean, spread, size, method="cholesky"),
+            "within_covariance": gram(within),
+        }
+        if background:
+            between = inverse_wishart_factor(self.between_dof, self.between_scale, size, rng)
+            draws["between_covariance"] = gram(between)
+        return draws
+
+    def draw_specific(self, sample: Summary, size: tuple[int, int], rng: np.random.Generator) -> State:
+        m = float(sample.count)
+
+        def step(state: State) -> State:
+            scale = self.within_scale + sample.scatter + m * outer(sample.mean - state["mean"])
+            within = gram(inverse_wishart_factor(self.within_dof + m, scale, size[:1], rng))
+            mean = _draw_mean(self.mean, self.between_scale, sample.mean, within / m, rng)
+            return {"mean": mean, "within_covariance": within}
+
+        return _run(step, {"mean": sample.mean}, size[1])
+
+    def draw_background(
+        self, background: Summary, size: tuple[int, int], rng: np.random.Generator
+    ) -> State:
+        """Gibbs sampling with each source's mean drawn from its conditional, not its prior."""
+        n, chains = len(background), size[:1]
+        groups = [(c, background.mean[background.count == c].T) for c in np.unique(background.count)]
+        within_scale = self.within_scale + background.scatter.sum(0)
+        within_dof = self.within_dof + background.count.sum()
+
+        def step(state: State) -> State:
+            between_precision = np.linalg.inv(state["between_covariance"])
+            within_precision = np.linalg.inv(state["within_covariance"])
+            total, spread, residual = 0, 0, within_scale
+            for count, means in groups:
+                factor = whitener(between_precision + count * within_precision).mT
+                deviation = means - state["mean"][..., None]  # (chains, p, sources)
+                effects = (count * gram(factor) @ within_precision) @ deviation
+                effects = effects + factor @ rng.standard_normal((*chains, *means.shape))
+                total, spread = total + effects.sum(-1), spread + gram(effects)
+                residual = residual + count * gram(deviation - effects)
+            scale = self.between_scale + spread
+            between = gram(inverse_wishart_factor(self.between_dof + n, scale, chains, rng))
+            within = gram(inverse_wishart_factor(within_dof, residual, chains, rng))
+            prior = self.mean_multiplier * self.between_scale
+            mean = _draw_mean(self.mean, prior, state["mean"] + total / n, between / n, rng)
+            return {"mean": mean, "between_covariance": between, "within_covariance": within}
+
+        start = {
+            "mean": background.grand_mean,
+            "between_covariance": background.between_covariance + self.between_scale / n,
+            "within_covariance": within_scale / (within_dof - n),
+        }
+        return _run(step, start, size[1])
+
+
+def _draw_mean(
+    prior_mean: Array, prior: Array, observed: Array, noise: Array, rng: np.random.Generator
+) -> Array:
+    prior_precision = np.linalg.inv(prior)
+    factor = whitener(prior_precision + np.linalg.inv(noise)).mT
+    centre = observed + times(gram(factor) @ prior_precision, prior_mean - observed)
+    return normal(centre, factor, rng)
+
+
+def _run(step: Callable[[State], State], state: State, draws: int) -> State:
+    """Advance all chains at once, after a warm-up of a tenth of the draws."""
+    states = []
+    for _ in range(max(20, draws // 10) + draws):
+        state = step(state)
+        states.append(state)
+    return {name: np.stack([kept[name] for kept in states[-draws:]], 1) for name in state}

@@ -1,0 +1,59 @@
+"""Small matrix helpers that work on stacks of matrices."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+LOG_2PI = float(np.log(2 * np.pi))
+LOG_10 = float(np.log(10))
+
+
+def gram(factor: Array) -> Array:
+    """F F′."""
+    return factor @ factor.mT
+
+
+def outer(vector: Array) -> Array:
+    return vector[..., :, None] * vector[..., None, :]
+
+
+def log_det(matrix: Array) -> Array:
+    """Log determinant of positive definite matrices."""
+    return 2 * np.log(np.linalg.diagonal(np.linalg.cholesky(matrix))).sum(-1)
+
+
+def whitener(covariance: Array) -> Array:
+    """The lower triangular W for which W Σ W′ = I."""
+    return np.linalg.inv(np.linalg.cholesky(covariance))
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def mahalanobis(deviation: Array, covariance: Array) -> Array:
+    """Squared distance d′ Σ⁻¹ d."""
+    return (times(whitener(covariance), deviation) ** 2).sum(-1)
+
+
+def diagonalise(matrix: Array, metric: Array) -> tuple[Array, Array]:
+    """Return λ and R with R metric R′ = I and R matrix R′ = diag(λ)."""
+    white = whitener(metric)
+    values, vectors = np.linalg.eigh(white @ matrix @ white.mT)
+    # Rounding can leave the smallest eigenvalue at or below zero.
+    return np.maximum(values, 1e-16 * values[..., -1:]), vectors.mT @ white
+
+
+def is_singular(scatter: Array) -> Array:
+    """Whether a scatter matrix is singular to working precision, whatever the units."""
+    spread = np.sqrt(np.linalg.diagonal(scatter))
+    correlation = scatter / outer(np.where(spread > 0, spread, 1.0))
+    return np.linalg.eigvalsh(correlation)[..., 0] < 1e-12
+
+
+def log_sum_exp(terms: Array, axis: int | tuple[int, ...] = -1) -> Array:
+    """As SciPy's `logsumexp`, for finite terms, at a fraction of its cost in the inner loops."""
+    top = terms.max(axis, keepdims=True)
+    return np.log(np.exp(terms - top).sum(axis)) + top.squeeze(axis)

@@ -1,0 +1,46 @@
+"""Error estimates for averages of draws.
+
+ArviZ has its own, which the tests compare with these. They are here because the exact
+sampler must answer in less time than importing ArviZ takes.
+"""
+
+import numpy as np
+
+from gff_pymc._numerics.linalg import Array
+
+
+def variance_of_mean(draws: Array) -> Array:
+    """The squared standard error of the mean of draws (chain, draw, ...), by batch means."""
+    chains, length = draws.shape[:2]
+    batches = min(length, max(2, round(32 / chains)))
+    size = length // batches
+    means = draws[:, : batches * size].reshape(chains * batches, size, *draws.shape[2:]).mean(1)
+    return means.var(0, ddof=1) / len(means)
+
+
+def split_rhat(draws: Array) -> Array:
+    """The split R-hat of draws (chain, draw, ...)."""
+    half = draws.shape[1] // 2
+    halves = np.concatenate([draws[:, :half], draws[:, half : 2 * half]])
+    within = halves.var(1, ddof=1).mean(0)
+    return np.sqrt((half - 1) / half + halves.mean(1).var(0, ddof=1) / within)
+
+
+def pareto_k(log_terms: Array) -> float:
+    """The shape of a generalized Pareto fit to the largest terms (Zhang and Stephens, 2009)."""
+    ordered = np.sort(log_terms, axis=None)
+    size = int(np.ceil(min(len(ordered) / 5, 3 * np.sqrt(len(ordered)))))
+    tail = np.exp(ordered[-size - 1 :] - ordered[-1])
+    excess = tail[1:] - tail[0]
+    quartile = excess[int(size / 4 + 0.5) - 1]
+    if quartile < 1e-200:
+        # Either the tail is flat, or a few terms dwarf all the others.
+        return 0.0 if tail[0] > 0.5 else np.inf
+    points = 30 + int(np.sqrt(size))
+    grid = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-grid[:, None] * excess).mean(1)
+    profile = size * (np.log(-grid / shapes) - shapes)
+    weights = np.exp(profile - profile.max())
+    shape = np.log1p(-(grid @ weights) / weights.sum() * excess).mean()
+    # The weak prior at 0.5 of Pareto-smoothed importance sampling.
+    return float((size * shape + 5) / (size + 10))

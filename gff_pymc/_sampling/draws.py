@@ -1,0 +1,125 @@
+"""Draws from any sampler, their diagnostics, and their form for ArviZ."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from gff_pymc._compat import arviz
+from gff_pymc._errors import check_choice, check_integer
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.monte_carlo import split_rhat, variance_of_mean
+
+SAMPLERS = ("nuts", "metropolis", "exact")
+_MOST_RHAT = 1.01
+_LEAST_ESS = 400
+_MOST_DIVERGENT = 0.005
+_DEFAULTS = {"nuts": (500, 120), "metropolis": (2500, 400), "exact": (1000, 0)}  # draws, tune
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How to make draws. None stands for the default."""
+
+    sampler: str | None = None
+    draws: int | None = None
+    tune: int | None = None
+    chains: int = 4
+
+    def __post_init__(self) -> None:
+        if self.sampler is not None:
+            check_choice("sampler", self.sampler, SAMPLERS)
+        if self.draws is not None:
+            check_integer("draws", self.draws, 20)
+        if self.tune is not None:
+            check_integer("tune", self.tune, 0)
+        check_integer("chains", self.chains, 2)
+
+    def lengths(self, effort: int = 1) -> tuple[int, int]:
+        """Draws and tuning steps for each chain. The effort multiplies only the defaults."""
+        draws, tune = _DEFAULTS[self.sampler or "nuts"]
+        return self.draws or effort * draws, effort * tune if self.tune is None else self.tune
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst R-hat and effective sample size over all parameters."""
+
+    rhat: float
+    ess: float
+    divergences: int
+    draws: int
+
+    @classmethod
+    def by_arviz(cls, values: dict[str, Array], divergences: int) -> Self:
+        import xarray
+
+        columns = _columns(values)
+        size = columns.shape[0] * columns.shape[1]
+        if not columns.size or not np.isfinite(columns).all():
+            return cls(np.inf, 0.0, divergences, size)
+        data = xarray.Dataset({"x": (("chain", "draw", "column"), columns)})
+        rhat, ess = arviz().rhat(data)["x"].values, arviz().ess(data)["x"].values
+        return cls(float(rhat.max()), float(ess.min()), divergences, size)
+
+    @classmethod
+    def of_gibbs(cls, values: dict[str, Array]) -> Self:
+        columns = _columns(values)
+        size = columns.shape[0] * columns.shape[1]
+        ranks = columns.reshape(size, -1).argsort(0).argsort(0).reshape(columns.shape)
+        ess = np.minimum(ranks.var((0, 1)) / variance_of_mean(ranks), size)
+        return cls(float(split_rhat(ranks).max()), float(ess.min()), 0, size)
+
+    @property
+    def problems(self) -> list[str]:
+        checks = {
+            f"R-hat is {self.rhat:.3f}, above {_MOST_RHAT}": self.rhat <= _MOST_RHAT,
+            f"the effective sample size is {self.ess:.0f}, below {_LEAST_ESS}": (
+                self.ess >= _LEAST_ESS
+            ),
+            f"{self.divergences} of {self.draws} transitions diverged": (
+                self.divergences <= _MOST_DIVERGENT * self.draws
+            ),
+        }
+        return [problem for problem, passed in checks.items() if not passed]
+
+
+def _columns(values: dict[str, Array]) -> Array:
+    """The distinct scalars that vary, as (chain, draw, column)."""
+    columns = np.concatenate([v.reshape(*v.shape[:2], -1) for v in values.values()], -1)
+    columns = columns[..., np.unique(columns.sum((0, 1)), return_index=True)[1]]
+    return columns[..., ~(np.ptp(columns, (0, 1)) <= 1e-12 * np.abs(columns[0, 0]))]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Arrays (chain, draw, ...). Independent draws need no diagnostics."""
+
+    values: dict[str, Array]
+    diagnostics: Diagnostics | None = None
+    stats: dict[str, Array] = field(default_factory=dict)
+    dims: dict[str, list[str]] = field(default_factory=dict)
+    coords: dict[str, list[Any]] = field(default_factory=dict)
+
+    def groups(self, features: tuple[str, ...]) -> dict[str, Any]:
+        """ArviZ's groups, as xarray Datasets."""
+        groups = {"posterior": self.dataset(self.values, features)}
+        if self.stats:
+            groups["sample_stats"] = self.dataset(self.stats, features)
+        return groups
+
+    def dataset(self, values: dict[str, Array], features: tuple[str, ...]) -> Any:
+        import xarray
+
+        variables = {
+            name: (["chain", "draw", *self._dims(name, value.ndim - 2)], value)
+            for name, value in values.items()
+        }
+        data = xarray.Dataset(variables)
+        labels = self.coords | dict.fromkeys(("feature", "other_feature"), list(features))
+        return data.assign_coords({d: labels.get(d, np.arange(n)) for d, n in data.sizes.items()})
+
+    def _dims(self, name: str, ndim: int) -> list[str]:
+        if name in ("mean", "between_factor", "between_covariance", "within_covariance"):
+            return ["feature", "other_feature"][:ndim]
+        return self.dims.get(name) or [f"{name}_dim_{axis}" for axis in range(ndim)]
