@@ -1,12 +1,15 @@
 """Reading and writing files, with errors that name them."""
 
 import os
+import tomllib
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import MISSING, fields
 from pathlib import Path
+from typing import Any
 
-from gff_pymc._errors import InputError
+from gff_pymc._errors import InputError, listing
 
 FileName = str | os.PathLike[str]
 
@@ -39,3 +42,29 @@ def atomic(path: FileName) -> Iterator[Path]:
 def write_text(path: FileName, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def make_folder(path: FileName) -> Path:
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from None
+    return folder
+
+
+def from_toml(kind: Any, path: FileName) -> Any:
+    """Build a dataclass from a file whose keys are its fields. It is named after the file."""
+    try:
+        table = {"name": Path(path).name} | tomllib.loads(read_bytes(path).decode("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
+    keys = {field.name: field.default is MISSING for field in fields(kind)}
+    if unknown := table.keys() - keys.keys():
+        raise InputError(f"{path}: unknown key {listing(sorted(unknown))}. Use {listing(keys)}.")
+    if missing := [key for key, needed in keys.items() if needed and key not in table]:
+        raise InputError(f"{path} lacks {listing(missing)}.")
+    try:
+        return kind(**table)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

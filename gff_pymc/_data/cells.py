@@ -50,7 +50,9 @@ class Findings:
         return (*recorded, *self.warnings)
 
 
-def find_features(table: Table, reserved: set[int | None], sources: Array, found: Findings) -> list[str]:
+def find_features(
+    table: Table, reserved: set[int | None], sources: Array, found: Findings
+) -> list[str]:
     """The names of the columns that hold measurements."""
     features = []
     for column, head in enumerate(table.header):

@@ -120,7 +120,9 @@ def _pivot(table: Table, feature_column: int, keys: list[str]) -> Table:
     """Rows that agree in their identifiers form one measurement."""
     candidates = _value_columns(table, feature_column, keys)
     if len(candidates) > 1:
-        candidates = [at for at in candidates if table.header[at].casefold() == "value"] or candidates
+        candidates = [
+            at for at in candidates if table.header[at].casefold() == "value"
+        ] or candidates
     if len(candidates) != 1:
         raise InputError(
             f"{table.name} needs one column of values in the long layout, and has "

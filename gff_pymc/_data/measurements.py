@@ -107,6 +107,12 @@ class Measurements:
     def _rows(self, rows: Array) -> "Measurements":
         return replace(self, values=self.values[rows], sources=self.sources[rows])
 
+    def _split(self) -> dict[str, "Measurements"]:
+        rows = np.split(
+            np.argsort(self._index[1], kind="stable"), np.cumsum(self._summary.count)[:-1]
+        )
+        return {label: self._rows(own) for label, own in zip(self.labels, rows, strict=True)}
+
     def _columns(self, features: tuple[str, ...]) -> "Measurements":
         if features == self.features:
             return self

@@ -26,7 +26,9 @@ def is_below_limit(cell: object) -> bool:
 
 def plain_numbers(column: Array) -> Array | None:
     """The whole column at once, if every cell is an ordinary number."""
-    if column.dtype == object and any(type(c) is bool or (type(c) is str and "_" in c) for c in column):
+    if column.dtype == object and any(
+        type(c) is bool or (type(c) is str and "_" in c) for c in column
+    ):
         return None
     try:
         return column.astype(float) if column.dtype.kind in "Ofiu" else None

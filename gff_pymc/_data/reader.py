@@ -101,7 +101,9 @@ def read_like(
     return data._columns(background.features)
 
 
-def _check_same_features(own: Sequence[str], wanted: Sequence[str], like: Origin, name: str) -> None:
+def _check_same_features(
+    own: Sequence[str], wanted: Sequence[str], like: Origin, name: str
+) -> None:
     keys, wanted_keys = set(map(names.feature_key, own)), set(map(names.feature_key, wanted))
     if wanted_keys - keys or (keys - wanted_keys and not like.features_chosen):
         raise InputError(
@@ -135,7 +137,9 @@ class Reader:
             rows_of(np.concatenate([sources for _, sources in labels]), (self.label,), name)
 
         features = self._features(tables, labels, found)
-        parts = [self._rows(t, *own, features, found) for t, own in zip(tables, labels, strict=True)]
+        parts = [
+            self._rows(t, *own, features, found) for t, own in zip(tables, labels, strict=True)
+        ]
         values, sources, fragments = (np.concatenate(part) for part in zip(*parts, strict=True))
         if guessed and (odd := next((s for s in sources if not s.isascii()), None)):
             found.warnings.append(
@@ -183,7 +187,10 @@ class Reader:
     def _labels(self, table: Table, found: cells.Findings) -> tuple[int | None, Array]:
         """The source column, if there is one, and each row's label."""
         if self._has_own_labels:
-            labels = np.array([names.label_text(label) for label in np.ravel(np.array(self.source, object))], object)
+            labels = np.array(
+                [names.label_text(label) for label in np.ravel(np.array(self.source, object))],
+                object,
+            )
             if len(labels) != len(table) or (labels == "").any():
                 raise InputError(f"source needs a label for each of the {len(table)} rows.")
             return None, labels

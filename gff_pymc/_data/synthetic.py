@@ -30,7 +30,9 @@ def simulate_replicates(means: Array, factor: Array, count: int, rng: np.random.
     return means[:, None] + rng.standard_normal((len(means), count, means.shape[1])) @ factor.mT
 
 
-def as_measurements(replicates: Array, features: tuple[str, ...], name: str, prefix: str = "") -> Measurements:
+def as_measurements(
+    replicates: Array, features: tuple[str, ...], name: str, prefix: str = ""
+) -> Measurements:
     sources, count, p = replicates.shape
     labels = np.repeat([f"{prefix}{source + 1}" for source in range(sources)], count)
     return Measurements(replicates.reshape(-1, p), features, labels, Origin(name))

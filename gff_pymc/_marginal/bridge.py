@@ -9,7 +9,7 @@ from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._numerics.densities import log_normal
 from gff_pymc._numerics.linalg import Array
 
-_PROPOSALS = 4000
+_PROPOSALS = 2000
 
 
 def bridge(at_base: Array, at_target: Array) -> Estimate:
@@ -40,12 +40,16 @@ def log_constant(
     first = first.reshape(-1, size)
     mean, covariance = first.mean(0), np.atleast_2d(np.cov(first.T))
     try:
-        proposals = rng.multivariate_normal(mean, covariance, (2, _PROPOSALS // 2), method="cholesky")
+        proposals = rng.multivariate_normal(
+            mean, covariance, (2, _PROPOSALS // 2), method="cholesky"
+        )
     except np.linalg.LinAlgError:
         return Estimate(np.nan, "bridge", np.nan, failures=("the draws do not span the space",))
 
     def log_ratio(at: Array) -> Array:
-        return log_density(at.reshape(-1, size)).reshape(at.shape[:2]) - log_normal(at - mean, covariance)
+        return log_density(at.reshape(-1, size)).reshape(at.shape[:2]) - log_normal(
+            at - mean, covariance
+        )
 
     return bridge(log_ratio(proposals), log_ratio(second))
 

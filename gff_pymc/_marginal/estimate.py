@@ -32,7 +32,9 @@ class Estimate:
         if self.pareto_k is not None and not self.pareto_k <= _MOST_PARETO_K:
             problems.append(f"Pareto k is {self.pareto_k:.2f}, above {_MOST_PARETO_K}")
         if self.ess is not None and not self.ess >= _LEAST_ESS:
-            problems.append(f"its terms' effective sample size is {self.ess:.0f}, below {_LEAST_ESS}")
+            problems.append(
+                f"its terms' effective sample size is {self.ess:.0f}, below {_LEAST_ESS}"
+            )
         if not self.mcse / LOG_10 <= _MOST_MCSE:
             problems.append(f"the Monte Carlo error is above {_MOST_MCSE}")
         return problems

@@ -115,7 +115,9 @@ class Method(ABC):
         """
         # Working on a copy leaves this method whole if the fit is refused or interrupted.
         fitted = copy.copy(self)
-        fitted._sampling = replace(self._sampling, sampler=sampler or self._sampling.sampler or "nuts")
+        fitted._sampling = replace(
+            self._sampling, sampler=sampler or self._sampling.sampler or "nuts"
+        )
         fitted._estimator = estimator or self._estimator
         fitted._check_settings()
         fitted._seed, fitted._progress = choose_seed(seed), progress
@@ -240,7 +242,9 @@ class Method(ABC):
 
     def _fit_problems(self) -> list[str]:
         diagnostics = self._draws and self._draws.diagnostics
-        return [f"Background draws: {text}." for text in (diagnostics.problems if diagnostics else [])]
+        return [
+            f"Background draws: {text}." for text in (diagnostics.problems if diagnostics else [])
+        ]
 
     def _least_specific(self, p: int) -> int:
         return p + 1 if self._own_covariance else 1
@@ -250,7 +254,7 @@ class Method(ABC):
         return checks.specific_fault(specific, features) if self._own_covariance else None
 
     def _sample_warnings(self, role: str, sample: Measurements) -> list[str]:
-        found = self._guards.of_sample(role, sample)
+        found = list(self._guards.of_sample(role, sample).values())
         if role == "specific" and self._own_covariance:
             found += self._guards.of_collinearity(sample._summary[0])
         return found
@@ -263,11 +267,16 @@ class Method(ABC):
                 "Choose one with .select(label), or score every pair with gff.validate."
             )
         if role == "specific" and (fault := self._specific_fault(sample._summary[0])):
-            raise InputError(f"The specific {sample.labels[0]!r} of {sample._origin.name} cannot be used. {fault}")
+            raise InputError(
+                f"The specific {sample.labels[0]!r} of {sample._origin.name} cannot be used. {fault}"
+            )
         return sample
 
     def _compare(self, specific: Any, unknown: Any, seed: int | None = None) -> Result:
-        specific, unknown = self._one_source(specific, "specific"), self._one_source(unknown, "unknown")
+        specific, unknown = (
+            self._one_source(specific, "specific"),
+            self._one_source(unknown, "unknown"),
+        )
         seed = self._seed if seed is None else choose_seed(seed)
         evidence = self._evidence(specific._summary[0], unknown._summary[0], seed)
         parts = {"numerator": evidence.numerator, "denominator": evidence.denominator}
@@ -290,7 +299,7 @@ class Method(ABC):
             *unknown._origin.warnings,
             *self._sample_warnings("specific", specific),
             *self._sample_warnings("unknown", unknown),
-            *self._guards.of_pair(specific, unknown),
+            *self._guards.of_pair(specific, unknown).values(),
             *(calibration.warnings(len(specific), len(unknown)) if calibration else []),
         ]
         estimators = [part.estimator for part in parts.values()]
@@ -327,7 +336,12 @@ class Method(ABC):
 
 def _diagnostics(parts: dict[str, Estimate]) -> dict[str, dict[str, Any]]:
     estimators = {
-        role: {"estimator": e.estimator, "mcse": e.mcse / LOG_10, "ess": e.ess, "pareto_k": e.pareto_k}
+        role: {
+            "estimator": e.estimator,
+            "mcse": e.mcse / LOG_10,
+            "ess": e.ess,
+            "pareto_k": e.pareto_k,
+        }
         for role, e in parts.items()
     }
     return estimators | {name: asdict(run) for e in parts.values() for name, run in e.runs.items()}

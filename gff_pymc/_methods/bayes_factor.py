@@ -1,6 +1,7 @@
 """The Bayes factor, under conjugate priors or a user's own."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,8 @@ from gff_pymc._models.user_model import UserModel
 from gff_pymc._numerics.conjugate import Conjugate
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._sampling.draws import Diagnostics, Draws
+from gff_pymc._sampling.draws import Draws
+from gff_pymc._sampling.gibbs import gibbs
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -73,7 +75,7 @@ class BayesFactor(SampledMethod):
     def _label(self) -> str:
         given = self._model or self._asked
         name = given if isinstance(given, str) else given.name
-        return f"bf-{name.removesuffix('.py').removesuffix('.toml')}"
+        return f"bf-{name.partition(' (')[0].removesuffix('.py').removesuffix('.toml')}"
 
     @property
     def _prior_name(self) -> str | None:
@@ -135,15 +137,19 @@ class BayesFactor(SampledMethod):
 
         if self._model:
             return user_recipes.population(self._model, self.background, self._sources(unknown))
-        return conjugate.background(self.background.features, self._sources(unknown), self._conjugate)
+        return conjugate.background(
+            self.background.features, self._sources(unknown), self._conjugate
+        )
 
     def _exact_specific(self, specific: Summary, size: tuple[int, int], rng: Generator) -> Draws:
-        values = self._conjugate.draw_specific(specific, size, rng)
-        return Draws(values, Diagnostics.of_gibbs(values))
+        return gibbs(partial(self._conjugate.draw_specific, specific, rng=rng), size)
 
-    def _exact_background(self, unknown: Summary | None, size: tuple[int, int], rng: Generator) -> Draws:
-        values = self._conjugate.draw_background(self._sources(unknown), size, rng)
-        return Draws(values, Diagnostics.of_gibbs(values))
+    def _exact_background(
+        self, unknown: Summary | None, size: tuple[int, int], rng: Generator
+    ) -> Draws:
+        return gibbs(
+            partial(self._conjugate.draw_background, self._sources(unknown), rng=rng), size
+        )
 
     def _draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
         if self._model is None:

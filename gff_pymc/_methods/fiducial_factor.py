@@ -53,7 +53,9 @@ class GFF(SampledMethod):
         self._plug_in = random_effects == "plugin"
         least = 2 if self._plug_in and between_estimate == "published" else 0.5
         if not isinstance(tau, Real) or not least < tau <= 1e6:
-            raise InputError(f"tau must be above {least} for this form, and at most 1e6; got {tau!r}.")
+            raise InputError(
+                f"tau must be above {least} for this form, and at most 1e6; got {tau!r}."
+            )
         self._tau, self._form, self._effects = float(tau), between_estimate, random_effects
 
     @property
@@ -83,7 +85,9 @@ class GFF(SampledMethod):
 
     def _attach(self, background: Measurements) -> None:
         super()._attach(background)
-        self._law = fiducial.PlugIn.of(background._summary, self._tau, self._form if self._plug_in else "preprint")
+        self._law = fiducial.PlugIn.of(
+            background._summary, self._tau, self._form if self._plug_in else "preprint"
+        )
 
     def _log_marginal(self, samples: Summary) -> Array:
         return fiducial.log_specific_constant(samples)
@@ -104,7 +108,9 @@ class GFF(SampledMethod):
     def _exact_specific(self, specific: Summary, size: tuple[int, int], rng: Generator) -> Draws:
         return Draws(fiducial.draw_specific(specific, size, rng))
 
-    def _exact_background(self, unknown: Summary | None, size: tuple[int, int], rng: Generator) -> Draws:
+    def _exact_background(
+        self, unknown: Summary | None, size: tuple[int, int], rng: Generator
+    ) -> Draws:
         assert unknown is None, "an unknown's t effect is not conjugate"
         return Draws(self._law.draw(size, rng))
 

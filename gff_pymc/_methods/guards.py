@@ -13,6 +13,7 @@ from gff_pymc._numerics.summary import Summary
 _FEW_SOURCES = 10
 _WIDE_VARIANCE = 9.0  # three times the background's standard deviation
 _CHANCE = 1e-5
+_RARE = 0.002
 _THIN = 0.02  # the narrowest spread of replicates, relative to their widest
 _FAR = 1.25  # times the distance of the background's farthest source
 
@@ -42,91 +43,109 @@ class Guards:
         return owners
 
     @cached_property
-    def _coarse(self) -> bool:
-        """Whether rounding makes equal rows common, so that one alone shows nothing."""
-        return len(self._owners) < 0.98 * len(self._background)
+    def _tie_rate(self) -> float:
+        """How often rounding alone makes a row equal another."""
+        return 1 - len(self._owners) / len(self._background)
 
     @cached_property
     def _floors(self) -> Array:
         """The features whose lowest value is shared by so many rows that it looks imposed."""
         at_floor = self._background.values == self._low
-        tied = np.array([np.unique(c, return_counts=True)[1][1:].max(initial=0) for c in self._background.values.T])
+        tied = np.array(
+            [
+                np.unique(c, return_counts=True)[1][1:].max(initial=0)
+                for c in self._background.values.T
+            ]
+        )
         return at_floor.sum(0) >= np.maximum(6, 3 * tied)
 
     @cached_property
-    def of_background(self) -> list[str]:
-        warnings = []
-        if len(self._summary) < _FEW_SOURCES:
-            warnings.append(
-                f"The background has only {len(self._summary)} sources, which say little about "
-                "how rare a composition is."
-            )
+    def _rows_by_source(self) -> dict[str, list[bytes]]:
         rows: dict[str, list[bytes]] = {}
         for row, source in zip(_rows(self._background), self._background.sources, strict=True):
             rows.setdefault(source, []).append(row)
+        return rows
+
+    @cached_property
+    def duplicated(self) -> list[list[str]]:
+        """The groups of background sources whose rows are identical."""
         twins: dict[tuple[bytes, ...], list[str]] = {}
-        for source, own in rows.items():
-            if len(set(own)) > 1 or not self._coarse:
+        for source, own in self._rows_by_source.items():
+            if self._is_copy(set(own), set(own)):
                 twins.setdefault(tuple(sorted(own)), []).append(source)
-        if duplicated := [" = ".join(group) for group in twins.values() if len(group) > 1]:
+        return [group for group in twins.values() if len(group) > 1]
+
+    @cached_property
+    def of_background(self) -> list[str]:
+        n, warnings = len(self._summary), []
+        if n < _FEW_SOURCES:
             warnings.append(
-                f"The background has duplicated sources, with identical rows: {listing(duplicated)}."
+                f"The background has only {n} sources, which say little about how rare a "
+                "composition is."
             )
-        doubled = [source for source, own in rows.items() if 2 * len(set(own)) <= len(own)]
-        if 2 * len(doubled) > len(rows):
+        # One copy among hundreds is stated with the background, but is no cause for alarm.
+        if sum(len(group) - 1 for group in self.duplicated) > min(1, n // 200):
+            warnings.append(
+                "The background has duplicated sources, with identical rows: "
+                f"{listing(map(' = '.join, self.duplicated))}. Keep one of each."
+            )
+        doubled = sum(2 * len(set(own)) <= len(own) for own in self._rows_by_source.values())
+        if 2 * doubled > n:
             warnings.append(
                 "Most background sources repeat their rows exactly, which understates their "
                 "spread. Check whether rows were entered twice."
             )
         return warnings
 
-    def of_sample(self, role: str, sample: Measurements) -> list[str]:
+    def of_sample(self, role: str, sample: Measurements) -> dict[str, str]:
+        """Warnings, under short phrases by which a validation can group its sources."""
         summary, features = sample._summary[0], np.array(sample.features)
-        warnings = []
+        warnings = {}
         width = self._high - self._low
         outside = (summary.mean < self._low - width) | (summary.mean > self._high + width)
         # Logs beside a background in ppm are close to zero, yet not a whole range away.
-        outside |= (self._low > 0) & (summary.mean < self._low / 10) & (self._low > 10)
+        outside |= (self._low > 10) & (summary.mean < self._low / 10)
         if outside.any():
-            warnings.append(
+            warnings["that seem to be on another scale"] = (
                 f"The {role} seems to be on another scale than the background: "
                 f"{listing(features[outside])} is far outside its range. Check the units and "
                 "the transform."
             )
         elif mahalanobis(summary.mean - self._summary.grand_mean, self._total) > self._far:
-            warnings.append(
+            warnings["that lie far outside the background"] = (
                 f"The {role} lies far outside the background, so its rarity is extrapolated. Check "
                 "its units and scale, and that the background is the relevant population."
             )
         if (ratio := self._excess_scatter(summary)) is not None:
-            warnings.append(
+            warnings["whose replicates scatter far more than the background's"] = (
                 f"The {role}'s replicates scatter {ratio:.1f} times as widely as the background's. "
                 "They may be from several sources or hold a bad measurement, and the value can "
                 "then be extreme for the wrong source."
             )
         if (floored := self._floors & (sample.values <= self._low).any(0)).any():
-            warnings.append(
+            warnings["at the background's floor"] = (
                 f"The {role} is at the background's floor for {listing(features[floored])}. If that "
                 "is a detection limit, agreement in it is overrated: leave the feature out."
             )
         rows = set(_rows(sample))
-        shared = rows & self._owners.keys()
-        if self._is_copy(shared, rows):
+        if self._is_copy(shared := rows & self._owners.keys(), rows):
             sources = sorted(set().union(*(self._owners[row] for row in shared)))
-            warnings.append(
+            warnings["with rows that are also in the background"] = (
                 f"Rows of the {role} are also in the background (source {listing(sources)}). "
                 "The background must hold other sources only."
             )
         return warnings
 
-    def of_pair(self, specific: Measurements, unknown: Measurements) -> list[str]:
+    def of_pair(self, specific: Measurements, unknown: Measurements) -> dict[str, str]:
         first, second = set(_rows(specific)), set(_rows(unknown))
-        if first == second or self._is_copy(first & second, min(first, second, key=len)):
-            return [
+        if first != second and not self._is_copy(first & second, min(first, second, key=len)):
+            return {}
+        return {
+            "with rows identical to their unknown's": (
                 "The specific and the unknown have identical rows. If the same measurements were "
                 "given twice, the value overstates the support for Hp."
-            ]
-        return []
+            )
+        }
 
     def of_collinearity(self, specific: Summary) -> list[str]:
         spreads = np.sqrt(diagonalise(specific.scatter / (specific.count - 1), self._within)[0])
@@ -140,7 +159,7 @@ class Guards:
         ]
 
     def _is_copy(self, shared: set[bytes], rows: set[bytes]) -> bool:
-        return len(shared) > 1 and shared == rows if self._coarse else bool(shared)
+        return self._tie_rate ** len(shared) < _RARE or (len(shared) > 1 and shared == rows)
 
     def _excess_scatter(self, sample: Summary) -> float | None:
         """The ratio of standard deviations, if it is both large and beyond chance."""

@@ -61,13 +61,20 @@ class Hierarchical(Method):
             from gff_pymc._sampling.chains import sample
 
             rng = stream(self._seed, "background")
-            self._draws = sample(self._recipe(), self._sampling, rng, "learnt law", self._progress, 2).draws
+            self._draws = sample(
+                self._recipe(), self._sampling, rng, "learnt law", self._progress, 2
+            ).draws
 
     def _state(self) -> dict[str, Array]:
-        return {name: np.asarray(value) for name, value in (vars(self._law) | vars(self._density)).items()}
+        return {
+            name: np.asarray(value)
+            for name, value in (vars(self._law) | vars(self._density)).items()
+        }
 
     def _restore(self, state: dict[str, Array]) -> None:
-        self._law = WithinLaw(float(state["dof"]), state["scale"], float(state["shrinkage"]), state["target"])
+        self._law = WithinLaw(
+            float(state["dof"]), state["scale"], float(state["shrinkage"]), state["target"]
+        )
         arrays = (state[name] for name in ("centres", "kernel", "centre", "broad_scale"))
         self._density = SourceDensity(*arrays, float(state["broad_weight"]))  # type: ignore[call-arg]
 

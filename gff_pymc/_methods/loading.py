@@ -42,12 +42,19 @@ def load(path: FileName, *, model: UserModel | FileName | None = None) -> Method
         raise InputError(f"{path} was not fitted with a model of your own. Leave --model out.")
     elif "prior" in options:
         options = {"prior": Prior(**options["prior"])}
-    method = METHODS[header["method"]](**options, **header["sampling"], estimator=header["estimator"])
+    method = METHODS[header["method"]](
+        **options, **header["sampling"], estimator=header["estimator"]
+    )
 
     origin, data = header["origin"], groups["constant_data"]
-    origin |= {"preparation": Preparation(**origin["preparation"]), "warnings": tuple(origin["warnings"])}
+    origin |= {
+        "preparation": Preparation(**origin["preparation"]),
+        "warnings": tuple(origin["warnings"]),
+    }
     sources = np.array(header["labels"], object)[data["source_code"]]
-    method._attach(Measurements(data["measurements"], header["features"], sources, Origin(**origin)))
+    method._attach(
+        Measurements(data["measurements"], header["features"], sources, Origin(**origin))
+    )
     method._restore(groups.get("fit", {}))
     if isinstance(method, BayesFactor) and header["options"].get("attitude"):
         # The stored numbers stay in use; the attitude names the method and serves a refit.
@@ -58,18 +65,24 @@ def load(path: FileName, *, model: UserModel | FileName | None = None) -> Method
     if "posterior" in groups:
         diagnostics = header["diagnostics"] and Diagnostics(**header["diagnostics"])
         stats = groups.get("sample_stats", {})
-        method._draws = Draws(groups["posterior"], diagnostics, stats, header["dims"], header["coords"])
+        method._draws = Draws(
+            groups["posterior"], diagnostics, stats, header["dims"], header["coords"]
+        )
     return method
 
 
-def _same_model(model: UserModel | FileName | None, stored: dict[str, Any], path: FileName) -> UserModel:
+def _same_model(
+    model: UserModel | FileName | None, stored: dict[str, Any], path: FileName
+) -> UserModel:
     if model is None:
         raise InputError(
             f"{path} was fitted with the model {stored['model']}, and holds no code. Give that "
             "model again with --model (model= in Python)."
         )
     model = model if isinstance(model, UserModel) else UserModel.from_file(model)
-    if model._sha256 != stored["model_sha256"] or not (model._sha256 or model.name == stored["model"]):
+    if model._sha256 != stored["model_sha256"] or not (
+        model._sha256 or model.name == stored["model"]
+    ):
         raise InputError(
             f"{model.name} is not the model {stored['model']} as it was when {path} was fitted. "
             "Give the original, or fit again."

@@ -27,7 +27,9 @@ def predictive_data(
     import xarray
 
     step = -(-draws.values["mean"][..., 0].size * data.values.size // _MOST_VALUES)
-    values, stats = ({n: v[:, ::step] for n, v in part.items()} for part in (draws.values, draws.stats))
+    values, stats = (
+        {n: v[:, ::step] for n, v in part.items()} for part in (draws.values, draws.stats)
+    )
     draws = replace(draws, values=values, stats=stats)
     groups = draws.groups(data.features)
 

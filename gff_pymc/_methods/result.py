@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from gff_pymc._compat import inference_data
 from gff_pymc._data.measurements import Measurements
+from gff_pymc._errors import listing
 from gff_pymc._sampling.draws import Draws
 
 if TYPE_CHECKING:
@@ -131,11 +132,15 @@ class Result:
             "Learnt law": self.log10_law_sd is not None
             and f"its uncertainty moves the raw log10 by {self.log10_law_sd:.2f} (sd)",
         }
+        twins = listing(map(" = ".join, self._fitted._guards.duplicated), 3)
         parts = {"numerator": self.log10_numerator, "denominator": self.log10_denominator}
         return [
             ("Specific", f"{self.specific}, {self.n_specific} replicate(s)"),
             ("Unknown", f"{self.unknown}, {self.n_unknown} replicate(s)"),
-            ("Background", f"{self.n_background_sources} sources"),
+            (
+                "Background",
+                f"{self.n_background_sources} sources" + f" (identical: {twins})" * bool(twins),
+            ),
             ("Features", ", ".join(self.features)),
             *((name, str(text)) for name, text in optional.items() if text),
             *(
@@ -157,7 +162,9 @@ class Result:
         if self.warnings and not warnings:
             rows.append(("Warnings", f"{len(self.warnings)}, on standard error"))
         wrap = textwrap.TextWrapper(100, subsequent_indent=" " * 15, break_long_words=False)
-        return "\n".join([self._headline, self._meaning, *(wrap.fill(f"  {a:<13}{b}") for a, b in rows)])
+        return "\n".join(
+            [self._headline, self._meaning, *(wrap.fill(f"  {a:<13}{b}") for a, b in rows)]
+        )
 
     def __repr__(self) -> str:
         return self._text(warnings=True)
@@ -181,7 +188,14 @@ def _checks(figures: dict[str, Any]) -> str:
         "pareto_k": "Pareto k {:.2f}",
         "divergences": "{} divergent",
     }
-    return ", ".join(form.format(figures[k]) for k, form in forms.items() if figures.get(k) is not None)
+    return ", ".join(
+        form.format(figures[k]) for k, form in forms.items() if figures.get(k) is not None
+    )
+
+
+def aligned(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def plain(value: Any) -> Any:

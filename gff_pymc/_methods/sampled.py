@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 Generator = np.random.Generator
 _BACKGROUND_EFFORT = 2  # Its draws serve every case.
 _MOST_BRIDGED = 100  # coordinates in which a normal proposal still overlaps the posterior
+_BATCH = 16
 _APPENDED = "background with unknown"
 
 
@@ -52,7 +53,9 @@ class SampledMethod(Method):
         assert draws is not None
         role = "background" if specific is None else "specific"
         fixed = self._fixed_parameters if specific is None else {}
-        return predictive_data(data, draws, fixed, lambda size: self._draw_prior(role, size, rng), rng)
+        return predictive_data(
+            data, draws, fixed, lambda size: self._draw_prior(role, size, rng), rng
+        )
 
     @abstractmethod
     def _specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe": ...
@@ -61,7 +64,9 @@ class SampledMethod(Method):
     def _background_recipe(self, unknown: Summary | None) -> "Recipe": ...
 
     @abstractmethod
-    def _exact_specific(self, specific: Summary, size: tuple[int, int], rng: Generator) -> Draws: ...
+    def _exact_specific(
+        self, specific: Summary, size: tuple[int, int], rng: Generator
+    ) -> Draws: ...
 
     @abstractmethod
     def _exact_background(
@@ -104,7 +109,9 @@ class SampledMethod(Method):
     def _learn(self) -> None:
         self._draws = self._background_draws(None, stream(self._seed, "background"))[0]
 
-    def _background_draws(self, unknown: Summary | None, rng: Generator) -> tuple[Draws, "Run | None"]:
+    def _background_draws(
+        self, unknown: Summary | None, rng: Generator
+    ) -> tuple[Draws, "Run | None"]:
         if self._is_exact:
             return self._exact_background(unknown, self._size(_BACKGROUND_EFFORT), rng), None
         label = "background" if unknown is None else _APPENDED
@@ -123,7 +130,9 @@ class SampledMethod(Method):
         draws, run = self._specific_draws(specific, seed)
         closed = None
         if self._has_closed_form:
-            closed = float(self._log_marginal(specific.pool(unknown)) - self._log_marginal(specific))
+            closed = float(
+                self._log_marginal(specific.pool(unknown)) - self._log_marginal(specific)
+            )
         exact_denominator = self._exact_denominator(unknown, seed)
         if estimator == "exact" and closed is not None:
             denominator = exact_denominator or self._denominator(unknown, seed, "auto")
@@ -133,13 +142,15 @@ class SampledMethod(Method):
         if run and (estimator == "bridge" or (estimator == "auto" and not numerator.precise)):
             rng, label = stream(seed, "numerator"), "specific with unknown"
             pooled = self._run(self._specific_recipe(specific, unknown), rng, label)
-            numerator = _resting_on(_ratio(pooled, run, rng), {"specific": draws, label: pooled.draws})
+            numerator = _resting_on(
+                _ratio(pooled, run, rng), {"specific": draws, label: pooled.draws}
+            )
         denominator = self._denominator(unknown, seed, estimator)
         check = None if closed is None else closed - (exact_denominator or denominator).value
         return Evidence(numerator, denominator, draws, check)
 
     def _denominator(self, unknown: Summary, seed: int, estimator: str) -> Estimate:
-        averaged = self._averaged_denominator(unknown)
+        (averaged,) = self._averaged_denominators(unknown[None])
         if estimator == "average" or (estimator == "auto" and averaged.precise):
             return averaged
         assert self._draws is not None
@@ -150,26 +161,37 @@ class SampledMethod(Method):
         if run and run.points.shape[-1] <= _MOST_BRIDGED:
             # Sampling again spares a stored fit its unconstrained draws.
             plain = self._run(self._background_recipe(None), rng, "background", _BACKGROUND_EFFORT)
-            return _resting_on(_ratio(run, plain, rng), {"background": plain.draws, _APPENDED: appended})
+            return _resting_on(
+                _ratio(run, plain, rng), {"background": plain.draws, _APPENDED: appended}
+            )
         # The two posteriors differ by the unknown's likelihood alone, so bridge them directly.
         direct = bridge(self._log_terms(unknown, self._draws), self._log_terms(unknown, appended))
         return _resting_on(direct, {"background": self._draws, _APPENDED: appended})
 
-    def _averaged_denominator(self, unknown: Summary) -> Estimate:
+    def _averaged_denominators(self, unknowns: Summary) -> list[Estimate]:
         assert self._draws is not None
-        return _resting_on(average(self._log_terms(unknown, self._draws)), {"background": self._draws})
+        estimates = {}
+        for count in np.unique(unknowns.count):
+            # Unknowns with one count share the decompositions of each draw.
+            alike = np.flatnonzero(unknowns.count == count)
+            for at in np.array_split(alike, -(-len(alike) // _BATCH)):
+                batch = replace(unknowns[at[:, None, None]], count=np.asarray(count))
+                estimates |= dict(
+                    zip(at, map(average, self._log_terms(batch, self._draws)), strict=True)
+                )
+        return [_resting_on(estimates[at], {"background": self._draws}) for at in sorted(estimates)]
 
     def _log_terms(self, unknown: Summary, draws: Draws) -> Array:
         return log_likelihood(unknown, draws.values | self._fixed_parameters)
 
     def _denominators(self, unknowns: Summary) -> list[Estimate]:
-        def quickest(unknown: Summary) -> Estimate:
-            first = self._exact_denominator(unknown, self._seed)
-            if first is None and (first := self._averaged_denominator(unknown)).problems:
-                return self._denominator(unknown, self._seed, "auto")
-            return first
-
-        return [quickest(unknowns[at]) for at in range(len(unknowns))]
+        exact = [self._exact_denominator(unknowns[at], self._seed) for at in range(len(unknowns))]
+        if all(exact):
+            return list(filter(None, exact))
+        return [
+            self._denominator(unknowns[at], self._seed, "auto") if estimate.problems else estimate
+            for at, estimate in enumerate(self._averaged_denominators(unknowns))
+        ]
 
 
 def _ratio(above: "Run", below: "Run", rng: Generator) -> Estimate:
@@ -177,4 +199,6 @@ def _ratio(above: "Run", below: "Run", rng: Generator) -> Estimate:
 
 
 def _resting_on(estimate: Estimate, chains: dict[str, Draws]) -> Estimate:
-    return replace(estimate, runs={name: d.diagnostics for name, d in chains.items() if d.diagnostics})
+    return replace(
+        estimate, runs={name: d.diagnostics for name, d in chains.items() if d.diagnostics}
+    )

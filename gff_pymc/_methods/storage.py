@@ -33,6 +33,7 @@ def describe(method: "Method") -> dict[str, Any]:
     return plain(
         {
             "method": method.name,
+            "label": method._label + "-calibrated" * (method._calibration is not None),
             "options": method._options(),
             "sampling": asdict(method._sampling),
             "estimator": method._estimator,
@@ -67,7 +68,9 @@ def save(method: "Method", path: FileName) -> None:
     }
     text = json.dumps(header)
     checksum = _checksum(text, {name: _arrays(group) for name, group in groups.items()})
-    root = xarray.Dataset(attrs={"gff_format": FORMAT_VERSION, "gff_header": text, "gff_sha256": checksum})
+    root = xarray.Dataset(
+        attrs={"gff_format": FORMAT_VERSION, "gff_header": text, "gff_sha256": checksum}
+    )
     with atomic(path) as scratch:
         xarray.DataTree.from_dict({"/": root, **groups}).to_netcdf(scratch, engine="h5netcdf")
 

@@ -47,13 +47,16 @@ def background(features: tuple[str, ...], sources: Summary, prior: Conjugate) ->
         mean = data["origin"] + (data["mean_factor"] * offset).sum(1)
         pm.Deterministic("mean", mean, dims="feature")
         pm.Potential(
-            "likelihood", likelihood.log_normal_effects(data, mean, between.matrix, within.matrix, p)
+            "likelihood",
+            likelihood.log_normal_effects(data, mean, between.matrix, within.matrix, p),
         )
         pm.Potential(
             "prior",
             _log_mean_prior(data, mean)
             + within.log_inverse_wishart(data["prior_within_dof"], data["prior_within_scale"], p)
-            + between.log_inverse_wishart(data["prior_between_dof"], data["prior_between_scale"], p),
+            + between.log_inverse_wishart(
+                data["prior_between_dof"], data["prior_between_scale"], p
+            ),
         )
         pm.Potential("measure", within.log_measure + between.log_measure + data["log_mean_factor"])
 

@@ -54,7 +54,9 @@ def plug_in(features: tuple[str, ...], law: PlugIn, unknown: Summary | None = No
         factor = pm.Deterministic("between_factor", coefficients[1:].T, dims=MATRIX)
         between = pm.Deterministic("between_covariance", factor @ factor.T, dims=MATRIX)
         trace = within.trace(data["residual_scatter"]) + (offset**2).sum()
-        pm.Potential("likelihood", likelihood.log_normal_rows(data["rows"], p, within.log_det, trace))
+        pm.Potential(
+            "likelihood", likelihood.log_normal_rows(data["rows"], p, within.log_det, trace)
+        )
         _jacobian(data["log_gram"], within, p)
         coefficient_measure = ((p + 1) * within.log_det - p * data["log_design"]) / 2
         pm.Potential("measure", within.log_measure - within.log_det / 2 + coefficient_measure)

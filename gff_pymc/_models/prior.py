@@ -1,8 +1,6 @@
 """The conjugate priors of the Bayes factor, as data."""
 
-import tomllib
-from dataclasses import MISSING, asdict, dataclass, fields, replace
-from pathlib import Path
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,7 @@ from scipy.special import chdtri
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._data.names import feature_key
 from gff_pymc._errors import InputError, check_choice, listing
-from gff_pymc._files import FileName, read_bytes, write_text
+from gff_pymc._files import FileName, from_toml, write_text
 from gff_pymc._numerics.conjugate import Conjugate
 from gff_pymc._numerics.fiducial import between_estimate, within_estimate
 from gff_pymc._numerics.linalg import Array
@@ -56,15 +54,23 @@ class Prior:
     def __post_init__(self) -> None:
         names = list(self.features) if np.ndim(self.features) == 1 else []
         p = len(names)
-        if not p or not all(isinstance(n, str) for n in names) or len({*map(feature_key, names)}) < p:
+        if (
+            not p
+            or not all(isinstance(n, str) for n in names)
+            or len({*map(feature_key, names)}) < p
+        ):
             raise InputError(f"features must be a list of distinct names; got {self.features!r}.")
         object.__setattr__(self, "features", tuple(map(str, names)))
         object.__setattr__(self, "mean", tuple(self._numbers("mean", (p,)).tolist()))
         for key in ("between_scale", "within_scale"):
             matrix = self._numbers(key, (p, p))
             size = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
-            if (np.abs(matrix - matrix.T) > 1e-8 * size).any() or np.linalg.eigvalsh(matrix)[0] <= 0:
-                raise InputError(f"{key} must be symmetric and positive definite; got {matrix.tolist()}.")
+            if (np.abs(matrix - matrix.T) > 1e-8 * size).any() or np.linalg.eigvalsh(matrix)[
+                0
+            ] <= 0:
+                raise InputError(
+                    f"{key} must be symmetric and positive definite; got {matrix.tolist()}."
+                )
             object.__setattr__(self, key, tuple(map(tuple, matrix.tolist())))
         for key, least in (("between_dof", p - 1), ("within_dof", p - 1), ("mean_multiplier", 0)):
             if (number := float(self._numbers(key, ()))) <= least:
@@ -121,19 +127,7 @@ class Prior:
     @classmethod
     def from_toml(cls, path: FileName) -> "Prior":
         """Read a file whose keys are the names of the arguments."""
-        try:
-            table = tomllib.loads(read_bytes(path).decode("utf-8-sig"))
-        except (tomllib.TOMLDecodeError, UnicodeError) as error:
-            raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
-        keys = {field.name: field.default is MISSING for field in fields(cls)}
-        if unknown := table.keys() - keys.keys():
-            raise InputError(f"{path}: unknown key {listing(sorted(unknown))}. Use {listing(keys)}.")
-        if missing := [key for key, needed in keys.items() if needed and key not in table]:
-            raise InputError(f"{path} lacks {listing(missing)}.")
-        try:
-            return cls(**{"name": Path(path).name} | table)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+        return from_toml(cls, path)
 
     def to_toml(self, path: FileName) -> None:
         """Write a file that `from_toml` reads back to an equal prior."""
@@ -156,7 +150,8 @@ class Prior:
                 f"Prior {self.name}, for {'; '.join(self.features)}",
                 f"  between_dof {self.between_dof:g}, within_dof {self.within_dof:g}, "
                 f"mean_multiplier {self.mean_multiplier:g}",
-                "  specific mean (sd):       " + "; ".join(f"{m:.3g} ({s:.3g})" for m, s in centres),
+                "  specific mean (sd):       "
+                + "; ".join(f"{m:.3g} ({s:.3g})" for m, s in centres),
                 f"  sd within a source:       {spread(within, self.within_dof)}",
                 f"  sd between sources:       {spread(between, self.between_dof)}",
                 "  Spreads are medians, with 95% of the prior in brackets.",

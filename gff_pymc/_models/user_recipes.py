@@ -39,12 +39,19 @@ def population(user: UserModel, background: Measurements, sources: Summary) -> R
             term = likelihood.log_t_effects(data, mean, between, within, tau, sources.p)
         pm.Potential("likelihood", term)
 
-    key, data = (user.background, "background", background._digest), likelihood.sources_data(sources)
+    key, data = (
+        (user.background, "background", background._digest),
+        likelihood.sources_data(sources),
+    )
     return Recipe(key, background.features, data, define, keep_free=True)
 
 
 def draw_prior(
-    user: UserModel, role: str, background: Measurements, size: tuple[int, ...], rng: np.random.Generator
+    user: UserModel,
+    role: str,
+    background: Measurements,
+    size: tuple[int, ...],
+    rng: np.random.Generator,
 ) -> dict[str, Array]:
     with Recipe(role, background.features, {}, lambda _: None).build() as model:
         getattr(user, role)(background)

@@ -8,7 +8,7 @@ import numpy as np
 from gff_pymc._numerics.densities import log_scatter_marginal, mean_likelihood
 from gff_pymc._numerics.linalg import Array, gram, outer, times, whitener
 from gff_pymc._numerics.quadrature import log_t_plus_normal
-from gff_pymc._numerics.random import inverse_wishart_factor, normal
+from gff_pymc._numerics.random import inverse_wishart_factor, normal, wishart_factor
 from gff_pymc._numerics.summary import Summary
 
 State = dict[str, Array]
@@ -31,7 +31,9 @@ class Conjugate:
             sample.mean - self.mean, scale, dof, self.between_scale
         )
 
-    def draw_prior(self, background: bool, size: tuple[int, ...], rng: np.random.Generator) -> State:
+    def draw_prior(
+        self, background: bool, size: tuple[int, ...], rng: np.random.Generator
+    ) -> State:
         spread = self.between_scale * (self.mean_multiplier if background else 1)
         within = inverse_wishart_factor(self.within_dof, self.within_scale, size, rng)
         draws = {
@@ -43,7 +45,9 @@ class Conjugate:
             draws["between_covariance"] = gram(between)
         return draws
 
-    def draw_specific(self, sample: Summary, size: tuple[int, int], rng: np.random.Generator) -> State:
+    def draw_specific(
+        self, sample: Summary, size: tuple[int, int], rng: np.random.Generator
+    ) -> State:
         m = float(sample.count)
 
         def step(state: State) -> State:
@@ -59,7 +63,10 @@ class Conjugate:
     ) -> State:
         """Gibbs sampling with each source's mean drawn from its conditional, not its prior."""
         n, chains = len(background), size[:1]
-        groups = [(c, background.mean[background.count == c].T) for c in np.unique(background.count)]
+        groups = [
+            (c, *_rotate(background.mean[background.count == c]))
+            for c in np.unique(background.count)
+        ]
         within_scale = self.within_scale + background.scatter.sum(0)
         within_dof = self.within_dof + background.count.sum()
 
@@ -67,12 +74,14 @@ class Conjugate:
             between_precision = np.linalg.inv(state["between_covariance"])
             within_precision = np.linalg.inv(state["within_covariance"])
             total, spread, residual = 0, 0, within_scale
-            for count, means in groups:
+            for count, means, ones, spare in groups:
                 factor = whitener(between_precision + count * within_precision).mT
-                deviation = means - state["mean"][..., None]  # (chains, p, sources)
-                effects = (count * gram(factor) @ within_precision) @ deviation
-                effects = effects + factor @ rng.standard_normal((*chains, *means.shape))
-                total, spread = total + effects.sum(-1), spread + gram(effects)
+                deviation = means - state["mean"][..., None] * ones  # (chains, p, sources)
+                noise = rng.standard_normal((*chains, *means.shape))
+                if spare:
+                    noise[..., -len(means) :] = wishart_factor(spare, len(means), chains, rng)
+                effects = count * gram(factor) @ within_precision @ deviation + factor @ noise
+                total, spread = total + effects @ ones, spread + gram(effects)
                 residual = residual + count * gram(deviation - effects)
             scale = self.between_scale + spread
             between = gram(inverse_wishart_factor(self.between_dof + n, scale, chains, rng))
@@ -87,6 +96,21 @@ class Conjugate:
             "within_covariance": within_scale / (within_dof - n),
         }
         return _run(step, start, size[1])
+
+
+def _rotate(means: Array) -> tuple[Array, Array, int]:
+    """Source means (n, p) as 2p + 1 columns, so that a step's cost does not grow with n.
+
+    The updates are unchanged by a rotation of the sources. One leaves their sum and a root of
+    their scatter in p + 1 columns. The spare columns then hold only noise, whose scatter is
+    one Wishart draw. Returns the columns, the rotated vector of ones, and the number spare.
+    """
+    n, p = means.shape
+    if n <= 2 * p:
+        return means.T, np.ones(n), 0
+    rotated = np.linalg.qr(np.column_stack([np.ones(n), means]), mode="r")
+    rotated = np.pad(rotated, ((0, p), (0, 0)))
+    return rotated[:, 1:].T, rotated[:, 0], n - p - 1
 
 
 def _draw_mean(

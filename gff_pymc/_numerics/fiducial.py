@@ -22,7 +22,9 @@ def log_specific_constant(sample: Summary) -> Array:
     )
 
 
-def draw_specific(sample: Summary, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, Array]:
+def draw_specific(
+    sample: Summary, size: tuple[int, ...], rng: np.random.Generator
+) -> dict[str, Array]:
     factor = inverse_wishart_factor(float(sample.count) - 1, sample.scatter, size, rng)
     mean = normal(sample.mean, factor / np.sqrt(sample.count), rng)
     return {"mean": mean, "within_covariance": gram(factor)}

@@ -30,7 +30,11 @@ def fit_background(background: Summary) -> Fit:
     factor = np.linalg.cholesky(background.between_covariance)
     groups = [(counts[g], means[g]) for g in range(len(counts))]
     return _maximise(
-        groups, background.scatter.sum(0), background.grand_mean, factor, background.within_covariance
+        groups,
+        background.scatter.sum(0),
+        background.grand_mean,
+        factor,
+        background.within_covariance,
     )
 
 

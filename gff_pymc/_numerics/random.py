@@ -5,13 +5,19 @@ import numpy as np
 from gff_pymc._numerics.linalg import Array, times
 
 
+def wishart_factor(dof: float, p: int, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Bartlett's factors F (*size, p, p), whose F F′ are Wishart (dof, I)."""
+    index = np.arange(p)
+    factor = rng.standard_normal((*size, p, p)) * (index[:, None] > index)
+    factor[..., index, index] = np.sqrt(rng.chisquare(dof - index, (*size, p)))
+    return factor
+
+
 def inverse_wishart_factor(
     dof: float, scale: Array, size: tuple[int, ...], rng: np.random.Generator
 ) -> Array:
-    """Factors F (*size, p, p) whose F F′ are inverse Wishart, by Bartlett's decomposition."""
-    index = np.arange(scale.shape[-1])
-    bartlett = rng.standard_normal((*size, len(index), len(index))) * (index[:, None] > index)
-    bartlett[..., index, index] = np.sqrt(rng.chisquare(dof - index, (*size, len(index))))
+    """Factors F (*size, p, p) whose F F′ are inverse Wishart (dof, scale)."""
+    bartlett = wishart_factor(dof, scale.shape[-1], size, rng)
     return np.linalg.cholesky(scale) @ np.linalg.inv(bartlett).mT
 
 
@@ -21,7 +27,9 @@ def normal(mean: Array, factor: Array, rng: np.random.Generator) -> Array:
     return mean + times(factor, rng.standard_normal(shape))
 
 
-def random_effects(factor: Array, tau: Array | float | None, n: int, rng: np.random.Generator) -> Array:
+def random_effects(
+    factor: Array, tau: Array | float | None, n: int, rng: np.random.Generator
+) -> Array:
     """B T (..., n, p) for n new sources. T is Student-t, or normal without tau."""
     effects = rng.standard_normal((*factor.shape[:-2], n, factor.shape[-1])) @ factor.mT
     if tau is None:

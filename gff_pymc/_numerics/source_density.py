@@ -113,7 +113,9 @@ def _regularise(scale: Array, sources: float, noise: Array) -> Array:
     values, vectors = np.linalg.eigh(white @ scale @ white.T)
     values = np.maximum(values, 1)
     # The log spectrum of an estimate is too wide by about p / n; pull it in from below.
-    values = np.maximum(values, values * (np.exp(np.log(values).mean()) / values) ** (p / (p + sources)))
+    values = np.maximum(
+        values, values * (np.exp(np.log(values).mean()) / values) ** (p / (p + sources))
+    )
     factor = np.linalg.solve(white, vectors)
     return (factor * values) @ factor.T
 

@@ -1,5 +1,6 @@
 """Running PyMC's NUTS and Metropolis on a model."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,8 @@ from gff_pymc._sampling.target import Target, target_for
 
 # Default runs that fail their diagnostics are repeated, longer and with smaller steps.
 _ATTEMPTS = ((1, 0.8), (2, 0.95), (4, 0.99))
+# A compiled model holds one case's data at a time, and threads would overwrite each other's.
+_LOCK = threading.RLock()
 _STATS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -38,15 +41,33 @@ class Run:
     recipe: Recipe
 
     def log_density(self, points: Array) -> Array:
-        with quiet(), threadpool_limits(1):
+        with _LOCK, quiet(), threadpool_limits(1):
             return target_for(self.recipe).log_density(points)
 
 
 def sample(
-    recipe: Recipe, sampling: Sampling, rng: np.random.Generator, label: str, progress: bool, effort: int = 1
+    recipe: Recipe,
+    sampling: Sampling,
+    rng: np.random.Generator,
+    label: str,
+    progress: bool,
+    effort: int = 1,
 ) -> Run:
-    with progress_bar(f"Preparing the {label} model", None, progress), quiet():
-        target = target_for(recipe)
+    with _LOCK:
+        with progress_bar(f"Preparing the {label} model", None, progress), quiet():
+            target = target_for(recipe)
+        return _sample(target, recipe, sampling, rng, label, progress, effort)
+
+
+def _sample(
+    target: Target,
+    recipe: Recipe,
+    sampling: Sampling,
+    rng: np.random.Generator,
+    label: str,
+    progress: bool,
+    effort: int,
+) -> Run:
     # On matrices this small, BLAS threads only wait for each other.
     with quiet(), threadpool_limits(1):
         modes, scale = find_modes(target, sampling.chains, rng)
@@ -57,7 +78,9 @@ def sample(
             gaps = modes - location
             starts = np.linalg.solve(scale, gaps.T).T if target.dense else gaps / scale
             chains = []
-            with progress_bar(f"Sampling the {label}", len(starts) * (tune + draws), progress) as tick:
+            with progress_bar(
+                f"Sampling the {label}", len(starts) * (tune + draws), progress
+            ) as tick:
                 for start, own in zip(starts, rng.spawn(len(starts)), strict=True):
                     is_nuts = sampling.sampler == "nuts"
                     step = target.nuts(target_accept, own) if is_nuts else target.metropolis(own)
@@ -101,7 +124,9 @@ def _collect(target: Target, recipe: Recipe, chains: list[tuple[Array, dict[str,
     diagnostics = Diagnostics.by_arviz(values, int(np.sum(stats.get("diverging", 0))))
     model = target.model
     dims = {n: list(d) for n, d in model.named_vars_to_dims.items() if n in values and all(d)}
-    coords = {name: list(c) for name, c in {**model.coords, **recipe.coords}.items() if c is not None}
+    coords = {
+        name: list(c) for name, c in {**model.coords, **recipe.coords}.items() if c is not None
+    }
     return Run(Draws(values, diagnostics, stats, dims, coords), points, recipe)
 
 

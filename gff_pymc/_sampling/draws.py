@@ -14,7 +14,7 @@ SAMPLERS = ("nuts", "metropolis", "exact")
 _MOST_RHAT = 1.01
 _LEAST_ESS = 400
 _MOST_DIVERGENT = 0.005
-_DEFAULTS = {"nuts": (500, 120), "metropolis": (2500, 400), "exact": (1000, 0)}  # draws, tune
+_DEFAULTS = {"nuts": (500, 120), "metropolis": (2500, 400), "exact": (2000, 0)}  # draws, tune
 
 
 @dataclass(frozen=True)

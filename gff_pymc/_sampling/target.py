@@ -12,7 +12,15 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._compat import COMPILE_MODE
-from gff_pymc._models.backend import Tensor, pm, pt, pytensor
+from gff_pymc._models.backend import (
+    Tensor,
+    ancestors,
+    graph_replace,
+    pm,
+    pt,
+    pytensor,
+    vectorize_graph,
+)
 from gff_pymc._models.recipe import Recipe
 from gff_pymc._numerics.linalg import Array
 
@@ -53,12 +61,12 @@ class Target:
             value = start[variable.name]
             piece = self._flat[at : at + value.size].reshape(value.shape)
             pieces[variable], at = variable.type.filter_variable(piece), at + value.size
-        log_density, *self._outputs = pytensor.graph_replace(graphs, pieces, strict=False)
+        log_density, *self._outputs = graph_replace(graphs, pieces, strict=False)
 
         with pm.Model(model=None) as self.standard_model:
             x = pm.Flat("x", shape=self.size)
             flat = self._location + ((self._scale * x).sum(1) if self.dense else self._scale * x)
-            pm.Potential("density", pytensor.graph_replace(log_density, {self._flat: flat}))
+            pm.Potential("density", graph_replace(log_density, {self._flat: flat}))
         self._origin = {"x": np.zeros(self.size)}
         self.value_and_gradient = self.standard_model.logp_dlogp_function(
             ravel_inputs=True, initial_point=self._origin, mode=COMPILE_MODE
@@ -92,7 +100,9 @@ class Target:
         """The model's named variables at unconstrained points (chain, draw, size)."""
         flat = points.reshape(-1, self.size)
         values = {}
-        for name, single, value in zip(self.names, self._outputs, self._evaluate(flat), strict=True):
+        for name, single, value in zip(
+            self.names, self._outputs, self._evaluate(flat), strict=True
+        ):
             shape = value.shape[value.ndim - single.ndim :]
             value = np.broadcast_to(value, (len(flat), *shape))
             values[name] = value.reshape(*points.shape[:2], *shape).astype(float)
@@ -127,8 +137,8 @@ class Target:
     def _evaluate(self) -> Any:
         """Vectorised over draws in NumPy, which is quick enough and needs no compiling."""
         batch = pt.matrix("batch", shape=(None, self.size))
-        outputs = pytensor.graph.vectorize_graph(self._outputs, {self._flat: batch})
-        mode = pytensor.compile.Mode(linker="py", optimizer="fast_compile")
+        outputs = vectorize_graph(self._outputs, {self._flat: batch})
+        mode = pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
         return pytensor.function([batch], outputs, mode=mode)
 
 
@@ -139,11 +149,11 @@ def _standardise_mean(recipe: Recipe, model: Any, graphs: list[Tensor]) -> list[
         return None
     value, p = model.rvs_to_values[mean], len(recipe.features)
     centre, covariance = recipe.mean_law(model)
-    if mean in pytensor.graph.ancestors([covariance]):
+    if mean in ancestors([covariance]):
         return None
     factor = pt.linalg.cholesky(model.replace_rvs_by_values([covariance])[0])
     offset = value.type()
     moved = value.type.filter_variable(centre + (factor * offset).sum(1))
-    graphs = pytensor.graph_replace(graphs, {value: moved}, strict=False)
+    graphs = graph_replace(graphs, {value: moved}, strict=False)
     graphs[0] += pt.log((factor * np.eye(p)).sum(1)).sum()
-    return pytensor.graph_replace(graphs, {offset: value}, strict=False)
+    return graph_replace(graphs, {offset: value}, strict=False)

@@ -1,0 +1,103 @@
+"""Whole figures for reports and studies. They bypass pyplot, so they need no display."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gff_pymc._evaluation.sensitivity import Sensitivity
+from gff_pymc._evaluation.validation import Validation
+from gff_pymc._files import FileName, atomic
+from gff_pymc._methods.result import Result
+from gff_pymc._report import case_plots, validation_plots
+from gff_pymc._report.axes import BLUE, GREEN, ORANGE, PINK, axes, text
+from gff_pymc._sampling.draws import Draws
+
+_WIDTH = 8.5  # inches
+
+
+def _grid(panels: Sequence[Callable[..., Any]], height: float = 2.7) -> Figure:
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = -(-len(panels) // columns)
+    figure = Figure((_WIDTH if columns > 1 else 0.75 * _WIDTH, height * rows), layout="constrained")
+    for at, draw in enumerate(panels):
+        draw(ax=figure.add_subplot(rows, columns, at + 1))
+    return figure
+
+
+def of_validation(validation: Validation) -> dict[str, Figure]:
+    height = 1.4 + 0.5 * len(validation.methods)
+    together = validation_plots.boxes, validation_plots.fiducial_auc
+    figures = {plot.__name__: _grid([partial(plot, validation)], height) for plot in together}
+    for name in ("tippett", "calibration_discrepancy", "ece", "pav"):
+        plot = getattr(validation_plots, name)
+        figures[name] = _grid([partial(plot, validation, method) for method in validation.methods])
+    return figures
+
+
+def of_samples(result: Result) -> Figure:
+    """Every feature, two to a panel. A lone pair also gets a close view."""
+    features = result.features
+    starts = [min(start, max(len(features) - 2, 0)) for start in range(0, len(features), 2)]
+    pairs = [features[start : start + 2] for start in starts] * (2 if len(features) == 2 else 1)
+    figure = _grid([partial(case_plots.samples, result, pair) for pair in pairs], 3.0)
+    for ax in figure.axes[1:]:
+        ax.legend().remove()
+    if len(features) == 2:
+        rows = np.vstack([sample.values for sample in result._samples])
+        margin = 3 * np.sqrt(np.diag(result._fitted.background._summary.within_covariance))
+        x, y = np.column_stack([rows.min(0) - margin, rows.max(0) + margin])
+        figure.axes[1].set(xlim=x, ylim=y)
+    return figure
+
+
+def of_sensitivity(values: Sensitivity) -> Figure:
+    figure = _grid([partial(case_plots.sensitivity, values)], 1 + 0.35 * len(values.results))
+    figure.set_figwidth(_WIDTH)
+    return figure
+
+
+def of_chains(draws: Draws, features: tuple[str, ...]) -> Figure:
+    """Traces of the first standard deviations within a source, or of the learnt law."""
+
+    def trace(values: Any, label: str, ax: Any) -> None:
+        for chain, colour in zip(values, (BLUE, ORANGE, GREEN, PINK), strict=False):
+            axes(ax).plot(chain, color=colour, linewidth=0.4, alpha=0.7)
+        ax.set(xlabel="draw", ylabel=label)
+
+    name = "within_covariance" if "within_covariance" in draws.values else "scale"
+    first = (
+        ("dof", draws.values["dof"])
+        if name == "scale"
+        else (f"mean, {text(features[0])}", draws.values["mean"][..., 0])
+    )
+    panels = [partial(trace, first[1], first[0])]
+    for at, feature in enumerate(features[:2]):
+        log_sd = np.log10(draws.values[name][..., at, at]) / 2
+        panels.append(
+            partial(
+                trace, log_sd, f"log10 {'root scale' if name == 'scale' else 'sd'}, {text(feature)}"
+            )
+        )
+    return _grid(panels, 2.1)
+
+
+def _write(figure: Figure, target: Any, form: str) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a label in a script that the font lacks
+        figure.savefig(target, format=form, dpi=130)
+
+
+def data_uri(figure: Figure) -> str:
+    _write(figure, buffer := io.BytesIO(), "png")
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def save(figure: Figure, path: FileName) -> None:
+    with atomic(path) as scratch:
+        _write(figure, scratch, scratch.suffix[1:] or "png")

@@ -1,0 +1,151 @@
+"""Plots of a validation. Each shares its name with the metric that it shows."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gff_pymc._evaluation import fiducial_metrics, metrics
+from gff_pymc._evaluation.validation import Validation
+from gff_pymc._report.axes import (
+    BLUE,
+    GREY,
+    ORANGE,
+    SKY,
+    axes,
+    finite,
+    mark_zero,
+    text,
+    undefined,
+    value_axis,
+)
+
+_KINDS = (("Hp true", BLUE, "-"), ("Hd true", ORANGE, "--"))
+
+
+def _titled(validation: Validation, method: str | None, ax: Axes | None) -> Axes:
+    ax, name = axes(ax), validation._name(method)
+    unreliable = validation._metrics[name]["n_unreliable"]
+    ax.set_title(text(name) + f" ({unreliable} unreliable)" * bool(unreliable), fontsize="medium")
+    return ax
+
+
+def _by_method(validation: Validation, ax: Axes) -> None:
+    ax.set_yticks(range(len(validation.methods)), [text(name) for name in validation.methods])
+    ax.set_ylim(len(validation.methods) - 0.5, -0.5)
+
+
+def boxes(validation: Validation, ax: Axes | None = None) -> Axes:
+    """Box plots of every method under each proposition. As in the paper, outliers are omitted."""
+    ax = axes(ax)
+    groups, note = finite(*(v for name in validation.methods for v in validation.log10(name)))
+    drawn, handles = [], []
+    for side, (_, colour, style) in enumerate(_KINDS):
+        parts = ax.boxplot(
+            groups[side::2],
+            positions=np.arange(len(validation.methods)) + 0.36 * side - 0.18,
+            widths=0.28,
+            orientation="horizontal",
+            showfliers=False,
+            patch_artist=True,
+            boxprops={"facecolor": (colour, 0.35), "edgecolor": colour, "hatch": "///" * side},
+            whiskerprops={"color": colour, "linestyle": style},
+            capprops={"color": colour},
+            medianprops={"color": "black"},
+        )
+        drawn += [line.get_xdata() for line in parts["whiskers"]]
+        handles.append(parts["boxes"][0])
+    _by_method(validation, ax)
+    value_axis(ax, np.concatenate(drawn), "log10 value" + note)
+    labels = [label for label, _, _ in _KINDS]
+    ax.legend(handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def fiducial_auc(validation: Validation, ax: Axes | None = None) -> Axes:
+    """The fiducial distribution of every method's AUC."""
+    ax = axes(ax)
+    draws = [fiducial_metrics.fiducial_auc(*validation.log10(name)) for name in validation.methods]
+    parts = ax.violinplot(
+        draws, range(len(draws)), orientation="horizontal", showmedians=True, showextrema=False
+    )
+    for body in parts["bodies"]:  # type: ignore[attr-defined]
+        body.set(facecolor=BLUE, alpha=0.45)
+    parts["cmedians"].set_color("black")
+    _by_method(validation, ax)
+    ax.set(xlabel="AUC", xlim=(None, min(ax.get_xlim()[1], 1)))
+    return ax
+
+
+def calibration_discrepancy(
+    validation: Validation, method: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The discrepancy in each decade, with 95% bands. Below zero, support for Hp is overstated."""
+    ax = _titled(validation, method, ax)
+    found = fiducial_metrics.calibration_discrepancy(*validation.log10(method))
+    if found.reason:
+        return undefined(ax, found.reason)
+    bands = (
+        (found.simultaneous, "simultaneous", SKY, 0.35),
+        (found.pointwise, "pointwise", BLUE, 0.5),
+    )
+    for (low, high), label, colour, alpha in bands:
+        ax.bar(
+            found.lower, high - low, 1, low, align="edge", color=colour, alpha=alpha, label=label
+        )
+    ax.hlines(found.median, found.lower, found.lower + 1, color="black", label="median")
+    ax.use_sticky_edges = False
+    mark_zero(ax, "y")
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.set(xlabel="reported log10 value", ylabel="log10 discrepancy")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def ece(validation: Validation, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """Empirical cross-entropy. A useful method lies below the neutral line."""
+    ax = _titled(validation, method, ax)
+    found = metrics.ece(*validation.log10(method))
+    reported = "reported" if np.isfinite(found.reported).all() else "reported: infinite"
+    ax.plot(found.log10_prior_odds, found.reported, color=ORANGE, label=reported)
+    ax.plot(found.log10_prior_odds, found.calibrated, "--", color=BLUE, label="after PAV")
+    ax.plot(found.log10_prior_odds, found.neutral, ":", color="black", label="neutral")
+    ax.set(xlabel="log10 prior odds", ylabel="cross-entropy (bits)", ylim=(0, None))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def tippett(validation: Validation, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """The share of each kind of pair at or above each value."""
+    ax = _titled(validation, method, ax)
+    groups, note = finite(*validation.log10(method))
+    for values, (label, colour, style) in zip(groups, _KINDS, strict=True):
+        ranks = np.unique(np.linspace(0, len(values) - 1, 2000).astype(int))
+        ax.step(np.sort(values)[ranks], 1 - ranks / len(values), style, color=colour, label=label)
+    value_axis(ax, np.concatenate(groups), "log10 value" + note)
+    ax.set(ylabel="share at or above", ylim=(0, 1.02))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def pav(validation: Validation, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """Reported values against those that the data support, where both kinds of pair occur."""
+    ax = _titled(validation, method, ax)
+    bins = metrics.pav(*validation.log10(method))
+    mixed = np.isfinite(bins.log10)
+    if not mixed.any():
+        return undefined(ax, "the two kinds of pair are perfectly separated")
+    (lower, upper), note = finite(bins.lower[mixed], bins.upper[mixed])
+    supported = bins.log10[mixed]
+    ax.plot(
+        np.column_stack([lower, upper]).ravel(),
+        np.repeat(supported, 2),
+        ".-",
+        color=BLUE,
+        label="PAV",
+    )
+    common = np.linspace(max(lower[0], supported[0]), min(upper[-1], supported[-1]))
+    if common[0] < common[-1]:
+        ax.plot(common, common, ":", color=GREY, label="calibrated")
+    value_axis(ax, np.concatenate([lower, upper]), "reported log10 value" + note)
+    ax.set_ylabel("supported log10 value")
+    ax.legend(fontsize="small")
+    return ax
