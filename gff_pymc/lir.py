@@ -56,7 +56,7 @@ class LirSystem(LRSystem):
         seed: int | None = None,
     ) -> None:
         self.method, self._seed = method, choose_seed(seed)
-        self._features = features or (method._background and method.background.features)
+        self._features = features or (method.background.features if method._background else None)
         self._pairing = pairing or SourcePairing(seed=self._seed)
         self._counts = n_unknown, n_specific
 

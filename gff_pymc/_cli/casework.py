@@ -48,9 +48,10 @@ def demo(sampler: _Sampler = None, seed: _Seed = None) -> None:
         result = method._compare(glass.specific.select(1), glass.unknown.select(label))
         print(f"\nGlass found on a suspect, which in truth {truth}:\n\n{result}", flush=True)
     closing = (
-        "The generalized fiducial factor (GFF) weighs Hp against Hd without priors. A log10 above 0 "
-        "supports Hp, below 0 Hd, and each unit is a factor of ten. It is not the probability of "
-        "either. The closed form checks the sampler. For your own files, see gff compare --help."
+        "The generalized fiducial factor (GFF) weighs Hp against Hd without priors. A log10 "
+        "above 0 supports Hp, below 0 Hd, and each unit is a factor of ten. It is not the "
+        "probability of either. The closed form checks the sampler. For your own files, see "
+        "gff compare --help."
     )
     print("\n" + textwrap.fill(closing, 96))
 

@@ -28,7 +28,9 @@ def option(text: str, panel: str | None = None, metavar: str | None = None) -> A
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass of options as one argument."""
     parameters = inspect.signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in parameters if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in parameters if is_dataclass(p.annotation)
+    }
 
     @functools.wraps(command)
     def flat(**values: Any) -> None:
@@ -172,7 +174,7 @@ class MethodOptions:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def build(self) -> list[Method]:
-        priors = [{"prior": prior} for prior in split_priors(self.prior)]
+        priors: list[dict[str, Text]] = [{"prior": prior} for prior in split_priors(self.prior)]
         priors += [{"model": self.model}] * bool(self.model)
         names = [name.strip() for entry in self.method or [] for name in entry.split(",")]
         names = list(dict.fromkeys(names)) or ["bf" if priors else "gff"]
@@ -238,7 +240,7 @@ class RunOptions:
     checkpoint: Annotated[
         Text,
         option(
-            "Keep finished work here, and resume from it. Default: beside the output, until the run ends.",
+            "Keep finished work here, and resume from it. Default: beside the output.",
             "Long runs",
             "DIR",
         ),

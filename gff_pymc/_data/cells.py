@@ -93,7 +93,7 @@ def _is_counter(cells: Array, sources: Array) -> bool:
 
 
 def check_labels(table: Table, column: int, labels: Array, rows: Array, found: Findings) -> None:
-    for row in np.flatnonzero(rows & (labels == "")):
+    for row in np.flatnonzero(rows & (labels == "")).tolist():
         found.bad.append(f"{table.name}, {table.place(row, column)}: the label is blank")
 
 
@@ -106,7 +106,7 @@ def statistic_rows(table: Table, features: Sequence[int], rows: Array, found: Fi
         texts = {cell for cell in cells if isinstance(cell, str)}
         for text in sorted(text for text in texts if _STATISTIC.fullmatch(text.casefold())):
             marked = cells == text
-            for row in np.flatnonzero(marked & rows) if not marked.all() else []:
+            for row in np.flatnonzero(marked & rows).tolist() if not marked.all() else []:
                 mask[row] = True
                 found.bad.append(
                     f"{table.name}, {table.place(row, column)}: {text!r} marks a summary row"

@@ -55,10 +55,11 @@ def isotope(name: str) -> str | None:
         rest = words[:first] + words[first + 1 :]
         masses = [int(other) for other in rest if other.isdecimal()]
         units = "".join(other for other in rest if not other.isdecimal())
-        if word in _NUMBERS and len(masses) == 1 and re.fullmatch(f"({_UNIT})*", units):
-            # A plausible mass keeps names such as V1 or F2 from being read as isotopes.
-            if 1.7 * _NUMBERS[word] <= masses[0] <= 2.7 * _NUMBERS[word] + 1:
-                return f"{word.capitalize()}{masses[0]}"
+        if word not in _NUMBERS or len(masses) != 1 or not re.fullmatch(f"({_UNIT})*", units):
+            continue
+        # A plausible mass keeps names such as V1 or F2 from being read as isotopes.
+        if 1.7 * _NUMBERS[word] <= masses[0] <= 2.7 * _NUMBERS[word] + 1:
+            return f"{word.capitalize()}{masses[0]}"
     return None
 
 

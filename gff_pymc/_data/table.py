@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def from_sheet(sheet: Sheet, source: str) -> Table:
         cells[at, : len(row)] = row
     names = [label_text(cell) for cell in header] + [""] * (cells.shape[1] - len(header))
     last_named = max(column for column, name in enumerate(names) if name)
-    for at in np.flatnonzero((cells[:, last_named + 1 :] != "").any(1)):
+    for at in np.flatnonzero((cells[:, last_named + 1 :] != "").any(1)).tolist():
         if any(map(looks_numeric, cells[at, last_named + 1 :])):
             raise InputError(
                 f"{sheet.name}, row {numbers[at]} has more values than the header in row "
@@ -99,7 +100,7 @@ def _find_header(sheet: Sheet, source: str) -> int:
     rows = [(at, _filled(row)) for at, row in enumerate(sheet.rows[:200]) if not _is_units(row)]
     widths = Counter(len(row) for _, row in rows if any(map(looks_numeric, row)))
     width = max(widths, key=lambda width: (widths[width], width), default=1)
-    for (at, row), (_, below) in zip(rows, rows[1:], strict=False):
+    for (at, row), (_, below) in pairwise(rows):
         if 2 * len(row) <= width and len(row) < width - 1:
             continue
         names_source = len(row) >= width and feature_key(source) in map(feature_key, map(str, row))

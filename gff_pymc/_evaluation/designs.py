@@ -26,7 +26,7 @@ class Trial:
 
 
 def folds_of(background: Measurements, least_specific: int, folds: int, seed: int) -> list[Trial]:
-    """Split by source. A held-out source's last replicates are its unknown, the rest its specific."""
+    """Split by source. A held-out source's last replicates are its unknown."""
     check_integer("folds", folds, 2)
     count, codes = background._summary.count, background._index[1]
     n_unknown = np.minimum(count // 2, count - least_specific)
@@ -36,7 +36,7 @@ def folds_of(background: Measurements, least_specific: int, folds: int, seed: in
             "Cross-validation has no same-source pairs to speak of: a source needs "
             f"{least_specific + 1} replicates ({least_specific} as the specific and 1 as the "
             f"unknown), and {len(testable)} in {background._origin.name} have that many. Give "
-            "separate specific and unknown files, use fewer features, or use the hierarchical method."
+            "separate specific and unknown files, or use fewer features or the hierarchical method."
         )
     position = np.empty(len(codes), int)
     position[np.argsort(codes, kind="stable")] = np.arange(len(codes)) - np.repeat(

@@ -40,7 +40,7 @@ def checked(same: ArrayLike, different: ArrayLike) -> tuple[Array, Array]:
     return pair
 
 
-def cost(log10: Array) -> Array:
+def cost(log10: Array | float) -> Array:
     """The bits that a same-source pair with these log10 odds costs."""
     return np.logaddexp(0, -LOG_10 * log10) / np.log(2)
 

@@ -140,7 +140,8 @@ def assemble(
         design,
         background.features,
         seed,
-        *map(usual_count, sides),  # type: ignore[arg-type]
+        usual_count(sides[0]),
+        usual_count(sides[1]),
         (),
         _labels=np.array(labels, object),
         _pairs=(first, second),
@@ -213,8 +214,8 @@ def _given_trial(background: Measurements, specifics: Any, unknowns: Any) -> Tri
     if not set(first.labels) & set(second.labels):
         raise InputError(
             f"There are no same-source pairs: {first._origin.name} has the labels "
-            f"{listing(first.labels, 5)}, and {second._origin.name} has {listing(second.labels, 5)}. "
-            "Give one source the same label in both."
+            f"{listing(first.labels, 5)}, and {second._origin.name} has "
+            f"{listing(second.labels, 5)}. Give one source the same label in both."
         )
     if len({*first.labels, *second.labels}) == 1:
         raise InputError(

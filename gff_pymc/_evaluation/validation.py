@@ -59,7 +59,7 @@ class Validation:
         return tuple(self._scores)
 
     def log10(self, method: str | None = None) -> tuple[Array, Array]:
-        """Return a method's same-source and different-source values, as `gff.metrics` takes them."""
+        """Return a method's same-source and different-source values, for `gff.metrics`."""
         values = self._scores[self._name(method)].log10
         scored = ~np.isnan(values)
         return values[scored & self._same], values[scored & ~self._same]
@@ -117,7 +117,8 @@ class Validation:
             for method in self.methods:
                 for start in range(0, len(self._same), 100_000):
                     columns = self._columns(method, slice(start, start + 100_000), labels)
-                    columns["log10"] = np.where(np.isnan(columns["log10"]), None, columns["log10"])
+                    values = columns["log10"]
+                    columns["log10"] = np.where(np.isnan(values), "", values.astype(object))
                     writer.writerows(zip(*(columns[name].tolist() for name in names), strict=True))
 
     def __repr__(self) -> str:

@@ -268,7 +268,8 @@ class Method(ABC):
             )
         if role == "specific" and (fault := self._specific_fault(sample._summary[0])):
             raise InputError(
-                f"The specific {sample.labels[0]!r} of {sample._origin.name} cannot be used. {fault}"
+                f"The specific {sample.labels[0]!r} of {sample._origin.name} cannot be used. "
+                + fault
             )
         return sample
 

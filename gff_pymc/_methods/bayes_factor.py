@@ -79,7 +79,7 @@ class BayesFactor(SampledMethod):
 
     @property
     def _prior_name(self) -> str | None:
-        return str((self._model or self._prior).name)
+        return self._prior.name if self._prior else self._model.name
 
     @property
     def _has_closed_form(self) -> bool:

@@ -35,8 +35,8 @@ def check_background(background: Measurements, full_rank: bool) -> None:
         )
     if (full_rank or spare >= 2 * p) and is_singular(within):
         raise InputError(
-            f"In the background {name}, the features {listing(features)} are collinear: one follows "
-            "from the others. Leave one out with --features."
+            f"In the background {name}, the features {listing(features)} are collinear: one "
+            "follows from the others. Leave one out with --features."
         )
     if full_rank and is_singular(summary.between_covariance):
         raise InputError(

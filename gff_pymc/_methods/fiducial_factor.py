@@ -56,7 +56,9 @@ class GFF(SampledMethod):
             raise InputError(
                 f"tau must be above {least} for this form, and at most 1e6; got {tau!r}."
             )
-        self._tau, self._form, self._effects = float(tau), between_estimate, random_effects
+        self._tau: float = float(tau)
+        self._form: str = between_estimate
+        self._effects: str = random_effects
 
     @property
     def _label(self) -> str:

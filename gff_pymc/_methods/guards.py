@@ -11,7 +11,8 @@ from gff_pymc._numerics.linalg import Array, diagonalise, mahalanobis, whitener
 from gff_pymc._numerics.summary import Summary
 
 _FEW_SOURCES = 10
-_WIDE_VARIANCE = 9.0  # three times the background's standard deviation
+_WIDE = 3.0  # times the background's standard deviation, over all features
+_WIDE_IN_ONE = 5.0
 _CHANCE = 1e-5
 _RARE = 0.002
 _THIN = 0.02  # the narrowest spread of replicates, relative to their widest
@@ -124,8 +125,8 @@ class Guards:
             )
         if (floored := self._floors & (sample.values <= self._low).any(0)).any():
             warnings["at the background's floor"] = (
-                f"The {role} is at the background's floor for {listing(features[floored])}. If that "
-                "is a detection limit, agreement in it is overrated: leave the feature out."
+                f"The {role} is at the background's floor for {listing(features[floored])}. If "
+                "that is a detection limit, agreement in it is overrated: leave the feature out."
             )
         rows = set(_rows(sample))
         if self._is_copy(shared := rows & self._owners.keys(), rows):
@@ -163,12 +164,16 @@ class Guards:
 
     def _excess_scatter(self, sample: Summary) -> float | None:
         """The ratio of standard deviations, if it is both large and beyond chance."""
-        dof = sample.p * (int(sample.count) - 1)
-        if not dof:
+        extra, p = int(sample.count) - 1, sample.p
+        if not extra:
             return None
-        variance = np.trace(self._white @ sample.scatter @ self._white.T) / dof
-        limit = max(_WIDE_VARIANCE, chdtri(dof, _CHANCE) / dof)
-        return float(np.sqrt(variance)) if variance > limit else None
+        overall = np.trace(self._white @ sample.scatter @ self._white.T) / (p * extra)
+        widest = (np.diag(sample.scatter) / np.diag(self._within)).max() / extra
+        if overall > max(_WIDE**2, chdtri(p * extra, _CHANCE) / (p * extra)):
+            return float(np.sqrt(overall))
+        if widest > max(_WIDE_IN_ONE**2, chdtri(extra, _CHANCE / p) / extra):
+            return float(np.sqrt(widest))
+        return None
 
 
 def _rows(measurements: Measurements) -> list[bytes]:

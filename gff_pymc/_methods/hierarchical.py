@@ -75,8 +75,8 @@ class Hierarchical(Method):
         self._law = WithinLaw(
             float(state["dof"]), state["scale"], float(state["shrinkage"]), state["target"]
         )
-        arrays = (state[name] for name in ("centres", "kernel", "centre", "broad_scale"))
-        self._density = SourceDensity(*arrays, float(state["broad_weight"]))  # type: ignore[call-arg]
+        arrays = {name: state[name] for name in ("centres", "kernel", "centre", "broad_scale")}
+        self._density = SourceDensity(**arrays, broad_weight=float(state["broad_weight"]))
 
     def _marginal_under(self, samples: Summary, dof: Array | float, scale: Array) -> Array:
         t_scale, t_dof = mean_likelihood(samples, dof, scale)

@@ -170,7 +170,7 @@ class SampledMethod(Method):
 
     def _averaged_denominators(self, unknowns: Summary) -> list[Estimate]:
         assert self._draws is not None
-        estimates = {}
+        estimates: dict[int, Estimate] = {}
         for count in np.unique(unknowns.count):
             # Unknowns with one count share the decompositions of each draw.
             alike = np.flatnonzero(unknowns.count == count)

@@ -106,7 +106,7 @@ class Prior:
 
     @classmethod
     def from_background(cls, background: Measurements, name: str) -> "Prior":
-        """Build the `prosecution`, `defense` or `oracle` attitude by the rule in docs/methods.md."""
+        """Build `prosecution`, `defense` or `oracle` by the rule in docs/methods.md."""
         check_choice("An attitude", name, ATTITUDES)
         summary, p = background._summary, len(background.features)
         between, excess_dof = {
@@ -168,7 +168,7 @@ class Prior:
         if not self._is_for(features):
             raise InputError(
                 f"The prior {self.name} is for {listing(self.features)}, but the background has "
-                f"{listing(features)}. Choose its features with --features, or write a prior for these."
+                f"{listing(features)}. Choose its features, or write a prior for these."
             )
         order = [[*map(feature_key, self.features)].index(feature_key(f)) for f in features]
         both = np.ix_(order, order)

@@ -73,7 +73,7 @@ class Conjugate:
         def step(state: State) -> State:
             between_precision = np.linalg.inv(state["between_covariance"])
             within_precision = np.linalg.inv(state["within_covariance"])
-            total, spread, residual = 0, 0, within_scale
+            total, spread, residual = np.zeros(1), np.zeros(1), within_scale
             for count, means, ones, spare in groups:
                 factor = whitener(between_precision + count * within_precision).mT
                 deviation = means - state["mean"][..., None] * ones  # (chains, p, sources)

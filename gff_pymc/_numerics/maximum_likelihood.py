@@ -72,7 +72,7 @@ def _maximise(
     return Fit(mean, factor, within, value, converged)
 
 
-def _stack(number: Array) -> Array:
+def _stack(number: Array | int) -> Array:
     return np.asarray(number)[..., None, None]
 
 
@@ -105,7 +105,10 @@ def _em_step(
 
     def averages(weights: list[Array]) -> list[Array]:
         shares = [_stack(weight / sum(weights)) for weight in weights]
-        return [sum(map(np.multiply, shares, moment)) for moment in zip(*moments, strict=True)]
+        return [
+            np.asarray(sum(map(np.multiply, shares, moment)))
+            for moment in zip(*moments, strict=True)
+        ]
 
     rows = [count * means.count for count, means in groups]
     y, z, yy, zy, zz = averages(rows)

@@ -107,7 +107,7 @@ def _case(
     ):
         raise InputError("others must be results for the same specific and unknown.")
     compared = Sensitivity._of([result, *others], {})
-    chains = {"Background": (method._draws, method)}
+    chains: dict[str, Any] = {"Background": (method._draws, method)}
     if result._draws is not method._draws:
         chains["Specific source"] = result._draws, result
     background = method.background
@@ -176,7 +176,8 @@ def supported_range(method: Any, validation: Validation | FileName) -> dict[str,
     ours = list(background.features), background._origin.preparation.steps
     if label not in covered or (sorted(theirs[0]), theirs[1]) != (sorted(ours[0]), ours[1]):
         raise InputError(
-            f"The validation is of {listing(covered)} on {listing(theirs[0])} (preparation: {theirs[1]}), "
-            f"but the case uses {label} on {listing(ours[0])} (preparation: {ours[1]}). Validate that."
+            f"The validation is of {listing(covered)} on {listing(theirs[0])} (preparation: "
+            f"{theirs[1]}), but the case uses {label} on {listing(ours[0])} (preparation: "
+            f"{ours[1]}). Validate that."
         )
     return covered[label] | {key: found[key] for key in ("design", "n_specific", "n_unknown")}

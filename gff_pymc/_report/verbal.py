@@ -29,7 +29,9 @@ class VerbalScale:
     words: Any
 
     def __post_init__(self) -> None:
-        steps = [1, *self.thresholds] if isinstance(self.thresholds, list | tuple) else [None]
+        steps: list[Any] = (
+            [1, *self.thresholds] if isinstance(self.thresholds, list | tuple) else [None]
+        )
         if not all(isinstance(s, Real) for s in steps) or not all(
             a < b for a, b in pairwise(steps)
         ):

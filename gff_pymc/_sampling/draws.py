@@ -14,7 +14,7 @@ SAMPLERS = ("nuts", "metropolis", "exact")
 _MOST_RHAT = 1.01
 _LEAST_ESS = 400
 _MOST_DIVERGENT = 0.005
-_DEFAULTS = {"nuts": (500, 120), "metropolis": (2500, 400), "exact": (2000, 0)}  # draws, tune
+_DEFAULTS = {"nuts": (500, 120), "metropolis": (2000, 300), "exact": (2000, 0)}  # draws, tune
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Draws:
             for name, value in values.items()
         }
         data = xarray.Dataset(variables)
-        labels = self.coords | dict.fromkeys(("feature", "other_feature"), list(features))
+        labels = self.coords | {"feature": list(features), "other_feature": list(features)}
         return data.assign_coords({d: labels.get(d, np.arange(n)) for d, n in data.sizes.items()})
 
     def _dims(self, name: str, ndim: int) -> list[str]:

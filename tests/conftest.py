@@ -1,0 +1,57 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import gff_pymc as gff
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def nfi_folder():
+    if not os.environ.get("GFF_DATA_DIR"):
+        pytest.skip("needs the NFI glass data: set GFF_DATA_DIR to its folder")
+    return Path(os.environ["GFF_DATA_DIR"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def nfi(nfi_folder):
+    return gff.datasets.load_nfi(nfi_folder, features=["Pb208", "Rb85"])
+
+
+@pytest.fixture(scope="session")
+def glass():
+    return gff.datasets.synthetic_glass(background_sources=80, case_sources=20)
+
+
+@pytest.fixture(scope="session")
+def exact(glass):
+    return gff.GFF().fit(glass.background, sampler="exact", seed=1)
+
+
+@pytest.fixture
+def files(glass, tmp_path, monkeypatch):
+    """The synthetic set as background.csv, specific.csv and unknown.csv in the working folder."""
+    monkeypatch.chdir(tmp_path)
+    for role, data in glass._asdict().items():
+        data.to_frame().to_csv(f"{role}.csv", index=False)
+    return "--background background.csv --specific specific.csv --unknown unknown.csv"
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run `gff`, and return its exit code, standard output and standard error."""
+    from gff_pymc._cli.app import main
+
+    def run(line):
+        monkeypatch.setattr("sys.argv", ["gff", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return (stop.value.code, *capsys.readouterr())
+
+    return run

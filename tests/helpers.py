@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import gff_pymc as gff
+from gff_pymc._numerics.monte_carlo import variance_of_mean
+from gff_pymc._numerics.summary import Summary
+
+ROOT = Path(__file__).parent.parent
+MODELS = ROOT / "models"
+
+
+def reference(method):
+    table = pd.read_csv(ROOT / "tests/data/nfi_reference_values.csv")
+    return list(table[table.method == method].itertuples())
+
+
+def build(name):
+    kinds = {"gff": gff.GFF, "lr": gff.LikelihoodRatio, "hierarchical": gff.Hierarchical}
+    return kinds[name]() if name in kinds else gff.BayesFactor(name.removeprefix("bf-"))
+
+
+def case(data, specific, unknown):
+    return data.specific.select(specific), data.unknown.select(unknown)
+
+
+def summary(rows):
+    return Summary.of(np.asarray(rows, float), np.zeros(len(rows), int))[0]
+
+
+def covariance(p, rng):
+    factor = rng.normal(size=(p, p + 2))
+    return factor @ factor.T / p
+
+
+def unbalanced(p, rng, sources=12, between=3.0):
+    """A small synthetic background with one to four replicates of each source."""
+    codes = np.repeat(np.arange(sources), 1 + np.arange(sources) % 4)
+    values = between * rng.normal(size=(sources, p))[codes] + rng.normal(size=(len(codes), p))
+    return gff.read_measurements(values @ np.linalg.cholesky(covariance(p, rng)).T, source=codes)
+
+
+def assert_same_law(draws, others):
+    """Each scalar's quartiles agree within five Monte Carlo errors. Both are (chain, draw, ...)."""
+    for level in (0.25, 0.5, 0.75):
+        cut = np.quantile(others, level, axis=(0, 1))
+        first, second = (1.0 * (values <= cut) for values in (draws, others))
+        error = np.sqrt(variance_of_mean(first) + variance_of_mean(second))
+        assert (np.abs(first.mean((0, 1)) - second.mean((0, 1))) <= 5 * error).all()

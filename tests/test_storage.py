@@ -1,0 +1,55 @@
+import h5py
+import numpy as np
+import pytest
+from helpers import ROOT, build, case
+
+import gff_pymc as gff
+from gff_pymc._compat import arviz
+
+
+@pytest.mark.parametrize("name", ["gff", "bf-defense", "lr", "hierarchical"])
+def test_a_loaded_fit_gives_the_same_result(name, glass, tmp_path):
+    method = build(name).fit(glass.background, sampler="exact")
+    method = gff.calibrate(method, glass.specific, glass.unknown)
+    method.save(tmp_path / "fit.nc")
+    loaded = gff.load(tmp_path / "fit.nc")
+    assert loaded.compare(*case(glass, 1, 2)).to_dict() == method.compare(*case(glass, 1, 2)).to_dict()
+    assert repr(loaded) == repr(method)
+    opened = arviz().from_netcdf(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(opened.constant_data["measurements"], glass.background.values)
+
+
+@pytest.mark.parametrize(("name", "log10"), [("gff", 0), ("bf", 0), ("lr", 0), ("hierarchical", 0)])
+def test_format_version_1_still_opens(name, log10):
+    method = gff.load(ROOT / f"tests/data/format-1/{name}.nc")
+    result = method.compare([[4.1, 3.2], [4.5, 3.1], [4.2, 3.5]], [[4.3, 3.3], [4.4, 3.2]])
+    assert result.preparation == "log10"
+    assert result.log10 == pytest.approx(log10, abs=1e-3 + 5 * result.mcse)
+
+
+def test_damaged_and_newer_files(exact, tmp_path):
+    path = tmp_path / "fit.nc"
+    exact.save(path)
+    whole = path.read_bytes()
+    at = whole.index(exact.background.values[5].tobytes())
+    for content in (b"", whole[: len(whole) // 2], whole[:at] + b"\1\2\3" + whole[at + 3 :]):
+        path.write_bytes(content)
+        with pytest.raises(gff.InputError, match="damaged"):
+            gff.load(path)
+    path.write_bytes(whole)
+    with h5py.File(path, "r+") as file:
+        file.attrs["gff_format"] = 2
+    with pytest.raises(gff.InputError, match="newer release"):
+        gff.load(path)
+
+
+def test_a_failed_save_keeps_the_old_file(exact, tmp_path, monkeypatch):
+    def full_disk(tree, path, **options):
+        path.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "fit.nc").write_bytes(b"old")
+    monkeypatch.setattr("xarray.DataTree.to_netcdf", full_disk)
+    with pytest.raises(gff.InputError, match="No space"):
+        exact.save(tmp_path / "fit.nc")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]

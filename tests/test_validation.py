@@ -1,0 +1,190 @@
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import build, case
+
+import gff_pymc as gff
+from gff_pymc._evaluation import scoring, studies
+from gff_pymc._evaluation.designs import folds_of
+from gff_pymc._evaluation.logistic import fit_calibration
+
+NAMES = ["gff", "bf-prosecution", "lr", "hierarchical"]
+SMALL = {"n_same": 10, "n_different": 20, "seed": 1}
+
+
+def validate(glass, methods=None, **options):
+    methods = methods or [*map(build, NAMES)]
+    return gff.validate(methods, glass.specific, glass.unknown, background=glass.background, seed=1, **options)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(scoring, "_BLOCK_VALUES", 2000)
+    monkeypatch.setattr(scoring, "_SOURCES_A_TASK", 7)
+
+
+@pytest.mark.parametrize("name", NAMES[:3])
+def test_blocks_give_the_values_of_single_cases(name, glass):
+    method = build(name).fit(glass.background, sampler="exact", seed=1)
+    unknowns = glass.unknown._rows(np.arange(40) != 3)
+    for row in gff.validate(method, glass.specific, unknowns).values[:3].itertuples():
+        expected = method.compare(glass.specific.select(row.specific), unknowns.select(row.unknown))
+        assert row.log10 == pytest.approx(expected.log10, abs=1e-5)
+        assert row.same_source == (row.specific == row.unknown)
+
+
+def test_workers_do_not_change_the_values(glass, small_blocks):
+    assert validate(glass, workers=1).values.equals(validate(glass, workers=2).values)
+
+
+def test_a_dask_cluster_gives_the_same_values(glass, small_blocks):
+    distributed = pytest.importorskip("distributed", reason="needs the extra dask")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        found = validate(glass, scheduler=cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks > 20
+    assert found.values.equals(validate(glass, workers=1).values)
+
+
+def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(studies, "_EVENTS_A_TASK", 5)
+    events, calls = studies._events, []
+
+    def dying(*arguments):
+        calls.append(1)
+        if len(calls) == 4:
+            raise KeyboardInterrupt
+        return events(*arguments)
+
+    monkeypatch.setattr(studies, "_events", dying)
+    options = SMALL | {"seed": None, "workers": 1, "checkpoint": tmp_path}
+    with pytest.raises(KeyboardInterrupt):
+        gff.study(2, **options)
+    next(tmp_path.glob("*-0.npz")).write_bytes(b"PK damaged")
+    resumed = gff.study(2, **options)
+    assert len(calls) == 4 + 3 + 1
+
+    monkeypatch.setattr(studies, "_events", events)
+    assert resumed.values.equals(gff.study(2, **SMALL | {"seed": resumed.seed}, workers=2).values)
+
+
+def test_a_checkpoint_of_other_data_is_not_used(glass, tmp_path):
+    validate(glass, [gff.GFF()], checkpoint=tmp_path)
+    moved = glass._replace(unknown=replace(glass.unknown, values=glass.unknown.values + 0.01))
+    assert validate(moved, [gff.GFF()], checkpoint=tmp_path).values.equals(validate(moved, [gff.GFF()]).values)
+
+
+def test_study_one_says_when_its_parameters_are_simulated(monkeypatch):
+    monkeypatch.setattr(studies, "nfi_at_hand", lambda: False)
+    found = gff.study(1, **SMALL, workers=1)
+    assert "simulated glass" in found.design
+    assert (found.n_specific, len(found.methods)) == (150, 5)
+    assert found.metrics.auc.min() > 0.9
+
+
+def test_study_three_draws_distinct_nfi_pairs(nfi):
+    values = gff.study(3, seed=1).values.query("method == 'gff'")
+    assert list(values.same_source.value_counts()) == [3000, 320]
+    assert not values.duplicated(["specific", "unknown"]).any()
+    assert values.log10[0] == pytest.approx(0.9926, abs=0.02)
+
+
+def test_folds_share_no_source_and_no_row(glass):
+    trials = folds_of(glass.background, 1, 5, seed=1)
+    assert sorted(label for trial in trials for label in trial.specifics.labels) == sorted(glass.background.labels)
+    for trial in trials:
+        assert not set(trial.background.labels) & set(trial.unknowns.labels)
+        rows = np.vstack([trial.background.values, trial.specifics.values, trial.unknowns.values])
+        assert len(np.unique(rows, axis=0)) == len(rows) == 240
+
+
+def test_cross_validation(glass):
+    found = gff.validate(gff.Hierarchical(), background=glass.background, seed=1)
+    assert (found.n_specific, found.n_unknown, found.metrics.n_same.item()) == (2, 1, 80)
+    assert found.metrics.cllr_lower.item() < found.metrics.cllr.item() < found.metrics.cllr_upper.item() < 0.5
+    with pytest.raises(gff.InputError, match="needs 4 replicates"):
+        gff.validate(gff.GFF(), background=glass.background)
+
+
+def test_cllr_interval_resamples_sources(exact, glass):
+    found = gff.validate(exact, glass.specific, glass.unknown)
+    matrix, rng, draws = found.values.log10.to_numpy().reshape(20, 20), np.random.default_rng(0), []
+    for _ in range(2000):
+        picks = rng.integers(20, size=20)
+        different = matrix[np.ix_(picks, picks)][picks[:, None] != picks]
+        draws.append(gff.metrics.cllr(matrix[picks, picks], different))
+    interval = found.metrics[["cllr_lower", "cllr_upper"]].to_numpy()[0]
+    np.testing.assert_allclose(interval, np.quantile(draws, [0.025, 0.975]), atol=0.5 * np.std(draws))
+
+
+def test_one_kind_of_pair_is_an_error(exact, glass):
+    for unknown, kind in ((2, "same-source"), (1, "different-source")):
+        with pytest.raises(gff.InputError, match=f"no {kind} pairs"):
+            gff.validate(exact, *case(glass, 1, unknown))
+
+
+def test_unscored_pairs_are_counted_listed_and_exported(exact, glass, tmp_path):
+    names = {"1": "=1+1", "2": "<b>", "3": "$x_1"}
+    specifics, unknowns = (data.to_frame().replace({"source": names}) for data in glass[1:])
+    found = gff.validate(exact, specifics[1:], unknowns)
+    assert list(found.metrics[["n_unscored", "n_same", "n_different"]].iloc[0]) == [20, 19, 361]
+    assert "20 pair(s) of specific =1+1" in found.warnings[0]
+    found.to_csv(tmp_path / "values.csv")
+    rows = list(csv.DictReader((tmp_path / "values.csv").read_text().splitlines()))
+    assert [row["unknown"] for row in rows[:3]] == ["'=1+1", "<b>", "$x_1"]
+    assert (len(rows), rows[0]["log10"]) == (400, "")
+    assert "2 replicate" in rows[0]["note"]
+    assert float(rows[20]["log10"]) == found.values.log10[20]
+
+
+def test_most_misleading_pairs(exact, glass):
+    found = gff.validate(exact, glass.specific, glass.unknown)
+    worst = next(pair for pair in found.most_misleading() if not pair["same_source"])
+    assert worst["log10"] == found.log10()[1].max()
+    assert exact.compare(*case(glass, worst["specific"], worst["unknown"])).log10 == pytest.approx(worst["log10"])
+
+
+def test_logistic_calibration_undoes_a_known_distortion():
+    same, different = np.random.default_rng(0).normal([[2], [-2]], 2, (2, 50_000)) / np.log(10)
+    found = fit_calibration(300 * same - 1000, 300 * different - 1000, 3, 2)
+    assert (300 * found.slope, found.intercept - 1000 * found.slope) == pytest.approx((1, 0), abs=0.03)
+    assert (found(-1e9), found(1e9)) == (found.lower, found.upper)
+    assert 0 < fit_calibration(same + 10, different - 10, 3, 2).slope < 10
+    with pytest.raises(gff.InputError, match="cannot be calibrated"):
+        fit_calibration(different, same, 3, 2)
+
+
+def test_calibration_mends_the_defense_prior_and_shows_both_values(glass):
+    raw = gff.BayesFactor("defense").fit(glass.background, sampler="exact", seed=1)
+    calibrated = gff.calibrate(raw)
+    costs = gff.validate({"raw": raw, "calibrated": calibrated}, glass.specific, glass.unknown).metrics.cllr
+    assert costs["calibrated"] < 1 < costs["raw"]
+    result = calibrated.compare(*case(glass, 1, 2))
+    assert result.log10_raw == raw.compare(*case(glass, 1, 2)).log10 < result.log10
+    assert "Raw log10" in repr(result)
+    assert "fitted on 2 against 1" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_lir_adapter(name, glass):
+    pytest.importorskip("lir", reason="needs lir, which needs Python 3.12")
+    from lir import metrics
+    from lir.data.models import FeatureData
+    from lir.lrsystems import LRSystem
+    from lir.transform.pairing import SourcePairing
+
+    from gff_pymc.lir import LirSystem
+
+    def instances(*parts):
+        labels = np.concatenate([part.sources for part in parts]).astype(str)
+        return FeatureData(features=np.vstack([part.values for part in parts]), source_ids=labels)
+
+    system = LirSystem(build(name), features=glass.background.features, seed=1).fit(instances(glass.background))
+    assert isinstance(system, LRSystem)
+    cases = instances(glass.specific, glass.unknown)
+    assert metrics.cllr(system.apply(cases)) < 1
+    pairs = SourcePairing(seed=0).pair(cases, n_trace_instances=2, n_ref_instances=3)
+    expected = system.method.compare(pairs.features_ref[0], pairs.features_trace[0])
+    assert system.apply(pairs).llrs[0] == pytest.approx(expected.log10, abs=1e-4)
