@@ -10,7 +10,21 @@ import pytest
 from helpers import case
 
 PAIR = "--specific-id 1 --unknown-id 1 --sampler exact"
-KEYS = {"method", "specific", "unknown", "features", "log10", "log10_numerator", "log10_denominator", "mcse", "reliable", "sampler", "estimator", "seed", "warnings"}
+KEYS = {
+    "method",
+    "specific",
+    "unknown",
+    "features",
+    "log10",
+    "log10_numerator",
+    "log10_denominator",
+    "mcse",
+    "reliable",
+    "sampler",
+    "estimator",
+    "seed",
+    "warnings",
+}
 
 
 def results(command, line):
@@ -21,9 +35,15 @@ def results(command, line):
 
 def test_nfi_case_prints_without_noise(nfi_folder):
     files = {"background": "training", "specific": "triplo", "unknown": "duplo"}
-    words = [word for role, name in files.items() for word in (f"--{role}", nfi_folder / f"{name}.csv")]
+    words = [
+        word for role, name in files.items() for word in (f"--{role}", nfi_folder / f"{name}.csv")
+    ]
     options = "--specific-id 1 --unknown-id 1 --source-column Item --features Pb208,Rb85 --seed 1"
-    done = subprocess.run([sys.executable, "-m", "gff_pymc", "compare", *words, *options.split()], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "gff_pymc", "compare", *words, *options.split()],
+        capture_output=True,
+        text=True,
+    )
     assert (done.returncode, done.stderr) == (0, "")
     assert float(done.stdout.split()[3]) == pytest.approx(0.99, abs=0.05)
     assert "R-hat" in done.stdout
@@ -59,20 +79,32 @@ def test_fit_then_compare_and_validate(command, files):
     options = "--prior oracle --sampler exact --seed 4 --calibrate"
     assert command(f"fit --background background.csv --out fit.nc {options}")[0] == 0
     fitted = files.replace("--background background.csv", "--fitted fit.nc")
-    assert results(command, f"compare {fitted} {PAIR}") == results(command, f"compare {files} {PAIR} {options}")
+    assert results(command, f"compare {fitted} {PAIR}") == results(
+        command, f"compare {files} {PAIR} {options}"
+    )
     assert "bf-calibrated" in command(f"validate {fitted}")[1]
     code, _, err = command(f"compare {fitted} {PAIR} --transform ln --method lr")
     assert (code, "--method, --transform" in err) == (2, True)
 
 
 def test_validate_then_report_a_case_that_reruns(command, files):
-    code, out, _ = command(f"validate {files} --method gff,lr --values v.csv --report v.html --json")
+    code, out, _ = command(
+        f"validate {files} --method gff,lr --values v.csv --report v.html --json"
+    )
     assert code == 0
-    assert json.loads(out)["methods"]["lr"].keys() >= {"cllr", "cllr_min", "auc", "n_same", "n_different"}
+    assert json.loads(out)["methods"]["lr"].keys() >= {
+        "cllr",
+        "cllr_min",
+        "auc",
+        "n_same",
+        "n_different",
+    }
     assert list(pd.read_csv("v.csv")) == ["method", "specific", "unknown", "same_source", "log10"]
     assert not list(Path().glob("*.checkpoint"))
     Path("v.json").write_text(out)
-    first = results(command, f"compare {files} {PAIR} --method gff,lr --report c.html --validation v.json")
+    first = results(
+        command, f"compare {files} {PAIR} --method gff,lr --report c.html --validation v.json"
+    )
     html = Path("c.html").read_text(encoding="utf-8")
     assert "validation supports" in html
     rerun = shlex.split(unescape(html.split("<pre>gff")[1].split("</pre>")[0]))

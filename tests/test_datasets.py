@@ -17,14 +17,20 @@ def mirror(glass, tmp_path, monkeypatch):
     served.mkdir()
     for name, data in zip(nfi._SHA256, glass, strict=True):
         data.to_frame().rename(columns={"source": "Item"}).to_csv(served / name, index=False)
-    server = http.server.HTTPServer(("127.0.0.1", 0), partial(http.server.SimpleHTTPRequestHandler, directory=served))
+    server = http.server.HTTPServer(
+        ("127.0.0.1", 0), partial(http.server.SimpleHTTPRequestHandler, directory=served)
+    )
     threading.Thread(target=server.serve_forever, daemon=True).start()
     monkeypatch.delenv("GFF_DATA_DIR", raising=False)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(nfi, "_URL", f"http://127.0.0.1:{server.server_port}/")
     monkeypatch.setattr(nfi, "_cache", lambda: tmp_path / "cache")
-    monkeypatch.setattr(nfi, "_SHA256", {n: hashlib.sha256((served / n).read_bytes()).hexdigest() for n in nfi._SHA256})
+    monkeypatch.setattr(
+        nfi,
+        "_SHA256",
+        {n: hashlib.sha256((served / n).read_bytes()).hexdigest() for n in nfi._SHA256},
+    )
 
     def stop():
         server.shutdown()
@@ -60,4 +66,6 @@ def test_synthetic_glass_is_seeded_and_says_what_it_is():
     first, again, other = (gff.datasets.synthetic_glass(seed=seed).background for seed in (1, 1, 2))
     assert first._digest == again._digest != other._digest
     assert "synthetic" in repr(first)
-    np.testing.assert_allclose(np.diag(first._summary.within_covariance), [0.035**2, 0.028**2], rtol=0.15)
+    np.testing.assert_allclose(
+        np.diag(first._summary.within_covariance), [0.035**2, 0.028**2], rtol=0.15
+    )

@@ -11,11 +11,17 @@ import gff_pymc as gff
     ("change", "message"),
     [
         (lambda s, u, b: (s, 100 * 10**u), "another scale"),
-        (lambda s, u, b: (s, u - u.mean(0) + [b[:, 0].max() + 0.5, b[:, 1].min() - 0.5]), "far outside"),
+        (
+            lambda s, u, b: (s, u - u.mean(0) + [b[:, 0].max() + 0.5, b[:, 1].min() - 0.5]),
+            "far outside",
+        ),
         (lambda s, u, b: (s, u + np.array([[0.15], [-0.15]])), "scatter"),
         (lambda s, u, b: (s, s[:2]), "identical rows"),
         (lambda s, u, b: (b[:3], u), "also in the background (source B1)"),
-        (lambda s, u, b: (np.vstack([s[:2], s[:2].mean(0) + np.array([1e-5, 0])]), u), "nearly collinear"),
+        (
+            lambda s, u, b: (np.vstack([s[:2], s[:2].mean(0) + np.array([1e-5, 0])]), u),
+            "nearly collinear",
+        ),
     ],
 )
 def test_each_guard_reaches_every_form_of_the_result(change, message, exact, glass):
@@ -45,7 +51,9 @@ def test_duplicated_sources_and_a_floor(glass):
 
 def test_guards_are_rare_on_nfi_cases(nfi):
     method = gff.GFF(draws=20).fit(nfi.background, sampler="exact", seed=1)
-    warnings = {label: method.compare(*case(nfi, label, label)).warnings for label in nfi.specific.labels}
+    warnings = {
+        label: method.compare(*case(nfi, label, label)).warnings for label in nfi.specific.labels
+    }
     assert "scatter" in warnings["13"][0]
     assert all("collinear" in warnings[label][0] for label in ("17", "21", "168"))
     assert np.mean([any("collinear" not in w for w in found) for found in warnings.values()]) < 0.03

@@ -25,7 +25,8 @@ def laboratory(rng, sources, replicates, trouble):
     if trouble == "drift":
         rows += np.arange(replicates)[:, None] * rng.normal(0, 0.002, (sources, 1, 18))
     if trouble == "outliers":
-        rows += (rng.random(shape) < 0.002) * rng.normal(0, 1, shape)
+        # The last row serves as the lone unknown, whose own spike has a test below.
+        rows[:, :-1] += ((rng.random(shape) < 0.002) * rng.normal(0, 1, shape))[:, :-1]
     if trouble == "floor":
         rows[..., :3] = np.maximum(rows[..., :3], np.median(kinds[:, :3], 0))
     return rows.round(2) if trouble == "rounding" else rows
@@ -37,7 +38,9 @@ def measurements(rows):
 
 
 @pytest.mark.parametrize("replicates", [3, 9])
-@pytest.mark.parametrize("trouble", ["none", "near-duplicates", "drift", "outliers", "floor", "rounding"])
+@pytest.mark.parametrize(
+    "trouble", ["none", "near-duplicates", "drift", "outliers", "floor", "rounding"]
+)
 def test_fifty_sources_of_other_laboratories_data(trouble, replicates):
     rng = np.random.default_rng(1)
     method = fit(measurements(laboratory(rng, 50, replicates, trouble)))
@@ -47,19 +50,35 @@ def test_fifty_sources_of_other_laboratories_data(trouble, replicates):
     assert found.cllr.item() < 0.2
 
 
+def test_a_spike_in_a_lone_replicate_misleads_but_is_flagged():
+    rng = np.random.default_rng(1)
+    method = fit(measurements(laboratory(rng, 50, 9, "none")))
+    rows = laboratory(rng, 1, 4, "none")[0]
+    assert not method.compare(rows[:3], rows[3]).warnings
+    result = method.compare(rows[:3], rows[3] + (np.arange(18) == 6))
+    assert result.favours == "Hd"
+    assert "differ in x7 alone" in result.warnings[-1]
+
+
 def test_swapping_the_samples_changes_nothing():
     data = gff.datasets.synthetic_glass(features=10, background_sources=50)
     method = fit(data.background._rows(np.arange(150) % 7 > 0))
     for unknown in (1, 2):
         first, second = case(data, 1, unknown)
-        assert method.compare(first, second).log10 == pytest.approx(method.compare(second, first).log10, abs=1e-6)
+        assert method.compare(first, second).log10 == pytest.approx(
+            method.compare(second, first).log10, abs=1e-6
+        )
 
 
 def test_units_do_not_matter(glass):
     scale, pair = np.array([1000, 0.01]), [sample.values for sample in case(glass, 1, 1)]
-    moved = gff.Measurements(glass.background.values * scale + 5, ("a", "b"), glass.background.sources)
+    moved = gff.Measurements(
+        glass.background.values * scale + 5, ("a", "b"), glass.background.sources
+    )
     expected = fit(glass.background).compare(*pair).log10
-    assert fit(moved).compare(*(rows * scale + 5 for rows in pair)).log10 == pytest.approx(expected, abs=1e-4)
+    assert fit(moved).compare(*(rows * scale + 5 for rows in pair)).log10 == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("p", [2, 4])
@@ -72,8 +91,14 @@ def test_marginal_matches_brute_force(p):
     proposal = stats.multivariate_t(rows.mean(0), law.scale / law.dof, 4, seed=rng)
     means = proposal.rvs(n)
     kernels = np.mean([stats.multivariate_t(c, g.kernel, 3).pdf(means) for c in g.centres], 0)
-    density = g.broad_weight * stats.multivariate_t(g.centre, g.broad_scale, 3).pdf(means) + (1 - g.broad_weight) * kernels
-    draws = {"mean": means, "within_covariance": stats.invwishart(law.dof, law.scale, seed=rng).rvs(n)}
+    density = (
+        g.broad_weight * stats.multivariate_t(g.centre, g.broad_scale, 3).pdf(means)
+        + (1 - g.broad_weight) * kernels
+    )
+    draws = {
+        "mean": means,
+        "within_covariance": stats.invwishart(law.dof, law.scale, seed=rng).rvs(n),
+    }
     terms = log_likelihood(summary(rows), draws) + np.log(density) - proposal.logpdf(means)
     error = stats.sem(np.exp(terms - special.logsumexp(terms))) * n
     assert error < 0.02
@@ -86,14 +111,18 @@ def test_the_law_of_covariances_is_recovered():
     rng = np.random.default_rng(5)
     scale = np.array([[4, 3, 0], [3, 4, 0], [0, 0, 1.0]])
     factors = np.linalg.cholesky(stats.invwishart(8, scale, seed=rng).rvs(1500))
-    law = fit(measurements(rng.normal(0, 20, (1500, 1, 3)) + rng.normal(size=(1500, 4, 3)) @ factors.mT))._law
+    law = fit(
+        measurements(rng.normal(0, 20, (1500, 1, 3)) + rng.normal(size=(1500, 4, 3)) @ factors.mT)
+    )._law
     assert law.dof == pytest.approx(8, rel=0.12)
     np.testing.assert_allclose(law.scale / law.dof, scale / 8, rtol=0.1, atol=0.02)
 
 
 def test_validation_gives_the_casework_value_wherever_it_matters(glass):
     method = fit(glass.background)
-    for row in gff.validate(method, glass.specific.select(1, 2, 3), glass.unknown).values.itertuples():
+    for row in gff.validate(
+        method, glass.specific.select(1, 2, 3), glass.unknown
+    ).values.itertuples():
         expected = method.compare(*case(glass, row.specific, row.unknown)).log10
         assert row.log10 == pytest.approx(expected, abs=1e-4 if row.log10 > -3 else 1)
 

@@ -36,8 +36,13 @@ def test_an_affine_map_does_not_matter(seed, p, name):
     data, samples = unbalanced(p, rng), [rng.normal(size=(p + 2, p)), rng.normal(size=(2, p))]
     matrix, shift = rng.normal(size=(p, p)) * 10.0 ** rng.integers(-3, 4, p), rng.normal(size=p)
     moved = gff.Measurements(data.values @ matrix + shift, data.features, data.sources)
-    first, second = value(name, data, *samples), value(name, moved, *(s @ matrix + shift for s in samples))
-    assert second.log10 == pytest.approx(first.log10, abs=1e-5 + 5 * np.hypot(first.mcse, second.mcse))
+    first, second = (
+        value(name, data, *samples),
+        value(name, moved, *(s @ matrix + shift for s in samples)),
+    )
+    assert second.log10 == pytest.approx(
+        first.log10, abs=1e-5 + 5 * np.hypot(first.mcse, second.mcse)
+    )
 
 
 @every_method
@@ -54,19 +59,25 @@ def test_every_form_of_input_gives_one_value(name, glass):
     method = build(name).fit(glass.background.to_frame(), sampler="exact", seed=1)
     pair = case(glass, 1, 1)
     frames = [sample.to_frame()[["Rb85", "Pb208"]].assign(id=range(len(sample))) for sample in pair]
-    values = {method.compare(*given).log10 for given in (pair, frames, [s.values.tolist() for s in pair])}
+    values = {
+        method.compare(*given).log10 for given in (pair, frames, [s.values.tolist() for s in pair])
+    }
     assert len(values) == 1
 
 
 def test_a_chosen_seed_is_reported_and_repeats(glass):
-    first = gff.BayesFactor("oracle").fit(glass.background, sampler="exact").compare(*case(glass, 1, 1))
+    first = (
+        gff.BayesFactor("oracle").fit(glass.background, sampler="exact").compare(*case(glass, 1, 1))
+    )
     again = gff.BayesFactor("oracle", sampler="exact").fit(glass.background, seed=first.seed)
     assert again.compare(*case(glass, 1, 1)).to_dict() == first.to_dict()
 
 
 def test_options_change_the_random_effects(glass):
     def between(**options):
-        posterior = gff.GFF(**options).fit(glass.background, sampler="exact", seed=1).idata.posterior
+        posterior = (
+            gff.GFF(**options).fit(glass.background, sampler="exact", seed=1).idata.posterior
+        )
         return posterior["between_covariance"].values.mean((0, 1))
 
     np.testing.assert_allclose(between(), 0.6 * between(between_estimate="preprint"))
@@ -75,7 +86,13 @@ def test_options_change_the_random_effects(glass):
 
 def test_result_states_the_case(exact, glass):
     result = exact.compare(*case(glass, 1, 2))
-    for words in ("came from the specific source", "another source", "favour Hd", "3 replicate", "Pb208"):
+    for words in (
+        "came from the specific source",
+        "another source",
+        "favour Hd",
+        "3 replicate",
+        "Pb208",
+    ):
         assert words in repr(result)
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert record["log10"] == pytest.approx(record["log10_numerator"] - record["log10_denominator"])
@@ -86,8 +103,11 @@ def test_exact_sampler_imports_neither_pymc_nor_arviz(files):
         "import sys\nfrom gff_pymc._cli.app import app\napp(standalone_mode=False)\n"
         "print({'pymc', 'pytensor', 'arviz'} & set(sys.modules))"
     )
-    options = f"compare {files} --specific-id 1 --unknown-id 1 --sampler exact --method gff,bf,lr,hierarchical --prior oracle"
-    done = subprocess.run([sys.executable, "-c", code, *options.split()], capture_output=True, text=True, check=True)
+    options = f"compare {files} --specific-id 1 --unknown-id 1 --sampler exact"
+    options += " --method gff,bf,lr,hierarchical --prior oracle"
+    done = subprocess.run(
+        [sys.executable, "-c", code, *options.split()], capture_output=True, text=True, check=True
+    )
     assert done.stdout.endswith("set()\n")
 
 
@@ -126,7 +146,9 @@ def test_bad_background(name, change, message, glass):
 
 def test_misuse_is_named(exact, glass):
     specific, unknown = case(glass, 1, 1)
-    logged = gff.read_measurements(10 ** specific.values, features=specific.features, transform="log10")
+    logged = gff.read_measurements(
+        10**specific.values, features=specific.features, transform="log10"
+    )
     calls = {
         "fit": lambda: gff.GFF().compare(specific, unknown),
         "20 sources": lambda: exact.compare(glass.specific, unknown),
@@ -134,7 +156,9 @@ def test_misuse_is_named(exact, glass):
         "prepared differently": lambda: exact.compare(logged, unknown),
         "tau must be above 2": lambda: gff.GFF(tau=2),
         "nuts, metropolis, exact": lambda: gff.GFF(sampler="gibbs"),
-        "no exact sampler": lambda: gff.GFF(random_effects="integrated").fit(glass.background, sampler="exact"),
+        "no exact sampler": lambda: gff.GFF(random_effects="integrated").fit(
+            glass.background, sampler="exact"
+        ),
         "seed": lambda: exact.compare(specific, unknown, seed=-1),
     }
     for message, call in calls.items():
@@ -158,23 +182,33 @@ def test_lr_that_does_not_converge_is_unreliable(glass, monkeypatch):
 def test_appendix_estimator_agrees_where_averaging_is_reliable(glass):
     pair = glass.specific.select(1), glass.specific.select(1).values[:2] + 0.01
     closed, appended = (
-        gff.BayesFactor("prosecution", estimator=e).fit(glass.background, sampler="exact", seed=1).compare(*pair)
+        gff.BayesFactor("prosecution", estimator=e)
+        .fit(glass.background, sampler="exact", seed=1)
+        .compare(*pair)
         for e in ("auto", "appendix")
     )
     assert appended.reliable
     assert appended.estimator == "appendix"
-    assert appended.log10 == pytest.approx(closed.log10, abs=4.5 * np.hypot(closed.mcse, appended.mcse))
+    assert appended.log10 == pytest.approx(
+        closed.log10, abs=4.5 * np.hypot(closed.mcse, appended.mcse)
+    )
 
 
 def test_predictive_groups_suit_arviz(glass):
-    method = gff.BayesFactor("prosecution", draws=250).fit(glass.background, sampler="exact", seed=1)
+    method = gff.BayesFactor("prosecution", draws=250).fit(
+        glass.background, sampler="exact", seed=1
+    )
     background, specific = method.predictive(), method.predictive(glass.specific.select(1))
     assert specific.log_likelihood["measurements"].dims == ("chain", "draw", "replicate")
     assert background.log_likelihood["measurements"].sizes["source"] == 80
     assert specific.prior_predictive["measurements"].shape == (4, 250, 3, 2)
     simulated = background.posterior_predictive["measurements"].values
-    np.testing.assert_allclose(simulated.mean((0, 1, 2)), glass.background.values.mean(0), atol=0.05)
+    np.testing.assert_allclose(
+        simulated.mean((0, 1, 2)), glass.background.values.mean(0), atol=0.05
+    )
     within = simulated.reshape(-1, 3, 2).var(1, ddof=1).mean(0)
-    np.testing.assert_allclose(within, np.diag(glass.background._summary.within_covariance), rtol=0.1)
+    np.testing.assert_allclose(
+        within, np.diag(glass.background._summary.within_covariance), rtol=0.1
+    )
     with quiet():
         assert arviz().loo(background, pointwise=True).pareto_k.size == 80

@@ -8,13 +8,19 @@ import gff_pymc as gff
 from gff_pymc import metrics
 
 INF = np.inf
-values = st.lists(st.sampled_from([-INF, -3000.0, -2.0, -0.5, 0.0, 0.3, 1.0, 4.0, 2000.0, INF]), min_size=1, max_size=12)
+values = st.lists(
+    st.sampled_from([-INF, -3000.0, -2.0, -0.5, 0.0, 0.3, 1.0, 4.0, 2000.0, INF]),
+    min_size=1,
+    max_size=12,
+)
 
 
 def true_ratios(rng, n_same=500, n_different=3000, separation=2.0):
     """Log10 ratios that are perfectly calibrated."""
     mean = separation**2 / 2
-    return rng.normal(mean, separation, n_same) / np.log(10), rng.normal(-mean, separation, n_different) / np.log(10)
+    return rng.normal(mean, separation, n_same) / np.log(10), rng.normal(
+        -mean, separation, n_different
+    ) / np.log(10)
 
 
 def test_known_values():
@@ -27,13 +33,17 @@ def test_known_values():
 
 @given(values, values)
 def test_ranks_and_pav_match_brute_force(same, different):
-    assert metrics.auc(same, different) == pytest.approx(stats.mannwhitneyu(same, different).statistic / len(same) / len(different))
+    assert metrics.auc(same, different) == pytest.approx(
+        stats.mannwhitneyu(same, different).statistic / len(same) / len(different)
+    )
     _, codes, counts = np.unique(same + different, return_inverse=True, return_counts=True)
     shares = np.bincount(codes[: len(same)], minlength=len(counts)) / counts
     fitted = optimize.isotonic_regression(shares, weights=counts).x[codes]
     with np.errstate(divide="ignore"):
         best = np.log10(fitted * len(different)) - np.log10((1 - fitted) * len(same))
-    assert metrics.cllr_min(same, different) == pytest.approx(metrics.cllr(best[: len(same)], best[len(same) :]))
+    assert metrics.cllr_min(same, different) == pytest.approx(
+        metrics.cllr(best[: len(same)], best[len(same) :])
+    )
 
 
 @pytest.mark.filterwarnings("error")
@@ -56,14 +66,18 @@ def test_missing_values_are_refused(same, different):
         metrics.cllr(same, different)
 
 
-@pytest.mark.parametrize(("shift", "stretch", "digits"), [(0, 1, 9), (1, 3, 9), (-0.5, 0.3, 9), (0.004, 1, 1)])
+@pytest.mark.parametrize(
+    ("shift", "stretch", "digits"), [(0, 1, 9), (1, 3, 9), (-0.5, 0.3, 9), (0.004, 1, 1)]
+)
 def test_agreement_with_lir(shift, stretch, digits):
     pytest.importorskip("lir", reason="needs lir, which needs Python 3.12")
     from lir import metrics as theirs
     from lir.algorithms.bayeserror import elub
     from lir.data.models import LLRData
 
-    same, different = (shift + stretch * v.round(digits) for v in true_ratios(np.random.default_rng(0)))
+    same, different = (
+        shift + stretch * v.round(digits) for v in true_ratios(np.random.default_rng(0))
+    )
     data = LLRData(features=np.r_[same, different], hypothesis=np.repeat([1, 0], [500, 3000]))
     assert metrics.cllr(same, different) == pytest.approx(theirs.cllr(data))
     assert metrics.cllr_min(same, different) == pytest.approx(theirs.cllr_min(data))
@@ -79,7 +93,9 @@ def test_fiducial_auc_has_the_sampling_law(n_different):
     assert draws.mean() == pytest.approx(metrics.auc(same, different), abs=0.003)
     assert draws.std() == pytest.approx(spread, rel=0.3)
     # Logs in the thousands keep their order, and do not collapse into ties.
-    assert metrics.fiducial_auc(same + 5000, different + 5000).mean() == pytest.approx(draws.mean(), abs=0.002)
+    assert metrics.fiducial_auc(same + 5000, different + 5000).mean() == pytest.approx(
+        draws.mean(), abs=0.002
+    )
 
 
 def test_bands_cover_zero_at_about_their_nominal_rate():

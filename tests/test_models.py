@@ -28,7 +28,10 @@ class Probe:
 
     def __call__(self, x):
         pieces = np.split(x, np.cumsum([value.size for value in self.start.values()])[:-1])
-        point = {n: piece.reshape(v.shape) for (n, v), piece in zip(self.start.items(), pieces, strict=True)}
+        point = {
+            n: piece.reshape(v.shape)
+            for (n, v), piece in zip(self.start.items(), pieces, strict=True)
+        }
         return dict(zip(self.names, self.function(point), strict=True))
 
     def log_volume(self, x, names):
@@ -37,7 +40,10 @@ class Probe:
         def entries(at):
             values = self(at)
             symmetric = {n: "covariance" in n or n == "scale" for n in names}
-            parts = [values[n][np.tril_indices(len(values[n]))] if symmetric[n] else values[n] for n in names]
+            parts = [
+                values[n][np.tril_indices(len(values[n]))] if symmetric[n] else values[n]
+                for n in names
+            ]
             return np.concatenate([np.ravel(part) for part in parts])
 
         steps = 1e-5 * np.eye(self.size)
@@ -47,11 +53,17 @@ class Probe:
 def literal_jacobian(*blocks):
     """log D(∇G), from the paper's rows (I, I ⊗ a′, I ⊗ b′, ...), and by differentiating G."""
     rows, p = blocks[0].shape
-    matrix = np.vstack([np.hstack([np.eye(p), *(np.kron(np.eye(p), b[i]) for b in blocks)]) for i in range(rows)])
+    matrix = np.vstack(
+        [np.hstack([np.eye(p), *(np.kron(np.eye(p), b[i]) for b in blocks)]) for i in range(rows)]
+    )
     theta = pt.vector()
-    y = theta[:p] + sum(b @ theta[p + at * p * p :][: p * p].reshape((p, p)).T for at, b in enumerate(blocks))
+    y = theta[:p] + sum(
+        b @ theta[p + at * p * p :][: p * p].reshape((p, p)).T for at, b in enumerate(blocks)
+    )
     derivative = pytensor.gradient.jacobian(y.ravel(), theta)
-    np.testing.assert_allclose(derivative.eval({theta: np.ones(matrix.shape[1])}, mode="FAST_COMPILE"), matrix)
+    np.testing.assert_allclose(
+        derivative.eval({theta: np.ones(matrix.shape[1])}, mode="FAST_COMPILE"), matrix
+    )
     return np.linalg.slogdet(matrix.T @ matrix / rows)[1] / 2
 
 
@@ -83,14 +95,18 @@ def test_plug_in_density(p):
     rng = np.random.default_rng(p)
     data = unbalanced(p, rng)
     law = PlugIn.of(data._summary, 5.0, "published")
-    t = np.linalg.solve(law.coefficients[1:].T, (data._summary.mean - law.coefficients[0]).T).T[data._index[1]]
+    t = np.linalg.solve(law.coefficients[1:].T, (data._summary.mean - law.coefficients[0]).T).T[
+        data._index[1]
+    ]
     probe = Probe(gff.models.fiducial_background(data))
     at = probe(x := rng.normal(size=probe.size))
     within, fitted = at["within_covariance"], at["mean"] + t @ at["between_factor"].T
     v = np.linalg.solve(any_root(within, rng), (data.values - fitted).T).T
     assert at["likelihood"] == pytest.approx(log_normal(data.values, fitted, within))
     assert at["jacobian"] == pytest.approx(literal_jacobian(t, v))
-    measure = probe.log_volume(x, ["mean", "between_factor", "within_covariance"]) - log_det(within) / 2
+    measure = (
+        probe.log_volume(x, ["mean", "between_factor", "within_covariance"]) - log_det(within) / 2
+    )
     assert at["total"] == pytest.approx(at["likelihood"] + at["jacobian"] + measure, abs=1e-5)
 
 
@@ -98,7 +114,10 @@ def test_plug_in_density(p):
 def test_integrated_density(p):
     rng = np.random.default_rng(p)
     data = unbalanced(p, rng, sources=7)
-    codes, probe = data._index[1], Probe(gff.models.fiducial_background(data, random_effects="integrated", tau=4))
+    codes, probe = (
+        data._index[1],
+        Probe(gff.models.fiducial_background(data, random_effects="integrated", tau=4)),
+    )
 
     def gap(x):
         at = probe(x)
@@ -113,7 +132,9 @@ def test_integrated_density(p):
         names = ["mean", "between_covariance", "within_covariance", "source_mean"]
         return at["total"] - q - probe.log_volume(x, names)
 
-    assert gap(rng.normal(size=probe.size)) == pytest.approx(gap(rng.normal(size=probe.size)), abs=1e-4)
+    assert gap(rng.normal(size=probe.size)) == pytest.approx(
+        gap(rng.normal(size=probe.size)), abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("role", ["specific", "background"])
@@ -137,17 +158,31 @@ def test_conjugate_densities(p, role):
             expected += stats.invwishart(6, prior.between_scale).logpdf(at["between_covariance"])
         return at["total"] - expected - probe.log_volume(x, names)
 
-    assert gap(rng.normal(size=probe.size)) == pytest.approx(gap(rng.normal(size=probe.size)), abs=1e-4)
+    assert gap(rng.normal(size=probe.size)) == pytest.approx(
+        gap(rng.normal(size=probe.size)), abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("tau", [1.5, 5.0, 80.0])
 def test_t_likelihood_graph(tau):
     rng = np.random.default_rng(0)
     sources = unbalanced(2, rng)._summary.append(summary([[60.0, -90.0], [61.0, -92.0]]))
-    values = {"mean": rng.normal(size=2), "between_covariance": covariance(2, rng), "within_covariance": covariance(2, rng), "tau": tau}
-    data = {name: pt.as_tensor(np.asarray(v, float)) for name, v in likelihood.sources_data(sources).items()}
-    graph = likelihood.log_t_effects(data, *(pt.as_tensor(np.asarray(v)) for v in values.values()), 2)
-    assert graph.eval(mode="FAST_COMPILE") == pytest.approx(densities.log_likelihood(sources, values).sum(), abs=1e-4)
+    values = {
+        "mean": rng.normal(size=2),
+        "between_covariance": covariance(2, rng),
+        "within_covariance": covariance(2, rng),
+        "tau": tau,
+    }
+    data = {
+        name: pt.as_tensor(np.asarray(v, float))
+        for name, v in likelihood.sources_data(sources).items()
+    }
+    graph = likelihood.log_t_effects(
+        data, *(pt.as_tensor(np.asarray(v)) for v in values.values()), 2
+    )
+    assert graph.eval(mode="FAST_COMPILE") == pytest.approx(
+        densities.log_likelihood(sources, values).sum(), abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("p", [1, 5])
@@ -156,12 +191,18 @@ def test_hierarchical_likelihood(p):
     data = unbalanced(p, rng)
     probe = Probe(gff.models.hierarchical(data))
     at, sources = probe(rng.normal(size=probe.size)), data._summary
-    terms = densities.log_scatter_marginal(sources, at["dof"], at["scale"]) + p / 2 * np.log(sources.count)
+    terms = densities.log_scatter_marginal(sources, at["dof"], at["scale"]) + p / 2 * np.log(
+        sources.count
+    )
     assert at["likelihood"] == pytest.approx(terms.sum())
 
 
 def test_models_have_named_dimensions(glass):
     model = gff.models.fiducial_specific(glass.specific.select(1))
-    assert [potential.name for potential in model.potentials] == ["likelihood", "jacobian", "measure"]
+    assert [potential.name for potential in model.potentials] == [
+        "likelihood",
+        "jacobian",
+        "measure",
+    ]
     assert model.named_vars_to_dims["within_covariance"] == ("feature", "other_feature")
     assert model.coords["feature"] == ("Pb208", "Rb85")

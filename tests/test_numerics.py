@@ -126,7 +126,9 @@ def test_conjugate_marginal_is_the_average_over_the_prior(p):
     sample = summary(rng.normal(size=(3, p)))
     draws = {
         "mean": rng.multivariate_normal(prior.mean, prior.between_scale, 100_000),
-        "within_covariance": stats.invwishart(6, prior.within_scale, seed=rng).rvs(100_000).reshape(-1, p, p),
+        "within_covariance": stats.invwishart(6, prior.within_scale, seed=rng)
+        .rvs(100_000)
+        .reshape(-1, p, p),
     }
     assert_average(densities.log_likelihood(sample, draws), prior.log_specific_marginal(sample))
 
@@ -143,7 +145,10 @@ def test_gibbs_posterior_matches_a_grid(sources):
     density = stats.norm(1, 2).logpdf(mean) + log_b + log_w
     density += stats.invgamma(1.5, scale=1).logpdf(b) + stats.invgamma(1.5, scale=0.5).logpdf(w)
     for r, centre, scatter in zip(*(np.ravel(v) for v in vars(background).values()), strict=True):
-        density += stats.norm(mean, np.sqrt(b + w / r)).logpdf(centre) - ((r - 1) * log_w + scatter / w) / 2
+        density += (
+            stats.norm(mean, np.sqrt(b + w / r)).logpdf(centre)
+            - ((r - 1) * log_w + scatter / w) / 2
+        )
     weights = special.softmax(density)
 
     draws = prior.draw_background(background, (200, 200), rng)

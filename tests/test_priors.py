@@ -24,7 +24,9 @@ def test_printed_spreads_are_those_of_draws():
     draws = ORACLE._conjugate.draw_prior(False, (200_000,), np.random.default_rng(0))
     line = next(line for line in str(ORACLE).splitlines() if "within a source" in line)
     printed = float(line.split(":")[1].split()[0])
-    assert printed == pytest.approx(np.median(np.sqrt(draws["within_covariance"][:, 0, 0])), rel=0.005)
+    assert printed == pytest.approx(
+        np.median(np.sqrt(draws["within_covariance"][:, 0, 0])), rel=0.005
+    )
 
 
 @pytest.mark.parametrize(
@@ -45,7 +47,11 @@ def test_bad_prior(change, message):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("within_dof", "nu", "unknown key nu"), ("within_dof", "#", "lacks within_dof"), ("= 6", "= =", "not TOML")],
+    [
+        ("within_dof", "nu", "unknown key nu"),
+        ("within_dof", "#", "lacks within_dof"),
+        ("= 6", "= =", "not TOML"),
+    ],
 )
 def test_bad_prior_file(old, new, message, tmp_path):
     (tmp_path / "p.toml").write_text((MODELS / "prior.toml").read_text().replace(old, new))
@@ -74,7 +80,9 @@ def test_priors_follow_features_by_name(glass):
 
 
 def test_published_prior_on_another_scale_warns(glass):
-    ppm = gff.Measurements(10**glass.background.values, glass.background.features, glass.background.sources)
+    ppm = gff.Measurements(
+        10**glass.background.values, glass.background.features, glass.background.sources
+    )
     assert "published priors are for log10" in repr(fitted("prosecution", ppm))
     assert "published priors" not in repr(fitted("prosecution", glass.background))
 
@@ -100,5 +108,7 @@ def test_sweep_runs_from_prosecution_to_defense(glass):
 
 
 def test_sensitivity_says_which_methods_have_no_value(glass):
-    found = gff.sensitivity(glass.background, glass.unknown.select(1), glass.specific.select(1), seed=1)
+    found = gff.sensitivity(
+        glass.background, glass.unknown.select(1), glass.specific.select(1), seed=1
+    )
     assert (len(found.results), list(found.refused)) == (3, ["gff", "lr"])

@@ -15,7 +15,10 @@ import gff_pymc as gff
 from gff_pymc._data import names
 
 LABELS = ["1.1", "1.10", "007", "7", "NA", "Tür 2", "a,b", 'say "x"', "=1+1", "<b>", "$x_1", "x;y"]
-SPELLINGS = {"Pb208": ["Pb208", "208Pb", "pb-208", " Pb_ppm_m208 "], "K39": ["K39", "K 39 (ppm)", "39K"]}
+SPELLINGS = {
+    "Pb208": ["Pb208", "208Pb", "pb-208", " Pb_ppm_m208 "],
+    "K39": ["K39", "K 39 (ppm)", "39K"],
+}
 CLEAN = "source,Pb208,K39\nA,1.5,20\nA,2.5,30\nB,3.25,40\n"
 VALUES = [[1.5, 20], [2.5, 30], [3.25, 40]]
 
@@ -32,10 +35,20 @@ def read(tmp_path):
 
 def grid(layout, labels, heads, cells):
     if layout == "wide":
-        return [["Source", "Piece", *heads], *([s, i, *row] for i, (s, row) in enumerate(zip(labels, cells, strict=True)))]
+        return [
+            ["Source", "Piece", *heads],
+            *([s, i, *row] for i, (s, row) in enumerate(zip(labels, cells, strict=True))),
+        ]
     if layout == "transposed":
-        return [["Element", *labels], *([head, *row] for head, row in zip(heads, zip(*cells, strict=True), strict=True))]
-    rows = [[s, i, head, cell] for i, (s, row) in enumerate(zip(labels, cells, strict=True)) for head, cell in zip(heads, row, strict=True)]
+        return [
+            ["Element", *labels],
+            *([head, *row] for head, row in zip(heads, zip(*cells, strict=True), strict=True)),
+        ]
+    rows = [
+        [s, i, head, cell]
+        for i, (s, row) in enumerate(zip(labels, cells, strict=True))
+        for head, cell in zip(heads, row, strict=True)
+    ]
     return [["source", "replicate", "element", "ppm"], *rows]
 
 
@@ -52,7 +65,9 @@ def grid(layout, labels, heads, cells):
     heads=st.tuples(*map(st.sampled_from, SPELLINGS.values())),
     seed=st.integers(0, 1000),
 )
-def test_round_trip(layout, separator, encoding, comma, title, margin, ending, sources, heads, seed):
+def test_round_trip(
+    layout, separator, encoding, comma, title, margin, ending, sources, heads, seed
+):
     labels = np.repeat(sources, 2).tolist()
     values = np.random.default_rng(seed).lognormal(0, 3, (len(labels), 2)).round(6) + 2**-10
     cells = [[repr(v).replace(".", "," if comma else ".") for v in row] for row in values.tolist()]
@@ -68,7 +83,9 @@ def test_round_trip(layout, separator, encoding, comma, title, margin, ending, s
                 cell.data_type = "s"
             book.save(path)
         else:
-            csv.writer(text := io.StringIO(), delimiter=separator, lineterminator=ending).writerows(rows)
+            csv.writer(text := io.StringIO(), delimiter=separator, lineterminator=ending).writerows(
+                rows
+            )
             path.write_bytes(text.getvalue().encode(encoding))
         found = gff.read_measurements(path)
     assert (found.features, list(found.sources)) == (("Pb208", "K39"), labels)
@@ -87,15 +104,21 @@ def test_round_trip(layout, separator, encoding, comma, title, margin, ending, s
         CLEAN.replace("B,", "source,Pb208,K39\nB,"),
         '"source" "Pb208" "K39"\n"1" "A" 1.5 20\n"2" "A" 2.5 30\n"3" "B" 3.25 40\n',
         ",source,Pb208,K39\n0,A,1.5,20\n1,A,2.5,30\n2,B,3.25,40\n",
-        "id,source,Pb208,Pb208_2SE,K39,K39 LOD,note\n9,A,1.5,1,20,1,ok\n5,A,2.5,1,30,1,\n7,B,3.25,1,40,1,\n",
+        "id,source,Pb208,Pb208_2SE,K39,K39 LOD,note\n9,A,1.5,1,20,1,ok\n"
+        "5,A,2.5,1,30,1,\n7,B,3.25,1,40,1,\n",
         "source,A,A,B\nreplicate,1,2,1\nPb208,1.5,2.5,3.25\nK39,20,30,40\n",
-        "source,isotope,value,sd\nA,Pb208,1.5,1\nA,Pb208,2.5,1\nA,K39,20,1\nA,K39,30,1\nB,39K,40,1\nB,Pb208,3.25,1\n",
+        "source,isotope,value,sd\nA,Pb208,1.5,1\nA,Pb208,2.5,1\nA,K39,20,1\n"
+        "A,K39,30,1\nB,39K,40,1\nB,Pb208,3.25,1\n",
         codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
     ],
 )
 def test_ordinary_savings(read, content):
     found = read(content)
-    assert (found.features, list(found.sources), found.values.tolist()) == (("Pb208", "K39"), list("AAB"), VALUES)
+    assert (found.features, list(found.sources), found.values.tolist()) == (
+        ("Pb208", "K39"),
+        list("AAB"),
+        VALUES,
+    )
 
 
 @pytest.mark.parametrize(
@@ -137,7 +160,15 @@ def test_bad_cells_come_together_and_change_only_by_option(read):
     text = CLEAN + "B,<0.2,50\nB,#NUM!,\nB,-1,<LOD\n"
     with pytest.raises(gff.InputError, match="5 cell") as error:
         read(text, transform="log10")
-    for place in ("row 5, column 2", "row 6, column 2", "row 6, column 3", "row 7, column 2", "row 7, column 3", "lab.csv", "--bad-cells"):
+    for place in (
+        "row 5, column 2",
+        "row 6, column 2",
+        "row 6, column 3",
+        "row 7, column 2",
+        "row 7, column 3",
+        "lab.csv",
+        "--bad-cells",
+    ):
         assert place in str(error.value)
     found = read(text, transform="log10", below_limit=0.5, bad_cells="drop")
     np.testing.assert_allclose(10**found.values, [*VALUES, [0.1, 50]])
@@ -154,11 +185,16 @@ def test_preparation_order(read):
 
 
 def test_raw_samples_are_prepared_like_the_background(glass, exact):
-    raw = [data.to_frame().assign(Pb208=lambda f: 10**f.Pb208, Rb85=lambda f: 10**f.Rb85) for data in glass]
+    raw = [
+        data.to_frame().assign(Pb208=lambda f: 10**f.Pb208, Rb85=lambda f: 10**f.Rb85)
+        for data in glass
+    ]
     background = gff.read_measurements(raw[0], transform="log10", bad_cells="drop")
     unknown = pd.concat([raw[2][:2], raw[2][:1].assign(Rb85=0)])
     result = gff.GFF().fit(background, sampler="exact", seed=1).compare(raw[1][:3], unknown)
-    assert result.log10 == pytest.approx(exact.compare(glass.specific.select(1), glass.unknown.select(1)).log10)
+    assert result.log10 == pytest.approx(
+        exact.compare(glass.specific.select(1), glass.unknown.select(1)).log10
+    )
     assert (result.preparation, result.n_unknown) == ("log10", 2)
     assert "dropped" in result.warnings[0]
 
@@ -171,7 +207,9 @@ def test_several_files_and_sheets(tmp_path):
         frame[2:][["K39", "source", "Pb208"]].to_excel(writer, sheet_name="New")
     with pytest.raises(gff.InputError, match=r"'Old', 'New'.*--sheet"):
         gff.read_measurements(book)
-    assert gff.read_measurements([tmp_path / "first.csv", book], sheet="new").values.tolist() == VALUES
+    assert (
+        gff.read_measurements([tmp_path / "first.csv", book], sheet="new").values.tolist() == VALUES
+    )
     with pytest.raises(gff.InputError, match="same file"):
         gff.read_measurements([book, book], sheet="New")
 
@@ -186,13 +224,30 @@ def test_identifiers_are_never_features(read):
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("²⁰⁸Pb", "Pb208"), ("Se82", "Se82"), ("82Se", "Se82"), ("Se_ppm_m77", "Se77"), ("Mg24 mg/kg", "Mg24"), ("Pb208 SE", None), ("Pb208 (2SD)", None), ("V1", None), ("Pb208/Pb206", None)],
+    [
+        ("²⁰⁸Pb", "Pb208"),
+        ("Se82", "Se82"),
+        ("82Se", "Se82"),
+        ("Se_ppm_m77", "Se77"),
+        ("Mg24 mg/kg", "Mg24"),
+        ("Pb208 SE", None),
+        ("Pb208 (2SD)", None),
+        ("V1", None),
+        ("Pb208/Pb206", None),
+    ],
 )
 def test_isotope_spellings(name, expected):
     assert names.isotope(name) == expected
 
 
-@pytest.mark.parametrize(("limit", "message"), [("files.MOST_BYTES", "MB"), ("files.MOST_ROWS", "rows"), ("layouts.MOST_FEATURES", "features")])
+@pytest.mark.parametrize(
+    ("limit", "message"),
+    [
+        ("files.MOST_BYTES", "MB"),
+        ("files.MOST_ROWS", "rows"),
+        ("layouts.MOST_FEATURES", "features"),
+    ],
+)
 def test_limits(read, monkeypatch, limit, message):
     monkeypatch.setattr(f"gff_pymc._data.{limit}", 1)
     with pytest.raises(gff.InputError, match=f"limit.*{message}|{message}.*limit"):

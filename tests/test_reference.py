@@ -24,7 +24,9 @@ def hard_rows(name):
     return [row for row in reference(name) if (row.specific, row.unknown) in HARD]
 
 
-@pytest.mark.parametrize(("name", "tolerance"), [("gff", 0.02), ("lr", 0.001), *((n, 0.03) for n in BAYES)])
+@pytest.mark.parametrize(
+    ("name", "tolerance"), [("gff", 0.02), ("lr", 0.001), *((n, 0.03) for n in BAYES)]
+)
 def test_exact(nfi, name, tolerance):
     check(nfi, name, "exact", tolerance, reference(name))
 
@@ -51,7 +53,9 @@ def test_all_pairs(nfi):
         "bf-defense": (0.9936, 24.1, 0.121, -10.4, -127.6),
         "lr": (0.9777, 0.346, 0.241, 2.84, -3.40),
     }
-    found = gff.validate([*map(build, table)], nfi.specific, nfi.unknown, background=nfi.background, seed=1).metrics
+    found = gff.validate(
+        [*map(build, table)], nfi.specific, nfi.unknown, background=nfi.background, seed=1
+    ).metrics
     assert (found.n_same == 320).all()
     assert (found.n_different == 102_080).all()
     for name, (auc, *rest) in table.items():
@@ -63,5 +67,16 @@ def test_all_pairs(nfi):
 def test_screening_chooses_the_papers_elements(nfi_folder):
     variances = gff.screen_features(gff.datasets.load_nfi(nfi_folder).background)
     assert list(variances.index[:4]) == ["Rb85", "Pb208", "La139", "Ce140"]
-    published = {"Ti49": 0, "Sr88": 1, "K39": 1, "Zr90": 1, "Mn55": 1, "Ba137": 2, "Ce140": 6, "La139": 7, "Pb208": 12, "Rb85": 13}
+    published = {
+        "Ti49": 0,
+        "Sr88": 1,
+        "K39": 1,
+        "Zr90": 1,
+        "Mn55": 1,
+        "Ba137": 2,
+        "Ce140": 6,
+        "La139": 7,
+        "Pb208": 12,
+        "Rb85": 13,
+    }
     assert (1e5 * variances).round().to_dict() == published

@@ -59,7 +59,16 @@ def test_case_report(exact, glass, validation, tmp_path):
     result, other = exact.compare(*pair), gff.LikelihoodRatio().fit(glass.background).compare(*pair)
     html = page(result, tmp_path, others=[other], validation=validation, command="gff compare")
     bound = f"{validation.metrics.elub_lower.item():.2f}"
-    for words in (result._headline, "came from the specific", "ENFSI", "for Hd over Hp", "R-hat", "Other methods", f"validated bound of {bound}", glass.background._digest):
+    for words in (
+        result._headline,
+        "came from the specific",
+        "ENFSI",
+        "for Hd over Hp",
+        "R-hat",
+        "Other methods",
+        f"validated bound of {bound}",
+        glass.background._digest,
+    ):
         assert words in html
     assert not re.search("guilt|probability (that|of)", html)
 
@@ -77,10 +86,17 @@ def test_a_validation_of_another_method_is_refused(glass, validation, tmp_path):
 
 
 def test_labels_stay_text(glass, tmp_path):
-    frames = [d.to_frame().replace({"source": {"1": HOSTILE}}).rename(columns={"Rb85": HOSTILE}) for d in glass]
+    frames = [
+        d.to_frame().replace({"source": {"1": HOSTILE}}).rename(columns={"Rb85": HOSTILE})
+        for d in glass
+    ]
     method = gff.GFF().fit(frames[0], sampler="exact", seed=1)
     result = method.compare(frames[1][:3], frames[2][:2])
-    for html in (page(result, tmp_path), page(gff.validate({HOSTILE: method}, *frames[1:]), tmp_path), result._repr_html_()):
+    for html in (
+        page(result, tmp_path),
+        page(gff.validate({HOSTILE: method}, *frames[1:]), tmp_path),
+        result._repr_html_(),
+    ):
         assert "&lt;b&gt;$x_1" in html
         assert "<b>$" not in html
 

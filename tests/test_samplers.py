@@ -33,7 +33,9 @@ def test_draws_follow_the_exact_laws(p, sampler):
     assert_same_posterior(method.idata, exact.idata)
     assert_same_posterior(result.idata, expected.idata)
     assert result.reliable
-    assert result.log10 == pytest.approx(expected.log10, abs=4.5 * np.hypot(result.mcse, expected.mcse))
+    assert result.log10 == pytest.approx(
+        expected.log10, abs=4.5 * np.hypot(result.mcse, expected.mcse)
+    )
     assert method.compare(specific, unknown).log10 == result.log10
 
 
@@ -93,7 +95,7 @@ def test_validation_by_nuts_in_spawned_processes(nuts, glass):
 @builtin
 def test_a_gross_outlier_gets_a_bridged_denominator(nuts, exact, glass):
     specific = glass.specific.select(1)
-    unknown = specific.values[:2] + [[0.4, -0.4], [-0.4, 0.4]]
+    unknown = specific.values[:2] + np.array([[0.4, -0.4], [-0.4, 0.4]])
     result, expected = nuts.compare(specific, unknown), exact.compare(specific, unknown)
     assert result.diagnostics["denominator"]["estimator"] == "bridge"
     assert result.reliable
@@ -104,11 +106,15 @@ def test_a_gross_outlier_gets_a_bridged_denominator(nuts, exact, glass):
 def test_bayes_factor_nuts_matches_gibbs_on_unbalanced_data(glass):
     background = glass.background._rows(np.arange(240) % 7 > 1)
     pair = case(glass, 1, 1)
-    method, gibbs = (gff.BayesFactor("oracle").fit(background, sampler=s, seed=1) for s in ("nuts", "exact"))
+    method, gibbs = (
+        gff.BayesFactor("oracle").fit(background, sampler=s, seed=1) for s in ("nuts", "exact")
+    )
     result, expected = method.compare(*pair), gibbs.compare(*pair)
     assert_same_posterior(method.idata, gibbs.idata)
     assert_same_posterior(result.idata, expected.idata)
-    assert result.log10 == pytest.approx(expected.log10, abs=4.5 * np.hypot(result.mcse, expected.mcse))
+    assert result.log10 == pytest.approx(
+        expected.log10, abs=4.5 * np.hypot(result.mcse, expected.mcse)
+    )
 
 
 @builtin
@@ -123,12 +129,18 @@ def test_integrated_effects_undo_the_plug_ins_shrinkage(glass, exact):
 
 @builtin
 def test_hierarchical_draws_surround_the_learnt_law(glass):
-    method, fast = (gff.Hierarchical().fit(glass.background, sampler=s, seed=1) for s in ("nuts", "exact"))
+    method, fast = (
+        gff.Hierarchical().fit(glass.background, sampler=s, seed=1) for s in ("nuts", "exact")
+    )
     result = method.compare(*case(glass, 1, 1))
     assert result.reliable
     assert result.log10 == fast.compare(*case(glass, 1, 1)).log10
     posterior = method.idata.posterior
     typical = (posterior["scale"] / posterior["dof"]).values[..., 0, 0]
-    assert np.quantile(typical, 0.01) < fast._law.scale[0, 0] / fast._law.dof < np.quantile(typical, 0.99)
+    assert (
+        np.quantile(typical, 0.01)
+        < fast._law.scale[0, 0] / fast._law.dof
+        < np.quantile(typical, 0.99)
+    )
     averaged = method.fit(glass.background, seed=1, estimator="average").compare(*case(glass, 1, 1))
     assert averaged.log10 == pytest.approx(result.log10, abs=2 * result.log10_law_sd)

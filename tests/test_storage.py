@@ -13,7 +13,9 @@ def test_a_loaded_fit_gives_the_same_result(name, glass, tmp_path):
     method = gff.calibrate(method, glass.specific, glass.unknown)
     method.save(tmp_path / "fit.nc")
     loaded = gff.load(tmp_path / "fit.nc")
-    assert loaded.compare(*case(glass, 1, 2)).to_dict() == method.compare(*case(glass, 1, 2)).to_dict()
+    assert (
+        loaded.compare(*case(glass, 1, 2)).to_dict() == method.compare(*case(glass, 1, 2)).to_dict()
+    )
     assert repr(loaded) == repr(method)
     opened = arviz().from_netcdf(tmp_path / "fit.nc")
     np.testing.assert_array_equal(opened.constant_data["measurements"], glass.background.values)

@@ -16,7 +16,9 @@ def test_conjugate_prior_by_hand_gives_the_built_in_value(glass):
         result, expected = (method.compare(*case(glass, 1, unknown)) for method in (own, built_in))
         assert result.reliable
         assert result.log10_closed_form is None
-        assert result.log10 == pytest.approx(expected.log10, abs=4.5 * np.hypot(result.mcse, expected.mcse))
+        assert result.log10 == pytest.approx(
+            expected.log10, abs=4.5 * np.hypot(result.mcse, expected.mcse)
+        )
 
 
 @slow
@@ -24,8 +26,16 @@ def test_lkj_example_from_case_to_report(nfi, tmp_path):
     assert len((MODELS / "lkj.py").read_text().splitlines()) < 30
     method = gff.BayesFactor(model=MODELS / "lkj.py").fit(nfi.background, seed=1)
     same, different = (method.compare(*case(nfi, 1, unknown)) for unknown in (1, 2))
-    assert (same.reliable, same.favours, different.reliable, different.favours) == (True, "Hp", True, "Hd")
-    assert method.predictive(nfi.specific.select(1)).prior_predictive["measurements"].shape[2:] == (3, 2)
+    assert (same.reliable, same.favours, different.reliable, different.favours) == (
+        True,
+        "Hp",
+        True,
+        "Hd",
+    )
+    assert method.predictive(nfi.specific.select(1)).prior_predictive["measurements"].shape[2:] == (
+        3,
+        2,
+    )
 
     validation = gff.validate(method, nfi.specific.select(1), nfi.unknown.select(1, 2))
     assert list(validation.values.log10) == [same.log10, different.log10]
@@ -33,7 +43,10 @@ def test_lkj_example_from_case_to_report(nfi, tmp_path):
     assert "lkj.py" in (tmp_path / "case.html").read_text(encoding="utf-8")
 
     method.save(tmp_path / "fit.nc")
-    assert gff.load(tmp_path / "fit.nc", model=MODELS / "lkj.py").compare(*case(nfi, 1, 1)).log10 == same.log10
+    assert (
+        gff.load(tmp_path / "fit.nc", model=MODELS / "lkj.py").compare(*case(nfi, 1, 1)).log10
+        == same.log10
+    )
     for model, message in ((None, "holds no code"), (MODELS / "student_t.py", "is not the model")):
         with pytest.raises(gff.InputError, match=message):
             gff.load(tmp_path / "fit.nc", model=model)
@@ -74,7 +87,11 @@ def test_bad_model(define, message, glass):
 
 @pytest.mark.parametrize(
     ("source", "message"),
-    [("x = 1", "must define a function background"), ("def background(data):\n    oops", "line 2: NameError"), ("def (", "SyntaxError")],
+    [
+        ("x = 1", "must define a function background"),
+        ("def background(data):\n    oops", "line 2: NameError"),
+        ("def (", "SyntaxError"),
+    ],
 )
 def test_bad_model_file(source, message, glass, tmp_path):
     (tmp_path / "mine.py").write_text(source)

@@ -16,7 +16,9 @@ SMALL = {"n_same": 10, "n_different": 20, "seed": 1}
 
 def validate(glass, methods=None, **options):
     methods = methods or [*map(build, NAMES)]
-    return gff.validate(methods, glass.specific, glass.unknown, background=glass.background, seed=1, **options)
+    return gff.validate(
+        methods, glass.specific, glass.unknown, background=glass.background, seed=1, **options
+    )
 
 
 @pytest.fixture
@@ -41,7 +43,11 @@ def test_workers_do_not_change_the_values(glass, small_blocks):
 
 def test_a_dask_cluster_gives_the_same_values(glass, small_blocks):
     distributed = pytest.importorskip("distributed", reason="needs the extra dask")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         found = validate(glass, scheduler=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks > 20
@@ -73,7 +79,9 @@ def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
 def test_a_checkpoint_of_other_data_is_not_used(glass, tmp_path):
     validate(glass, [gff.GFF()], checkpoint=tmp_path)
     moved = glass._replace(unknown=replace(glass.unknown, values=glass.unknown.values + 0.01))
-    assert validate(moved, [gff.GFF()], checkpoint=tmp_path).values.equals(validate(moved, [gff.GFF()]).values)
+    assert validate(moved, [gff.GFF()], checkpoint=tmp_path).values.equals(
+        validate(moved, [gff.GFF()]).values
+    )
 
 
 def test_study_one_says_when_its_parameters_are_simulated(monkeypatch):
@@ -93,7 +101,9 @@ def test_study_three_draws_distinct_nfi_pairs(nfi):
 
 def test_folds_share_no_source_and_no_row(glass):
     trials = folds_of(glass.background, 1, 5, seed=1)
-    assert sorted(label for trial in trials for label in trial.specifics.labels) == sorted(glass.background.labels)
+    assert sorted(label for trial in trials for label in trial.specifics.labels) == sorted(
+        glass.background.labels
+    )
     for trial in trials:
         assert not set(trial.background.labels) & set(trial.unknowns.labels)
         rows = np.vstack([trial.background.values, trial.specifics.values, trial.unknowns.values])
@@ -103,7 +113,12 @@ def test_folds_share_no_source_and_no_row(glass):
 def test_cross_validation(glass):
     found = gff.validate(gff.Hierarchical(), background=glass.background, seed=1)
     assert (found.n_specific, found.n_unknown, found.metrics.n_same.item()) == (2, 1, 80)
-    assert found.metrics.cllr_lower.item() < found.metrics.cllr.item() < found.metrics.cllr_upper.item() < 0.5
+    assert (
+        found.metrics.cllr_lower.item()
+        < found.metrics.cllr.item()
+        < found.metrics.cllr_upper.item()
+        < 0.5
+    )
     with pytest.raises(gff.InputError, match="needs 4 replicates"):
         gff.validate(gff.GFF(), background=glass.background)
 
@@ -116,7 +131,9 @@ def test_cllr_interval_resamples_sources(exact, glass):
         different = matrix[np.ix_(picks, picks)][picks[:, None] != picks]
         draws.append(gff.metrics.cllr(matrix[picks, picks], different))
     interval = found.metrics[["cllr_lower", "cllr_upper"]].to_numpy()[0]
-    np.testing.assert_allclose(interval, np.quantile(draws, [0.025, 0.975]), atol=0.5 * np.std(draws))
+    np.testing.assert_allclose(
+        interval, np.quantile(draws, [0.025, 0.975]), atol=0.5 * np.std(draws)
+    )
 
 
 def test_one_kind_of_pair_is_an_error(exact, glass):
@@ -143,13 +160,17 @@ def test_most_misleading_pairs(exact, glass):
     found = gff.validate(exact, glass.specific, glass.unknown)
     worst = next(pair for pair in found.most_misleading() if not pair["same_source"])
     assert worst["log10"] == found.log10()[1].max()
-    assert exact.compare(*case(glass, worst["specific"], worst["unknown"])).log10 == pytest.approx(worst["log10"])
+    assert exact.compare(*case(glass, worst["specific"], worst["unknown"])).log10 == pytest.approx(
+        worst["log10"]
+    )
 
 
 def test_logistic_calibration_undoes_a_known_distortion():
     same, different = np.random.default_rng(0).normal([[2], [-2]], 2, (2, 50_000)) / np.log(10)
     found = fit_calibration(300 * same - 1000, 300 * different - 1000, 3, 2)
-    assert (300 * found.slope, found.intercept - 1000 * found.slope) == pytest.approx((1, 0), abs=0.03)
+    assert (300 * found.slope, found.intercept - 1000 * found.slope) == pytest.approx(
+        (1, 0), abs=0.03
+    )
     assert (found(-1e9), found(1e9)) == (found.lower, found.upper)
     assert 0 < fit_calibration(same + 10, different - 10, 3, 2).slope < 10
     with pytest.raises(gff.InputError, match="cannot be calibrated"):
@@ -159,7 +180,9 @@ def test_logistic_calibration_undoes_a_known_distortion():
 def test_calibration_mends_the_defense_prior_and_shows_both_values(glass):
     raw = gff.BayesFactor("defense").fit(glass.background, sampler="exact", seed=1)
     calibrated = gff.calibrate(raw)
-    costs = gff.validate({"raw": raw, "calibrated": calibrated}, glass.specific, glass.unknown).metrics.cllr
+    costs = gff.validate(
+        {"raw": raw, "calibrated": calibrated}, glass.specific, glass.unknown
+    ).metrics.cllr
     assert costs["calibrated"] < 1 < costs["raw"]
     result = calibrated.compare(*case(glass, 1, 2))
     assert result.log10_raw == raw.compare(*case(glass, 1, 2)).log10 < result.log10
@@ -181,10 +204,15 @@ def test_lir_adapter(name, glass):
         labels = np.concatenate([part.sources for part in parts]).astype(str)
         return FeatureData(features=np.vstack([part.values for part in parts]), source_ids=labels)
 
-    system = LirSystem(build(name), features=glass.background.features, seed=1).fit(instances(glass.background))
+    system = LirSystem(build(name), features=glass.background.features, seed=1).fit(
+        instances(glass.background)
+    )
     assert isinstance(system, LRSystem)
     cases = instances(glass.specific, glass.unknown)
-    assert metrics.cllr(system.apply(cases)) < 1
+    found = system.apply(cases)
+    same, different = (found.llrs[found.hypothesis == label] for label in (1, 0))
+    assert np.median(different) < 0 < np.median(same)
+    assert metrics.cllr(found) == pytest.approx(gff.metrics.cllr(same, different))
     pairs = SourcePairing(seed=0).pair(cases, n_trace_instances=2, n_ref_instances=3)
     expected = system.method.compare(pairs.features_ref[0], pairs.features_trace[0])
     assert system.apply(pairs).llrs[0] == pytest.approx(expected.log10, abs=1e-4)

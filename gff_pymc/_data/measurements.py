@@ -111,7 +111,10 @@ class Measurements:
         rows = np.split(
             np.argsort(self._index[1], kind="stable"), np.cumsum(self._summary.count)[:-1]
         )
-        return {label: self._rows(own) for label, own in zip(self.labels, rows, strict=True)}
+        parts = {label: self._rows(own) for label, own in zip(self.labels, rows, strict=True)}
+        for at, part in enumerate(parts.values()):
+            vars(part)["_summary"] = self._summary[at : at + 1]  # fills the cached property
+        return parts
 
     def _columns(self, features: tuple[str, ...]) -> "Measurements":
         if features == self.features:

@@ -1,6 +1,5 @@
 """The generalized fiducial factor."""
 
-from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import InputError, check_choice
-from gff_pymc._marginal.average import average
+from gff_pymc._marginal.average import average, log_mean
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base import stream
 from gff_pymc._methods.sampled import Generator, SampledMethod
@@ -120,9 +119,10 @@ class GFF(SampledMethod):
         if not self._plug_in:
             return None
         rng = stream(seed, "denominator")
-        for draws in (200, 5000):
-            terms = self._law.log_denominator_terms(unknown, (1, draws), rng)
-            estimate = average(terms, independent=True)
-            if not estimate.problems and estimate.mcse < 0.003:
-                break
-        return replace(estimate, estimator="exact")
+        value, variance, _ = log_mean(
+            self._law.log_denominator_terms(unknown, (1, 100), rng), independent=True
+        )
+        if variance < 0.003**2:  # Terms this nearly constant need no more draws or checks.
+            return Estimate(value, "exact", np.sqrt(variance))
+        longer = average(self._law.log_denominator_terms(unknown, (1, 4000), rng), independent=True)
+        return Estimate(longer.value, "exact", longer.mcse, failures=tuple(longer.problems))

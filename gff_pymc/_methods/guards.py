@@ -7,10 +7,11 @@ from scipy.special import chdtri
 
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import listing
-from gff_pymc._numerics.linalg import Array, diagonalise, mahalanobis, whitener
+from gff_pymc._numerics.linalg import Array, diagonalise, whitener
 from gff_pymc._numerics.summary import Summary
 
 _FEW_SOURCES = 10
+_MANY_FEATURES = 5
 _WIDE = 3.0  # times the background's standard deviation, over all features
 _WIDE_IN_ONE = 5.0
 _CHANCE = 1e-5
@@ -29,9 +30,9 @@ class Guards:
         # The ridge matters only where there are few replicates for the number of features.
         self._within = within + np.diag(np.diag(within)) * p / (summary.count - 1).sum()
         total = summary.between_covariance + self._within
-        self._total = total + np.diag(np.diag(total)) * (p / len(summary)) ** 2
-        farthest = mahalanobis(summary.mean - summary.grand_mean, self._total).max()
-        self._far = max(_FAR**2 * farthest, chdtri(p, _CHANCE))
+        self._white_total = whitener(total + np.diag(np.diag(total)) * (p / len(summary)) ** 2)
+        self._centre = summary.grand_mean
+        self._far = max(_FAR**2 * self._distance(summary.mean).max(), chdtri(p, _CHANCE))
         self._low, self._high = background.values.min(0), background.values.max(0)
         self._white = whitener(self._within)
 
@@ -112,7 +113,7 @@ class Guards:
                 f"{listing(features[outside])} is far outside its range. Check the units and "
                 "the transform."
             )
-        elif mahalanobis(summary.mean - self._summary.grand_mean, self._total) > self._far:
+        elif self._distance(summary.mean) > self._far:
             warnings["that lie far outside the background"] = (
                 f"The {role} lies far outside the background, so its rarity is extrapolated. Check "
                 "its units and scale, and that the background is the relevant population."
@@ -139,14 +140,18 @@ class Guards:
 
     def of_pair(self, specific: Measurements, unknown: Measurements) -> dict[str, str]:
         first, second = set(_rows(specific)), set(_rows(unknown))
-        if first != second and not self._is_copy(first & second, min(first, second, key=len)):
-            return {}
-        return {
-            "with rows identical to their unknown's": (
+        warnings = {}
+        if first == second or self._is_copy(first & second, min(first, second, key=len)):
+            warnings["with rows identical to their unknown's"] = (
                 "The specific and the unknown have identical rows. If the same measurements were "
                 "given twice, the value overstates the support for Hp."
             )
-        }
+        if feature := self._lone_difference(specific, unknown):
+            warnings["that differ from their unknown in one feature alone"] = (
+                f"The samples differ in {feature} alone, and one was measured only once. A single "
+                "bad reading would look the same and exclude the true source. Measure it again."
+            )
+        return warnings
 
     def of_collinearity(self, specific: Summary) -> list[str]:
         spreads = np.sqrt(diagonalise(specific.scatter / (specific.count - 1), self._within)[0])
@@ -158,6 +163,21 @@ class Guards:
             "accident and may exclude the true source. Measure more replicates, or use the "
             "hierarchical method."
         ]
+
+    def _lone_difference(self, specific: Measurements, unknown: Measurements) -> str | None:
+        """The feature that carries nearly all of a large difference, if it could be a spike."""
+        m, k, p = len(specific), len(unknown), self._summary.p
+        if min(m, k) > 1 or p < _MANY_FEATURES:
+            return None
+        gap = specific.values.mean(0) - unknown.values.mean(0)
+        precision = self._white.T @ self._white / (1 / m + 1 / k)
+        carried = (precision @ gap) ** 2 / np.diag(precision)
+        whole, ordinary = gap @ precision @ gap, chdtri(p, _CHANCE)
+        lone = carried.max() > 3 * ordinary and whole - carried.max() < 3 * ordinary
+        return specific.features[carried.argmax()] if lone else None
+
+    def _distance(self, means: Array) -> Array:
+        return (((means - self._centre) @ self._white_total.T) ** 2).sum(-1)
 
     def _is_copy(self, shared: set[bytes], rows: set[bytes]) -> bool:
         return self._tie_rate ** len(shared) < _RARE or (len(shared) > 1 and shared == rows)

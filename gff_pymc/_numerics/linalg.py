@@ -53,7 +53,22 @@ def is_singular(scatter: Array) -> Array:
     return np.linalg.eigvalsh(correlation)[..., 0] < 1e-12
 
 
-def log_sum_exp(terms: Array, axis: int | tuple[int, ...] = -1) -> Array:
+def log_sum_exp(terms: Array) -> Array:
     """As SciPy's `logsumexp`, for finite terms, at a fraction of its cost in the inner loops."""
-    top = terms.max(axis, keepdims=True)
-    return np.log(np.exp(terms - top).sum(axis)) + top.squeeze(axis)
+    top = terms.max(-1)
+    return np.log(np.exp(terms - top[..., None]).sum(-1)) + top
+
+
+def log_sum_of_powers(bases: Array, power: Array | float) -> Array:
+    """log Σ base^(-power) over the last axis, for positive bases.
+
+    Relative to the largest term, single precision is enough, and several times quicker.
+    """
+    terms = bases.astype(np.float32)
+    least = terms.min(-1, keepdims=True)
+    terms /= least
+    np.log(terms, out=terms)
+    terms *= -np.asarray(power, np.float32)[..., None]
+    np.maximum(terms, -50, out=terms)  # Underflow is slow.
+    total = np.exp(terms, out=terms).sum(-1).astype(float)
+    return np.log(total) - power * np.log(least[..., 0].astype(float))

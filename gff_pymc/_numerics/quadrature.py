@@ -14,6 +14,7 @@ from gff_pymc._numerics.linalg import (
     diagonalise,
     log_det,
     log_sum_exp,
+    log_sum_of_powers,
     times,
 )
 
@@ -61,10 +62,10 @@ def log_t_plus_kernels(
     """
     p = points.shape[-1]
     ratios, rotation = diagonalise(scale, kernel)
-    squares = (rotation @ (points[:, :, None] - centres.T)) ** 2  # (n, p, K)
+    squares = (times(rotation, points)[..., None] - rotation @ centres.T) ** 2  # (n, p, K)
     power = (dof + kernel_dof + p) / 2
 
-    nearest = squares.sum(1).min(-1), (squares / ratios[..., None]).sum(1).min(-1)
+    nearest = squares.sum(1).min(-1), (1 / ratios[:, None] @ squares).min((1, 2))
     low = -np.log1p((nearest[0] + p) / kernel_dof) - np.log1p(p / dof)
     high = np.log1p((nearest[1] + p) / dof) + np.log1p(p / kernel_dof)
     nodes, log_step = _grid(
@@ -75,11 +76,10 @@ def log_t_plus_kernels(
 
     ratio = np.exp(nodes)  # (n, G)
     variance = ratio[..., None] * ratios[:, None] + 1  # (n, G, p)
-    terms = (1 / variance) @ squares  # (n, G, K)
-    terms += (kernel_dof + dof[:, None] / ratio)[..., None]
-    np.log(terms, out=terms)
-    terms *= -power[:, None, None]
-    terms -= (dof[:, None] * nodes + np.log(variance).sum(-1))[..., None] / 2
+    bases = (1 / variance) @ squares  # (n, G, K)
+    bases += (kernel_dof + dof[:, None] / ratio)[..., None]
+    terms = log_sum_of_powers(bases, power[:, None])
+    terms -= (dof[:, None] * nodes + np.log(variance).sum(-1)) / 2
     constant = (
         _log_gamma_constant(dof)
         + _log_gamma_constant(np.asarray(kernel_dof))
@@ -87,4 +87,4 @@ def log_t_plus_kernels(
         + power * np.log(2)
         - (p * LOG_2PI + log_det(kernel)) / 2
     )
-    return constant + log_step + log_sum_exp(terms, (1, 2)) - np.log(len(centres))
+    return constant + log_step + log_sum_exp(terms) - np.log(len(centres))

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gff_pymc._numerics.densities import log_t
-from gff_pymc._numerics.linalg import Array, log_sum_exp, mahalanobis, whitener
+from gff_pymc._numerics.linalg import Array, log_sum_exp, log_sum_of_powers, mahalanobis, whitener
 from gff_pymc._numerics.quadrature import log_t_plus_kernels
 
 _DOF = 3.0  # the fewest whole degrees of freedom that leave a t with a variance
 _MOST_PROBES = 700  # sources left out in turn; a cap keeps the fit linear in the background
-_BLOCK = 100_000  # array elements that stay in the processor's cache
+_BLOCK = 200_000  # array elements that stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -36,16 +36,13 @@ class SourceDensity:
 
     def log_density(self, points: Array) -> Array:
         """log g at points (n, p)."""
-        local = np.empty(len(points))
+        local, power = np.empty(len(points)), (_DOF + points.shape[1]) / 2
         distances = _Distances(self.centres, self.kernel)
         for at in _blocks(len(points), len(self.centres)):
-            distance = distances.to(points[at])
-            nearest = distance.min(1)
-            distance += _DOF
-            distance /= nearest[:, None] + _DOF
-            # Relative to the nearest kernel, single precision is enough and much quicker.
-            relative = np.log(distance.astype(np.float32)) * (-(_DOF + points.shape[1]) / 2)
-            local[at] = log_t(nearest, self.kernel, _DOF) + np.log(np.exp(relative).mean(1))
+            local[at] = log_sum_of_powers(distances.plus(_DOF, points[at]), power)
+        local += (
+            log_t(np.zeros(1), self.kernel, _DOF) + power * np.log(_DOF) - np.log(len(self.centres))
+        )
         distance = mahalanobis(points - self.centre, self.broad_scale)
         return self._mix(log_t(distance, self.broad_scale, _DOF), local)
 
@@ -61,10 +58,10 @@ class _Distances:
         white = (centres - self._origin) @ self._white
         self._right = np.vstack([-2 * white.T, np.ones(len(white)), (white**2).sum(1)])
 
-    def to(self, points: Array) -> Array:
+    def plus(self, constant: float, points: Array) -> Array:
         white = (points - self._origin) @ self._white
-        left = np.column_stack([white, (white**2).sum(1), np.ones(len(white))])
-        return np.maximum(left @ self._right, 0)
+        left = np.column_stack([white, (white**2).sum(1) + constant, np.ones(len(white))])
+        return left @ self._right
 
 
 def _blocks(size: int, width: int) -> list[slice]:
@@ -87,7 +84,7 @@ def learn_source_density(means: Array, noise: Array) -> SourceDensity:
 
     kernel, weight, score = broad_scale / 4, 0.1, -np.inf
     for _ in range(100):
-        distance = _Distances(means, kernel).to(means[probes])
+        distance = _Distances(means, kernel).plus(0, means[probes])
         local = log_t(distance, kernel, _DOF) + np.log((1 - weight) / (n - 1))
         local[np.arange(len(probes)), probes] = -np.inf
         total = np.logaddexp(log_sum_exp(local), broad + np.log(weight))

@@ -43,7 +43,7 @@ def value_axis(ax: Axes, values: Array, label: str = "log10 value") -> None:
     if np.ptp(values) > 40:
         ax.set_xscale("symlog", linthresh=1, linscale=0.5)
         ax.xaxis.set_major_formatter(ScalarFormatter())
-        ax.set_xlim(min(1.3 * values.min(), -1), max(1.3 * values.max(), 1))
+        ax.set_xlim(min(1.8 * values.min(), -1), max(1.8 * values.max(), 1))
     ax.set_xlabel(label)
     mark_zero(ax, "x")
 

@@ -68,7 +68,7 @@ def of_chains(draws: Draws, features: tuple[str, ...]) -> Figure:
     def trace(values: Any, label: str, ax: Any) -> None:
         for chain, colour in zip(values, (BLUE, ORANGE, GREEN, PINK), strict=False):
             axes(ax).plot(chain, color=colour, linewidth=0.4, alpha=0.7)
-        ax.set(xlabel="draw", ylabel=label)
+        ax.set(xlabel="draw", ylabel=label, ylim=np.quantile(values, [0.005, 0.995]))
 
     name = "within_covariance" if "within_covariance" in draws.values else "scale"
     first = (

@@ -59,6 +59,7 @@ def write_report(
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
+    pages.filters["inline"] = _inline
     made = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d %H:%M UTC")
     page = pages.get_template(template).render(
         context, made=made, command=command, versions=storage.versions()
@@ -66,10 +67,23 @@ def write_report(
     write_text(path, page)
 
 
+def _inline(value: Any) -> str:
+    """Nested settings on one line, without those that are not set."""
+    if isinstance(value, dict):
+        texts = {key: _inline(item) for key, item in value.items()}
+        return "; ".join(
+            f"{key} ({text})" if isinstance(value[key], dict) else f"{key} {text}"
+            for key, text in texts.items()
+            if text
+        )
+    return "" if value is None else str(list(value) if isinstance(value, tuple) else value)
+
+
 def _validation(validation: Validation) -> dict[str, Any]:
     from gff_pymc._report import figures
 
     record = dict(validation._record)
+    record |= record.pop("methods", {})
     return {
         "validation": validation,
         "summary": validation.to_dict()["methods"],
