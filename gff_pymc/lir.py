@@ -1,5 +1,6 @@
 """An adapter for the NFI's `lir` package. It needs the extra `lir`, and Python 3.12 or later."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -8,10 +9,10 @@ import numpy as np
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._data.reader import read_like, read_measurements
 from gff_pymc._errors import InputError
-from gff_pymc._evaluation.designs import fitted_for_many
+from gff_pymc._evaluation.designs import Trial, fitted_for_many
 from gff_pymc._evaluation.scoring import score_pairs
 from gff_pymc._evaluation.tasks import Runner
-from gff_pymc._evaluation.validate import calibrate
+from gff_pymc._evaluation.validate import calibrate, doubts_about
 from gff_pymc._methods.base import Method, choose_seed
 
 try:
@@ -75,20 +76,31 @@ class LirSystem(LRSystem):
         return self
 
     def apply(self, instances: Any) -> Any:
-        """Return an LLRData. lir has no place for a caveat, so a doubtful pair is an error."""
+        """Return an LLRData. lir has no place for a caveat, so an unsound value is an error.
+
+        Doubts about the samples are raised as Python warnings.
+        """
         pairs = instances
         if not isinstance(instances, PairedFeatureData):
             pairs = self._pairing.pair(instances, *self._counts)
         specifics, first = self._distinct(pairs.features_ref, "specific")
         unknowns, second = self._distinct(pairs.features_trace, "unknown")
         scores = score_pairs(
-            self.method, specifics, unknowns, (first, second), Runner(progress=False)
+            self.method,
+            specifics,
+            unknowns,
+            (first, second),
+            Runner(progress=False),
+            screened=False,
         )
         if len(noted := np.flatnonzero(scores.note_codes)):
             note = scores.notes[scores.note_codes[noted[0]]]
             raise InputError(
                 f"{len(noted)} pair(s) have no sound value, first pair {noted[0]}. {note}"
             )
+        trial = Trial(self.method.background, specifics, unknowns)
+        for text in self.method._fit_warnings() + doubts_about(self.method, [trial]):
+            warnings.warn(text, stacklevel=2)
         return pairs.replace_as(LLRData, features=scores.log10)
 
     def _distinct(self, samples: Any, role: str) -> tuple[Measurements, Any]:
@@ -97,7 +109,7 @@ class LirSystem(LRSystem):
             raise InputError(
                 f"There are no pairs. Each source needs {sum(self._counts)} instances."
             )
-        distinct, codes = np.unique(samples, axis=0, return_inverse=True)
+        distinct, first, codes = np.unique(samples, return_index=True, return_inverse=True, axis=0)
         rows = read_like(distinct.reshape(-1, samples.shape[-1]), self.method.background, role)
-        labels = np.repeat(np.arange(len(distinct)), samples.shape[1])
+        labels = np.repeat([f"{role} of pair {at}" for at in first], samples.shape[1])
         return Measurements(rows.values, rows.features, labels), codes.ravel()

@@ -35,7 +35,7 @@ def test_each_guard_reaches_every_form_of_the_result(change, message, exact, gla
 def test_logs_against_a_background_in_ppm(glass):
     ppm = replace(glass.background, values=100 * 10**glass.background.values)
     result = gff.Hierarchical().fit(ppm, sampler="exact").compare(*case(glass, 1, 1))
-    assert "another scale" in result.warnings[0]
+    assert "specific seems to be on another scale" in " ".join(result.warnings)
 
 
 def test_duplicated_sources_and_a_floor(glass):
@@ -57,3 +57,29 @@ def test_guards_are_rare_on_nfi_cases(nfi):
     assert "scatter" in warnings["13"][0]
     assert all("collinear" in warnings[label][0] for label in ("17", "21", "168"))
     assert np.mean([any("collinear" not in w for w in found) for found in warnings.values()]) < 0.03
+
+
+def test_sources_without_replicates_cannot_inflate_the_gff_in_silence(glass):
+    def fit(replicated):
+        rows = (np.arange(240) < 3 * replicated) | (np.arange(240) % 3 == 0)
+        return gff.GFF().fit(glass.background._rows(rows), sampler="exact")
+
+    assert "keeps only 33%" in fit(20).compare(*case(glass, 1, 1)).warnings[0]
+    with pytest.raises(gff.InputError, match="keeps only 11%"):
+        fit(5)
+
+
+def test_a_mistyped_background_value_is_named(glass):
+    values = glass.background.values.copy()
+    values[7, 0] = 63
+    method = gff.GFF().fit(replace(glass.background, values=values), sampler="exact")
+    (warning,) = method.compare(*case(glass, 1, 1)).warnings
+    assert "background source B3 scatter" in warning
+
+
+def test_raw_counts_against_logs_are_refused(exact, glass):
+    counts = replace(glass.unknown, values=1e8 * 10**glass.unknown.values)
+    with pytest.raises(gff.InputError, match="another scale"):
+        exact.compare(glass.specific.select(1), counts.select(1))
+    with pytest.raises(gff.InputError, match="another scale"):
+        gff.validate(exact, glass.specific, counts)

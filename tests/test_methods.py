@@ -9,6 +9,7 @@ import pytest
 from helpers import build, case, unbalanced
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special, stats
 
 import gff_pymc as gff
 from gff_pymc._compat import arviz, quiet
@@ -212,3 +213,35 @@ def test_predictive_groups_suit_arviz(glass):
     )
     with quiet():
         assert arviz().loo(background, pointwise=True).pareto_k.size == 80
+
+
+def test_gibbs_bridges_a_denominator_where_the_average_fails(glass):
+    """With one feature, a grid over (μ, BB′, CC′) gives each normalising constant."""
+    background = glass.background._columns(("Pb208",))
+    method = gff.BayesFactor("oracle").fit(background, sampler="exact", seed=1)
+    unknown, prior = np.array([[9.0], [9.3]]), method.prior
+    result = method.compare([0.5, 0.6], unknown)
+    assert (result.estimator, result.reliable) == ("bridge", True)
+
+    axes = np.linspace(0, 1.5, 90), np.linspace(-4, 1.5, 70), np.linspace(-8, -5, 70)
+    mean, log_b, log_w = np.meshgrid(*axes, indexing="ij", sparse=True)
+    b, w, (scale_b, scale_w) = (
+        np.exp(log_b),
+        np.exp(log_w),
+        np.ravel([prior.between_scale, prior.within_scale]),
+    )
+
+    def likelihood(rows):
+        r, scatter = len(rows), np.var(rows) * len(rows)
+        rest = (r - 1) * np.log(2 * np.pi * w) + np.log(r) + scatter / w
+        return stats.norm.logpdf(rows.mean(), mean, np.sqrt(b + w / r)) - rest / 2
+
+    density = stats.norm.logpdf(mean, prior.mean[0], np.sqrt(10 * scale_b)) + log_b + log_w
+    density = (
+        density
+        + stats.invgamma.logpdf(b, 13, scale=scale_b / 2)
+        + stats.invgamma.logpdf(w, 13, scale=scale_w / 2)
+    )
+    density += sum(map(likelihood, background.values.reshape(-1, 3)))
+    expected = special.logsumexp(density + likelihood(unknown)) - special.logsumexp(density)
+    assert result.log10_denominator == pytest.approx(expected / np.log(10), abs=4.5 * result.mcse)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
 from gff_pymc._numerics import densities, fiducial, maximum_likelihood, quadrature
-from gff_pymc._numerics.conjugate import Conjugate
+from gff_pymc._numerics.conjugate import Conjugate, unconstrain
 from gff_pymc._numerics.linalg import gram
 from gff_pymc._numerics.random import inverse_wishart_factor
 
@@ -186,3 +186,21 @@ def test_nfi_maximised_likelihoods(nfi):
     refit = maximum_likelihood.refit_with(background, fit, nfi.unknown.select(2)._summary)
     assert fit.log_likelihood == pytest.approx(4081.300608, abs=1e-5)
     assert refit.log_likelihood[0] == pytest.approx(4085.200675, abs=1e-5)
+
+
+def test_gibbs_density_is_the_posterior_in_its_coordinates():
+    rng = np.random.default_rng(5)
+    background = unbalanced(2, rng)._summary
+    prior = Conjugate(np.ones(2), covariance(2, rng), covariance(2, rng), 4, 5, 3)
+    draws = prior.draw_prior(True, (4,), rng)
+    expected = stats.multivariate_normal(prior.mean, 3 * prior.between_scale).logpdf(draws["mean"])
+    expected += densities.log_likelihood(background[:, None], draws).sum(0)
+    for name, dof, scale in (
+        ("between", 4, prior.between_scale),
+        ("within", 5, prior.within_scale),
+    ):
+        matrices = draws[f"{name}_covariance"]
+        # (log a, b, log c) to (a², ab, b² + c²) has the determinant 4 a³ c².
+        volume = np.log(np.linalg.diagonal(np.linalg.cholesky(matrices))) @ [3, 2]
+        expected += stats.invwishart(dof, scale).logpdf(matrices.T) + volume
+    assert np.ptp(prior.log_background_density(background, unconstrain(draws)) - expected) < 1e-8

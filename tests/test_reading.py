@@ -109,6 +109,8 @@ def test_round_trip(
         "source,A,A,B\nreplicate,1,2,1\nPb208,1.5,2.5,3.25\nK39,20,30,40\n",
         "source,isotope,value,sd\nA,Pb208,1.5,1\nA,Pb208,2.5,1\nA,K39,20,1\n"
         "A,K39,30,1\nB,39K,40,1\nB,Pb208,3.25,1\n",
+        "source,Lauf,element,value\nA,x,Pb208,1.5\nA,y,Pb208,2.5\nA,y,K39,30\nA,x,K39,20\n"
+        "B,x,K39,40\nB,x,Pb208,3.25\n",
         codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
     ],
 )
@@ -132,6 +134,8 @@ def test_ordinary_savings(read, content):
         (CLEAN.replace("2.5", "2,5"), "row 3 has more values"),
         (CLEAN.replace("A,2.5", ",2.5"), "row 3.*label is blank"),
         (CLEAN.replace("2.5", "2_5"), "row 3.*not a finite number"),
+        ("Pb208,K39\n1.5,20,7\n2.5,30,8\n", "row 2 has more values"),
+        ("source Pb208 K39\nA 1.5 20\nA 30\nB 2.5 40\n", "row 3 has fewer values"),
         (CLEAN + "Mean,2.4,30\n", "row 5.*summary row"),
         (CLEAN.replace("A,1.5", '"A,1.5'), "never closed"),
         (CLEAN.split("\n", 1)[1], "Add a header"),
@@ -252,3 +256,11 @@ def test_limits(read, monkeypatch, limit, message):
     monkeypatch.setattr(f"gff_pymc._data.{limit}", 1)
     with pytest.raises(gff.InputError, match=f"limit.*{message}|{message}.*limit"):
         read(CLEAN)
+
+
+def test_doubtful_tables_warn(read, tmp_path):
+    assert "row 5" in read(CLEAN + "Mittelwert,2.417,30\n")._origin.warnings[0]
+    assert "'Object' holds several" in read(CLEAN.replace("source", "Object"))._origin.warnings[0]
+    (tmp_path / "other.csv").write_text(CLEAN.replace("A", "C"))
+    both = gff.read_measurements([tmp_path / "other.csv", read(CLEAN)._origin.name])
+    assert "labels B occur in more than one" in both._origin.warnings[0]

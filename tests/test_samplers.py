@@ -144,3 +144,13 @@ def test_hierarchical_draws_surround_the_learnt_law(glass):
     )
     averaged = method.fit(glass.background, seed=1, estimator="average").compare(*case(glass, 1, 1))
     assert averaged.log10 == pytest.approx(result.log10, abs=2 * result.log10_law_sd)
+
+
+@builtin
+def test_pm_sample_takes_the_public_model_in_spawned_processes(exact, glass):
+    from gff_pymc._models.backend import pm
+
+    model = gff.models.fiducial_specific(glass.specific.select(1))
+    options = {"mp_ctx": "spawn", "progressbar": False, "compile_kwargs": {"mode": "NUMBA"}}
+    idata = pm.sample(1000, tune=300, chains=2, cores=2, model=model, random_seed=1, **options)
+    assert_same_posterior(idata, exact.compare(*case(glass, 1, 1)).idata)

@@ -97,3 +97,20 @@ def test_bad_model_file(source, message, glass, tmp_path):
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(gff.InputError, match=message):
         gff.BayesFactor(model=tmp_path / "mine.py").fit(glass.background)
+
+
+def test_a_value_that_the_priors_read_is_part_of_the_model(glass):
+    spread = 1.0
+
+    def specific(data):
+        pm.Normal("mean", 0, spread, dims="feature")
+        pm.Deterministic("within_covariance", pm.HalfNormal("sd") * np.eye(2))
+
+    first, second = (gff.BayesFactor(model=gff.UserModel(specific, priors())) for _ in range(2))
+    first._attach(glass.background)
+    spread = 2.0
+    second._attach(glass.background)
+    assert first._options() != second._options()
+    recipe = first._specific_recipe(glass.specific._summary[0], None)
+    with pytest.raises(gff.InputError, match="changed since it was fitted"):
+        recipe.build()

@@ -216,3 +216,26 @@ def test_lir_adapter(name, glass):
     pairs = SourcePairing(seed=0).pair(cases, n_trace_instances=2, n_ref_instances=3)
     expected = system.method.compare(pairs.features_ref[0], pairs.features_trace[0])
     assert system.apply(pairs).llrs[0] == pytest.approx(expected.log10, abs=1e-4)
+
+
+def test_a_chosen_estimator_is_the_one_validated(glass):
+    method = gff.GFF(sampler="exact", estimator="average").fit(glass.background, seed=1)
+    found = gff.validate(method, glass.specific.select(1), glass.unknown, workers=1)
+    assert found.metrics.n_unreliable.item() > 0
+    assert found.values.log10[1] == method._compare(*case(glass, 1, 2)).log10
+
+
+def test_a_calibration_keeps_its_doubts_and_survives_a_change_of_sampler(glass):
+    method = gff.LikelihoodRatio().fit(glass.background, seed=1)
+    calibrated = gff.calibrate(method, glass.specific, glass.specific)
+    assert "calibration's pairs" in calibrated.compare(*case(glass, 1, 1)).warnings[0]
+    first, second = (gff.validate(calibrated, *glass[1:], sampler=s) for s in (None, "nuts"))
+    assert first.values.equals(second.values)
+
+
+def test_a_raw_background_is_prepared_like_the_fit(glass):
+    raw = [replace(data, values=10**data.values).to_frame() for data in glass]
+    method = gff.LikelihoodRatio().fit(gff.read_measurements(raw[0], transform="log10"))
+    assert gff.validate(method, *raw[1:], background=raw[0]).values.equals(
+        gff.validate(method, *raw[1:]).values
+    )

@@ -158,6 +158,7 @@ def fit(
     method = calibrate(method, *pairs) if choice.calibrate else method
     method.save(out)
     warnings = method._fit_problems() + method._fit_warnings()
+    warnings += method._calibration.doubts if method._calibration else []
     summary = {
         "out": out,
         "method": method.name,

@@ -15,7 +15,8 @@ from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
 
 _STATISTIC = re.compile(
-    r"(mean|average|avg|median|total|sum|st\.?d?\.? ?dev\.?|standard deviation|%? ?rsd ?%?):?"
+    r"(mean|average|avg|median|total|sum|st\.?d?\.? ?dev\.?|standard deviation|%? ?rsd ?%?)"
+    r"( value| ?\(.*\))?:?"
 )
 _MOST_LISTED = 50
 
@@ -112,6 +113,19 @@ def statistic_rows(table: Table, features: Sequence[int], rows: Array, found: Fi
                     f"{table.name}, {table.place(row, column)}: {text!r} marks a summary row"
                 )
     return mask
+
+
+def check_closing_mean(table: Table, values: Array, rows: Array, found: Findings) -> None:
+    """Warn of a last row or two that, under any name or none, is the mean of those above."""
+    kept = np.flatnonzero(rows)
+    for end in range(max(len(kept) - 3, 2), len(kept)):
+        above = values[kept[:end]]
+        close = np.abs(values[kept[end]] - above.mean(0)) <= 0.01 * above.std(0)
+        if close.all() and above.std(0).any() and above.size > 2:
+            found.warnings.append(
+                f"{table.name}, {table.place(kept[end], 0)} is the mean of the rows above it. If "
+                "it is a summary and not a measurement, delete it."
+            )
 
 
 def read_values(

@@ -4,7 +4,6 @@ import codecs
 import csv
 import hashlib
 import io
-import itertools
 import re
 import warnings
 import zipfile
@@ -58,6 +57,7 @@ class Sheet:
     rows: list[Sequence[Any]]
     numbers: list[int]
     encoding_guessed: bool
+    spaced: bool  # whether spaces separate its cells
 
 
 def read_sheet(path: FileName, form: Format) -> Sheet:
@@ -65,7 +65,7 @@ def read_sheet(path: FileName, form: Format) -> Sheet:
     if file.is_file():
         _check_size(file.stat().st_size, name)
     content = read_bytes(path)
-    guessed = False
+    guessed, separator = False, None
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
@@ -73,7 +73,8 @@ def read_sheet(path: FileName, form: Format) -> Sheet:
     else:
         text, guessed = _decode(content, form.encoding, name)
         check_rows(max(text.count("\n"), text.count("\r")), name)
-        numbered = _text_rows(text, form.separator, name)
+        text, separator = _settle_separator(text, form.separator)
+        numbered = _text_rows(text, separator, name)
     rows, numbers = [], []
     for number, row in numbered:
         if any(cell != "" for cell in row):
@@ -81,7 +82,9 @@ def read_sheet(path: FileName, form: Format) -> Sheet:
             numbers.append(number)
     if len(rows) < 2:
         raise InputError(f"{name} holds no measurements. It needs a header and a row of values.")
-    return Sheet(name, hashlib.sha256(content).hexdigest(), rows, numbers, guessed)
+    return Sheet(
+        name, hashlib.sha256(content).hexdigest(), rows, numbers, guessed, separator == " "
+    )
 
 
 def check_rows(rows: int, name: str) -> None:
@@ -146,15 +149,22 @@ def _find_separator(lines: list[str]) -> str:
     return best if scores[best] else "," if "," in lines[0] else "\t"
 
 
-def _text_rows(text: str, separator: str | None, name: str) -> Iterator[tuple[int, Sequence[Any]]]:
+def _settle_separator(text: str, separator: str | None) -> tuple[str, str]:
+    """The text without Excel's `sep=` line, and its separator."""
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         separator, text = separator or declared[1], text[declared.end() :]
+    if separator is None:
+        lines = [line[:100_000] for line in text[:2_000_000].splitlines() if line.strip()]
+        try:
+            separator = _find_separator(lines[:200] or [""])
+        except csv.Error:
+            separator = ","  # Reading the rows will name the place.
+    return text, "\t" if separator in ("tab", "\\t") else separator
+
+
+def _text_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, Sequence[Any]]]:
     number = 0
     try:
-        if separator is None:
-            filled = (line for line in io.StringIO(text, newline="") if line.strip())
-            separator = _find_separator(list(itertools.islice(filled, 200)) or [""])
-        separator = "\t" if separator in ("tab", "\\t") else separator
         for number, row in enumerate(_split(io.StringIO(text, newline=""), separator), 1):
             if row and row[-1].count("\n") > 1 and separator in row[-1]:
                 raise InputError(f"{name}, row {number}: a quotation mark is never closed.")

@@ -133,19 +133,19 @@ def _pivot(table: Table, feature_column: int, keys: list[str]) -> Table:
     features, feature_codes = factorise([spellings[name] for name in listed])
     check_features(len(features), table.name)
 
-    named = {names.feature_key(key) for key in keys if key}
-    identifiers = {
-        column: table.text(column)
-        for column, head in enumerate(table.header)
-        if column != feature_column
-        and (names.feature_key(head) in named or names.is_replicate_key(head))
-    }
-    # A counter of the file's own rows would make each value a measurement of its own.
-    identifiers = {
-        column: cells
-        for column, cells in identifiers.items()
-        if len(set(cells)) < len(table) or names.feature_key(table.header[column]) in named
-    }
+    named, identifiers = {names.feature_key(key) for key in keys if key}, {}
+    for column, head in enumerate(table.header):
+        if column in (feature_column, candidates[0]) or names.is_uncertainty(head):
+            continue
+        cells = table.text(column)
+        distinct = len(set(cells))
+        # A column tells measurements apart if each of its labels goes with every feature.
+        crossed = len(set(zip(cells, feature_codes.tolist(), strict=True))) == distinct * len(
+            features
+        )
+        known = names.is_replicate_key(head) and distinct < len(table)
+        if names.feature_key(head) in named or known or crossed:
+            identifiers[column] = cells
     rows = list(zip(*identifiers.values(), strict=True)) or [()] * len(table)
     numbered = any(names.is_replicate_number(table.header[column]) for column in identifiers)
     seen: Counter = Counter()
@@ -158,9 +158,9 @@ def _pivot(table: Table, feature_column: int, keys: list[str]) -> Table:
             )
         measurements.append((pair[0], seen[pair]))
         seen[pair] += 1
-    distinct, codes = factorise(measurements)
+    found, codes = factorise(measurements)
 
-    origin = np.full((len(features), len(distinct)), -1)
+    origin = np.full((len(features), len(found)), -1)
     origin[feature_codes, codes] = np.arange(len(table))
     first = np.unique(codes, return_index=True)[1]
     if not numbered and (origin < 0).any():

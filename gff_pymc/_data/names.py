@@ -21,7 +21,9 @@ _IDENTIFIER = re.compile(
     r"|notes?|remarks?|units?)(id|no|nr|num|number|name|label|code|\d+)?"
 )
 _SOURCE_LIKE = re.compile(r"(item|sample|source|batch|window|pane).*")
-_REPLICATE = re.compile(r"(rep|repeat|replica|replicate|measurement|spot|shot)(id|no|nr|number)?")
+_REPLICATE = re.compile(
+    r"(rep|repeat|replica|replicate|measurement|spot|shot|scan|analysis)(id|no|nr|num|number)?"
+)
 _FEATURE_HEADING = re.compile(r"(element|feature|analyte|isotope|variable|parameter)s?")
 
 

@@ -1,6 +1,7 @@
 """Reading measurements from files, DataFrames and arrays."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from gff_pymc._data import cells, names
 from gff_pymc._data.files import Format, check_rows, read_sheet
 from gff_pymc._data.layouts import check_features, to_wide
 from gff_pymc._data.measurements import Measurements, Origin, rows_of
+from gff_pymc._data.numbers import looks_numeric
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.table import Table, from_array, from_frame, from_sheet
 from gff_pymc._errors import InputError, listing
@@ -101,6 +103,11 @@ def read_like(
     return data._columns(background.features)
 
 
+def read_background_like(data: Any, background: Measurements) -> Measurements:
+    """Another background: Measurements as they are, and raw data prepared like this one."""
+    return data if isinstance(data, Measurements) else read_like(data, background, "background")
+
+
 def _check_same_features(
     own: Sequence[str], wanted: Sequence[str], like: Origin, name: str
 ) -> None:
@@ -141,6 +148,12 @@ class Reader:
             self._rows(t, *own, features, found) for t, own in zip(tables, labels, strict=True)
         ]
         values, sources, fragments = (np.concatenate(part) for part in zip(*parts, strict=True))
+        holders = Counter(label for _, own, _ in parts for label in dict.fromkeys(own))
+        if len(holders) > 1 and (shared := [label for label, n in holders.items() if n > 1]):
+            found.warnings.append(
+                f"The labels {listing(shared)} occur in more than one of {name}, and each was "
+                "taken as one source. If the files number their sources separately, relabel them."
+            )
         if guessed and (odd := next((s for s in sources if not s.isascii()), None)):
             found.warnings.append(
                 f"{listing(guessed)} is not UTF-8 and was read as Windows-1252. If the label "
@@ -200,7 +213,12 @@ class Reader:
         if column is not None:
             return column, table.text(column)
         for at, head in enumerate(table.header):
-            if names.is_source_like(head) and 1 < len(set(table.text(at))) < len(table):
+            is_text = not any(map(looks_numeric, table.columns[at][:20]))
+            labelling = names.is_source_like(head) or (is_text and not names.is_identifier(head))
+            is_fragment = names.feature_key(head) == names.feature_key(
+                self.preparation.fragment or ""
+            )
+            if labelling and not is_fragment and 1 < len(set(table.text(at))) < len(table):
                 found.warnings.append(
                     f"{table.name} has no column {self._source_name!r} and was read as one item, "
                     f"although its column {head!r} holds several labels."
@@ -264,4 +282,5 @@ class Reader:
             cells.check_labels(table, fragment_column, fragments, rows, found)
         values = cells.read_values(table, columns, rows, preparation, self.form.decimal, found)
         rows &= np.isfinite(values).all(1) & (sources != "") & (fragments != "")
+        cells.check_closing_mean(table, values, rows, found)
         return values[rows], sources[rows], fragments[rows]

@@ -62,9 +62,14 @@ def from_sheet(sheet: Sheet, source: str) -> Table:
     rows, numbers = [sheet.rows[at] for at in body], [sheet.numbers[at] for at in body]
     if not rows:
         raise InputError(f"{sheet.name} holds no measurements under its header.")
-    shifted = all(len(row) == len(header) + 1 and row[-1] != "" for row in rows)
-    if shifted and len({row[0] for row in rows}) == len(rows):
-        header = ["", *header]  # R leaves its row names without a heading.
+    if _has_row_names(header, rows):
+        header = ["", *header]
+    for number, row in zip(numbers, rows, strict=True) if sheet.spaced else ():
+        if len(row) < len(header):
+            raise InputError(
+                f"{sheet.name}, row {number} has fewer values than the header has names, and with "
+                "spaces between them nothing shows which is missing. Save it with commas or tabs."
+            )
 
     cells = np.full((len(rows), max(len(header), *map(len, rows))), "", object)
     for at, row in enumerate(rows):
@@ -85,6 +90,16 @@ def from_sheet(sheet: Sheet, source: str) -> Table:
         [cells[:, column] for column in kept],
         lambda row, at: f"row {numbers[row]}, column {kept[at] + 1} ({names[kept[at]]})",
     )
+
+
+def _has_row_names(header: list[Any], rows: list[Sequence[Any]]) -> bool:
+    """Whether each row starts with a name that has no heading, as R writes them."""
+    if any(len(row) != len(header) + 1 or row[-1] == "" for row in rows):
+        return False
+    first = [str(row[0]) for row in rows]
+    if all(name.isdecimal() for name in first):
+        return all(int(a) < int(b) for a, b in pairwise(first))
+    return len(set(first)) == len(first) and not any(map(looks_numeric, first))
 
 
 def _filled(row: Sequence[Any]) -> list[Any]:

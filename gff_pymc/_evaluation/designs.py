@@ -7,6 +7,7 @@ import numpy as np
 
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import InputError, check_integer
+from gff_pymc._evaluation.scoring import CLOSED_FORM
 from gff_pymc._methods.base import Method
 from gff_pymc._numerics.linalg import Array
 
@@ -57,15 +58,10 @@ def fitted_for_many(
     method: Method, background: Measurements, seed: int, sampler: str | None, progress: bool
 ) -> Method:
     """A fresh fit of the method, by the exact sampler unless another was asked for."""
-    fallback = "exact" if method._has_exact_sampler else method._sampling.sampler
-    sampler = sampler if method._has_exact_sampler or sampler != "exact" else None
-    return copy.copy(method).fit(
-        background,
-        seed=seed,
-        sampler=sampler or fallback,
-        estimator=None if sampler or not method._has_exact_sampler else "auto",
-        progress=progress,
-    )
+    has_exact = method._has_exact_sampler
+    if sampler is None or (sampler == "exact" and not has_exact):
+        sampler = "exact" if has_exact and method._estimator in CLOSED_FORM else None
+    return copy.copy(method).fit(background, seed=seed, sampler=sampler, progress=progress)
 
 
 def usual_count(sources: list[Measurements]) -> int:

@@ -18,6 +18,7 @@ from gff_pymc._numerics.summary import Summary
 _BLOCK_VALUES = 500_000  # matrix entries in one block of pairs
 _SOURCES_A_TASK = 160
 _CASES_A_TASK = 8
+CLOSED_FORM = ("auto", "exact")  # the estimators for which a closed form may stand
 UNRELIABLE = "Unreliable: "
 
 
@@ -52,8 +53,15 @@ def score_pairs(
     pairs: tuple[Array, Array],
     runner: Runner,
     sampled: bool = False,
+    screened: bool = True,
 ) -> Scores:
-    """Score the sources at the positions `pairs`. `sampled` runs each as a case of its own."""
+    """Score the sources at the positions `pairs`.
+
+    `sampled` runs each as a case of its own. `screened` lets a method approximate the values of
+    different-source pairs that it excludes by far.
+    """
+    method._check_scale(specifics, "specific")
+    method._check_scale(unknowns, "unknown")
     method = copy.copy(method)
     method._progress = False
     summary, scores = specifics._summary, Scores.blank(len(pairs[0]))
@@ -70,7 +78,7 @@ def score_pairs(
         [data._digest for data in (method.background, specifics, unknowns)],
         hashlib.sha256(first.tobytes() + second.tobytes()).hexdigest(),
     ]
-    if sampled or not method._has_closed_form:
+    if sampled or not method._has_closed_form or method._estimator not in CLOSED_FORM:
         tasks = [
             partial(_cases, method, specifics, unknowns, first[at], second[at])
             for at in _slices(len(first), _CASES_A_TASK)
@@ -94,9 +102,20 @@ def score_pairs(
     found = _joined(runner.run(tasks, f"Scoring sources for {method._label}", identity, threads))
     marginals = np.zeros(len(summary))
     marginals[kept] = found["marginal"]
+    places = {label: at for at, label in enumerate(unknowns.labels)}
+    partners = np.array([places.get(label, -1) for label in specifics.labels], np.int32)
+    exact = (partners[first] == second) | (not screened)
     tasks = [
         partial(
-            _block, method, summary, others, marginals, found["denominator"], first[at], second[at]
+            _block,
+            method,
+            summary,
+            others,
+            marginals,
+            found["denominator"],
+            first[at],
+            second[at],
+            exact[at],
         )
         for at in _slices(len(first), max(1, _BLOCK_VALUES // max(summary.p**2, 25)))
     ]
@@ -139,9 +158,13 @@ def _block(
     denominators: Array,
     first: Array,
     second: Array,
+    exact: Array,
 ) -> Output:
-    pooled = specifics[first].pool(unknowns[second])
-    return {"log10": method._log_ratios(pooled, marginals[first] + denominators[second]) / LOG_10}
+    pooled, offsets = (
+        specifics[first].pool(unknowns[second]),
+        marginals[first] + denominators[second],
+    )
+    return {"log10": method._log_ratios(pooled, offsets, exact) / LOG_10}
 
 
 def _cases(

@@ -45,11 +45,8 @@ class _BriefBayesFactor(BayesFactor):
     def _exact_background(
         self, unknown: Summary | None, size: tuple[int, int], rng: np.random.Generator
     ) -> Draws:
-        return Draws(
-            self._conjugate.draw_background(
-                self._sources(unknown), (20, 20) if unknown is None else (20, 400), rng
-            )
-        )
+        size = 20, (20 if unknown is None else 200)
+        return Draws(self._conjugate.draw_background(self._sources(unknown), size, rng))
 
 
 def _methods(bayes_factor: type[BayesFactor]) -> list[Method]:
@@ -205,7 +202,8 @@ def _events(truth: _Truth, events: list[list[int]], seed: int) -> Output:
             (denominator,) = method._denominators(unknown._summary)
             offset = method._log_marginal(specific._summary) + denominator.value
             log10.append(
-                method._log_ratios(specific._summary.pool(unknown._summary), offset)[0] / LOG_10
+                method._log_ratios(specific._summary.pool(unknown._summary), offset, True)[0]
+                / LOG_10
             )
             notes.append(note_for(denominator.verdict("denominator")))
     return {

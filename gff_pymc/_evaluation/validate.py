@@ -9,7 +9,7 @@ import numpy as np
 
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._data.preparation import factorise
-from gff_pymc._data.reader import read_like
+from gff_pymc._data.reader import read_background_like, read_like
 from gff_pymc._errors import InputError, listing
 from gff_pymc._evaluation.designs import Trial, fitted_for_many, folds_of, usual_count
 from gff_pymc._evaluation.logistic import fit_calibration
@@ -68,7 +68,10 @@ def validate(
     fits = [method for method in named.values() if method._background is not None]
     if background is None and len({method.background._digest for method in fits}) != 1:
         raise InputError("Fit the methods on one background first, or pass background=.")
-    background = fits[0].background if background is None else as_background(background)
+    if fits:
+        given = fits[0].background if background is None else background
+        background = read_background_like(given, fits[0].background)
+    background = as_background(background)
     if seed is None:
         seed = fits[0]._seed if fits else runner.lasting_seed(choose_seed(None))
     seed = choose_seed(seed)
@@ -95,6 +98,7 @@ def validate(
             if not is_fitted or sampler not in (None, method._sampling.sampler):
                 asked = method._sampling.sampler if method._background is None else None
                 fitted = fitted_for_many(method, trial.background, seed, sampler or asked, progress)
+                fitted._calibration = method._calibration if is_fitted else None
             if (calibrated or method._calibration) and not fitted._calibration:
                 fitted = _calibrate(fitted, None, None, runner)
             sampled = sampler not in (None, "exact") and fitted._sampling.sampler != "exact"
@@ -106,7 +110,8 @@ def validate(
             fitted._calibration is not None and not isinstance(methods, Mapping)
         )
         scores[name], settings[name] = Scores.joined(parts), storage.describe(fitted)
-    return assemble(design, trials, scores, settings, seed, warnings + _doubts(fitted, trials))
+        settings[name]["approximate_below"] = None if sampled else fitted._screen
+    return assemble(design, trials, scores, settings, seed, warnings + doubts_about(fitted, trials))
 
 
 def assemble(
@@ -186,7 +191,13 @@ def _calibrate(method: Method, specifics: Any, unknowns: Any, runner: Runner) ->
         raise InputError(
             f"Cannot calibrate on {unreliable} unreliable value(s). {pairs.warnings[0]}"
         )
-    method._calibration = fit_calibration(*pairs.log10(), pairs.n_specific, pairs.n_unknown)
+    doubts = tuple(
+        text
+        for text in pairs.warnings
+        if text not in method._fit_warnings() and specifics is not None
+    )
+    fitted = fit_calibration(*pairs.log10(), pairs.n_specific, pairs.n_unknown)
+    method._calibration = replace(fitted, doubts=doubts)
     return method
 
 
@@ -224,7 +235,7 @@ def _given_trial(background: Measurements, specifics: Any, unknowns: Any) -> Tri
     return Trial(background, first, second)
 
 
-def _doubts(fitted: Method, trials: list[Trial]) -> list[str]:
+def doubts_about(fitted: Method, trials: list[Trial]) -> list[str]:
     """The guards' warnings, with the sources that raised them."""
     trial, guards = trials[0], fitted._guards
     warnings = [*trial.specifics._origin.warnings, *trial.unknowns._origin.warnings]

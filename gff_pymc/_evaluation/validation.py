@@ -96,6 +96,7 @@ class Validation:
             name: figures
             | {
                 "label": settings.get(name, {}).get("label", name),
+                "approximate_below": settings.get(name, {}).get("approximate_below"),
                 "most_misleading": self.most_misleading(name),
                 "notes": self._notes(name),
             }
@@ -138,7 +139,15 @@ class Validation:
                 f"{p['specific']} v {p['unknown']} ({p['log10']:+.1f})" for p in worst if p["log10"]
             ]
             lines += [f"Most misleading for {name}: {', '.join(pairs)}"] * bool(pairs)
-        return "\n".join(lines)
+        return "\n".join(lines + self._approximations)
+
+    @property
+    def _approximations(self) -> list[str]:
+        return [
+            f"For {name}, different-source values below a raw log10 of {limit:g} are approximate."
+            for name, settings in self._record.get("methods", {}).items()
+            if (limit := settings["approximate_below"]) is not None
+        ]
 
     @property
     def _counts(self) -> str:

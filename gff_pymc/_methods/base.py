@@ -72,6 +72,7 @@ class Method(ABC):
     _estimators: ClassVar[tuple[str, ...]] = ("auto", "average", "bridge", "exact", "appendix")
     _own_covariance: ClassVar[bool] = False  # whether the specific alone must fix its covariance
     _full_rank: ClassVar[bool] = True
+    _screen: ClassVar[float | None] = None  # a log10
 
     def __init__(
         self,
@@ -197,7 +198,8 @@ class Method(ABC):
     def _denominators(self, unknowns: Summary) -> list[Estimate]:
         """The denominators of many unknowns, by the quickest route that can be trusted."""
 
-    def _log_ratios(self, pooled: Summary, offsets: Array) -> Array:
+    def _log_ratios(self, pooled: Summary, offsets: Array, exact: Array | bool) -> Array:
+        """Values for many pairs. Where `exact` is False, one below `_screen` may be approximate."""
         return self._log_marginal(pooled) - offsets
 
     @property
@@ -259,6 +261,13 @@ class Method(ABC):
             found += self._guards.of_collinearity(sample._summary[0])
         return found
 
+    def _check_scale(self, samples: Measurements, role: str) -> None:
+        if self._guards.overwhelms(samples._summary):
+            raise InputError(
+                f"The {role} in {samples._origin.name} is on another scale than the background, "
+                "too far off to give any value. Check the units and the transform."
+            )
+
     def _one_source(self, data: Any, role: str) -> Measurements:
         sample = read_like(data, self.background, role)
         if len(sample.labels) > 1:
@@ -266,6 +275,7 @@ class Method(ABC):
                 f"The {role} holds {len(sample.labels)} sources ({listing(sample.labels)}). "
                 "Choose one with .select(label), or score every pair with gff.validate."
             )
+        self._check_scale(sample, role)
         if role == "specific" and (fault := self._specific_fault(sample._summary[0])):
             raise InputError(
                 f"The specific {sample.labels[0]!r} of {sample._origin.name} cannot be used. "

@@ -13,10 +13,10 @@ from gff_pymc._files import FileName
 from gff_pymc._methods.sampled import Generator, SampledMethod
 from gff_pymc._models.prior import ATTITUDES, Prior, resolve_prior
 from gff_pymc._models.user_model import UserModel
-from gff_pymc._numerics.conjugate import Conjugate
+from gff_pymc._numerics.conjugate import Conjugate, unconstrain
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._sampling.draws import Draws
+from gff_pymc._sampling.draws import Draws, Run
 from gff_pymc._sampling.gibbs import gibbs
 
 if TYPE_CHECKING:
@@ -59,6 +59,7 @@ class BayesFactor(SampledMethod):
                 raise InputError(f"There is no prior {str(prior)!r}. Choose {_CHOICES}.")
             prior = Prior.from_toml(prior)
         self._asked: Any = prior
+        self._prints: dict[str, str] = {}
         self._prior = prior if isinstance(prior, Prior) else None
         is_file = not (model is None or isinstance(model, UserModel))
         self._model: Any = UserModel.from_file(str(model)) if is_file else model
@@ -94,7 +95,11 @@ class BayesFactor(SampledMethod):
 
     def _options(self) -> dict[str, Any]:
         if self._prior is None:
-            return {"model": self._model.name, "model_sha256": self._model._sha256}
+            return {
+                "model": self._model.name,
+                "model_sha256": self._model._sha256,
+                "model_fingerprints": self._prints,
+            }
         attitude = self._asked if isinstance(self._asked, str) else None
         return {"prior": asdict(self._prior), "attitude": attitude}
 
@@ -102,6 +107,10 @@ class BayesFactor(SampledMethod):
         super()._attach(background)
         if self._model is None:
             self._prior = resolve_prior(self._asked, background)
+        else:
+            from gff_pymc._models import user_recipes
+
+            self._prints = user_recipes.fingerprints(self._model, background)
 
     def _fit_warnings(self) -> list[str]:
         warnings = super()._fit_warnings()
@@ -129,14 +138,16 @@ class BayesFactor(SampledMethod):
 
         sample = specific if unknown is None else specific.pool(unknown)
         if self._model:
-            return user_recipes.specific(self._model, self.background, sample)
+            return user_recipes.specific(self._model, self._prints, self.background, sample)
         return conjugate.specific(self.background.features, sample, self._conjugate)
 
     def _background_recipe(self, unknown: Summary | None) -> "Recipe":
         from gff_pymc._models import conjugate, user_recipes
 
         if self._model:
-            return user_recipes.population(self._model, self.background, self._sources(unknown))
+            return user_recipes.population(
+                self._model, self._prints, self.background, self._sources(unknown)
+            )
         return conjugate.background(
             self.background.features, self._sources(unknown), self._conjugate
         )
@@ -150,6 +161,10 @@ class BayesFactor(SampledMethod):
         return gibbs(
             partial(self._conjugate.draw_background, self._sources(unknown), rng=rng), size
         )
+
+    def _exact_run(self, unknown: Summary | None, draws: Draws) -> Run:
+        density = partial(self._conjugate.log_background_density, self._sources(unknown))
+        return Run(draws, unconstrain(draws.values), density)
 
     def _draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
         if self._model is None:

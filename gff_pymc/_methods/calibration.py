@@ -17,6 +17,7 @@ class Calibration:
     upper: float
     n_specific: int  # the usual replicate counts of the pairs that it was fitted on
     n_unknown: int
+    doubts: tuple[str, ...] = ()  # the warnings about those pairs
 
     def __call__(self, log10: Array | float) -> Array:
         return np.clip(self.intercept + self.slope * np.asarray(log10), self.lower, self.upper)
@@ -28,9 +29,11 @@ class Calibration:
         )
 
     def warnings(self, n_specific: int, n_unknown: int) -> list[str]:
+        doubts = [f"In the calibration's pairs: {text}" for text in self.doubts]
         if (n_specific, n_unknown) == (self.n_specific, self.n_unknown):
-            return []
+            return doubts
         return [
+            *doubts,
             f"The calibration was fitted on {self.n_specific} against {self.n_unknown} replicates; "
-            f"this case has {n_specific} against {n_unknown}."
+            f"this case has {n_specific} against {n_unknown}.",
         ]

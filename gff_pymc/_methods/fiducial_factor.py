@@ -86,9 +86,25 @@ class GFF(SampledMethod):
 
     def _attach(self, background: Measurements) -> None:
         super()._attach(background)
+        self._kept_variance = 1 - len(background.labels) / len(background)
+        if self._plug_in and self._kept_variance < 0.2:
+            raise InputError(self._shrinkage)
         self._law = fiducial.PlugIn.of(
             background._summary, self._tau, self._form if self._plug_in else "preprint"
         )
+
+    @property
+    def _shrinkage(self) -> str:
+        return (
+            "So many background sources have no replicates that the GFF's plug-in keeps only "
+            f"{self._kept_variance:.0%} of the variance within a source, which overstates support "
+            "for Hp. Leave those sources out, or use --random-effects integrated or the "
+            "hierarchical method."
+        )
+
+    def _fit_warnings(self) -> list[str]:
+        shrunken = self._plug_in and self._kept_variance < 0.45
+        return super()._fit_warnings() + [self._shrinkage] * shrunken
 
     def _log_marginal(self, samples: Summary) -> Array:
         return fiducial.log_specific_constant(samples)

@@ -7,6 +7,7 @@ from scipy.special import chdtri
 
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import listing
+from gff_pymc._methods.copies import Copies
 from gff_pymc._numerics.linalg import Array, diagonalise, whitener
 from gff_pymc._numerics.summary import Summary
 
@@ -15,7 +16,8 @@ _MANY_FEATURES = 5
 _WIDE = 3.0  # times the background's standard deviation, over all features
 _WIDE_IN_ONE = 5.0
 _CHANCE = 1e-5
-_RARE = 0.002
+_WILD = 10  # times the median standard deviation within a source
+_WILD_SHARE = 0.25  # of the pooled variance
 _THIN = 0.02  # the narrowest spread of replicates, relative to their widest
 _FAR = 1.25  # times the distance of the background's farthest source
 
@@ -26,7 +28,8 @@ class Guards:
     def __init__(self, background: Measurements) -> None:
         self._background, self._summary = background, background._summary
         summary, p = self._summary, self._summary.p
-        within = summary.within_covariance
+        self._wild = _wild_sources(summary)
+        within = summary[~self._wild].within_covariance
         # The ridge matters only where there are few replicates for the number of features.
         self._within = within + np.diag(np.diag(within)) * p / (summary.count - 1).sum()
         total = summary.between_covariance + self._within
@@ -37,17 +40,8 @@ class Guards:
         self._white = whitener(self._within)
 
     @cached_property
-    def _owners(self) -> dict[bytes, set[str]]:
-        """The background sources in which each distinct row occurs."""
-        owners: dict[bytes, set[str]] = {}
-        for row, source in zip(_rows(self._background), self._background.sources, strict=True):
-            owners.setdefault(row, set()).add(source)
-        return owners
-
-    @cached_property
-    def _tie_rate(self) -> float:
-        """How often rounding alone makes a row equal another."""
-        return 1 - len(self._owners) / len(self._background)
+    def copies(self) -> Copies:
+        return Copies(self._background)
 
     @cached_property
     def _floors(self) -> Array:
@@ -62,22 +56,6 @@ class Guards:
         return at_floor.sum(0) >= np.maximum(6, 3 * tied)
 
     @cached_property
-    def _rows_by_source(self) -> dict[str, list[bytes]]:
-        rows: dict[str, list[bytes]] = {}
-        for row, source in zip(_rows(self._background), self._background.sources, strict=True):
-            rows.setdefault(source, []).append(row)
-        return rows
-
-    @cached_property
-    def duplicated(self) -> list[list[str]]:
-        """The groups of background sources whose rows are identical."""
-        twins: dict[tuple[bytes, ...], list[str]] = {}
-        for source, own in self._rows_by_source.items():
-            if self._is_copy(set(own), set(own)):
-                twins.setdefault(tuple(sorted(own)), []).append(source)
-        return [group for group in twins.values() if len(group) > 1]
-
-    @cached_property
     def of_background(self) -> list[str]:
         n, warnings = len(self._summary), []
         if n < _FEW_SOURCES:
@@ -86,13 +64,18 @@ class Guards:
                 "composition is."
             )
         # One copy among hundreds is stated with the background, but is no cause for alarm.
-        if sum(len(group) - 1 for group in self.duplicated) > min(1, n // 200):
+        if sum(len(group) - 1 for group in self.copies.identical_sources) > min(1, n // 200):
             warnings.append(
                 "The background has duplicated sources, with identical rows: "
-                f"{listing(map(' = '.join, self.duplicated))}. Keep one of each."
+                f"{listing(map(' = '.join, self.copies.identical_sources))}. Keep one of each."
             )
-        doubled = sum(2 * len(set(own)) <= len(own) for own in self._rows_by_source.values())
-        if 2 * doubled > n:
+        if len(wild := np.array(self._background.labels)[self._wild]):
+            warnings.append(
+                f"The replicates of background source {listing(wild)} "
+                f"scatter over {_WILD} times as widely as is typical, enough to distort the fit. "
+                "Look for a mistyped value or a shared label, or take logs."
+            )
+        if 2 * self.copies.doubled_sources > n:
             warnings.append(
                 "Most background sources repeat their rows exactly, which understates their "
                 "spread. Check whether rows were entered twice."
@@ -129,9 +112,7 @@ class Guards:
                 f"The {role} is at the background's floor for {listing(features[floored])}. If "
                 "that is a detection limit, agreement in it is overrated: leave the feature out."
             )
-        rows = set(_rows(sample))
-        if self._is_copy(shared := rows & self._owners.keys(), rows):
-            sources = sorted(set().union(*(self._owners[row] for row in shared)))
+        if sources := self.copies.sources_of(sample):
             warnings["with rows that are also in the background"] = (
                 f"Rows of the {role} are also in the background (source {listing(sources)}). "
                 "The background must hold other sources only."
@@ -139,9 +120,8 @@ class Guards:
         return warnings
 
     def of_pair(self, specific: Measurements, unknown: Measurements) -> dict[str, str]:
-        first, second = set(_rows(specific)), set(_rows(unknown))
         warnings = {}
-        if first == second or self._is_copy(first & second, min(first, second, key=len)):
+        if self.copies.overlap(specific, unknown):
             warnings["with rows identical to their unknown's"] = (
                 "The specific and the unknown have identical rows. If the same measurements were "
                 "given twice, the value overstates the support for Hp."
@@ -152,6 +132,10 @@ class Guards:
                 "bad reading would look the same and exclude the true source. Measure it again."
             )
         return warnings
+
+    def overwhelms(self, sample: Summary) -> bool:
+        """Whether the sample is so far off that rounding would swamp the spread of replicates."""
+        return bool(np.abs((sample.mean - self._centre) @ self._white.T).max() > 1e7)
 
     def of_collinearity(self, specific: Summary) -> list[str]:
         spreads = np.sqrt(diagonalise(specific.scatter / (specific.count - 1), self._within)[0])
@@ -179,9 +163,6 @@ class Guards:
     def _distance(self, means: Array) -> Array:
         return (((means - self._centre) @ self._white_total.T) ** 2).sum(-1)
 
-    def _is_copy(self, shared: set[bytes], rows: set[bytes]) -> bool:
-        return self._tie_rate ** len(shared) < _RARE or (len(shared) > 1 and shared == rows)
-
     def _excess_scatter(self, sample: Summary) -> float | None:
         """The ratio of standard deviations, if it is both large and beyond chance."""
         extra, p = int(sample.count) - 1, sample.p
@@ -196,6 +177,11 @@ class Guards:
         return None
 
 
-def _rows(measurements: Measurements) -> list[bytes]:
-    # Single precision still matches rows that were saved again with fewer digits.
-    return [row.tobytes() for row in measurements.values.astype(np.float32)]
+def _wild_sources(summary: Summary) -> Array:
+    """A mask of the sources whose scatter is so wide that it distorts the pooled covariance."""
+    scatters, extra = np.linalg.diagonal(summary.scatter), np.maximum(summary.count - 1, 1)
+    variances = scatters / extra[:, None]
+    typical = np.array([np.median(column[column > 0]) for column in variances.T])
+    wild = variances > _WILD**2 * typical
+    distorted = (scatters * wild).sum(0) > _WILD_SHARE * scatters.sum(0)
+    return (wild & distorted).any(1)

@@ -1,7 +1,7 @@
 """The hierarchical method: every feature, with each source's spread learnt from the background."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -19,8 +19,6 @@ from gff_pymc._numerics.within_law import WithinLaw, learn_within_law, undo_roun
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
 
-_SCREEN = -4 * LOG_10  # In validation, pairs below this keep their approximate value.
-
 
 class Hierarchical(Method):
     """A ratio of marginal likelihoods under a law of sources that is learnt from the background.
@@ -37,6 +35,7 @@ class Hierarchical(Method):
     name = "hierarchical"
     _estimators = ("auto", "average", "exact")
     _full_rank = False
+    _screen: ClassVar[float] = -4.0
 
     def _check_settings(self) -> None:
         super()._check_settings()
@@ -87,11 +86,11 @@ class Hierarchical(Method):
     def _log_marginal(self, samples: Summary) -> Array:
         return self._marginal_under(samples, self._law.dof, self._law.scale)
 
-    def _log_ratios(self, pooled: Summary, offsets: Array) -> Array:
+    def _log_ratios(self, pooled: Summary, offsets: Array, exact: Array | bool) -> Array:
         """Screen with g taken as flat across the mean's likelihood, then redo all that matter."""
         ratios = log_scatter_marginal(pooled, self._law.dof, self._law.scale) - offsets
         ratios += self._density.log_density(pooled.mean)
-        close = np.flatnonzero(ratios > _SCREEN)
+        close = np.flatnonzero((ratios > self._screen * LOG_10) | exact)
         ratios[close] = self._log_marginal(pooled[close]) - offsets[close]
         return ratios
 

@@ -37,7 +37,12 @@ def load(path: FileName, *, model: UserModel | FileName | None = None) -> Method
     header, groups = storage.read(path)
     options = header["options"]
     if "model" in options:
-        options = {"model": _same_model(model, options, path)}
+        if model is None:
+            raise InputError(
+                f"{path} was fitted with the model {options['model']}, and holds no code. Give "
+                "that model again with --model (model= in Python)."
+            )
+        options = {"model": model}
     elif model is not None:
         raise InputError(f"{path} was not fitted with a model of your own. Leave --model out.")
     elif "prior" in options:
@@ -55,12 +60,16 @@ def load(path: FileName, *, model: UserModel | FileName | None = None) -> Method
     method._attach(
         Measurements(data["measurements"], header["features"], sources, Origin(**origin))
     )
+    if model is not None:
+        _check_same_model(method, header["options"], path)
     method._restore(groups.get("fit", {}))
     if isinstance(method, BayesFactor) and header["options"].get("attitude"):
         # The stored numbers stay in use; the attitude names the method and serves a refit.
         method._asked = header["options"]["attitude"]
     method._seed, method._stored_versions = header["seed"], header["versions"]
-    method._calibration = header["calibration"] and Calibration(**header["calibration"])
+    method._calibration = header["calibration"] and Calibration(
+        **header["calibration"] | {"doubts": tuple(header["calibration"]["doubts"])}
+    )
     method._progress = True
     if "posterior" in groups:
         diagnostics = header["diagnostics"] and Diagnostics(**header["diagnostics"])
@@ -71,20 +80,11 @@ def load(path: FileName, *, model: UserModel | FileName | None = None) -> Method
     return method
 
 
-def _same_model(
-    model: UserModel | FileName | None, stored: dict[str, Any], path: FileName
-) -> UserModel:
-    if model is None:
+def _check_same_model(method: Method, stored: dict[str, Any], path: FileName) -> None:
+    """A file is known by its text, which no change in PyMC can alter; functions by their values."""
+    key = "model_sha256" if stored["model_sha256"] else "model_fingerprints"
+    if method._options()[key] != stored[key]:
         raise InputError(
-            f"{path} was fitted with the model {stored['model']}, and holds no code. Give that "
-            "model again with --model (model= in Python)."
-        )
-    model = model if isinstance(model, UserModel) else UserModel.from_file(model)
-    if model._sha256 != stored["model_sha256"] or not (
-        model._sha256 or model.name == stored["model"]
-    ):
-        raise InputError(
-            f"{model.name} is not the model {stored['model']} as it was when {path} was fitted. "
+            f"This is not the model {stored['model']} as it was when {path} was fitted. "
             "Give the original, or fit again."
         )
-    return model

@@ -132,7 +132,7 @@ class Result:
             "Learnt law": self.log10_law_sd is not None
             and f"its uncertainty moves the raw log10 by {self.log10_law_sd:.2f} (sd)",
         }
-        twins = listing(map(" = ".join, self._fitted._guards.duplicated), 3)
+        twins = listing(map(" = ".join, self._fitted._guards.copies.identical_sources), 3)
         parts = {"numerator": self.log10_numerator, "denominator": self.log10_denominator}
         return [
             ("Specific", f"{self.specific}, {self.n_specific} replicate(s)"),

@@ -15,15 +15,14 @@ from gff_pymc._methods.predictive import predictive_data
 from gff_pymc._numerics.densities import log_likelihood
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._sampling.draws import Draws
+from gff_pymc._sampling.draws import Draws, Run
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
-    from gff_pymc._sampling.chains import Run
 
 Generator = np.random.Generator
 _BACKGROUND_EFFORT = 2  # Its draws serve every case.
-_MOST_BRIDGED = 100  # coordinates in which a normal proposal still overlaps the posterior
+_MOST_BRIDGED = 150  # coordinates in which a normal proposal still overlaps the posterior
 _BATCH = 16
 _APPENDED = "background with unknown"
 
@@ -73,6 +72,10 @@ class SampledMethod(Method):
         self, unknown: Summary | None, size: tuple[int, int], rng: Generator
     ) -> Draws: ...
 
+    def _exact_run(self, unknown: Summary | None, draws: Draws) -> Run:
+        """The exact sampler's background draws with their density, where they need bridging."""
+        raise NotImplementedError
+
     def _exact_denominator(self, unknown: Summary, seed: int) -> Estimate | None:
         """A denominator that needs none of the background's draws, if there is one."""
         return None
@@ -98,7 +101,7 @@ class SampledMethod(Method):
     def _is_exact(self) -> bool:
         return self._sampling.sampler == "exact"
 
-    def _run(self, recipe: "Recipe", rng: Generator, label: str, effort: int = 1) -> "Run":
+    def _run(self, recipe: "Recipe", rng: Generator, label: str, effort: int = 1) -> Run:
         from gff_pymc._sampling.chains import sample
 
         return sample(recipe, self._sampling, rng, label, self._progress, effort)
@@ -111,14 +114,14 @@ class SampledMethod(Method):
 
     def _background_draws(
         self, unknown: Summary | None, rng: Generator
-    ) -> tuple[Draws, "Run | None"]:
+    ) -> tuple[Draws, Run | None]:
         if self._is_exact:
             return self._exact_background(unknown, self._size(_BACKGROUND_EFFORT), rng), None
         label = "background" if unknown is None else _APPENDED
         run = self._run(self._background_recipe(unknown), rng, label, _BACKGROUND_EFFORT)
         return run.draws, run
 
-    def _specific_draws(self, specific: Summary, seed: int) -> tuple[Draws, "Run | None"]:
+    def _specific_draws(self, specific: Summary, seed: int) -> tuple[Draws, Run | None]:
         rng = stream(seed, "specific")
         if self._is_exact:
             return self._exact_specific(specific, self._size(), rng), None
@@ -158,9 +161,11 @@ class SampledMethod(Method):
         appended, run = self._background_draws(unknown, rng)
         if estimator == "appendix":
             return _resting_on(appendix(self._log_terms(unknown, appended)), {_APPENDED: appended})
-        if run and run.points.shape[-1] <= _MOST_BRIDGED:
+        run = run or self._exact_run(unknown, appended)
+        if run.points.shape[-1] <= _MOST_BRIDGED:
             # Sampling again spares a stored fit its unconstrained draws.
-            plain = self._run(self._background_recipe(None), rng, "background", _BACKGROUND_EFFORT)
+            draws, plain = self._background_draws(None, rng)
+            plain = plain or self._exact_run(None, draws)
             return _resting_on(
                 _ratio(run, plain, rng), {"background": plain.draws, _APPENDED: appended}
             )
@@ -194,7 +199,7 @@ class SampledMethod(Method):
         ]
 
 
-def _ratio(above: "Run", below: "Run", rng: Generator) -> Estimate:
+def _ratio(above: Run, below: Run, rng: Generator) -> Estimate:
     return quotient(*(log_constant(run.points, run.log_density, rng) for run in (above, below)))
 
 

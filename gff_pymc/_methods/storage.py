@@ -1,4 +1,4 @@
-"""A fit as one netCDF file. docs/input-files.md describes the format."""
+"""A fit as one netCDF file. docs/casework.md describes the format."""
 
 import hashlib
 import io

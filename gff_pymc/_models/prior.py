@@ -118,7 +118,7 @@ class Prior:
             background.features,
             summary.grand_mean,
             between,
-            within_estimate(summary),
+            within_estimate(summary[summary.count > 1]),
             between_dof=p + 25,
             within_dof=p + excess_dof,
             name=f"{name} (built from the background)",

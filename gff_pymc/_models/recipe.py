@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._compat import quiet
 from gff_pymc._models.backend import Tensor, pm
 
 MATRIX = ("feature", "other_feature")
@@ -33,6 +34,8 @@ class Recipe:
         return {name: np.array(value, float, order="C") for name, value in self.data.items()}
 
     def build(self) -> Any:
-        with pm.Model(coords={**dict.fromkeys(MATRIX, self.features), **self.coords}) as model:
+        with pm.Model(
+            model=None, coords={**dict.fromkeys(MATRIX, self.features), **self.coords}
+        ) as model:
             self.define({name: pm.Data(name, value) for name, value in self.arrays.items()})
         return model

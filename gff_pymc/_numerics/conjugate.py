@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gff_pymc._numerics.densities import log_scatter_marginal, mean_likelihood
+from gff_pymc._numerics.densities import log_normal, log_scatter_marginal, mean_likelihood
 from gff_pymc._numerics.linalg import Array, gram, outer, times, whitener
+from gff_pymc._numerics.maximum_likelihood import log_background_likelihood
 from gff_pymc._numerics.quadrature import log_t_plus_normal
 from gff_pymc._numerics.random import inverse_wishart_factor, normal, wishart_factor
 from gff_pymc._numerics.summary import Summary
@@ -30,6 +31,25 @@ class Conjugate:
         return log_scatter_marginal(sample, self.within_dof, self.within_scale) + log_t_plus_normal(
             sample.mean - self.mean, scale, dof, self.between_scale
         )
+
+    def log_background_density(self, background: Summary, points: Array) -> Array:
+        """The unnormalised posterior at points (n, size) from `unconstrain`."""
+        p = background.p
+        mean, (rows, columns) = points[:, :p], np.tril_indices(p)
+        density = log_normal(mean - self.mean, self.mean_multiplier * self.between_scale)
+        laws = (self.between_dof, self.between_scale), (self.within_dof, self.within_scale)
+        factors = np.zeros((2, len(points), p, p))
+        for factor, entries, (dof, scale) in zip(
+            factors, np.split(points[:, p:], 2, 1), laws, strict=True
+        ):
+            logs = entries[:, rows == columns]
+            factor[:, rows, columns] = entries
+            factor[:, np.arange(p), np.arange(p)] = np.exp(logs)
+            # The inverse Wishart's power of |Σ|, times dΣ ∝ ∏ Lᵢᵢ^(p+1-i) d log Lᵢᵢ for i from 0.
+            density += (
+                logs @ -(dof + np.arange(p)) - (np.linalg.inv(gram(factor)) * scale).sum((1, 2)) / 2
+            )
+        return density + log_background_likelihood(background, mean, factors[0], gram(factors[1]))
 
     def draw_prior(
         self, background: bool, size: tuple[int, ...], rng: np.random.Generator
@@ -96,6 +116,17 @@ class Conjugate:
             "within_covariance": within_scale / (within_dof - n),
         }
         return _run(step, start, size[1])
+
+
+def unconstrain(draws: State) -> Array:
+    """The mean, then the Cholesky factors of BB′ and CC′ with their diagonals logged."""
+    rows, columns = np.tril_indices(draws["mean"].shape[-1])
+    parts = [draws["mean"]]
+    for name in ("between_covariance", "within_covariance"):
+        entries = np.linalg.cholesky(draws[name])[..., rows, columns]
+        entries[..., rows == columns] = np.log(entries[..., rows == columns])
+        parts.append(entries)
+    return np.concatenate(parts, -1)
 
 
 def _rotate(means: Array) -> tuple[Array, Array, int]:

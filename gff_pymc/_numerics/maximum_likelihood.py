@@ -26,11 +26,9 @@ def log_specific_maximum(sample: Summary) -> Array:
 
 
 def fit_background(background: Summary) -> Fit:
-    counts, means = background.group_means()
     factor = np.linalg.cholesky(background.between_covariance)
-    groups = [(counts[g], means[g]) for g in range(len(counts))]
     return _maximise(
-        groups,
+        _groups(background),
         background.scatter.sum(0),
         background.grand_mean,
         factor,
@@ -38,11 +36,22 @@ def fit_background(background: Summary) -> Fit:
     )
 
 
+def log_background_likelihood(
+    background: Summary, mean: Array, factor: Array, within: Array
+) -> Array:
+    """Of all sources, under stacked values of μ, B and CC′."""
+    return _log_likelihood(_groups(background), background.scatter.sum(0), mean, factor, within)
+
+
+def _groups(background: Summary) -> list[tuple[Array, Summary]]:
+    counts, means = background.group_means()
+    return [(counts[g], means[g]) for g in range(len(counts))]
+
+
 def refit_with(background: Summary, start: Fit, unknowns: Summary) -> Fit:
     """Fit the background with each unknown in turn as one more source, all at once."""
-    counts, means = background.group_means()
     alone = Summary(np.ones(len(unknowns)), unknowns.mean, np.zeros_like(unknowns.scatter))
-    groups = [*((counts[g], means[g]) for g in range(len(counts))), (unknowns.count, alone)]
+    groups = [*_groups(background), (unknowns.count, alone)]
     scatter = background.scatter.sum(0) + unknowns.scatter
     # EM cannot leave a singular BB′, so the start is moved off that boundary.
     between = gram(start.between_factor) + 0.01 * start.within_covariance

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from gff_pymc._compat import quiet
 from gff_pymc._models.recipe import Recipe
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._progress import progress_bar
-from gff_pymc._sampling.draws import Diagnostics, Draws, Sampling
+from gff_pymc._sampling.draws import Diagnostics, Draws, Run, Sampling
 from gff_pymc._sampling.laplace import find_modes
 from gff_pymc._sampling.target import Target, target_for
 
@@ -32,17 +32,9 @@ _STATS = {
 }
 
 
-@dataclass(frozen=True)
-class Run:
-    """Draws, with the unconstrained points (chain, draw, size) behind them."""
-
-    draws: Draws
-    points: Array
-    recipe: Recipe
-
-    def log_density(self, points: Array) -> Array:
-        with _LOCK, quiet(), threadpool_limits(1):
-            return target_for(self.recipe).log_density(points)
+def _log_density(recipe: Recipe, points: Array) -> Array:
+    with _LOCK, quiet(), threadpool_limits(1):
+        return target_for(recipe).log_density(points)
 
 
 def sample(
@@ -127,7 +119,9 @@ def _collect(target: Target, recipe: Recipe, chains: list[tuple[Array, dict[str,
     coords = {
         name: list(c) for name, c in {**model.coords, **recipe.coords}.items() if c is not None
     }
-    return Run(Draws(values, diagnostics, stats, dims, coords), points, recipe)
+    return Run(
+        Draws(values, diagnostics, stats, dims, coords), points, partial(_log_density, recipe)
+    )
 
 
 def _frame_of(points: Array, location: Array, scale: Array) -> tuple[Array, Array]:

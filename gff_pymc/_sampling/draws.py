@@ -1,5 +1,6 @@
 """Draws from any sampler, their diagnostics, and their form for ArviZ."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -123,3 +124,12 @@ class Draws:
         if name in ("mean", "between_factor", "between_covariance", "within_covariance"):
             return ["feature", "other_feature"][:ndim]
         return self.dims.get(name) or [f"{name}_dim_{axis}" for axis in range(ndim)]
+
+
+@dataclass(frozen=True)
+class Run:
+    """Draws, their unconstrained points (chain, draw, size), and the density of such points."""
+
+    draws: Draws
+    points: Array
+    log_density: Callable[[Array], Array]
