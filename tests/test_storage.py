@@ -21,7 +21,9 @@ def test_a_loaded_fit_gives_the_same_result(name, glass, tmp_path):
     np.testing.assert_array_equal(opened.constant_data["measurements"], glass.background.values)
 
 
-@pytest.mark.parametrize(("name", "log10"), [("gff", 0), ("bf", 0), ("lr", 0), ("hierarchical", 0)])
+@pytest.mark.parametrize(
+    ("name", "log10"), [("gff", 2.3125), ("bf", 4.6488), ("lr", 3.4138), ("hierarchical", 1.24)]
+)
 def test_format_version_1_still_opens(name, log10):
     method = gff.load(ROOT / f"tests/data/format-1/{name}.nc")
     result = method.compare([[4.1, 3.2], [4.5, 3.1], [4.2, 3.5]], [[4.3, 3.3], [4.4, 3.2]])

@@ -34,8 +34,7 @@ class Recipe:
         return {name: np.array(value, float, order="C") for name, value in self.data.items()}
 
     def build(self) -> Any:
-        with pm.Model(
-            model=None, coords={**dict.fromkeys(MATRIX, self.features), **self.coords}
-        ) as model:
+        coords = {**dict.fromkeys(MATRIX, self.features), **self.coords}
+        with quiet(), pm.Model(model=None, coords=coords) as model:
             self.define({name: pm.Data(name, value) for name, value in self.arrays.items()})
         return model
