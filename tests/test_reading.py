@@ -106,7 +106,7 @@ def test_round_trip(
         ",source,Pb208,K39\n0,A,1.5,20\n1,A,2.5,30\n2,B,3.25,40\n",
         "id,source,Pb208,Pb208_2SE,K39,K39 LOD,note\n9,A,1.5,1,20,1,ok\n"
         "5,A,2.5,1,30,1,\n7,B,3.25,1,40,1,\n",
-        "source,A,A,B\nreplicate,1,2,1\nPb208,1.5,2.5,3.25\nK39,20,30,40\n",
+        "source,A,A,B\nreplicate,1,2,1\nPb208,1.5,2.5,3.25\nK39,20,30,40\nTotal,21.5,32.5,43.25\n",
         "source,isotope,value,sd\nA,Pb208,1.5,1\nA,Pb208,2.5,1\nA,K39,20,1\n"
         "A,K39,30,1\nB,39K,40,1\nB,Pb208,3.25,1\n",
         "source,Lauf,element,value\nA,x,Pb208,1.5\nA,y,Pb208,2.5\nA,y,K39,30\nA,x,K39,20\n"
@@ -207,6 +207,9 @@ def test_several_files_and_sheets(tmp_path):
     frame, book = pd.read_csv(io.StringIO(CLEAN)), tmp_path / "book.xlsx"
     frame[:2].to_csv(tmp_path / "first.csv", index=False)
     with pd.ExcelWriter(book) as writer:
+        pd.DataFrame(["See the other sheets"]).to_excel(
+            writer, sheet_name="Notes", header=False, index=False
+        )
         frame[:1].to_excel(writer, sheet_name="Old")
         frame[2:][["K39", "source", "Pb208"]].to_excel(writer, sheet_name="New")
     with pytest.raises(gff.InputError, match=r"'Old', 'New'.*--sheet"):

@@ -59,6 +59,8 @@ def find_features(
     for column, head in enumerate(table.header):
         if column in reserved or names.is_identifier(head) or names.is_uncertainty(head):
             continue
+        if _STATISTIC.fullmatch(head.casefold()):
+            continue
         cells = table.columns[column]
         if names.isotope(head) is None:
             if not any(numbers.looks_numeric(c) or numbers.is_below_limit(c) for c in cells):

@@ -103,7 +103,7 @@ def _check_size(size: int, name: str) -> None:
 def _decode(content: bytes, encoding: str | None, name: str) -> tuple[str, bool]:
     """The text, and whether its code page was a guess."""
     marked = [code for mark, code in _BYTE_ORDER_MARKS.items() if content.startswith(mark)]
-    if b"\0" in content[:200]:
+    if content[:200].count(0) > len(content[:200]) / 4:
         marked.append("utf-16-le" if content[1:200:2].count(0) > 1 else "utf-16-be")
     candidates = [encoding] if encoding else marked[:1] or ["utf-8", "cp1252", "latin-1"]
     for candidate in candidates:
@@ -175,6 +175,10 @@ def _text_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, Sequ
         ) from None
 
 
+def _has_numbers(page: Any) -> bool:
+    return any(looks_numeric(cell) for row in page.values for cell in row)
+
+
 def _workbook_rows(
     content: bytes, sheet: str | None, name: str
 ) -> Iterator[tuple[int, Sequence[Any]]]:
@@ -187,7 +191,7 @@ def _workbook_rows(
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             for page in book.worksheets:
                 page.reset_dimensions()  # Some writers state too small a range.
-            filled = [page for page in book.worksheets if any(map(any, page.values))]
+            filled = [page for page in book.worksheets if _has_numbers(page)]
             named = [page for page in filled if page.title.casefold() == (sheet or "").casefold()]
             chosen = named if sheet else filled
             if len(chosen) != 1:

@@ -60,7 +60,7 @@ def _feature_column(table: Table, source: str, wanted: set[str]) -> int | None:
         if column and names.feature_key(head) == names.feature_key(source):
             continue
         asked = wanted and wanted <= set(map(names.feature_key, cells))
-        if asked or (cells and all(map(names.is_chemical, cells))):
+        if asked or 2 * sum(map(names.is_chemical, cells)) > len(cells):
             return column
     return None
 
