@@ -8,7 +8,6 @@ from gff_pymc._sampling.draws import Diagnostics
 _MOST_PARETO_K = 0.7
 _LEAST_ESS = 100
 _MOST_MCSE = 0.1  # in log10
-_WANTED_MCSE = 0.015
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,10 @@ class Estimate:
             problems.append(f"the Monte Carlo error is above {_MOST_MCSE}")
         return problems
 
-    @property
-    def precise(self) -> bool:
-        return not self.problems and self.mcse / LOG_10 <= _WANTED_MCSE
+    def needs_bridge(self, wanted_mcse: float) -> bool:
+        """Whether an average is poor although its chains are sound. No bridge mends bad chains."""
+        poor = bool(self.problems) or self.mcse / LOG_10 > wanted_mcse
+        return poor and not any(run.problems for run in self.runs.values())
 
     def verdict(self, role: str) -> list[str]:
         """Every problem of the estimator and its chains, as sentences."""

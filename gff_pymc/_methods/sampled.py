@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 Generator = np.random.Generator
 _BACKGROUND_EFFORT = 2  # Its draws serve every case.
 _MOST_BRIDGED = 150  # coordinates in which a normal proposal still overlaps the posterior
+# An average with a larger error, in log10, is bridged. For the background that costs far more.
+_NUMERATOR_MCSE, _DENOMINATOR_MCSE = 0.007, 0.015
 _BATCH = 16
 _APPENDED = "background with unknown"
 
@@ -142,7 +144,10 @@ class SampledMethod(Method):
             return Evidence(Estimate(closed), denominator, draws)
 
         numerator = _resting_on(average(log_likelihood(unknown, draws.values)), {"specific": draws})
-        if run and (estimator == "bridge" or (estimator == "auto" and not numerator.precise)):
+        if run and (
+            estimator == "bridge"
+            or (estimator == "auto" and numerator.needs_bridge(_NUMERATOR_MCSE))
+        ):
             rng, label = stream(seed, "numerator"), "specific with unknown"
             pooled = self._run(self._specific_recipe(specific, unknown), rng, label)
             numerator = _resting_on(
@@ -154,7 +159,9 @@ class SampledMethod(Method):
 
     def _denominator(self, unknown: Summary, seed: int, estimator: str) -> Estimate:
         (averaged,) = self._averaged_denominators(unknown[None])
-        if estimator == "average" or (estimator == "auto" and averaged.precise):
+        if estimator == "average" or (
+            estimator == "auto" and not averaged.needs_bridge(_DENOMINATOR_MCSE)
+        ):
             return averaged
         assert self._draws is not None
         rng = stream(seed, "denominator")

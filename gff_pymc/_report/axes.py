@@ -61,6 +61,6 @@ def finite(*groups: Array) -> tuple[list[Array], str]:
 
 def undefined(ax: Axes, reason: str) -> Axes:
     centre: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
-    ax.text(0.5, 0.5, textwrap.fill(f"Undefined: {reason}.", 36), **centre)
+    ax.text(0.5, 0.5, textwrap.fill(f"Undefined: {reason}.", 26), **centre)
     ax.set(xticks=[], yticks=[])
     return ax
