@@ -267,3 +267,15 @@ def test_doubtful_tables_warn(read, tmp_path):
     (tmp_path / "other.csv").write_text(CLEAN.replace("A", "C"))
     both = gff.read_measurements([tmp_path / "other.csv", read(CLEAN)._origin.name])
     assert "labels B occur in more than one" in both._origin.warnings[0]
+
+
+def test_files_in_different_units_are_not_joined(tmp_path):
+    def saved(source, heading):
+        path = tmp_path / f"{source}.csv"
+        path.write_text(f"source,{heading}\n{source},1.5\n{source},2.5\n", encoding="utf-8")
+        return path
+
+    alike = [saved("A", "Pb208 (ppm)"), saved("B", "208Pb [µg/g]"), saved("C", "Pb208")]
+    assert gff.read_measurements(alike).labels == ("A", "B", "C")
+    with pytest.raises(gff.InputError, match=r"units of Pb208 differ: ppm in .*ppb in .*D\.csv"):
+        gff.read_measurements([*alike, saved("D", "Pb_ppb_m208")])

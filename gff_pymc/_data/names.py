@@ -10,6 +10,13 @@ _ELEMENTS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn 
 _NUMBERS = {symbol.lower(): z for z, symbol in enumerate(_ELEMENTS.split(), 1)}
 
 _UNIT = r"pp[mbt]|cps|counts|[munμ]?g\W?k?g|wt|conc(entration)?|mean|mm|[munμ]?g"
+# Spellings of one concentration. Case folding turns the micro sign into a Greek mu.
+_SCALES = {
+    "ppm": r"ppm|[uμ]g\W?g|mg\W?kg",
+    "ppb": r"ppb|ng\W?g|[uμ]g\W?kg",
+    "percent": r"wt|%",
+    "counts": r"cps|counts",
+}
 _UNCERTAINTY = re.compile(
     r"(int|prop)?\d?(se|sd|s\.d|rsd|sem|sigma|σ)(int|prop)?|[12]s|std|stde?v|stderr|err(or)?|unc"
     r"|uncertainty|cv|lod|loq|dl|mdl|limit|deviation"
@@ -44,6 +51,14 @@ def label_text(cell: object) -> str:
 
 def is_unit(text: str) -> bool:
     return bool(re.fullmatch(rf"[(\[]?({_UNIT}|(wt\.? ?)?%|units?|-)[)\]]?", _tidy(text)))
+
+
+def scale_of(name: str) -> str | None:
+    """The unit that a column's name states, in one spelling."""
+    for scale, spellings in _SCALES.items():
+        if re.search(rf"(?<![^\W\d_])({spellings})(?![^\W\d_])", _tidy(name)):
+            return scale
+    return None
 
 
 @lru_cache(maxsize=4096)

@@ -120,6 +120,15 @@ def _check_same_features(
         )
 
 
+def _check_same_units(tables: list[Table], features: list[str]) -> None:
+    """Once files are joined, no guard could see that one is on another scale."""
+    for feature in features:
+        heads = [table.header[table.require(feature, "feature", "features")] for table in tables]
+        files = {names.scale_of(head): t.name for head, t in zip(heads, tables, strict=True)}
+        if len(stated := [f"{unit} in {name}" for unit, name in files.items() if unit]) > 1:
+            raise InputError(f"The units of {feature} differ: {listing(stated)}. Convert to one.")
+
+
 @dataclass(frozen=True)
 class Reader:
     source: str | Sequence[Any] | None
@@ -147,6 +156,7 @@ class Reader:
         parts = [
             self._rows(t, *own, features, found) for t, own in zip(tables, labels, strict=True)
         ]
+        _check_same_units(tables, features)
         values, sources, fragments = (np.concatenate(part) for part in zip(*parts, strict=True))
         holders = Counter(label for _, own, _ in parts for label in dict.fromkeys(own))
         if len(holders) > 1 and (shared := [label for label, n in holders.items() if n > 1]):
