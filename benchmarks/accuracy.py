@@ -56,18 +56,18 @@ def screening() -> None:
         values = pd.concat(
             [values.sample(1500, random_state=0), values[values.log10.between(-5, -4)][:500]]
         )
-        exact = [
-            method.compare(
-                data.specific.select(row.specific), data.unknown.select(row.unknown)
-            ).log10
-            for row in values.itertuples()
-        ]
-        errors = np.abs(values.log10 - exact)
+        cases = zip(
+            map(data.specific.select, values.specific),
+            map(data.unknown.select, values.unknown),
+            strict=True,
+        )
+        exact = np.array([method.compare(*case).log10 for case in cases])
+        errors = np.abs(values.log10.to_numpy() - exact)
         changed = errors > 1e-6
         print(
             f"{len(data.background.features)} elements: {changed.mean():.0%} approximated, by "
-            f"{errors[changed].median():.3f} (median) and {errors.max():.2f} (largest); "
-            f"the highest true value among them is {np.max(exact, where=changed, initial=-99):.2f}"
+            f"{np.median(errors[changed]):.3f} (median) and {errors.max():.2f} (largest); "
+            f"the highest true value among them is {exact[changed].max():.2f}"
         )
 
 
