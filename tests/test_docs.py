@@ -1,0 +1,75 @@
+"""The notebooks, and the examples in the README and the manual, run as written."""
+
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from helpers import MODELS, ROOT
+from nbconvert.preprocessors import ExecutePreprocessor
+
+import gff_pymc as gff
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+USES_OWN_MODEL = {"extending.md", "4-priors.ipynb"}
+
+
+def cases(paths):
+    return [
+        pytest.param(p, id=p.name, marks=[pytest.mark.slow_user] * (p.name in USES_OWN_MODEL))
+        for p in paths
+    ]
+
+
+@pytest.mark.parametrize(
+    "page", cases(p for p in PAGES if re.search("```python|\ngff ", p.read_text("utf-8")))
+)
+def test_examples_run(page, request, files, command, capsys):
+    text, names = page.read_text(encoding="utf-8"), {}
+    if "load_nfi()" in text or "load_nfi(f" in text:
+        request.getfixturevalue("nfi_folder")
+    shutil.copytree(MODELS, "models")
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block, names)
+            printed = capsys.readouterr().out
+        elif language == "output":
+            # The last digits of a sampled value differ between versions of PyMC.
+            shown, found = (re.sub(r"-?[\d.]*\d", "#", t).split() for t in (block, printed))
+            assert found == shown
+            assert float(printed.split()[3]) == pytest.approx(float(block.split()[3]), abs=0.03)
+        elif language == "toml":
+            Path(block.splitlines()[0].removeprefix("# ")).write_text(block)
+        for line in re.findall(r"^gff (.*)", block.replace("\\\n", ""), re.MULTILINE) * (
+            language == "sh"
+        ):
+            arguments, _, target = line.partition(" > ")
+            code, out, err = command(arguments)
+            assert code == 0, err
+            if target:
+                Path(target).write_text(out)
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_reference_names_everything_public():
+    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    modules = gff, gff.datasets, gff.metrics, gff.models, gff.plots
+    assert [name for module in modules for name in module.__all__ if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize("path", cases(sorted((ROOT / "notebooks").glob("*.ipynb"))))
+def test_notebook_runs(path, tmp_path, monkeypatch):
+    monkeypatch.setenv("GFF_SMALL_NOTEBOOKS", "1")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    notebook = nbformat.read(path, as_version=4)
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    ExecutePreprocessor(timeout=900).preprocess(notebook, {"metadata": {"path": tmp_path}})
+    assert re.search("NFI|synthetic", notebook.cells[1].outputs[-1].data["text/plain"])
