@@ -123,6 +123,14 @@ def test_cross_validation(glass):
         gff.validate(gff.GFF(), background=glass.background)
 
 
+def test_cross_validation_warns_once_of_the_whole_background(glass):
+    values = glass.background.values.copy()
+    values[[0, 3]] += 3
+    background = gff.read_measurements(values, source=glass.background.sources)
+    (warning,) = gff.validate(gff.Hierarchical(), background=background, seed=1).warnings
+    assert "background source B1, B2 scatter" in warning
+
+
 def test_cllr_interval_resamples_sources(exact, glass):
     found = gff.validate(exact, glass.specific, glass.unknown)
     matrix, rng, draws = found.values.log10.to_numpy().reshape(20, 20), np.random.default_rng(0), []

@@ -19,6 +19,7 @@ from gff_pymc._evaluation.validation import Validation
 from gff_pymc._files import FileName
 from gff_pymc._methods import storage
 from gff_pymc._methods.base import Method, as_background, choose_seed
+from gff_pymc._methods.guards import Guards
 
 
 def validate(
@@ -105,13 +106,15 @@ def validate(
             parts.append(
                 score_pairs(fitted, trial.specifics, trial.unknowns, trial.pairs, runner, sampled)
             )
-            warnings += fitted._fit_warnings()
+            warnings += [w for w in fitted._fit_warnings() if w not in fitted._guards.of_background]
         name += "-calibrated" * (
             fitted._calibration is not None and not isinstance(methods, Mapping)
         )
         scores[name], settings[name] = Scores.joined(parts), storage.describe(fitted)
         settings[name]["approximate_below"] = None if sampled else fitted._screen
-    return assemble(design, trials, scores, settings, seed, warnings + doubts_about(fitted, trials))
+    # The guards speak once, of the whole background, and not of each fold's part of it.
+    warnings += Guards(background).of_background + doubts_about(fitted, trials)
+    return assemble(design, trials, scores, settings, seed, warnings)
 
 
 def assemble(
