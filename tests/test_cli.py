@@ -150,3 +150,11 @@ def test_features_that_differ_between_files(command, files):
     pd.read_csv("unknown.csv").assign(Zn66=1.5).to_csv("unknown.csv", index=False)
     assert "The features differ" in command(f"compare {files} {PAIR}")[2]
     assert command(f"compare {files} {PAIR} --features Pb208,Rb85")[0] == 0
+
+
+def test_a_closed_pipe_does_not_lose_the_report(files):
+    words = f"-m gff_pymc compare {files} {PAIR} --method lr --report case.html".split()
+    with subprocess.Popen([sys.executable, *words], stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert Path("case.html").exists()

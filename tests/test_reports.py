@@ -108,3 +108,10 @@ def test_verbal_scales(tmp_path):
     assert gff.VerbalScale.from_toml(tmp_path / "s.toml").describe(-1) == "some for Hd over Hp"
     with pytest.raises(gff.InputError, match="increasing"):
         gff.VerbalScale("mine", [10, 5], ["a", "b", "c"])
+
+
+def test_a_validation_names_its_prior(glass, tmp_path):
+    method = gff.BayesFactor("defense")
+    found = gff.validate(method, glass.specific, glass.unknown, background=glass.background, seed=1)
+    for text in (repr(found), page(found, tmp_path)):
+        assert "For bf, the prior is defense" in text

@@ -1,6 +1,7 @@
 """Results to standard output, warnings to standard error, and care for the files written."""
 
 import json
+import os
 import shlex
 import sys
 from collections.abc import Iterable, Iterator
@@ -14,7 +15,11 @@ from gff_pymc._errors import InputError
 
 
 def show(text: str, data: dict[str, Any], warnings: Iterable[str], as_json: bool) -> None:
-    print(json.dumps(data, indent=2, allow_nan=False) if as_json else text, flush=True)
+    try:
+        print(json.dumps(data, indent=2, allow_nan=False) if as_json else text, flush=True)
+    except BrokenPipeError:
+        # A reader such as `head` has had enough. The warnings and the files must still follow.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     for warning in dict.fromkeys(warnings):
         print(f"Warning: {warning}", file=sys.stderr)
 

@@ -139,15 +139,20 @@ class Validation:
                 f"{p['specific']} v {p['unknown']} ({p['log10']:+.1f})" for p in worst if p["log10"]
             ]
             lines += [f"Most misleading for {name}: {', '.join(pairs)}"] * bool(pairs)
-        return "\n".join(lines + self._approximations)
+        return "\n".join(lines + self._remarks)
 
     @property
-    def _approximations(self) -> list[str]:
-        return [
-            f"For {name}, different-source values below a raw log10 of {limit:g} are approximate."
-            for name, settings in self._record.get("methods", {}).items()
-            if (limit := settings["approximate_below"]) is not None
-        ]
+    def _remarks(self) -> list[str]:
+        remarks = []
+        for name, settings in self._record.get("methods", {}).items():
+            if prior := settings["options"].get("prior"):
+                remarks.append(f"For {name}, the prior is {prior['name']}.")
+            if (limit := settings["approximate_below"]) is not None:
+                remarks.append(
+                    f"For {name}, different-source values below a raw log10 of {limit:g} are "
+                    "approximate."
+                )
+        return remarks
 
     @property
     def _counts(self) -> str:
@@ -159,7 +164,7 @@ class Validation:
     def _table(self) -> list[list[str]]:
         """The header and the rows that the terminal and the report show."""
         forms = {
-            "Cllr (95%)": "{cllr:.3g} ({cllr_lower:.2g} to {cllr_upper:.2g})",
+            "Cllr (95%)": "{cllr:.3g} ({cllr_lower:.3g} to {cllr_upper:.3g})",
             "Cllr_min": "{cllr_min:.3g}",
             "AUC": "{auc:.4f}",
             "Misleading Hp/Hd": "{misleading_same:.1%} / {misleading_different:.2%}",

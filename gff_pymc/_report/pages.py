@@ -70,13 +70,18 @@ def write_report(
 def _inline(value: Any) -> str:
     """Nested settings on one line, without those that are not set."""
     if isinstance(value, dict):
+        if value.get("attitude"):
+            # A name and the background determine such a prior, whose numbers can fill pages.
+            value = {"prior": value["prior"]["name"]}
         texts = {key: _inline(item) for key, item in value.items()}
         return "; ".join(
             f"{key} ({text})" if isinstance(value[key], dict) else f"{key} {text}"
             for key, text in texts.items()
             if text
         )
-    return "" if value is None else str(list(value) if isinstance(value, tuple) else value)
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    return "" if value is None else str(value)
 
 
 def _validation(validation: Validation) -> dict[str, Any]:
@@ -92,7 +97,7 @@ def _validation(validation: Validation) -> dict[str, Any]:
             name: figures.data_uri(f) for name, f in figures.of_validation(validation).items()
         },
         "files": record.pop("files"),
-        "settings": {"seed": validation.seed, "features": validation.features, **record},
+        "settings": {"seed": validation.seed, **record},
     }
 
 
