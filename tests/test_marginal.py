@@ -22,7 +22,9 @@ def test_pareto_k_finds_the_tail(shape):
 
 def test_error_and_rhat_agree_with_arviz():
     draws = autocorrelated(np.random.default_rng(0), (8, 4000))
-    assert np.sqrt(variance_of_mean(draws)) == pytest.approx(float(arviz().mcse(draws)), rel=0.4)
+    assert np.sqrt(variance_of_mean(draws)) == pytest.approx(
+        np.asarray(arviz().mcse(draws)).item(), rel=0.4
+    )
     draws[0] += 1
     assert split_rhat(draws) == pytest.approx(float(arviz().rhat(draws, method="split")), abs=1e-6)
 

@@ -108,7 +108,7 @@ def ece(validation: Validation, method: str | None = None, ax: Axes | None = Non
     ax.plot(found.log10_prior_odds, found.reported, color=ORANGE, label=reported)
     ax.plot(found.log10_prior_odds, found.calibrated, "--", color=BLUE, label="after PAV")
     ax.plot(found.log10_prior_odds, found.neutral, ":", color="black", label="neutral")
-    ax.set(xlabel="log10 prior odds", ylabel="cross-entropy (bits)", ylim=(0, None))
+    ax.set(xlabel="log10 prior odds", ylabel="cross-entropy (bits)")
     ax.legend(fontsize="small")
     return ax
 
