@@ -37,7 +37,21 @@ def of_validation(validation: Validation) -> dict[str, Figure]:
     for name in ("tippett", "calibration_discrepancy", "ece", "pav"):
         plot = getattr(validation_plots, name)
         figures[name] = _grid([partial(plot, validation, method) for method in validation.methods])
+        _share_legend(figures[name])
     return figures
+
+
+def _share_legend(figure: Figure) -> None:
+    """One legend above the panels, where it hides no data."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        if legend := ax.get_legend():
+            handles, labels = ax.get_legend_handles_labels()
+            entries.update(zip(labels, handles, strict=True))
+            legend.remove()
+    if entries:
+        labels, handles = list(entries), list(entries.values())
+        figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False)
 
 
 def of_samples(result: Result) -> Figure:
