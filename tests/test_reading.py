@@ -279,3 +279,27 @@ def test_files_in_different_units_are_not_joined(tmp_path):
     assert gff.read_measurements(alike).labels == ("A", "B", "C")
     with pytest.raises(gff.InputError, match=r"units of Pb208 differ: ppm in .*ppb in .*D\.csv"):
         gff.read_measurements([*alike, saved("D", "Pb_ppb_m208")])
+
+
+def test_a_sample_in_other_units_than_the_background_is_refused(read, tmp_path):
+    rows = "".join(f"{i // 2},{1 + i**2 / 50}\n" for i in range(24))
+    gff.LikelihoodRatio().fit(read("source,Pb208 (ppm)\n" + rows)).save(tmp_path / "fit.nc")
+    method, specific = gff.load(tmp_path / "fit.nc"), [2.0, 2.1, 2.3]
+    assert method.compare(specific, read("Pb208 (ppm)\n2.2\n")).reliable
+    with pytest.raises(gff.InputError, match=r"units of Pb208 differ: ppm in .*ppb in "):
+        method.compare(specific, read("Pb208 (ppb)\n2.2\n"))
+
+
+def test_the_whole_file_settles_its_decimal_mark(read):
+    commas, points = "Pb208;Sr88\n2,485;48,3\n2,389;47,0\n", "Pb208,Sr88\n2.485,48.3\n2.389,47.0\n"
+    for text in (commas, points):
+        for decimal in (None, ",", "."):
+            assert read(text, features=["Pb208"], decimal=decimal).values[0, 0] == 2.485
+    with pytest.raises(gff.InputError, match="ambiguous"):
+        read("Mg25;Pb208\n51.100;2,49\n50.700;2,39\n", features=["Mg25"])
+
+
+def test_an_sd_row_is_a_summary_only_beside_a_mean(read):
+    text = "rep,analyst,Pb208\n1,SD,2.4\n2,JM,2.5\n3,JM,2.9\n"
+    assert len(read(text)) == 3
+    assert len(read(text + "Mean,,2.6\nSD,,0.26\n", bad_cells="drop")) == 3

@@ -18,6 +18,8 @@ _STATISTIC = re.compile(
     r"(mean|average|avg|median|total|sum|st\.?d?\.? ?dev\.?|standard deviation|%? ?rsd ?%?)"
     r"( value| ?\(.*\))?:?"
 )
+# These could be initials or labels, so they count only in a column that has one of the above.
+_SHORT_STATISTIC = re.compile(r"(%? ?([12] ?)?(s\.?d\.?|std|sem?|cv) ?%?|min|max|var|n|count):?")
 _MOST_LISTED = 50
 
 
@@ -107,7 +109,10 @@ def statistic_rows(table: Table, features: Sequence[int], rows: Array, found: Fi
         if column in features or cells.dtype != object:
             continue
         texts = {cell for cell in cells if isinstance(cell, str)}
-        for text in sorted(text for text in texts if _STATISTIC.fullmatch(text.casefold())):
+        marks = {text for text in texts if _STATISTIC.fullmatch(text.casefold())}
+        if marks:
+            marks |= {text for text in texts if _SHORT_STATISTIC.fullmatch(text.casefold())}
+        for text in sorted(marks):
             marked = cells == text
             for row in np.flatnonzero(marked & rows).tolist() if not marked.all() else []:
                 mask[row] = True
@@ -139,16 +144,18 @@ def read_values(
     found: Findings,
 ) -> Array:
     """The columns as numbers, with NaN in each cell that cannot be used."""
-    plain = [None if decimal == "," else numbers.plain_numbers(table.columns[c]) for c in columns]
-    if decimal is None and any(values is None for values in plain):
-        every_cell = itertools.chain.from_iterable(table.columns[c] for c in columns)
-        decimal = numbers.find_decimal(every_cell, table.name)
+    # Elements that were not chosen still show how the file writes its numbers.
+    telling = {*columns, *(c for c, head in enumerate(table.header) if names.is_chemical(head))}
+    plain = {column: numbers.plain_numbers(table.columns[column]) for column in sorted(telling)}
+    if decimal == "," or any(values is None for values in plain.values()):
+        every_cell = itertools.chain.from_iterable(table.columns[column] for column in plain)
+        decimal = numbers.find_decimal(every_cell, table.name, decimal)
     values = np.column_stack(
         [
             [numbers.to_number(cell, decimal or ".") for cell in table.columns[column].tolist()]
-            if quick is None or decimal == ","
+            if (quick := plain[column]) is None or decimal == ","
             else quick
-            for column, quick in zip(columns, plain, strict=True)
+            for column in columns
         ]
     )
     positive = np.full(len(columns), preparation.transform != "none")

@@ -135,6 +135,8 @@ def _find_separator(lines: list[str]) -> str:
         widths = Counter(map(len, rows))
         if not rows or max(widths, key=lambda width: (widths[width], width)) < 2:
             return 0
+        if separator == " " and len(rows[-1]) < 2 and len(rows) == 2:
+            return 0  # one value, under a name that holds a space
         # Under a header of one name, commas are decimal marks.
         if separator == "," and all(looks_numeric(",".join(row)) for row in rows if len(row) > 1):
             named = [row for row in rows if len(row) > 1 and not looks_numeric(row[0])]

@@ -28,6 +28,7 @@ class Origin:
     features_chosen: bool = True  # False if every numeric column was taken
     preparation: Preparation = field(default_factory=Preparation)
     warnings: tuple[str, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)  # by feature key, where a heading has one
 
 
 @dataclass(frozen=True, eq=False, repr=False)

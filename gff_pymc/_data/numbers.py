@@ -36,8 +36,11 @@ def plain_numbers(column: Array) -> Array | None:
         return None
 
 
-def find_decimal(cells: Iterable[object], name: str) -> str:
-    """The decimal mark that the cells settle on."""
+def find_decimal(cells: Iterable[object], name: str, asked: str | None) -> str:
+    """The decimal mark that the cells settle on, or else the one that was asked for.
+
+    One option serves several files, so it must not overrule a file that leaves no doubt.
+    """
     seen: dict[str, str] = {}
     sure = set()
     for cell in cells:
@@ -51,10 +54,10 @@ def find_decimal(cells: Iterable[object], name: str) -> str:
                 seen.setdefault(mark, text)
                 if not _GROUPED[mark].fullmatch(text):
                     sure.add(mark)
-    if "," not in seen:
-        return "."
-    if "." not in seen and "," in sure:
-        return ","
+    if len(seen) == 1 and sure:
+        return sure.pop()
+    if asked or "," not in seen:
+        return asked or "."
     found = f"both {seen[',']!r} and {seen['.']!r}" if "." in seen else repr(seen[","])
     raise InputError(
         f"{name} is ambiguous: in {found}, a comma may mark decimals or thousands. "

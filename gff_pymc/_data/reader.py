@@ -92,7 +92,7 @@ def read_like(
         reader = Reader(
             origin.source_column, background.features, origin.preparation, form, origin, role, label
         )
-        return reader.read(data)
+        data = reader.read(data)
     if data._origin.preparation.steps.casefold() != origin.preparation.steps.casefold():
         raise InputError(
             f"The {role} and the background were prepared differently: "
@@ -100,6 +100,9 @@ def read_like(
             f"the same options, or pass the {role}'s file name and it will be prepared to match."
         )
     _check_same_features(data.features, background.features, origin, data._origin.name)
+    for key, unit in origin.units.items() if not origin.preparation.internal_standard else ():
+        if (own := data._origin.units.get(key, unit)) != unit:
+            raise _units_differ(key, {unit: origin.name, own: data._origin.name})
     return data._columns(background.features)
 
 
@@ -120,13 +123,21 @@ def _check_same_features(
         )
 
 
-def _check_same_units(tables: list[Table], features: list[str]) -> None:
-    """Once files are joined, no guard could see that one is on another scale."""
+def _stated_units(tables: list[Table], features: list[str]) -> dict[str, str]:
+    """They must agree: once files are joined, no guard could see that one is on another scale."""
+    units: dict[str, str] = {}
     for feature in features:
-        heads = [table.header[table.require(feature, "feature", "features")] for table in tables]
-        files = {names.scale_of(head): t.name for head, t in zip(heads, tables, strict=True)}
-        if len(stated := [f"{unit} in {name}" for unit, name in files.items() if unit]) > 1:
-            raise InputError(f"The units of {feature} differ: {listing(stated)}. Convert to one.")
+        heads = {t.name: t.header[t.require(feature, "feature", "features")] for t in tables}
+        files = {unit: name for name, head in heads.items() if (unit := names.scale_of(head))}
+        if len(files) > 1:
+            raise _units_differ(feature, files)
+        units |= {names.feature_key(feature): unit for unit in files}
+    return units
+
+
+def _units_differ(feature: str, files: dict[str, str]) -> InputError:
+    stated = listing(f"{unit} in {name}" for unit, name in files.items())
+    return InputError(f"The units of {feature} differ: {stated}. Convert to one.")
 
 
 @dataclass(frozen=True)
@@ -156,7 +167,7 @@ class Reader:
         parts = [
             self._rows(t, *own, features, found) for t, own in zip(tables, labels, strict=True)
         ]
-        _check_same_units(tables, features)
+        units = _stated_units(tables, features)
         values, sources, fragments = (np.concatenate(part) for part in zip(*parts, strict=True))
         holders = Counter(label for _, own, _ in parts for label in dict.fromkeys(own))
         if len(holders) > 1 and (shared := [label for label, n in holders.items() if n > 1]):
@@ -176,7 +187,8 @@ class Reader:
             values, sources, fragments if self.preparation.fragment else None
         )
         column = self.source if isinstance(self.source, str) else None
-        origin = Origin(name, files, column, self.features is not None, self.preparation, warnings)
+        chosen = self.features is not None
+        origin = Origin(name, files, column, chosen, self.preparation, warnings, units)
         return Measurements(values, tuple(features), sources, origin)
 
     @property
