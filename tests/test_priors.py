@@ -112,3 +112,26 @@ def test_sensitivity_says_which_methods_have_no_value(glass):
         glass.background, glass.unknown.select(1), glass.specific.select(1), seed=1
     )
     assert (len(found.results), list(found.refused)) == (3, ["gff", "lr"])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"mean": [4.3, 0.6]}, "the mean of Pb208 is 4.3 against"),
+        ({"within_scale": np.diag([0.02, 500])}, "the sd of Rb85 within a source"),
+        ({"within_scale": np.diag([1e-6, 0.02])}, "the sd of Pb208 within a source"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::gff_pymc.UnreliableWarning")
+def test_a_prior_for_other_data_gets_a_warning(glass, change, message):
+    method = fitted(replace(ORACLE, **change), glass.background)
+    assert message in method.compare(*case(glass, 1, 1)).warnings[-1]
+
+
+@pytest.mark.parametrize("name", ["prosecution", "defense", "oracle"])
+def test_the_attitudes_keep_their_names_and_get_no_warning_until_edited(glass, name):
+    for prior in (gff.Prior.published(name), gff.Prior.from_background(glass.background, name)):
+        result = fitted(prior, glass.background).compare(*case(glass, 1, 1))
+        assert (result.prior, result.warnings) == (prior.name, ())
+        edited = fitted(replace(prior, between_dof=9), glass.background)
+        assert edited.prior.name.startswith(f"{name} (edited")

@@ -5,11 +5,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
+from gff_pymc._methods.prior_guard import doubts_about_prior
 from gff_pymc._methods.sampled import Generator, SampledMethod
 from gff_pymc._models.prior import ATTITUDES, Prior, resolve_prior
 from gff_pymc._models.user_model import UserModel
@@ -113,18 +112,8 @@ class BayesFactor(SampledMethod):
             self._prints = user_recipes.fingerprints(self._model, background)
 
     def _fit_warnings(self) -> list[str]:
-        warnings = super()._fit_warnings()
-        if self._prior and self._prior.name.endswith("(published)"):
-            nfi = Prior.published("oracle")._in_order_of(self.background.features)
-            summary = self.background._summary
-            gap = np.abs(summary.grand_mean - nfi.mean) / np.sqrt(np.diag(nfi.between_scale))
-            ratio = np.diag(summary.within_covariance) / np.diag(nfi.within_scale)
-            if gap.max() > 3 or np.abs(np.log(ratio / 1.5)).max() > np.log(4):
-                warnings.append(
-                    "The published priors are for log10 values like the NFI's, and this background "
-                    "differs in level or spread. Check the transform, or use Prior.from_background."
-                )
-        return warnings
+        doubts = doubts_about_prior(self._prior, self.background) if self._prior else []
+        return super()._fit_warnings() + doubts
 
     def _log_marginal(self, samples: Summary) -> Array:
         return self._conjugate.log_specific_marginal(samples)

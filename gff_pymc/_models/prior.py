@@ -1,6 +1,6 @@
 """The conjugate priors of the Bayes factor, as data."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from gff_pymc._numerics.linalg import Array
 
 ATTITUDES = ("prosecution", "defense", "oracle")
 PUBLISHED_FEATURES = ("Pb208", "Rb85")
+_PUBLISHED, _BUILT = "(published)", "(built from the background)"
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class Prior:
                 27,
             ),
         }[name]
-        return cls(PUBLISHED_FEATURES, mean, between, within, 27, dof, 10, f"{name} (published)")
+        return cls(PUBLISHED_FEATURES, mean, between, within, 27, dof, 10, f"{name} {_PUBLISHED}")
 
     @classmethod
     def from_background(cls, background: Measurements, name: str) -> "Prior":
@@ -121,7 +122,7 @@ class Prior:
             within_estimate(summary[summary.count > 1]),
             between_dof=p + 25,
             within_dof=p + excess_dof,
-            name=f"{name} (built from the background)",
+            name=f"{name} {_BUILT}",
         )
 
     @classmethod
@@ -192,4 +193,25 @@ def resolve_prior(prior: Prior | str, background: Measurements) -> Prior:
         published = Prior.published(prior)
         is_published = published._is_for(background.features)
         prior = published if is_published else Prior.from_background(background, prior)
-    return prior._in_order_of(background.features)
+        return prior._in_order_of(background.features)
+    prior = prior._in_order_of(background.features)
+    if _is_misnamed(prior, background):
+        name = prior.name.replace(_PUBLISHED, "(edited)")
+        return replace(prior, name=name.replace(_BUILT, "(edited, or built from other data)"))
+    return prior
+
+
+def _is_misnamed(prior: Prior, background: Measurements) -> bool:
+    """Whether an edited copy still claims to be published, or built from this background."""
+    attitude, _, claim = prior.name.partition(" ")
+    if attitude not in ATTITUDES or claim not in (_PUBLISHED, _BUILT):
+        return False
+    true = Prior.published(attitude)
+    if claim == _BUILT:
+        true = Prior.from_background(background, attitude)
+    return not true._is_for(prior.features) or not all(
+        np.allclose(ours, theirs, rtol=1e-9, atol=0)
+        for ours, theirs in zip(
+            astuple(prior)[1:-1], astuple(true._in_order_of(prior.features))[1:-1], strict=True
+        )
+    )
