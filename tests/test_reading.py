@@ -157,6 +157,7 @@ def test_options_settle_ambiguity(read):
     assert read("Pb208\n1,5\n2,5\n").values[:, 0].tolist() == [1.5, 2.5]
     czech = CLEAN.replace("A", "č").encode("cp1250")
     assert "--encoding" in read(czech)._origin.warnings[0]
+    assert "--encoding" in read("source,Вес\nA,1\nA,3\n".encode("cp1251"))._origin.warnings[0]
     assert read(czech, encoding="cp1250").labels == ("č", "B")
 
 

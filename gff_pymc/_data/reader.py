@@ -1,9 +1,11 @@
 """Reading measurements from files, DataFrames and arrays."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
 
 _DETECTED = Format()
+_UNUSUAL = re.compile(r"[^\x00-\x7fµ±°]")  # beyond ASCII and the signs of units
 
 
 def read_measurements(
@@ -175,9 +178,10 @@ class Reader:
                 f"The labels {listing(shared)} occur in more than one of {name}, and each was "
                 "taken as one source. If the files number their sources separately, relabel them."
             )
-        if guessed and (odd := next((s for s in sources if not s.isascii()), None)):
+        texts = chain(sources, *(table.header for table in tables))
+        if guessed and (odd := next(filter(_UNUSUAL.search, texts), None)):
             found.warnings.append(
-                f"{listing(guessed)} is not UTF-8 and was read as Windows-1252. If the label "
+                f"{listing(guessed)} is not UTF-8 and was read as Windows-1252. If the name "
                 f"{odd!r} is wrong, name the encoding with --encoding."
             )
         warnings = found.settle(self.preparation)
