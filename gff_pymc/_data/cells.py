@@ -127,8 +127,9 @@ def check_closing_mean(table: Table, values: Array, rows: Array, found: Findings
     kept = np.flatnonzero(rows)
     for end in range(max(len(kept) - 3, 2), len(kept)):
         above = values[kept[:end]]
-        close = np.abs(values[kept[end]] - above.mean(0)) <= 0.01 * above.std(0)
-        if close.all() and above.std(0).any() and above.size > 2:
+        spread = above.std(0)
+        close = np.abs(values[kept[end]] - above.mean(0)) <= 0.01 * spread
+        if close.all() and spread.any() and above.size > 2:
             found.warnings.append(
                 f"{table.name}, {table.place(kept[end], 0)} is the mean of the rows above it. If "
                 "it is a summary and not a measurement, delete it."

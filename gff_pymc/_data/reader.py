@@ -238,13 +238,11 @@ class Reader:
             column = table.require(self._source_name, "source column", "source_column")
         if column is not None:
             return column, table.text(column)
+        fragment = table.find(self.preparation.fragment) if self.preparation.fragment else None
         for at, head in enumerate(table.header):
             is_text = not any(map(looks_numeric, table.columns[at][:20]))
             labelling = names.is_source_like(head) or (is_text and not names.is_identifier(head))
-            is_fragment = names.feature_key(head) == names.feature_key(
-                self.preparation.fragment or ""
-            )
-            if labelling and not is_fragment and 1 < len(set(table.text(at))) < len(table):
+            if labelling and at != fragment and 1 < len(set(table.text(at))) < len(table):
                 found.warnings.append(
                     f"{table.name} has no column {self._source_name!r} and was read as one item, "
                     f"although its column {head!r} holds several labels."

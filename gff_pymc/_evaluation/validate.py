@@ -113,7 +113,8 @@ def validate(
         scores[name], settings[name] = Scores.joined(parts), storage.describe(fitted)
         settings[name]["approximate_below"] = None if sampled else fitted._screen
     # The guards speak once, of the whole background, and not of each fold's part of it.
-    warnings += Guards(background).of_background + doubts_about(fitted, trials)
+    guards = fitted._guards if len(trials) == 1 else Guards(background)
+    warnings += guards.of_background + doubts_about(fitted, trials)
     return assemble(design, trials, scores, settings, seed, warnings)
 
 
@@ -194,11 +195,8 @@ def _calibrate(method: Method, specifics: Any, unknowns: Any, runner: Runner) ->
         raise InputError(
             f"Cannot calibrate on {unreliable} unreliable value(s). {pairs.warnings[0]}"
         )
-    doubts = tuple(
-        text
-        for text in pairs.warnings
-        if text not in method._fit_warnings() and specifics is not None
-    )
+    known = method._fit_warnings()
+    doubts = () if specifics is None else tuple(w for w in pairs.warnings if w not in known)
     fitted = fit_calibration(*pairs.log10(), pairs.n_specific, pairs.n_unknown)
     method._calibration = replace(fitted, doubts=doubts)
     return method

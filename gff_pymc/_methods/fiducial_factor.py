@@ -86,12 +86,15 @@ class GFF(SampledMethod):
 
     def _attach(self, background: Measurements) -> None:
         super()._attach(background)
-        self._kept_variance = 1 - len(background.labels) / len(background)
         if self._plug_in and self._kept_variance < 0.2:
             raise InputError(self._shrinkage)
         self._law = fiducial.PlugIn.of(
             background._summary, self._tau, self._form if self._plug_in else "preprint"
         )
+
+    @property
+    def _kept_variance(self) -> float:
+        return 1 - len(self.background.labels) / len(self.background)
 
     @property
     def _shrinkage(self) -> str:

@@ -1,26 +1,25 @@
 """Warnings about a prior that seems meant for other data, which can reverse a Bayes factor."""
 
 import numpy as np
-from scipy.special import chdtri
 
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import listing
-from gff_pymc._models.prior import Prior
+from gff_pymc._models.prior import PUBLISHED, Prior, implied_sds
 
 _FAR = 3  # standard deviations between sources
 _OTHER_SPREAD = 20  # times. The defense's prior is meant to be tight, and is 17 times off.
 
 
 def doubts_about_prior(prior: Prior, background: Measurements) -> list[str]:
-    if prior.name.endswith("(published)") and _is_unlike_nfi(background):
+    if prior.name.endswith(PUBLISHED) and _is_unlike_nfi(background):
         return [
             "The published priors are for log10 values like the NFI's, and this background "
             "differs in level or spread. Check the transform, or use Prior.from_background."
         ]
-    summary, p = background._summary, len(background.features)
+    summary = background._summary
     between = np.sqrt(np.diag(prior.between_scale) + np.diag(summary.between_covariance))
     within = np.sqrt(np.diag(summary.within_covariance))
-    expected = np.sqrt(np.diag(prior.within_scale) / chdtri(prior.within_dof - p + 1, 0.5))
+    expected = implied_sds(prior.within_scale, prior.within_dof)[:, 0]
     clashes = []
     for at, feature in enumerate(background.features):
         if abs(prior.mean[at] - summary.grand_mean[at]) > _FAR * between[at]:

@@ -16,7 +16,7 @@ from gff_pymc._numerics.linalg import Array
 
 ATTITUDES = ("prosecution", "defense", "oracle")
 PUBLISHED_FEATURES = ("Pb208", "Rb85")
-_PUBLISHED, _BUILT = "(published)", "(built from the background)"
+PUBLISHED, _BUILT = "(published)", "(built from the background)"
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Prior:
                 27,
             ),
         }[name]
-        return cls(PUBLISHED_FEATURES, mean, between, within, 27, dof, 10, f"{name} {_PUBLISHED}")
+        return cls(PUBLISHED_FEATURES, mean, between, within, 27, dof, 10, f"{name} {PUBLISHED}")
 
     @classmethod
     def from_background(cls, background: Measurements, name: str) -> "Prior":
@@ -137,15 +137,11 @@ class Prior:
         write_text(path, tomli_w.dumps(asdict(self)))
 
     def __str__(self) -> str:
-        between, within = np.diag(self.between_scale), np.diag(self.within_scale)
-        p = len(self.features)
-
-        def spread(variances: Array, dof: float) -> str:
-            # Each diagonal entry of an inverse Wishart is its scale over a chi-squared.
-            limits = np.sqrt(variances[:, None] / chdtri(dof - p + 1, [0.5, 0.025, 0.975]))
+        def spread(scale: Any, dof: float) -> str:
+            limits = implied_sds(scale, dof)
             return "; ".join("{:.3g} ({:.3g} to {:.3g})".format(*row) for row in limits)
 
-        centres = zip(self.mean, np.sqrt(between), strict=True)
+        centres = zip(self.mean, np.sqrt(np.diag(self.between_scale)), strict=True)
         return "\n".join(
             [
                 f"Prior {self.name}, for {'; '.join(self.features)}",
@@ -153,8 +149,8 @@ class Prior:
                 f"mean_multiplier {self.mean_multiplier:g}",
                 "  specific mean (sd):       "
                 + "; ".join(f"{m:.3g} ({s:.3g})" for m, s in centres),
-                f"  sd within a source:       {spread(within, self.within_dof)}",
-                f"  sd between sources:       {spread(between, self.between_dof)}",
+                f"  sd within a source:       {spread(self.within_scale, self.within_dof)}",
+                f"  sd between sources:       {spread(self.between_scale, self.between_dof)}",
                 "  Spreads are medians, with 95% of the prior in brackets.",
             ]
         )
@@ -187,6 +183,12 @@ class Prior:
         return Conjugate(*arrays, self.between_dof, self.within_dof, self.mean_multiplier)
 
 
+def implied_sds(scale: Any, dof: float) -> Array:
+    """Each feature's sd under an inverse Wishart: the median, then the 95% limits."""
+    # Each diagonal entry is its scale over a chi-squared.
+    return np.sqrt(np.diag(scale)[:, None] / chdtri(dof - len(scale) + 1, [0.5, 0.025, 0.975]))
+
+
 def resolve_prior(prior: Prior | str, background: Measurements) -> Prior:
     """An attitude is the published set for that set's features, and is otherwise built."""
     if isinstance(prior, str):
@@ -196,7 +198,7 @@ def resolve_prior(prior: Prior | str, background: Measurements) -> Prior:
         return prior._in_order_of(background.features)
     prior = prior._in_order_of(background.features)
     if _is_misnamed(prior, background):
-        name = prior.name.replace(_PUBLISHED, "(edited)")
+        name = prior.name.replace(PUBLISHED, "(edited)")
         return replace(prior, name=name.replace(_BUILT, "(edited, or built from other data)"))
     return prior
 
@@ -204,11 +206,10 @@ def resolve_prior(prior: Prior | str, background: Measurements) -> Prior:
 def _is_misnamed(prior: Prior, background: Measurements) -> bool:
     """Whether an edited copy still claims to be published, or built from this background."""
     attitude, _, claim = prior.name.partition(" ")
-    if attitude not in ATTITUDES or claim not in (_PUBLISHED, _BUILT):
+    if attitude not in ATTITUDES or claim not in (PUBLISHED, _BUILT):
         return False
-    true = Prior.published(attitude)
-    if claim == _BUILT:
-        true = Prior.from_background(background, attitude)
+    is_built = claim == _BUILT
+    true = Prior.from_background(background, attitude) if is_built else Prior.published(attitude)
     return not true._is_for(prior.features) or not all(
         np.allclose(ours, theirs, rtol=1e-9, atol=0)
         for ours, theirs in zip(
