@@ -9,7 +9,6 @@ from typing import Any
 
 from gff_pymc import datasets, metrics
 from gff_pymc._data.measurements import Measurements
-from gff_pymc._data.reader import read_measurements
 from gff_pymc._errors import InputError, UnreliableWarning
 from gff_pymc._evaluation.screening import screen_features
 from gff_pymc._evaluation.sensitivity import Sensitivity, sensitivity
@@ -25,6 +24,7 @@ from gff_pymc._methods.loading import load
 from gff_pymc._methods.result import Result
 from gff_pymc._models.prior import Prior
 from gff_pymc._models.user_model import UserModel
+from gff_pymc._reading.public import read_measurements
 from gff_pymc._report.pages import write_report
 from gff_pymc._report.verbal import VerbalScale
 from gff_pymc._version import __version__

@@ -7,13 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from gff_pymc._data.measurements import Measurements
-from gff_pymc._data.reader import read_like, read_measurements
 from gff_pymc._errors import InputError
 from gff_pymc._evaluation.designs import Trial, fitted_for_many
 from gff_pymc._evaluation.scoring import score_pairs
 from gff_pymc._evaluation.tasks import Runner
 from gff_pymc._evaluation.validate import calibrate, doubts_about
 from gff_pymc._methods.base import Method, choose_seed
+from gff_pymc._methods.inputs import read_like
+from gff_pymc._reading.public import read_measurements
 
 try:
     from lir.data.models import LLRData, PairedFeatureData

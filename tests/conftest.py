@@ -12,11 +12,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session")
-def nfi_folder():
-    if not os.environ.get("GFF_DATA_DIR"):
-        pytest.skip("needs the NFI glass data: set GFF_DATA_DIR to its folder")
-    return Path(os.environ["GFF_DATA_DIR"]).resolve()
+def folder(variable, content):
+    @pytest.fixture(scope="session")
+    def found():
+        if not os.environ.get(variable):
+            pytest.skip(f"needs {content}: set {variable} to its folder")
+        return Path(os.environ[variable]).resolve()
+
+    return found
+
+
+nfi_folder = folder("GFF_DATA_DIR", "the NFI glass data")
+csafe_folder = folder("GFF_CSAFE_DIR", "the CSAFE glass data")
+sem_folder = folder("GFF_SEM_DIR", "the SEM-EDX glass data")
+xtc_folder = folder("GFF_XTC_DIR", "the NFI tablet data")
+inputs_folder = folder("GFF_INPUTS_DIR", "the sample input files")
 
 
 @pytest.fixture(scope="session")

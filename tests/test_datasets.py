@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gff_pymc as gff
-from gff_pymc._data import nfi
+from gff_pymc._reading import nfi
 
 
 @pytest.fixture

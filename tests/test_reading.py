@@ -156,8 +156,10 @@ def test_options_settle_ambiguity(read):
     assert read("source;Pb208\nA;1.234,5\nA;2,500\n").values[:, 0].tolist() == [1234.5, 2.5]
     assert read("Pb208\n1,5\n2,5\n").values[:, 0].tolist() == [1.5, 2.5]
     czech = CLEAN.replace("A", "č").encode("cp1250")
-    assert "--encoding" in read(czech)._origin.warnings[0]
-    assert "--encoding" in read("source,Вес\nA,1\nA,3\n".encode("cp1251"))._origin.warnings[0]
+    assert "--encoding" in read(czech)._sample.origin.warnings[0]
+    assert (
+        "--encoding" in read("source,Вес\nA,1\nA,3\n".encode("cp1251"))._sample.origin.warnings[0]
+    )
     assert read(czech, encoding="cp1250").labels == ("č", "B")
 
 
@@ -177,7 +179,7 @@ def test_bad_cells_come_together_and_change_only_by_option(read):
         assert place in str(error.value)
     found = read(text, transform="log10", below_limit=0.5, bad_cells="drop")
     np.testing.assert_allclose(10**found.values, [*VALUES, [0.1, 50]])
-    dropped, substituted = found._origin.warnings
+    dropped, substituted = found._sample.origin.warnings
     assert "dropped for 4 cell" in dropped
     assert "row 5" in substituted
 
@@ -227,7 +229,9 @@ def test_identifiers_are_never_features(read):
     assert read(text, source="item").features == ("Pb208",)
     with pytest.raises(gff.InputError, match="identifier"):
         read(text, source="Item", features=["Piece"])
-    assert "'Item' holds several labels" in read(text, features=["Pb208"])._origin.warnings[0]
+    assert (
+        "'Item' holds several labels" in read(text, features=["Pb208"])._sample.origin.warnings[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -257,17 +261,20 @@ def test_isotope_spellings(name, expected):
     ],
 )
 def test_limits(read, monkeypatch, limit, message):
-    monkeypatch.setattr(f"gff_pymc._data.{limit}", 1)
+    monkeypatch.setattr(f"gff_pymc._reading.{limit}", 1)
     with pytest.raises(gff.InputError, match=f"limit.*{message}|{message}.*limit"):
         read(CLEAN)
 
 
 def test_doubtful_tables_warn(read, tmp_path):
-    assert "row 5" in read(CLEAN + "Mittelwert,2.417,30\n")._origin.warnings[0]
-    assert "'Object' holds several" in read(CLEAN.replace("source", "Object"))._origin.warnings[0]
+    assert "row 5" in read(CLEAN + "Mittelwert,2.417,30\n")._sample.origin.warnings[0]
+    assert (
+        "'Object' holds several"
+        in read(CLEAN.replace("source", "Object"))._sample.origin.warnings[0]
+    )
     (tmp_path / "other.csv").write_text(CLEAN.replace("A", "C"))
-    both = gff.read_measurements([tmp_path / "other.csv", read(CLEAN)._origin.name])
-    assert "labels B occur in more than one" in both._origin.warnings[0]
+    both = gff.read_measurements([tmp_path / "other.csv", read(CLEAN)._sample.origin.name])
+    assert "labels B occur in more than one" in both._sample.origin.warnings[0]
 
 
 def test_files_in_different_units_are_not_joined(tmp_path):

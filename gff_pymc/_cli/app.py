@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gff_pymc._cli import casework, evaluation
-from gff_pymc._cli.options import with_groups
+from gff_pymc._cli.flags import with_groups
 from gff_pymc._errors import InputError
 from gff_pymc._version import __version__
 

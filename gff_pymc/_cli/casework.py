@@ -6,19 +6,17 @@ import textwrap
 from pathlib import Path
 from typing import Annotated
 
+from gff_pymc._cli.data_options import DataOptions
+from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.options import (
     CaseOptions,
-    DataOptions,
     Fitted,
-    Json,
     MethodOptions,
     Report,
-    Text,
-    Texts,
-    option,
     split_priors,
 )
 from gff_pymc._cli.output import check_outputs, command_line, show
+from gff_pymc._data.measurements import measurements_of
 from gff_pymc._data.synthetic import synthetic_glass
 from gff_pymc._errors import InputError, check_choice
 from gff_pymc._evaluation import sensitivity as prior_sensitivity
@@ -84,9 +82,10 @@ def compare(
         raise InputError("--validation and --scale are for the report. Add --report FILE.html.")
     words = VerbalScale.from_toml(scale) if scale else None
     methods = [choice.load(fitted, data)] if fitted else choice.build()
-    background = methods[0].background if fitted else data.read_background()
+    background = methods[0].background if fitted else measurements_of(data.read_background())
     specifics, unknowns = (
-        list(m._split().values()) for m in data.read_samples(background, *case.files)
+        list(m._split().values())
+        for m in [*map(measurements_of, data.read_samples(background._sample, *case.files))]
     )
     if report and len(specifics) * len(unknowns) > 1:
         raise InputError("A report is of one pair. Choose it with --specific-id and --unknown-id.")
@@ -148,9 +147,14 @@ def fit(
         raise InputError(
             "Here --specific and --unknown are pairs to calibrate on. Add --calibrate."
         )
-    background = data.read_background()
+    background = measurements_of(data.read_background())
     pairs = (
-        data.read_samples(background, (specific, None), (unknown, None))
+        [
+            *map(
+                measurements_of,
+                data.read_samples(background._sample, (specific, None), (unknown, None)),
+            )
+        ]
         if specific or unknown
         else []
     )
@@ -196,8 +200,8 @@ def sensitivity(
     check_outputs([plot], data.background, case.specific, case.unknown, prior, model)
     if plot:
         check_choice("The plot's file type", Path(plot).suffix.lower(), [".png", ".pdf", ".svg"])
-    background, seed = data.read_background(), choose_seed(seed)
-    samples = data.read_samples(background, *case.files)
+    background, seed = measurements_of(data.read_background()), choose_seed(seed)
+    samples = [*map(measurements_of, data.read_samples(background._sample, *case.files))]
     if any(len(sample.labels) > 1 for sample in samples):
         raise InputError("Choose one pair with --specific-id and --unknown-id.")
     priors = [*split_priors(prior), *map(UserModel.from_file, model or [])] or None

@@ -5,18 +5,16 @@ from typing import Annotated
 
 import typer
 
+from gff_pymc._cli.data_options import DataOptions
+from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.options import (
-    DataOptions,
     Fitted,
-    Json,
     MethodOptions,
     Report,
     RunOptions,
-    Text,
-    Texts,
-    option,
 )
 from gff_pymc._cli.output import check_outputs, command_line, resumable, show
+from gff_pymc._data.measurements import measurements_of
 from gff_pymc._evaluation import studies
 from gff_pymc._evaluation import validate as validating
 from gff_pymc._files import make_folder, write_text
@@ -40,9 +38,14 @@ def validate(
         [values, report], data.background, specific, unknown, fitted, choice.prior, choice.model
     )
     methods = [choice.load(fitted, data)] if fitted else choice.build()
-    background = methods[0].background if fitted else data.read_background()
+    background = methods[0].background if fitted else measurements_of(data.read_background())
     samples = (
-        data.read_samples(background, (specific, None), (unknown, None))
+        [
+            *map(
+                measurements_of,
+                data.read_samples(background._sample, (specific, None), (unknown, None)),
+            )
+        ]
         if specific or unknown
         else []
     )

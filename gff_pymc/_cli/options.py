@@ -1,125 +1,15 @@
 """The options that commands share, and the data and methods that they describe."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
 
-from gff_pymc._data.files import Format
-from gff_pymc._data.measurements import Measurements
-from gff_pymc._data.names import feature_key
-from gff_pymc._data.preparation import Preparation
-from gff_pymc._data.reader import Reader, read_like
+from gff_pymc._cli.data_options import DataOptions
+from gff_pymc._cli.flags import Text, Texts, given, option
 from gff_pymc._errors import InputError, check_choice
 from gff_pymc._methods.base import Method
 from gff_pymc._methods.loading import METHODS, load
-
-Text = str | None
-Texts = list[str] | None
-
-
-def option(text: str, panel: str | None = None, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
-
-
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take a dataclass of options as one argument."""
-    parameters = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {
-        p.name: p.annotation for p in parameters if is_dataclass(p.annotation)
-    }
-
-    @functools.wraps(command)
-    def flat(**values: Any) -> None:
-        built = {n: g(**{f.name: values.pop(f.name) for f in fields(g)}) for n, g in groups.items()}
-        command(**values, **built)
-
-    spread = [p for p in parameters if p.name not in groups]
-    spread += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
-    flat.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in spread])  # type: ignore[attr-defined]
-    flat.__annotations__ = {p.name: p.annotation for p in spread}
-    return flat
-
-
-def _given(options: Any, kind: Any) -> dict[str, Any]:
-    """The options that were set, among the fields of a dataclass."""
-    values = {field.name: getattr(options, field.name) for field in fields(kind)}
-    return {name: value for name, value in values.items() if value is not None}
-
-
-@dataclass(frozen=True)
-class DataOptions:
-    background: Annotated[
-        Texts, option("Other sources. Repeat it to join files.", "Data", "FILE")
-    ] = None
-    source_column: Annotated[
-        Text, option("The column of source labels (default: source).", "Data", "NAME")
-    ] = None
-    features: Annotated[Text, option("Default: all measured columns.", "Data", "A,B")] = None
-    transform: Annotated[Text, option("none (default), log10 or ln.", "Data")] = None
-    internal_standard: Annotated[Text, option("Divide by this column first.", "Data", "NAME")] = (
-        None
-    )
-    fragment: Annotated[
-        Text, option("Average the rows that share this column's label.", "Data", "NAME")
-    ] = None
-    below_limit: Annotated[float | None, option("Read <x as this fraction of x.", "Data")] = None
-    bad_cells: Annotated[Text, option("error (default), or drop their rows.", "Data")] = None
-    layout: Annotated[Text, option("wide, long or transposed.", "Ambiguous files")] = None
-    sheet: Annotated[Text, option("The sheet of each workbook.", "Ambiguous files", "NAME")] = None
-    encoding: Annotated[Text, option("Such as utf-8 or cp1250.", "Ambiguous files")] = None
-    separator: Annotated[Text, option("One character, or tab.", "Ambiguous files")] = None
-    decimal: Annotated[Text, option("A point or a comma.", "Ambiguous files")] = None
-
-    @property
-    def _features(self) -> list[str] | None:
-        return (
-            None
-            if self.features is None
-            else [f.strip() for f in self.features.split(",") if f.strip()]
-        )
-
-    def read_background(self) -> Measurements:
-        if not self.background:
-            raise InputError(
-                "Give the background with --background FILE, or a stored fit with --fitted."
-            )
-        preparation, form = Preparation(**_given(self, Preparation)), Format(**_given(self, Format))
-        return Reader(self.source_column, self._features, preparation, form).read(self.background)
-
-    def read_samples(
-        self, background: Measurements, *files: tuple[Texts, Text]
-    ) -> list[Measurements]:
-        """The specific and the unknown, each from (paths, label). Their errors come together."""
-        if self.source_column:
-            origin = replace(background._origin, source_column=self.source_column)
-            background = replace(background, _origin=origin)
-        samples, errors = [], []
-        for role, (paths, label) in zip(("specific", "unknown"), files, strict=True):
-            if not paths:
-                raise InputError(f"Give the {role} with --{role} FILE.")
-            try:
-                samples.append(
-                    read_like(paths, background, role, Format(**_given(self, Format)), label)
-                )
-            except InputError as error:
-                errors.append(str(error))
-        if errors:
-            raise InputError("\n".join(dict.fromkeys(errors)))
-        return samples
-
-    def conflicts(self, stored: Measurements) -> list[str]:
-        """The options that contradict a stored fit."""
-        asked, kept = _given(self, Preparation), vars(stored._origin.preparation)
-        names = [name for name, value in asked.items() if value != kept[name]]
-        if self._features and {*map(feature_key, self._features)} != {
-            *map(feature_key, stored.features)
-        }:
-            names.append("features")
-        return names + ["background"] * bool(self.background)
 
 
 @dataclass(frozen=True)
@@ -198,9 +88,9 @@ class MethodOptions:
         kept = vars(method._sampling) | method._options() | {"estimator": method._estimator}
         kept |= {"method": [method.name], "prior": [kept.get("attitude")]}
         free = ("model", "calibrate", "seed")
-        asked = {name: value for name, value in _given(self, self).items() if name not in free}
+        asked = {name: value for name, value in given(self, self).items() if name not in free}
         conflicts = [name for name, value in asked.items() if value != kept.get(name)]
-        if conflicts := conflicts + data.conflicts(method.background):
+        if conflicts := conflicts + data.conflicts(method.background._sample):
             raise InputError(
                 f"{path} fixes what {_flags(conflicts)} would change. Leave that out, or fit again."
             )
@@ -247,7 +137,6 @@ class RunOptions:
     ] = None
 
 
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Report = Annotated[Text, option("Write an HTML report.", None, "FILE.html")]
 Fitted = Annotated[
     Text, option("A fit from `gff fit`, in place of --background.", "Data", "FILE.nc")

@@ -1,1 +1,1 @@
-"""Measurements, readers and data sets."""
+"""Measurements and their preparation."""

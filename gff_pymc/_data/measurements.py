@@ -1,34 +1,19 @@
-"""Prepared measurements, labelled by source and feature."""
+"""The public face of a `Sample`."""
 
-import hashlib
-import json
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gff_pymc._data.names import feature_key, label_text
-from gff_pymc._data.preparation import Preparation, factorise
-from gff_pymc._errors import InputError, listing
+from gff_pymc._data.description import describe
+from gff_pymc._data.names import label_text
+from gff_pymc._data.sample import Sample
+from gff_pymc._data.spots import Origin
+from gff_pymc._errors import InputError
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._numerics.summary import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where measurements came from and how they were read."""
-
-    name: str = "the table"
-    files: dict[str, str] = field(default_factory=dict)  # SHA-256 by file name
-    source_column: str | None = None
-    features_chosen: bool = True  # False if every numeric column was taken
-    preparation: Preparation = field(default_factory=Preparation)
-    warnings: tuple[str, ...] = ()
-    units: dict[str, str] = field(default_factory=dict)  # by feature key, where a heading has one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,100 +22,116 @@ class Measurements:
 
     Attributes
     ----------
-    values : ndarray, shape (rows, features)
-        Finite, read-only and already prepared.
+    values : ndarray, shape (replicates, features)
+        Finite, read-only and already prepared. Where fragments are known, each row is the
+        mean of one fragment's spots.
     features : tuple of str
-    sources : ndarray of str, shape (rows,)
+    sources : ndarray of str, shape (replicates,)
         The source label of each row.
     """
 
     values: Array
     features: tuple[str, ...]
     sources: Array
-    _origin: Origin = field(default_factory=Origin)
+    _sample: Sample = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
+        old = self._sample
+        if not (
+            old
+            and self.values is old.values
+            and self.sources is old.sources
+            and self.features == old.features
+        ):
+            # Made by hand, or changed by `dataclasses.replace`: the rows stand for themselves.
+            object.__setattr__(self, "_sample", self._from_rows(old))
+        for name in ("values", "features", "sources"):
+            object.__setattr__(self, name, getattr(self._sample, name))
+        self.values.flags.writeable = self.sources.flags.writeable = False
+
+    def _from_rows(self, old: Sample | None) -> Sample:
+        origin = old.origin if old else Origin()
         values, sources = np.array(self.values, float), np.array(self.sources, object)
         if values.shape != (len(sources), len(self.features)) or not values.size:
             raise InputError(
-                f"{self._origin.name} needs one row of values for each of its {len(sources)} "
-                f"labels and one column for each of its {len(self.features)} features; got the "
-                f"shape {values.shape}."
+                f"{origin.name} needs one row of values for each of its {len(sources)} labels and "
+                f"one column for each of its {len(self.features)} features; got the shape "
+                f"{values.shape}."
             )
         if not np.isfinite(values).all():
-            raise InputError(f"{self._origin.name} has missing or non-finite values. Remove them.")
-        if not all(isinstance(label, str) for label in sources):
-            sources = np.array([label_text(label) for label in sources], object)
-        values.flags.writeable = sources.flags.writeable = False
-        object.__setattr__(self, "values", values)
-        object.__setattr__(self, "sources", sources)
-        object.__setattr__(self, "features", tuple(self.features))
+            raise InputError(f"{origin.name} has missing or non-finite values. Remove them.")
+        sources = np.array([s if isinstance(s, str) else label_text(s) for s in sources], object)
+        sample = Sample.of(values, self.features, sources, origin)
+        return of_fragment_means(sample) if old and old.averaged else sample
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __repr__(self) -> str:
-        return (
-            f"Measurements of {self._origin.name}: {len(self.labels)} source(s), "
-            f"{len(self)} row(s), features {listing(self.features)}"
-        )
+        return describe(self._sample)
 
     @property
     def labels(self) -> tuple[str, ...]:
         """The distinct source labels, in order of appearance."""
-        return tuple(self._index[0])
+        return self._sample.labels
 
     def select(self, *labels: object) -> "Measurements":
         """Return the rows of the named sources."""
-        return self._rows(rows_of(self.sources, labels, self._origin.name))
+        return measurements_of(self._sample.select(*labels))
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the prepared values, with the labels in a column `source`."""
+        return self._frame({"source": self.sources}, self.values)
+
+    @property
+    def spots(self) -> "pd.DataFrame":
+        """Every spot as prepared, before averaging: `source`, `fragment` if known, the features."""
+        return self._frame(self._spot_labels, self._sample.prepared)
+
+    @property
+    def raw(self) -> "pd.DataFrame":
+        """Like `spots`, but as the values were given. A mark such as <0.8 is NaN."""
+        return self._frame(self._spot_labels, self._sample.spots.raw)
+
+    @property
+    def _spot_labels(self) -> dict[str, Array]:
+        spots = self._sample.spots
+        named = {} if spots.fragments is None else {"fragment": spots.fragments}
+        return {"source": spots.sources, **named}
+
+    def _frame(self, labels: dict[str, Array], values: Array) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(
-            {"source": self.sources, **dict(zip(self.features, self.values.T, strict=True))}
-        )
+        return pd.DataFrame(labels | dict(zip(self.features, values.T, strict=True)))
 
-    @cached_property
-    def _index(self) -> tuple[list[str], Array]:
-        return factorise(self.sources.tolist())
-
-    @cached_property
-    def _summary(self) -> Summary:
-        return Summary.of(self.values, self._index[1])
-
-    @cached_property
-    def _digest(self) -> str:
-        text = json.dumps([self.features, self.sources.tolist()])
-        return hashlib.sha256(text.encode() + self.values.astype("<f8").tobytes()).hexdigest()
+    # TEMP
+    _origin = property(lambda self: self._sample.origin)
+    _summary = property(lambda self: self._sample.summary)
+    _digest = property(lambda self: self._sample.digest)
+    _index = property(lambda self: (list(self.labels), self._sample.codes))
 
     def _rows(self, rows: Array) -> "Measurements":
-        return replace(self, values=self.values[rows], sources=self.sources[rows])
+        return measurements_of(self._sample.take(rows))
 
     def _split(self) -> dict[str, "Measurements"]:
-        rows = np.split(
-            np.argsort(self._index[1], kind="stable"), np.cumsum(self._summary.count)[:-1]
-        )
-        parts = {label: self._rows(own) for label, own in zip(self.labels, rows, strict=True)}
-        for at, part in enumerate(parts.values()):
-            vars(part)["_summary"] = self._summary[at : at + 1]  # fills the cached property
-        return parts
+        return {label: measurements_of(part) for label, part in self._sample.split().items()}
 
     def _columns(self, features: tuple[str, ...]) -> "Measurements":
-        if features == self.features:
-            return self
-        keys = [feature_key(feature) for feature in self.features]
-        columns = [keys.index(feature_key(feature)) for feature in features]
-        return replace(self, values=self.values[:, columns], features=features)
+        return measurements_of(self._sample.columns(features))
 
 
-def rows_of(sources: Array, labels: tuple[object, ...], name: str) -> Array:
-    """A mask of the rows that have one of the labels, all of which must occur."""
-    wanted, present = {label_text(label) for label in labels}, dict.fromkeys(sources)
-    if missing := sorted(wanted - present.keys()):
-        raise InputError(
-            f"{name} has no source labelled {listing(map(repr, missing))}. "
-            f"Its labels are {listing(present)}."
-        )
-    return np.array([source in wanted for source in sources])
+# ENDTEMP
+
+
+def of_fragment_means(sample: Sample) -> Sample:
+    """Mark rows as means of fragments whose spots are not known."""
+    numbers = np.arange(1, len(sample) + 1).astype(str).astype(object)
+    return replace(sample, spots=replace(sample.spots, fragments=numbers), averaged=True)
+
+
+def measurements_of(sample: Sample) -> Measurements:
+    return Measurements(sample.values, sample.features, sample.sources, sample)
+
+
+def sample_of(measurements: Measurements) -> Sample:
+    return measurements._sample

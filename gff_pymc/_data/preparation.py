@@ -1,13 +1,8 @@
-"""What is done to raw values before any method sees them."""
+"""What is to be done to raw values before any method sees them."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from gff_pymc._errors import InputError, check_choice
-from gff_pymc._numerics.linalg import Array
-
-TRANSFORMS = {"none": np.asarray, "log10": np.log10, "ln": np.log}
+from gff_pymc._errors import InputError, check_choice, check_integer
 
 
 @dataclass(frozen=True)
@@ -19,41 +14,35 @@ class Preparation:
     fragment: str | None = None
     below_limit: float | None = None
     bad_cells: str = "error"
+    fragment_size: int | None = None
+    non_detects: str | None = None
 
     def __post_init__(self) -> None:
-        check_choice("transform", self.transform, TRANSFORMS)
+        check_choice("transform", self.transform, ["none", "log10", "ln"])
         check_choice("bad_cells", self.bad_cells, ["error", "drop"])
+        if self.non_detects is not None:
+            check_choice("non_detects", self.non_detects, ["substitute"])
         if self.below_limit is not None and not 0 < self.below_limit <= 1:
             raise InputError(
                 "below_limit is a fraction of the stated limit, above 0 and at most 1; "
                 f"got {self.below_limit}."
             )
+        if self.fragment_size is not None:
+            check_integer("fragment_size", self.fragment_size, 1)
+            object.__setattr__(self, "fragment_size", int(self.fragment_size))
+            if self.ignores_fragments:
+                raise InputError("--fragment none and --fragment-size contradict each other.")
 
     @property
-    def steps(self) -> str:
-        """The steps that change what a value means."""
-        steps = [
-            self.internal_standard and f"divided by {self.internal_standard}",
-            self.transform != "none" and self.transform,
-            self.fragment and f"averaged by {self.fragment}",
-        ]
-        return ", ".join(step for step in steps if step) or "none"
+    def ignores_fragments(self) -> bool:
+        return (self.fragment or "").casefold() == "none"
 
-    def apply(self, values: Array, sources: Array, fragments: Array | None) -> tuple[Array, Array]:
-        """Prepare rows whose last column is the internal standard, if there is one."""
-        if self.internal_standard:
-            values = values[:, :-1] / values[:, -1:]
-        values = TRANSFORMS[self.transform](values)  # type: ignore[operator]
-        if fragments is None:
-            return values, sources
-        _, codes = factorise(list(zip(sources, fragments, strict=True)))
-        _, first, count = np.unique(codes, return_index=True, return_counts=True)
-        sums = np.column_stack([np.bincount(codes, column) for column in values.T])
-        return sums / count[:, None], sources[first]
+    @property
+    def fragment_column(self) -> str:
+        return "fragment" if self.ignores_fragments or not self.fragment else self.fragment
 
-
-def factorise(items: list) -> tuple[list, Array]:
-    """The distinct items in order of appearance, and each item's place among them."""
-    places: dict = {}
-    codes = np.array([places.setdefault(item, len(places)) for item in items], dtype=int)
-    return list(places), codes
+    @property
+    def scale_steps(self) -> list[str]:
+        """The steps that change the scale of a value."""
+        steps = [f"divided by {self.internal_standard}"] if self.internal_standard else []
+        return steps if self.transform == "none" else [*steps, self.transform]

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gff_pymc._data.measurements import Measurements, Origin
+from gff_pymc._data.measurements import Measurements, measurements_of
+from gff_pymc._data.sample import Sample
+from gff_pymc._data.spots import Origin
 from gff_pymc._errors import InputError, check_integer
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.random import random_effects
@@ -30,12 +32,10 @@ def simulate_replicates(means: Array, factor: Array, count: int, rng: np.random.
     return means[:, None] + rng.standard_normal((len(means), count, means.shape[1])) @ factor.mT
 
 
-def as_measurements(
-    replicates: Array, features: tuple[str, ...], name: str, prefix: str = ""
-) -> Measurements:
+def as_sample(replicates: Array, features: tuple[str, ...], name: str, prefix: str = "") -> Sample:
     sources, count, p = replicates.shape
     labels = np.repeat([f"{prefix}{source + 1}" for source in range(sources)], count)
-    return Measurements(replicates.reshape(-1, p), features, labels, Origin(name))
+    return Sample.of(replicates.reshape(-1, p), features, labels, Origin(name))
 
 
 def synthetic_glass(
@@ -67,11 +67,13 @@ def synthetic_glass(
     parts = (others, 3, "background", "B"), (cases, 3, "specific", ""), (cases, 2, "unknown", "")
     return DataSet(
         *(
-            as_measurements(
-                simulate_replicates(means, within, count, rng),
-                FEATURES[:features],
-                f"synthetic {role}",
-                prefix,
+            measurements_of(
+                as_sample(
+                    simulate_replicates(means, within, count, rng),
+                    FEATURES[:features],
+                    f"synthetic {role}",
+                    prefix,
+                )
             )
             for means, count, role, prefix in parts
         )

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gff_pymc._data.measurements import Measurements
-from gff_pymc._data.reader import read_like
 from gff_pymc._errors import check_choice, listing
 from gff_pymc._evaluation.designs import fitted_for_many
 from gff_pymc._methods.base import Method, as_background, choose_seed
 from gff_pymc._methods.bayes_factor import BayesFactor
 from gff_pymc._methods.checks import check_background
 from gff_pymc._methods.fiducial_factor import GFF
+from gff_pymc._methods.inputs import read_like
 from gff_pymc._methods.likelihood_ratio import LikelihoodRatio
 from gff_pymc._methods.result import Result, aligned
 from gff_pymc._models.prior import ATTITUDES, Prior, resolve_prior

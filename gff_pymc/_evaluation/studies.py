@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from gff_pymc._data.nfi import load_nfi, nfi_at_hand
+from gff_pymc._data.measurements import measurements_of
 from gff_pymc._data.synthetic import (
     TAU,
     DataSet,
-    as_measurements,
+    as_sample,
     simulate_replicates,
     synthetic_glass,
 )
@@ -28,6 +28,7 @@ from gff_pymc._numerics import fiducial
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.random import random_effects
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._reading.nfi import load_nfi, nfi_at_hand
 from gff_pymc._sampling.draws import Draws
 
 _SPECIFIC_REPLICATES = {1: 150, 2: 3, 3: 3}
@@ -191,7 +192,7 @@ def _events(truth: _Truth, events: list[list[int]], seed: int) -> Output:
             else truth.new_sources(1, _UNKNOWN_REPLICATES, rng),
         ]
         background, specific, unknown = (
-            as_measurements(r, PUBLISHED_FEATURES, "synthetic") for r in rows
+            measurements_of(as_sample(r, PUBLISHED_FEATURES, "synthetic")) for r in rows
         )
         for method in _methods(_BriefBayesFactor):
             method.fit(background, seed=int(rng.integers(2**31)), sampler="exact")

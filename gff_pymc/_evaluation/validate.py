@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._data.measurements import Measurements
-from gff_pymc._data.preparation import factorise
-from gff_pymc._data.reader import read_background_like, read_like
+from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, listing
 from gff_pymc._evaluation.designs import Trial, fitted_for_many, folds_of, usual_count
 from gff_pymc._evaluation.logistic import fit_calibration
@@ -20,6 +19,7 @@ from gff_pymc._files import FileName
 from gff_pymc._methods import storage
 from gff_pymc._methods.base import Method, as_background, choose_seed
 from gff_pymc._methods.guards import Guards
+from gff_pymc._methods.inputs import read_background_like, read_like
 
 
 def validate(
@@ -142,7 +142,7 @@ def assemble(
     inputs = background, trials[0].specifics, trials[0].unknowns
     record = {
         "methods": settings,
-        "preparation": background._origin.preparation.steps,
+        "preparation": background._sample.steps,
         "files": {name: sha for data in inputs for name, sha in data._origin.files.items()},
     }
     validation = Validation(

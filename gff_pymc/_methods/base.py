@@ -11,16 +11,17 @@ import numpy as np
 
 from gff_pymc._compat import inference_data
 from gff_pymc._data.measurements import Measurements
-from gff_pymc._data.reader import read_like, read_measurements
 from gff_pymc._errors import InputError, UnreliableWarning, check_choice, check_integer, listing
 from gff_pymc._files import FileName
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods import checks, storage
 from gff_pymc._methods.calibration import Calibration
 from gff_pymc._methods.guards import Guards
+from gff_pymc._methods.inputs import read_like
 from gff_pymc._methods.result import Result
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._reading.public import read_measurements
 from gff_pymc._sampling.draws import Draws, Sampling
 
 _STREAMS = ("background", "specific", "numerator", "denominator", "predictive")
@@ -334,7 +335,7 @@ class Method(ABC):
             n_unknown=len(unknown),
             n_background_sources=len(self.background.labels),
             prior=self._prior_name,
-            preparation=self.background._origin.preparation.steps,
+            preparation=self.background._sample.steps,
             log10_raw=raw if calibration else None,
             log10_closed_form=closed_form,
             log10_law_sd=law_sd,

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._data.measurements import Measurements, Origin
+from gff_pymc._data.measurements import measurements_of
 from gff_pymc._data.preparation import Preparation
+from gff_pymc._data.sample import Sample
+from gff_pymc._data.spots import Origin
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
 from gff_pymc._methods import storage
@@ -58,7 +60,9 @@ def load(path: FileName, *, model: UserModel | FileName | None = None) -> Method
     }
     sources = np.array(header["labels"], object)[data["source_code"]]
     method._attach(
-        Measurements(data["measurements"], header["features"], sources, Origin(**origin))
+        measurements_of(
+            Sample.of(data["measurements"], header["features"], sources, Origin(**origin))
+        )
     )
     if model is not None:
         _check_same_model(method, header["options"], path)

@@ -192,7 +192,7 @@ def supported_range(method: Any, validation: Validation | FileName) -> dict[str,
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{validation} is not the output of gff validate --json.") from None
     label, background = storage.describe(method)["label"], method.background
-    ours = list(background.features), background._origin.preparation.steps
+    ours = list(background.features), background._sample.steps
     if label not in covered or (sorted(theirs[0]), theirs[1]) != (sorted(ours[0]), ours[1]):
         raise InputError(
             f"The validation is of {listing(covered)} on {listing(theirs[0])} (preparation: "

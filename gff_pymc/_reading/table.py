@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._data.files import Sheet, check_rows
 from gff_pymc._data.names import feature_key, is_unit, label_text
-from gff_pymc._data.numbers import looks_numeric
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._reading.files import Sheet, check_rows
+from gff_pymc._reading.numbers import looks_numeric
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gff_pymc._data import names
-from gff_pymc._data.numbers import looks_numeric
-from gff_pymc._data.preparation import factorise
-from gff_pymc._data.table import Table
+from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, listing
+from gff_pymc._reading.numbers import looks_numeric
+from gff_pymc._reading.table import Table
 
 MOST_FEATURES = 200
 _SETTLE = "--layout wide, long or transposed (layout= in Python)"

@@ -4,16 +4,15 @@ van Es, Wiarda, Hordijk, Alberink and Vergeer, Science & Justice 57 (2017) 181-1
 """
 
 import hashlib
-import logging
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from gff_pymc._data.reader import read_measurements
+from gff_pymc._data.measurements import measurements_of, sample_of
 from gff_pymc._data.synthetic import DataSet
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName, read_bytes
+from gff_pymc._reading.public import read_measurements
 
 _REPOSITORY = "NetherlandsForensicInstitute/elemental_composition_glass"
 _COMMIT = "acc6a83d47b4801d002087be3b127d5ecc05e19e"
@@ -56,8 +55,8 @@ def load_nfi(
         if checksum not in (hashlib.sha256(form).hexdigest() for form in forms):
             raise InputError(f"{path} differs from the published file. {_BY_HAND}")
         part = read_measurements(path, source="Item", features=features)
-        origin = replace(part._origin, name=f"NFI {name}", files={name: checksum})
-        parts.append(replace(part, _origin=origin))
+        named = sample_of(part).with_origin(name=f"NFI {name}", files={name: checksum})
+        parts.append(measurements_of(named))
     return DataSet(*parts)
 
 
@@ -80,7 +79,6 @@ def _cache() -> Path:
 def _download() -> Path:
     import pooch
 
-    pooch.get_logger().setLevel(logging.WARNING)
     for name, checksum in _SHA256.items():
         try:
             pooch.retrieve(_URL + name, f"sha256:{checksum}", name, _cache())

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gff_pymc._data import names, numbers
-from gff_pymc._data.layouts import check_features
-from gff_pymc._data.preparation import Preparation, factorise
-from gff_pymc._data.table import Table
+from gff_pymc._data import names
+from gff_pymc._data.preparation import Preparation
+from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._reading import numbers
+from gff_pymc._reading.layouts import check_features
+from gff_pymc._reading.table import Table
 
 _STATISTIC = re.compile(
     r"(mean|average|avg|median|total|sum|st\.?d?\.? ?dev\.?|standard deviation|%? ?rsd ?%?)"
@@ -38,8 +40,9 @@ class Findings:
             raise InputError(
                 f"{len(self.bad)} cell(s) cannot be used:\n  " + "\n  ".join(lines) + "\n"
                 "Correct them, or leave their features out with --features, or drop their rows "
-                "with --bad-cells drop, or replace marks such as <0.02 by a fraction of the limit "
-                "with --below-limit 0.5 (features=, bad_cells= and below_limit= in Python)."
+                "with --bad-cells drop. For values under the detection limit, use --non-detects "
+                "substitute, or --below-limit 0.5 to read <0.02 as that share of the limit "
+                "(features=, bad_cells=, non_detects= and below_limit= in Python)."
             )
         changes = {
             "Rows were dropped for": self.bad,
@@ -143,8 +146,11 @@ def read_values(
     preparation: Preparation,
     decimal: str | None,
     found: Findings,
-) -> Array:
-    """The columns as numbers, with NaN in each cell that cannot be used."""
+) -> tuple[Array, Array, Array]:
+    """The columns as numbers, the limits that their marks state, and a mask of the usable rows.
+
+    A mark is NaN. Non-detects that the preparation will replace leave their rows usable.
+    """
     # Elements that were not chosen still show how the file writes its numbers.
     telling = {*columns, *(c for c, head in enumerate(table.header) if names.is_chemical(head))}
     plain = {column: numbers.plain_numbers(table.columns[column]) for column in sorted(telling)}
@@ -162,18 +168,23 @@ def read_values(
     positive = np.full(len(columns), preparation.transform != "none")
     positive[-1] |= preparation.internal_standard is not None
     unusable = ~(np.abs(values) < 1e100) | (positive & (values <= 0))
+    stated, usable = np.full(values.shape, np.nan), np.ones(len(values), bool)
     for row, at in np.argwhere(unusable & rows[:, None]):
         cell = table.columns[columns[at]][row]
         text = "" if cell != cell else str(cell).strip()
         where = f"{table.name}, {table.place(row, columns[at])}"
         limit = numbers.to_number(text.lstrip("<≤= "), decimal or ".")
-        if preparation.below_limit and numbers.is_below_limit(text) and limit > 0:
-            values[row, at] = preparation.below_limit * limit
+        is_mark = numbers.is_below_limit(text)
+        is_feature = not (preparation.internal_standard and at == len(columns) - 1)
+        stated[row, at] = limit if is_mark and (limit > 0 or not positive[at]) else np.nan
+        if is_feature and preparation.below_limit and stated[row, at] > 0:
             found.substituted.append(f"{where}: {text!r}")
-        else:
+        elif not (
+            is_feature and preparation.non_detects and (is_mark or -1e100 < values[row, at] <= 0)
+        ):
             found.bad.append(f"{where}: {_fault(text, values[row, at], preparation)}")
-            values[row, at] = np.nan
-    return values
+            usable[row] = False
+    return values, stated, usable
 
 
 def _fault(text: str, value: float, preparation: Preparation) -> str:

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gff_pymc._data.numbers import looks_numeric
 from gff_pymc._errors import InputError, check_choice, listing
 from gff_pymc._files import FileName, read_bytes
+from gff_pymc._reading.numbers import looks_numeric
 
 MOST_BYTES = 500_000_000
 MOST_ROWS = 5_000_000

@@ -1,0 +1,95 @@
+"""The options that say how files are read and prepared."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from gff_pymc._cli.flags import Text, Texts, given, option
+from gff_pymc._data.names import feature_key
+from gff_pymc._data.preparation import Preparation
+from gff_pymc._data.sample import Sample, prepare
+from gff_pymc._errors import InputError
+from gff_pymc._reading.files import Format
+from gff_pymc._reading.reader import Reader
+from gff_pymc._reading.roles import read_like
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    background: Annotated[
+        Texts, option("Other sources. Repeat it to join files.", "Data", "FILE")
+    ] = None
+    source_column: Annotated[
+        Text, option("The column of source labels (default: source).", "Data", "NAME")
+    ] = None
+    features: Annotated[Text, option("Default: all measured columns.", "Data", "A,B")] = None
+    transform: Annotated[Text, option("none (default), log10 or ln.", "Data")] = None
+    internal_standard: Annotated[Text, option("Divide by this column first.", "Data", "NAME")] = (
+        None
+    )
+    fragment: Annotated[
+        Text, option("The column of fragment labels (default: fragment), or none.", "Data", "NAME")
+    ] = None
+    fragment_size: Annotated[
+        int | None, option("Without that column: each N rows are one fragment.", "Data", "N")
+    ] = None
+    non_detects: Annotated[
+        Text, option("Replace every kind of non-detect.", "Data", "substitute")
+    ] = None
+    below_limit: Annotated[float | None, option("Read <x as this fraction of x.", "Data")] = None
+    bad_cells: Annotated[Text, option("error (default), or drop their rows.", "Data")] = None
+    layout: Annotated[Text, option("wide, long or transposed.", "Ambiguous files")] = None
+    sheet: Annotated[Text, option("The sheet of each workbook.", "Ambiguous files", "NAME")] = None
+    encoding: Annotated[Text, option("Such as utf-8 or cp1250.", "Ambiguous files")] = None
+    separator: Annotated[Text, option("One character, or tab.", "Ambiguous files")] = None
+    decimal: Annotated[Text, option("A point or a comma.", "Ambiguous files")] = None
+
+    @property
+    def _features(self) -> list[str] | None:
+        return (
+            None
+            if self.features is None
+            else [f.strip() for f in self.features.split(",") if f.strip()]
+        )
+
+    def read_background(self) -> Sample:
+        if not self.background:
+            raise InputError(
+                "Give the background with --background FILE, or a stored fit with --fitted."
+            )
+        preparation, form = Preparation(**given(self, Preparation)), Format(**given(self, Format))
+        return prepare(
+            Reader(self.source_column, self._features, preparation, form).read(self.background)
+        )
+
+    def read_samples(self, background: Sample, *files: tuple[Texts, Text]) -> list[Sample]:
+        """The specific and the unknown, each from (paths, label). Their errors come together."""
+        if self.source_column:
+            background = background.with_origin(source_column=self.source_column)
+        if self.fragment_size:
+            preparation = replace(background.preparation, fragment_size=self.fragment_size)
+            background = background.with_origin(preparation=preparation)
+        samples, errors = [], []
+        for role, (paths, label) in zip(("specific", "unknown"), files, strict=True):
+            if not paths:
+                raise InputError(f"Give the {role} with --{role} FILE.")
+            try:
+                samples.append(
+                    read_like(paths, background, role, Format(**given(self, Format)), label)
+                )
+            except InputError as error:
+                errors.append(str(error))
+        if errors:
+            raise InputError("\n".join(dict.fromkeys(errors)))
+        return samples
+
+    def conflicts(self, stored: Sample) -> list[str]:
+        """The options that contradict a stored fit."""
+        asked, kept = given(self, Preparation), vars(stored.preparation)
+        names = [name for name, value in asked.items() if value != kept[name]]
+        if "fragment_size" in names and not stored.preparation.ignores_fragments:
+            names.remove("fragment_size")  # It may describe the case's files alone.
+        if self._features and {*map(feature_key, self._features)} != {
+            *map(feature_key, stored.features)
+        }:
+            names.append("features")
+        return [*names, "background"] if self.background else names

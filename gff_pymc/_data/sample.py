@@ -1,0 +1,231 @@
+"""Prepared measurements: the replicates that methods see, and the spots behind them."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._data.names import feature_key, label_text
+from gff_pymc._data.non_detects import Limits, learn_limits, substitute
+from gff_pymc._data.preparation import Preparation
+from gff_pymc._data.spots import Origin, Spots, factorise, positions
+from gff_pymc._errors import InputError, listing
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.summary import Summary
+
+_TRANSFORMS: dict[str, Any] = {"none": np.asarray, "log10": np.log10, "ln": np.log}
+_INVERSES: dict[str, Any] = {"none": np.asarray, "log10": lambda x: 10**x, "ln": np.exp}
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One or more sources. A replicate is a fragment's mean if `averaged`, and else a spot."""
+
+    spots: Spots
+    prepared: Array  # (spots, features)
+    replaced: Array  # a mask of the non-detects in `prepared`
+    limits: Limits | None = None
+    averaged: bool = False
+
+    @classmethod
+    def of(cls, values: Array, features: Sequence[str], sources: Array, origin: Origin) -> "Sample":
+        """From replicates that are already prepared."""
+        with np.errstate(over="ignore"):
+            raw = _INVERSES[origin.preparation.transform](values)
+        spots = Spots(raw, tuple(features), np.asarray(sources, object), origin)
+        return cls(spots, values, np.zeros(values.shape, bool))
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return self.spots.features
+
+    @property
+    def origin(self) -> Origin:
+        return self.spots.origin
+
+    @property
+    def preparation(self) -> Preparation:
+        return self.origin.preparation
+
+    @property
+    def steps(self) -> str:
+        """The steps that change what a value means."""
+        steps = ["non-detects substituted"] if self.preparation.non_detects else []
+        steps += self.preparation.scale_steps
+        steps += [f"averaged by {self.preparation.fragment_column}"] if self.averaged else []
+        return ", ".join(steps) or "none"
+
+    @cached_property
+    def fragment_of(self) -> Array | None:
+        """Each spot's fragment, numbered across sources; None if the fragments are not known."""
+        if self.spots.fragments is None:
+            return None
+        return factorise(list(zip(self.spots.sources, self.spots.fragments, strict=True)))[1]
+
+    @cached_property
+    def replicate_of(self) -> Array:
+        """Each spot's row in `values`."""
+        by_fragment = self.fragment_of if self.averaged else None
+        return np.arange(len(self.spots)) if by_fragment is None else by_fragment
+
+    @cached_property
+    def spot_counts(self) -> Array:
+        return np.bincount(self.replicate_of)
+
+    @property
+    def n_fragments(self) -> int | None:
+        return None if self.fragment_of is None else int(self.fragment_of.max()) + 1
+
+    @cached_property
+    def values(self) -> Array:
+        if not self.averaged:
+            return self.prepared
+        # Measuring from a fragment's first spot keeps the means of equal values exactly equal.
+        first = self.prepared[self._first]
+        gaps = self.prepared - first[self.replicate_of]
+        sums = np.column_stack([np.bincount(self.replicate_of, column) for column in gaps.T])
+        return first + sums / self.spot_counts[:, None]
+
+    @cached_property
+    def sources(self) -> Array:
+        return self.spots.sources[self._first] if self.averaged else self.spots.sources
+
+    @cached_property
+    def _first(self) -> Array:
+        return np.unique(self.replicate_of, return_index=True)[1]
+
+    @cached_property
+    def _index(self) -> tuple[list[str], Array]:
+        return factorise(self.sources.tolist())
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(self._index[0])
+
+    @property
+    def codes(self) -> Array:
+        """Each replicate's place in `labels`."""
+        return self._index[1]
+
+    @cached_property
+    def summary(self) -> Summary:
+        return Summary.of(self.values, self.codes)
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the values by source and feature. Labels, order and the last bits do not count."""
+        keys = sorted((feature_key(name), at) for at, name in enumerate(self.features))
+        values = self.values[:, [at for _, at in keys]].astype("<f4") + np.float32(0)
+        order = np.lexsort([*values.T, self.codes])
+        parts = np.split(values[order], np.cumsum(self.summary.count)[:-1])
+        hashes = sorted(hashlib.sha256(part.tobytes()).digest() for part in parts)
+        return hashlib.sha256(repr([k for k, _ in keys]).encode() + b"".join(hashes)).hexdigest()
+
+    def take(self, rows: Array, labels: Array | None = None) -> "Sample":
+        """These replicates, in this order, perhaps under other source labels."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        counts, spots = self.spot_counts[rows], rows
+        if self.averaged:
+            shifts = np.cumsum(self.spot_counts)[rows] - np.cumsum(counts)
+            spots = self._by_replicate[np.repeat(shifts, counts) + np.arange(counts.sum())]
+        taken = self.spots.take(spots)
+        if labels is not None:
+            taken = replace(taken, sources=np.repeat(np.asarray(labels, object), counts))
+        return replace(
+            self, spots=taken, prepared=self.prepared[spots], replaced=self.replaced[spots]
+        )
+
+    @cached_property
+    def _by_replicate(self) -> Array:
+        return np.argsort(self.replicate_of, kind="stable")
+
+    def select(self, *labels: object) -> "Sample":
+        return self.take(rows_of(self.sources, labels, self.origin.name))
+
+    def split(self) -> dict[str, "Sample"]:
+        ends = np.cumsum(np.bincount(self.codes))[:-1]
+        rows = np.split(np.argsort(self.codes, kind="stable"), ends)
+        return {label: self.take(own) for label, own in zip(self.labels, rows, strict=True)}
+
+    def columns(self, features: tuple[str, ...]) -> "Sample":
+        if features == self.features:
+            return self
+        keys = [feature_key(feature) for feature in self.features]
+        at = [keys.index(feature_key(feature)) for feature in features]
+        limits = self.limits.columns(at) if self.limits else None
+        spots = self.spots.columns(at, features)
+        return Sample(spots, self.prepared[:, at], self.replaced[:, at], limits, self.averaged)
+
+    def with_origin(self, **changes: Any) -> "Sample":
+        return replace(self, spots=replace(self.spots, origin=replace(self.origin, **changes)))
+
+    def by_spots(self) -> "Sample":
+        """With every spot as a replicate, as under `--fragment none`."""
+        preparation = replace(self.preparation, fragment="none", fragment_size=None)
+        return replace(self, averaged=False).with_origin(preparation=preparation)
+
+
+def prepare(spots: Spots, limits: Limits | None = None) -> Sample:
+    """Apply the spots' own preparation. Limits that it needs are learnt unless they are given."""
+    preparation = spots.origin.preparation
+    if preparation.non_detects and limits is None:
+        limits = learn_limits(spots)
+    values, replaced = substitute(spots, limits)
+    sample = Sample(_cut(spots), _TRANSFORMS[preparation.transform](values), replaced, limits)
+    repeated = sample.n_fragments is not None and sample.n_fragments < len(spots)
+    return replace(sample, averaged=repeated and not preparation.ignores_fragments)
+
+
+def _cut(spots: Spots) -> Spots:
+    """Name the fragments by `fragment_size`, unless a column does."""
+    size = spots.origin.preparation.fragment_size
+    if size is None or spots.fragments is not None:
+        return spots
+    labels, codes = factorise(spots.sources.tolist())
+    origin = spots.origin
+    if len(uneven := np.array(labels, object)[np.bincount(codes) % size > 0]):
+        warning = (
+            f"In {origin.name}, the rows of source {listing(uneven)} do not divide into fragments "
+            f"of {size}. If a spot is missing, later fragments are cut wrongly: add a column "
+            "`fragment`."
+        )
+        origin = replace(origin, warnings=(*origin.warnings, warning))
+    fragments = (positions(codes) // size + 1).astype(str).astype(object)
+    return replace(spots, fragments=fragments, origin=origin)
+
+
+def matched(sample: Sample, background: Sample) -> Sample:
+    """A case's sample, with the background's features, detection limits and unit of replication."""
+    sample = sample.columns(background.features)
+    if background.preparation.non_detects or sample.preparation.non_detects:
+        sample = prepare(sample.spots, background.limits or learn_limits(background.spots))
+    if background.preparation.ignores_fragments:
+        return replace(sample, averaged=False)
+    if size := sample.preparation.fragment_size or background.preparation.fragment_size:
+        cut = sample.with_origin(preparation=replace(background.preparation, fragment_size=size))
+        sample = replace(sample, spots=_cut(cut.spots))
+    # Where nothing names a source's fragments, its spots count as one: the cautious reading.
+    if background.averaged and sample.spots.fragments is None:
+        unnamed = np.full(len(sample.spots), "", object)
+        sample = replace(sample, spots=replace(sample.spots, fragments=unnamed))
+    repeated = sample.n_fragments is not None and sample.n_fragments < len(sample.spots)
+    return replace(sample, averaged=repeated or background.averaged)
+
+
+def rows_of(sources: Array, labels: tuple[object, ...], name: str) -> Array:
+    """A mask of the rows that have one of the labels, all of which must occur."""
+    wanted, present = {label_text(label) for label in labels}, dict.fromkeys(sources)
+    if missing := sorted(wanted - present.keys()):
+        raise InputError(
+            f"{name} has no source labelled {listing(map(repr, missing))}. "
+            f"Its labels are {listing(present)}."
+        )
+    if not wanted:
+        raise InputError(f"Name at least one source of {name}.")
+    return np.array([source in wanted for source in sources])

@@ -1,0 +1,69 @@
+"""Measurements as they were given: a row for each spot, before any preparation."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._data.preparation import Preparation
+from gff_pymc._numerics.linalg import Array
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where measurements came from and how they were read."""
+
+    name: str = "the table"
+    files: dict[str, str] = field(default_factory=dict)  # SHA-256 by file name
+    source_column: str | None = None
+    features_chosen: bool = True  # False if every numeric column was taken
+    preparation: Preparation = field(default_factory=Preparation)
+    warnings: tuple[str, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)  # by feature key, where a heading has one
+    notes: tuple[str, ...] = ()  # sentences on how names were split and what was set aside
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """`raw` and `stated` are (spots, features). The other arrays have one entry for each spot."""
+
+    raw: Array  # NaN for a mark such as <0.8 or n.d.
+    features: tuple[str, ...]
+    sources: Array
+    origin: Origin = field(default_factory=Origin)
+    fragments: Array | None = None  # labels, which count within a source
+    stated: Array | None = None  # the limit that a mark states, and NaN elsewhere
+    standard: Array | None = None  # the internal standard
+
+    def __len__(self) -> int:
+        return len(self.raw)
+
+    @property
+    def concentrations(self) -> Array:
+        """The values before the transform, relative to any internal standard."""
+        return self.relative(self.raw)
+
+    def relative(self, values: Array) -> Array:
+        return values if self.standard is None else values / self.standard[:, None]
+
+    def take(self, rows: Any) -> "Spots":
+        arrays = {n: v[rows] for n, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
+    def columns(self, columns: list[int], features: tuple[str, ...]) -> "Spots":
+        stated = None if self.stated is None else self.stated[:, columns]
+        return replace(self, raw=self.raw[:, columns], stated=stated, features=features)
+
+
+def factorise(items: list) -> tuple[list, Array]:
+    """The distinct items in order of appearance, and each item's place among them."""
+    places: dict = {}
+    codes = np.array([places.setdefault(item, len(places)) for item in items], dtype=int)
+    return list(places), codes
+
+
+def positions(codes: Array) -> Array:
+    """Each row's place among the rows with its code."""
+    order, found = np.argsort(codes, kind="stable"), np.empty(len(codes), int)
+    found[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
+    return found

@@ -1,0 +1,76 @@
+"""`read_measurements`, the public way into the reader."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gff_pymc._data.measurements import Measurements, measurements_of
+from gff_pymc._data.preparation import Preparation
+from gff_pymc._data.sample import prepare
+from gff_pymc._reading.files import Format
+from gff_pymc._reading.reader import Reader
+
+
+def read_measurements(
+    data: Any,
+    *,
+    source: str | Sequence[Any] | None = None,
+    features: Sequence[str] | None = None,
+    transform: str = "none",
+    internal_standard: str | None = None,
+    fragment: str | None = None,
+    below_limit: float | None = None,
+    bad_cells: str = "error",
+    layout: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    fragment_size: int | None = None,
+    non_detects: str | None = None,
+) -> Measurements:
+    """Read and prepare replicate measurements.
+
+    Parameters
+    ----------
+    data : path, list of paths, DataFrame, or array of shape (rows, features)
+        CSV, TSV, text or .xlsx. Several files are read as one table.
+    source : str or sequence, optional
+        The column of source labels, or the labels themselves. By default the column `source`;
+        without one, all rows are one item.
+    features : list of str, optional
+        By default every numeric column but identifiers, uncertainties and detection limits.
+        For an array, the names of its columns.
+    transform : {"none", "log10", "ln"}
+    internal_standard : str, optional
+        A column by which the features are divided before the transform.
+    fragment : str, optional
+        The column of fragment labels, by default one headed `fragment`. The spots of a fragment
+        are averaged after the transform. "none" takes every row as a replicate.
+    fragment_size : int, optional
+        Where no column names the fragments, each so many consecutive rows of a source are one.
+    non_detects : {"substitute"}, optional
+        Replace marks, values that cannot be logged and floor clusters by a value near the limit.
+    below_limit : float, optional
+        Replace a mark such as ``<0.02`` by this fraction of its limit.
+    bad_cells : {"error", "drop"}
+        What to do with a row that has a blank, a mark, or a value that cannot be logged.
+    layout : {"wide", "long", "transposed"}, optional
+    sheet, encoding, separator, decimal : str, optional
+        Like `layout`, needed only where the file is ambiguous.
+
+    Returns
+    -------
+    Measurements
+
+    Raises
+    ------
+    InputError
+        Naming the file, the place and the remedy.
+    """
+    preparation = Preparation(
+        transform, internal_standard, fragment, below_limit, bad_cells, fragment_size, non_detects
+    )
+    form = Format(layout, sheet, encoding, separator, decimal)
+    if features is not None:
+        features = features.split(",") if isinstance(features, str) else list(map(str, features))
+    return measurements_of(prepare(Reader(source, features, preparation, form).read(data)))
