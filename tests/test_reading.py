@@ -311,3 +311,16 @@ def test_an_sd_row_is_a_summary_only_beside_a_mean(read):
     text = "rep,analyst,Pb208\n1,SD,2.4\n2,JM,2.5\n3,JM,2.9\n"
     assert len(read(text)) == 3
     assert len(read(text + "Mean,,2.6\nSD,,0.26\n", bad_cells="drop")) == 3
+
+
+def test_a_folder_or_a_glob_stands_for_its_tables(tmp_path):
+    for number in (10, 2, 1, 3):
+        (tmp_path / f"pane{number}.csv").write_text(f"source,Pb208\nP{number},1.5\nP{number},2\n")
+    for name in ("README.txt", "photo.png", "~$pane1.xlsx", ".hidden.csv"):
+        (tmp_path / name).write_text("no table")
+    for path in (tmp_path, tmp_path / "pane*.csv"):
+        found = gff.read_measurements(path)
+        assert found.labels == ("P1", "P2", "P3", "P10")
+        assert "and 1 more" in repr(found)
+    with pytest.raises(gff.InputError, match="No file matches"):
+        gff.read_measurements(tmp_path / "*.tsv")

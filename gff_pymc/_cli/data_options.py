@@ -9,20 +9,23 @@ from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample, prepare
 from gff_pymc._errors import InputError
 from gff_pymc._reading.files import Format
+from gff_pymc._reading.paths import expand
 from gff_pymc._reading.reader import Reader
 from gff_pymc._reading.roles import read_like
+
+_AMBIGUOUS = "Ambiguous files"
 
 
 @dataclass(frozen=True)
 class DataOptions:
     background: Annotated[
-        Texts, option("Other sources. Repeat it to join files.", "Data", "FILE")
+        Texts, option("Other sources: a file, folder or glob. May be repeated.", "Data", "FILE")
     ] = None
     source_column: Annotated[
         Text, option("The column of source labels (default: source).", "Data", "NAME")
     ] = None
     features: Annotated[Text, option("Default: all measured columns.", "Data", "A,B")] = None
-    transform: Annotated[Text, option("none (default), log10 or ln.", "Data")] = None
+    transform: Annotated[Text, option("Take logs (default: none).", "Data", "none|log10|ln")] = None
     internal_standard: Annotated[Text, option("Divide by this column first.", "Data", "NAME")] = (
         None
     )
@@ -35,13 +38,21 @@ class DataOptions:
     non_detects: Annotated[
         Text, option("Replace every kind of non-detect.", "Data", "substitute")
     ] = None
-    below_limit: Annotated[float | None, option("Read <x as this fraction of x.", "Data")] = None
-    bad_cells: Annotated[Text, option("error (default), or drop their rows.", "Data")] = None
-    layout: Annotated[Text, option("wide, long or transposed.", "Ambiguous files")] = None
-    sheet: Annotated[Text, option("The sheet of each workbook.", "Ambiguous files", "NAME")] = None
-    encoding: Annotated[Text, option("Such as utf-8 or cp1250.", "Ambiguous files")] = None
-    separator: Annotated[Text, option("One character, or tab.", "Ambiguous files")] = None
-    decimal: Annotated[Text, option("A point or a comma.", "Ambiguous files")] = None
+    below_limit: Annotated[float | None, option("Read <x as this share of x.", "Data", "SHARE")] = (
+        None
+    )
+    bad_cells: Annotated[
+        Text, option("Refuse them (default), or drop their rows.", "Data", "error|drop")
+    ] = None
+    layout: Annotated[
+        Text, option("How the table is laid out.", _AMBIGUOUS, "wide|long|transposed")
+    ] = None
+    sheet: Annotated[Text, option("The sheet of each workbook.", _AMBIGUOUS, "NAME")] = None
+    encoding: Annotated[Text, option("Such as utf-8 or cp1250.", _AMBIGUOUS, "NAME")] = None
+    separator: Annotated[
+        Text, option("What stands between cells.", _AMBIGUOUS, "CHARACTER|tab")
+    ] = None
+    decimal: Annotated[Text, option("The decimal mark.", _AMBIGUOUS, ".|,")] = None
 
     @property
     def _features(self) -> list[str] | None:
@@ -50,6 +61,10 @@ class DataOptions:
             if self.features is None
             else [f.strip() for f in self.features.split(",") if f.strip()]
         )
+
+    @property
+    def background_files(self) -> list[str]:
+        return expand(self.background or [])
 
     def read_background(self) -> Sample:
         if not self.background:
@@ -61,21 +76,23 @@ class DataOptions:
             Reader(self.source_column, self._features, preparation, form).read(self.background)
         )
 
-    def read_samples(self, background: Sample, *files: tuple[Texts, Text]) -> list[Sample]:
-        """The specific and the unknown, each from (paths, label). Their errors come together."""
+    def read_file(self, paths: Texts, background: Sample, role: str, label: Text = None) -> Sample:
+        """One input, read and prepared like the background."""
         if self.source_column:
             background = background.with_origin(source_column=self.source_column)
         if self.fragment_size:
             preparation = replace(background.preparation, fragment_size=self.fragment_size)
             background = background.with_origin(preparation=preparation)
+        return read_like(paths, background, role, Format(**given(self, Format)), label)
+
+    def read_samples(self, background: Sample, *files: tuple[Texts, Text]) -> list[Sample]:
+        """The specific and the unknown, each from (paths, label). Their errors come together."""
         samples, errors = [], []
         for role, (paths, label) in zip(("specific", "unknown"), files, strict=True):
             if not paths:
                 raise InputError(f"Give the {role} with --{role} FILE.")
             try:
-                samples.append(
-                    read_like(paths, background, role, Format(**given(self, Format)), label)
-                )
+                samples.append(self.read_file(paths, background, role, label))
             except InputError as error:
                 errors.append(str(error))
         if errors:

@@ -21,6 +21,7 @@ from gff_pymc._reading import cells
 from gff_pymc._reading.files import Format, check_rows, read_sheet
 from gff_pymc._reading.layouts import check_features, to_wide
 from gff_pymc._reading.numbers import looks_numeric
+from gff_pymc._reading.paths import expand
 from gff_pymc._reading.table import Table, from_array, from_frame, from_sheet
 
 _UNUSUAL = re.compile(r"[^\x00-\x7fµ±°]")  # beyond ASCII and the signs of units
@@ -66,7 +67,7 @@ class Reader:
     def read(self, data: Any) -> Spots:
         found = cells.Findings()
         tables, files, guessed = self._tables(data)
-        name = listing(table.name for table in tables)
+        name = listing((table.name for table in tables), 3)
         check_rows(sum(map(len, tables)), name)
         labels = [self._labels(table, found) for table in tables]
         if len({column is None for column, _ in labels}) > 1:
@@ -124,7 +125,7 @@ class Reader:
         paths = [data] if isinstance(data, str | os.PathLike) else data
         sheets = []
         if isinstance(paths, list | tuple) and paths and isinstance(paths[0], str | os.PathLike):
-            sheets = [read_sheet(path, self.form) for path in paths]
+            sheets = [read_sheet(path, self.form) for path in expand(paths)]
             if len({sheet.sha256 for sheet in sheets}) < len(sheets):
                 raise InputError(f"Two of {listing(paths)} are the same file. Give each once.")
             tables = [from_sheet(sheet, self._source_name) for sheet in sheets]

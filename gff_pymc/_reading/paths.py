@@ -1,0 +1,44 @@
+"""From the names that a user gives, which may be folders or globs, to files."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from gff_pymc._errors import InputError
+from gff_pymc._files import FileName
+
+# Formats that cannot be read are among these, so that they are refused and not passed over.
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
+
+
+def expand(paths: Iterable[FileName]) -> list[str]:
+    """A folder stands for the tables in it, and a glob for the files that it matches."""
+    return [file for path in paths for file in _files(os.fspath(path))]
+
+
+def _files(name: str) -> list[str]:
+    path = os.path.expanduser(name)
+    if os.path.isdir(path):
+        inside = glob.glob(os.path.join(glob.escape(path), "*"))
+        found = [file for file in inside if _is_table(Path(file))]
+        lack = f"The folder {name} holds no CSV, text or .xlsx file"
+    elif re.search(r"[*?[]", name) and not os.path.exists(path):
+        found, lack = glob.glob(path, recursive=True), f"No file matches {name}"
+    else:
+        return [name]
+    # Excel keeps a file ~$name beside a workbook that is open.
+    found = [file for file in found if os.path.isfile(file) and Path(file).name[:2] != "~$"]
+    if not found:
+        raise InputError(f"{lack}. Check the path.")
+    return sorted(found, key=_natural)
+
+
+def _is_table(file: Path) -> bool:
+    return file.suffix.lower() in _TABLES and file.stem.lower() not in ("readme", "license")
+
+
+def _natural(name: str) -> tuple[str, str]:
+    """An order in which spot 2 precedes spot 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name), name
