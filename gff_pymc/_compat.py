@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from typing import Any
 
 # PyMC 6's default. Under PyMC 5 it avoids the need for a C compiler and a linked BLAS.
@@ -37,6 +38,18 @@ def inference_data(groups: dict[str, Any]) -> Any:
     """ArviZ's container for xarray Datasets: an InferenceData, or a DataTree from version 1."""
     import xarray
 
+    usual = {"created_at": datetime.now(UTC).isoformat(), "arviz_version": arviz().__version__}
+    groups = {name: data.assign_attrs(usual) for name, data in groups.items()}
     if arviz().__version__.startswith("0."):
         return arviz().InferenceData(**groups)
     return xarray.DataTree.from_dict(groups)
+
+
+def start_chain(step: Any, rng: Any, tune: int, draws: int) -> None:
+    """Reset a step method as `pm.sample` does before each chain."""
+    if hasattr(step, "setup_chain"):
+        step.setup_chain(rng, tune, draws)
+    else:
+        step.set_rng(rng)
+    step.tune = bool(tune)
+    step.reset_tuning()

@@ -12,8 +12,11 @@ def progress_bar(description: str, total: int | None, show: bool) -> Iterator[Ca
         yield lambda: None
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, TimeElapsedColumn
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    # A task of unknown length, such as compiling, shows how long it has run.
+    columns = ("{task.description}", TimeElapsedColumn()) if total is None else ()
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=total)
         yield lambda: bar.advance(task)

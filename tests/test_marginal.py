@@ -5,6 +5,7 @@ from scipy import signal, stats
 from gff_pymc._compat import arviz
 from gff_pymc._marginal.average import average
 from gff_pymc._marginal.bridge import bridge, log_constant
+from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._numerics.monte_carlo import pareto_k, split_rhat, variance_of_mean
 from gff_pymc._sampling.draws import Diagnostics
 
@@ -54,6 +55,22 @@ def test_bridge_finds_a_known_constant_with_its_real_error():
 def test_bridge_without_overlap_is_not_trusted():
     noise = np.random.default_rng(3).normal(size=(2, 4, 500))
     assert bridge(30 * noise[0] - 450, 30 * noise[1] + 450).problems
+
+
+@pytest.mark.parametrize("fault", ["none", "level", "spread"])
+def test_gibbs_rhat_is_that_of_arviz(fault):
+    draws = np.random.default_rng(5).standard_t(3, size=(4, 1000))
+    draws[0] = {"none": draws[0], "level": draws[0] + 1, "spread": draws[0] * 5}[fault]
+    found = Diagnostics.of_gibbs({"x": draws})
+    assert found.rhat == pytest.approx(float(arviz().rhat(draws)), abs=1e-4)
+    assert bool(found.problems) == (fault != "none")
+
+
+@pytest.mark.parametrize(("count", "warnings", "problems"), [(0, 0, 0), (1, 1, 0), (11, 0, 1)])
+def test_no_divergence_goes_unmentioned(count, warnings, problems):
+    found = Diagnostics(1.0, 1000, count, 2000)
+    assert (len(found.warnings), len(found.problems)) == (warnings, problems)
+    assert len(Estimate(0.0, runs={"specific": found}).warnings) == warnings
 
 
 def test_diagnostics_name_each_failure():

@@ -6,6 +6,7 @@ from helpers import assert_same_law, case, unbalanced
 
 import gff_pymc as gff
 from gff_pymc._compat import arviz
+from gff_pymc._models.backend import pytensor
 from gff_pymc._sampling import target
 
 builtin = pytest.mark.slow_builtin
@@ -50,7 +51,7 @@ def test_reported_error_matches_the_spread_over_seeds(nuts, exact, glass):
 def test_further_cases_compile_nothing(nuts, glass, monkeypatch):
     nuts.compare(*case(glass, 1, 1))
     monkeypatch.setattr(target, "Target", None)
-    monkeypatch.setattr(target.pytensor, "function", None)
+    monkeypatch.setattr(pytensor, "function", None)
     more = np.vstack([sample.values for sample in case(glass, 3, 3)])
     assert nuts.compare(more, glass.unknown.select(4)).reliable
 

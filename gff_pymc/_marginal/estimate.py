@@ -38,6 +38,14 @@ class Estimate:
             problems.append(f"the Monte Carlo error is above {_MOST_MCSE}")
         return problems
 
+    @property
+    def warnings(self) -> list[str]:
+        """What is amiss in its chains without making it unreliable, as sentences."""
+        runs = self.runs.items()
+        return [
+            f"{name.capitalize()} draws: {text}." for name, run in runs for text in run.warnings
+        ]
+
     def needs_bridge(self, wanted_mcse: float) -> bool:
         """Whether an average is poor although its chains are sound. No bridge mends bad chains."""
         poor = bool(self.problems) or self.mcse / LOG_10 > wanted_mcse

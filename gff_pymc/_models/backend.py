@@ -1,6 +1,11 @@
 """PyMC and PyTensor, imported without their notices. The exact sampler never gets here."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 from gff_pymc._compat import quiet
 
@@ -8,9 +13,39 @@ with quiet():
     import pymc as pm
     import pytensor
     import pytensor.tensor as pt
+    import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the controller looks.
     from pytensor.graph.replace import graph_replace, vectorize_graph
-    from pytensor.graph.traversal import ancestors
+    from pytensor.graph.rewriting.utils import rewrite_graph
+    from pytensor.graph.traversal import ancestors, toposort
+
+__all__ = [
+    "INTERPRETED",
+    "LOCK",
+    "Tensor",
+    "ancestors",
+    "graph_replace",
+    "pm",
+    "pt",
+    "pytensor",
+    "rewrite_graph",
+    "toposort",
+    "vectorize_graph",
+    "working",
+]
 
 Tensor = Any
+INTERPRETED = pytensor.compile.mode.Mode(linker="py", optimizer="fast_run")
+LOCK = threading.RLock()  # PyTensor's settings and functions serve one thread at a time.
+_POOLS = ThreadpoolController()
 
-__all__ = ["Tensor", "ancestors", "graph_replace", "pm", "pt", "pytensor", "vectorize_graph"]
+
+@contextmanager
+def working() -> Iterator[None]:
+    """The settings for our own use of PyMC, whatever the user's are.
+
+    Values need double precision. Nothing is compiled unless we ask for it, not even to fold a
+    constant. On matrices this small, BLAS threads only wait for each other.
+    """
+    flags = {"floatX": "float64", "cxx": "", "mode": "FAST_COMPILE"}
+    with LOCK, quiet(), pytensor.config.change_flags(**flags), _POOLS.limit(limits=1):
+        yield

@@ -26,6 +26,7 @@ class Recipe:
     define: Callable[[Data], None]
     coords: dict[str, Any] = field(default_factory=dict)
     keep_free: bool = False  # whether the free variables mean something to the user
+    target_accept: float = 0.8  # of the first run of NUTS
     # The centre and covariance by which the sampler may standardise a free `mean`.
     mean_law: Callable[[Any], tuple[Tensor, Tensor]] | None = None
 

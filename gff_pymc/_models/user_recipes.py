@@ -1,15 +1,14 @@
 """Completing a user's priors with the likelihoods, after checking what they define."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
 
-from gff_pymc._compat import quiet
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import InputError, listing
 from gff_pymc._models import likelihood
-from gff_pymc._models.backend import Tensor, pm
+from gff_pymc._models.backend import Tensor, pm, working
+from gff_pymc._models.fingerprint import fingerprint, is_of
 from gff_pymc._models.recipe import Data, Recipe
 from gff_pymc._models.user_model import UserModel
 from gff_pymc._numerics.linalg import Array
@@ -22,14 +21,14 @@ _NEEDED = {
 
 
 def fingerprints(user: UserModel, background: Measurements) -> dict[str, str]:
-    """What each function's priors give at fixed points.
+    """A fingerprint of each function's priors.
 
-    Unlike a function's identity or text, this changes with any value that the function reads.
+    Unlike a function's identity or text, it changes with any value that the function reads.
     """
     found = {}
     for role in _NEEDED:
-        with quiet(), _empty_model(background):
-            found[role] = _declare(user, role, background)
+        with working(), _empty_model(background):
+            found[role] = _fingerprint(user, role, background)
     return found
 
 
@@ -46,7 +45,9 @@ def specific(
         return model["sample_mean"], model["within_covariance"] / model["count"]
 
     key, data = (user.specific, "specific", prints["specific"]), likelihood.specific_data(sample)
-    return Recipe(key, background.features, data, define, keep_free=True, mean_law=mean_law)
+    # With a few replicates the posterior is nearly the prior, in whatever geometry that has.
+    options: Any = {"keep_free": True, "target_accept": 0.95, "mean_law": mean_law}
+    return Recipe(key, background.features, data, define, **options)
 
 
 def population(
@@ -74,12 +75,12 @@ def draw_prior(
     size: tuple[int, ...],
     rng: np.random.Generator,
 ) -> dict[str, Array]:
-    with quiet(), _empty_model(background) as model:
+    with working(), _empty_model(background) as model:
         getattr(user, role)(background)
     if model.potentials:
         raise InputError(f"{user.name} has a Potential, so its prior cannot be drawn from.")
     variables = model.free_RVs + model.deterministics
-    with quiet():
+    with working():
         draws = pm.draw(variables, int(np.prod(size)), random_seed=rng, mode="FAST_COMPILE")
     return {v.name: d.reshape(*size, *d.shape[1:]) for v, d in zip(variables, draws, strict=True)}
 
@@ -91,21 +92,22 @@ def _empty_model(background: Measurements) -> Any:
 def _as_fitted(
     user: UserModel, prints: dict[str, str], role: str, background: Measurements
 ) -> list[Tensor]:
-    if _declare(user, role, background) != prints[role]:
+    if not is_of(prints[role], _declare(user, role, background)):
         raise InputError(f"The priors of {user.name} have changed since it was fitted. Fit again.")
     return [pm.modelcontext(None)[name] for name in _NEEDED[role]]
 
 
-def _declare(user: UserModel, role: str, background: Measurements) -> str:
-    """Run the user's function in the current model, check it, and return its fingerprint."""
-    model, p = pm.modelcontext(None), len(background.features)
+def _declare(user: UserModel, role: str, background: Measurements) -> dict[str, Tensor]:
+    """Run the user's function in the current model, and return the graphs that matter to us."""
+    model = pm.modelcontext(None)
     ours = set(model.named_vars)
     getattr(user, role)(background)
     where = f"The function `{role}` of {user.name}"
     if model.discrete_value_vars:
         raise InputError(f"{where} has discrete variables, which NUTS cannot sample. Sum them out.")
     kept = {variable.name for variable in model.free_RVs + model.deterministics}
-    names = _NEEDED[role] + ("tau",) * (role == "background" and "tau" in model.named_vars)
+    has_tau = role == "background" and "tau" in model.named_vars
+    names = [*_NEEDED[role], *(["tau"] if has_tau else [])]
     for name in names:
         if name not in kept:
             raise InputError(
@@ -117,16 +119,23 @@ def _declare(user: UserModel, role: str, background: Measurements) -> str:
     if role == "specific" and (extra := kept & {"between_covariance", "tau"}):
         raise InputError(f"{where} defines `{min(extra)}`, a name kept for the background.")
 
-    outputs = model.replace_rvs_by_values([model[name] for name in names])
+    outputs = [*model.replace_rvs_by_values([model[name] for name in names]), model.logp()]
+    return dict(zip([*names, "log density"], outputs, strict=True))
+
+
+def _fingerprint(user: UserModel, role: str, background: Measurements) -> str:
+    """Check the values that the user's function gives, and return its fingerprint."""
+    graphs, p = _declare(user, role, background), len(background.features)
+    model, where = pm.modelcontext(None), f"The function `{role}` of {user.name}"
     at_start = model.compile_fn(
-        [*outputs, model.logp()],
+        list(graphs.values()),
         inputs=model.value_vars,
         mode="FAST_COMPILE",
         on_unused_input="ignore",
     )
     start = model.initial_point(0)
     probes = [at_start({n: value + step for n, value in start.items()}) for step in (0.1, -0.7, 2)]
-    for name, value in zip(names, probes[0], strict=False):
+    for name, value in zip(list(graphs)[:-1], probes[0], strict=False):
         shape = {"mean": (p,), "tau": ()}.get(name, (p, p))
         if value.shape != shape:
             raise InputError(
@@ -139,5 +148,4 @@ def _declare(user: UserModel, role: str, background: Measurements) -> str:
                 f"{where} must make `{name}` symmetric and positive definite. "
                 "For a Cholesky factor L, give L @ L.T."
             )
-    text = " ".join(f"{x:.6g}" for probe in probes for value in probe for x in np.ravel(value))
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    return fingerprint([value for probe in probes for value in probe], graphs)

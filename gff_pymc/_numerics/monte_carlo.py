@@ -5,6 +5,7 @@ sampler must answer in less time than importing ArviZ takes.
 """
 
 import numpy as np
+from scipy.special import ndtri
 
 from gff_pymc._numerics.linalg import Array
 
@@ -24,6 +25,20 @@ def split_rhat(draws: Array) -> Array:
     halves = np.concatenate([draws[:, :half], draws[:, half : 2 * half]])
     within = halves.var(1, ddof=1).mean(0)
     return np.sqrt((half - 1) / half + halves.mean(1).var(0, ddof=1) / within)
+
+
+def normal_scores(draws: Array) -> Array:
+    """Draws (chain, draw, column), each replaced by the normal quantile of its rank."""
+    columns = np.ascontiguousarray(draws.reshape(-1, draws.shape[-1]).T)
+    size, scores = columns.shape[1], np.empty(columns.shape)
+    quantiles = ndtri((np.arange(size) + 5 / 8) / (size + 1 / 4))
+    np.put_along_axis(scores, columns.argsort(1), quantiles, 1)
+    return scores.T.reshape(draws.shape)
+
+
+def folded(draws: Array) -> Array:
+    """Distances from the median, whose R-hat exposes chains that differ only in spread."""
+    return np.abs(draws - np.median(draws, (0, 1)))
 
 
 def pareto_k(log_terms: Array) -> float:

@@ -9,7 +9,8 @@ import numpy as np
 from gff_pymc._compat import arviz
 from gff_pymc._errors import check_choice, check_integer
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._numerics.monte_carlo import split_rhat, variance_of_mean
+from gff_pymc._numerics.monte_carlo import folded, normal_scores, split_rhat, variance_of_mean
+from gff_pymc._version import __version__
 
 SAMPLERS = ("nuts", "metropolis", "exact")
 _MOST_RHAT = 1.01
@@ -65,11 +66,12 @@ class Diagnostics:
 
     @classmethod
     def of_gibbs(cls, values: dict[str, Array]) -> Self:
+        """With ArviZ's R-hat, rank-normalised and folded, but without importing ArviZ."""
         columns = _columns(values)
         size = columns.shape[0] * columns.shape[1]
-        ranks = columns.reshape(size, -1).argsort(0).argsort(0).reshape(columns.shape)
-        ess = np.minimum(ranks.var((0, 1)) / variance_of_mean(ranks), size)
-        return cls(float(split_rhat(ranks).max()), float(ess.min()), 0, size)
+        bulk, tails = normal_scores(columns), normal_scores(folded(columns))
+        ess = np.minimum(bulk.var((0, 1)) / variance_of_mean(bulk), size)
+        return cls(float(np.max([split_rhat(bulk), split_rhat(tails)])), float(ess.min()), 0, size)
 
     @property
     def problems(self) -> list[str]:
@@ -83,6 +85,16 @@ class Diagnostics:
             ),
         }
         return [problem for problem, passed in checks.items() if not passed]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is amiss without being among the problems."""
+        if 0 < self.divergences <= _MOST_DIVERGENT * self.draws:
+            return [
+                f"{self.divergences} of {self.draws} transitions diverged, so the draws may "
+                "miss a part of the distribution"
+            ]
+        return []
 
 
 def _columns(values: dict[str, Array]) -> Array:
@@ -101,6 +113,7 @@ class Draws:
     stats: dict[str, Array] = field(default_factory=dict)
     dims: dict[str, list[str]] = field(default_factory=dict)
     coords: dict[str, list[Any]] = field(default_factory=dict)
+    attrs: dict[str, Any] = field(default_factory=dict)  # ArviZ's, about the sampler
 
     def groups(self, features: tuple[str, ...]) -> dict[str, Any]:
         """ArviZ's groups, as xarray Datasets."""
@@ -116,7 +129,8 @@ class Draws:
             name: (["chain", "draw", *self._dims(name, value.ndim - 2)], value)
             for name, value in values.items()
         }
-        data = xarray.Dataset(variables)
+        ours = {"inference_library": "gff_pymc", "inference_library_version": __version__}
+        data = xarray.Dataset(variables, attrs=ours | self.attrs)
         labels = self.coords | {"feature": list(features), "other_feature": list(features)}
         return data.assign_coords({d: labels.get(d, np.arange(n)) for d, n in data.sizes.items()})
 

@@ -1,0 +1,73 @@
+"""How PyMC's step methods are driven, on small models."""
+
+from collections import OrderedDict
+
+import numpy as np
+import pytest
+from helpers import case
+
+import gff_pymc as gff
+from gff_pymc._models.backend import pm, pt, pytensor
+from gff_pymc._models.recipe import Recipe
+from gff_pymc._sampling import laplace, target
+from gff_pymc._sampling.chains import sample
+from gff_pymc._sampling.draws import Sampling
+
+
+def run(define, sampler="nuts", seed=0, draws=100):
+    recipe = Recipe(define, ("a",), {}, define, keep_free=True)
+    return sample(recipe, Sampling(sampler, draws, 150, 2), np.random.default_rng(seed), "", False)
+
+
+def skewed(data):
+    pm.Gamma("x", 2, 1, shape=2)
+
+
+@pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
+def test_a_run_leaves_nothing_behind_for_the_next(sampler):
+    first, other, again = (run(skewed, sampler, seed).points for seed in (0, 1, 0))
+    np.testing.assert_array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_draws_carry_what_those_of_pm_sample_do(glass):
+    idata = gff.GFF(draws=50, tune=30).fit(glass.background, seed=1).idata
+    assert not idata.sample_stats["reached_max_treedepth"].any()
+    for attrs in (idata.posterior.attrs, idata.sample_stats.attrs):
+        assert (attrs["inference_library"], attrs["tuning_steps"]) == ("pymc", 30)
+        assert attrs["inference_library_version"] == pm.__version__
+        assert {"created_at", "arviz_version", "sampling_time"} <= set(attrs)
+
+
+def test_single_precision_in_pytensor_changes_no_value(glass, monkeypatch):
+    def value():
+        monkeypatch.setattr(target, "_targets", OrderedDict())
+        method = gff.GFF(draws=600, chains=2).fit(glass.background, seed=1)
+        return method.compare(*case(glass, 1, 1)).log10
+
+    with pytensor.config.change_flags(floatX="float32"):
+        single = value()
+        assert pytensor.config.floatX == "float32"
+    assert single == value()
+
+
+@pytest.mark.parametrize(
+    "log_density",
+    [lambda x: pt.log(-(x**2).sum()), lambda x: pt.exp(pt.exp(x)).sum(), lambda x: x.prod() ** 3],
+    ids=["undefined", "overflowing", "unbounded"],
+)
+def test_a_density_without_a_mode_is_refused_or_fails_its_checks(log_density):
+    def define(data):
+        pm.Potential("density", log_density(pm.Flat("x", shape=3)))
+
+    try:
+        verdict = run(define, draws=20).draws.diagnostics.problems
+    except gff.InputError as error:
+        verdict = "priors are proper" in str(error)
+    assert verdict
+
+
+def test_a_search_that_breaks_down_is_explained(monkeypatch):
+    monkeypatch.setattr(laplace, "_scale_at", lambda frame, x: np.zeros((2, 2)))
+    with pytest.raises(gff.InputError, match="search for the mode"):
+        run(skewed)

@@ -1,0 +1,116 @@
+"""Tapes against PyTensor's own values and gradients."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+
+from gff_pymc._models.backend import pm, pt, pytensor, working
+from gff_pymc._sampling.density import Graph
+from gff_pymc._sampling.tape import traced
+from gff_pymc._sampling.tape.record import record
+from gff_pymc._sampling.target import on_one_vector
+
+x = pt.vector("x", shape=(9,), dtype="float64")
+square = x.reshape((3, 3))
+definite = square @ square.T + np.eye(3)
+stack = definite * np.arange(1.0, 3)[:, None, None]
+linalg = pt.linalg
+
+EXPRESSIONS = {
+    "arithmetic": (x - 1) * x[::-1] / (x**2 + 2) - abs(x) ** x[0] + (-x) ** 3 + pt.sqr(x),
+    "logs": pt.log(abs(x)) + pt.log1p(x**2) + pt.expm1(x) * pt.sqrt(pt.exp(x)) + pt.log10(x**2),
+    "links": pt.softplus(40 * x) + pt.sigmoid(x) + pt.log1mexp(-abs(x)) + pt.tanh(x),
+    "special": pt.gammaln(5 * x) + pt.erf(x) * pt.erfc(2 * x) + pt.erfcx(40 * abs(x) - 1),
+    "choices": pt.maximum(x, x[0]) * pt.minimum(x, 0.1) + pt.clip(x, -0.5, 0.4) * pt.sign(x),
+    "logic": pt.switch(((x >= 0) & (x <= 1)) | ~(x > -1) | pt.eq(x, x[2]), x, x**2 * (x < x[1])),
+    "reductions": square.prod(0) * square.max(1) + square.min() + pt.all(square > -1, 0),
+    "softmax": pt.special.softmax(square, axis=0) + pt.special.log_softmax(square, axis=None),
+    "running": square.cumsum(1) * square.cumprod(0) + x.cumsum()[-1],
+    "moves": pt.concatenate([x[[0, 0, 4]], pt.diag(square), pt.stack([x[1], 2.0]), pt.tile(x, 2)]),
+    "writes": square[[0, 2], [1, 1]].set(x[:2]) * square[1:].inc(x[:3]) + x[[3, 1]].inc(x[0])[:3],
+    "products": (stack @ square).sum(0) @ x[:3] + x[:3] @ square + x @ x,
+    "cholesky": linalg.cholesky(stack) + 2 * linalg.cholesky(definite, lower=False),
+    "triangular": linalg.solve_triangular(square, x[:3], lower=False)
+    + linalg.solve_triangular(square, stack, lower=True, unit_diagonal=True),
+    "factored": linalg.cho_solve((linalg.cholesky(definite), True), x[:3]),
+    "solve": linalg.solve(square[0, 0].set(0), stack) + linalg.solve(square, x[:3]),
+    "inverse": linalg.inv(square * np.arange(1.0, 3)[:, None, None]),
+    "determinant": linalg.det(square) + linalg.slogdet(square.T)[0] * linalg.slogdet(square)[1],
+}
+
+
+def assert_is_the_function(tape, output, vector, points):
+    expected = pytensor.function([vector], output, mode="FAST_COMPILE")
+    np.testing.assert_allclose(tape(points), [expected(point) for point in points], rtol=1e-9)
+    steps = 1e-6 * np.eye(points.shape[1])
+    for point in points:
+        differences = [(expected(point + h) - expected(point - h)) / 2e-6 for h in steps]
+        np.testing.assert_allclose(tape.with_gradient(point)[1], differences, 1e-4, 1e-5)
+
+
+@pytest.mark.parametrize("name", EXPRESSIONS)
+def test_each_operation(name):
+    flat = EXPRESSIONS[name].ravel()
+    output = (flat * pt.cos(pt.arange(flat.size).astype("float64"))).sum()
+    with working():
+        points = np.random.default_rng(0).normal(size=(4, 9))
+        assert_is_the_function(record(output, x, {}), output, x, points)
+
+
+def test_common_priors_need_no_compiler():
+    with working():
+        with pm.Model() as model:
+            sd = pm.HalfStudentT("sd", 4, pm.Exponential("rate", 2))
+            mean = pm.TruncatedNormal("mean", pm.Cauchy("centre", 0, 1), 1, lower=-1, upper=3)
+            pm.Beta("share", pm.Gamma("a", 2, 1), pm.LogNormal("b"))
+            pm.Dirichlet("weights", pt.ones(3) + pm.Uniform("u", 0, 2))
+            factor = pm.LKJCholeskyCov("L", n=3, eta=2, sd_dist=pm.HalfCauchy.dist(1))[0]
+            pm.MvStudentT("t", nu=pm.InverseGamma("nu", 3, 9), mu=mean * np.ones(3), chol=factor)
+            pm.MvNormal("y", pm.Laplace("l", 0, sd, shape=3), chol=factor, observed=np.eye(3))
+        start = model.initial_point(0)
+        vector, (output,) = on_one_vector(model, start, [model.logp()])
+        points = np.random.default_rng(0).normal(0, 0.5, (2, vector.type.shape[0]))
+        tape = Graph(output, vector, []).taped([], points[0])
+        assert_is_the_function(tape, output, vector, points)
+
+
+@given(st.floats(-30, 30).filter(lambda at: abs(at - round(at)) > 1e-3) | st.floats(1e-6, 1e9))
+def test_the_slope_of_the_log_gamma(at):
+    slope = record(pt.gammaln(x[0]), x, {}).with_gradient(np.full(9, at))[1][0]
+    assert slope == pytest.approx(special.digamma(at), rel=1e-9, abs=1e-9)
+
+
+def test_a_branch_not_taken_leaves_no_nan():
+    value, gradient = record(pt.switch(x > 0, pt.sqrt(x), x).sum(), x, {}).with_gradient(
+        -np.ones(9)
+    )
+    assert (value, list(gradient)) == (-9, [1] * 9)
+
+
+def test_a_log_sum_exp_does_not_overflow():
+    with working():
+        tape = Graph(pt.logsumexp(1000 * x), x, []).taped([], np.zeros(9))
+    assert tape(np.ones((1, 9)))[0] == pytest.approx(1000 + np.log(9))
+
+
+def test_a_tape_that_differs_from_pytensor_is_not_used(monkeypatch):
+    monkeypatch.setattr(traced.Traced, "__add__", traced.Traced.__sub__)
+    with working():
+        assert Graph(pt.exp(x).sum(), x, []).taped([], np.arange(9.0)) is None
+
+
+@pytest.mark.parametrize("reason", ["unknown operation", "too large"])
+def test_what_fits_no_tape_is_compiled(reason, monkeypatch):
+    function = np.arctan if reason == "unknown operation" else np.exp
+    if reason == "too large":
+        monkeypatch.setattr(traced, "MOST_STEPS", 10)
+    monkeypatch.setattr("gff_pymc._sampling.density.COMPILE_MODE", "FAST_COMPILE")
+    weight, point = pt.dscalar(), np.linspace(-1, 1, 9)
+    with working():
+        graph = Graph(weight * function(x).sum(), x, [weight])
+        assert graph.taped([np.array(2.0)], point) is None
+        twice, thrice = (graph.density([np.array(w)], point) for w in (2.0, 3.0))
+    assert twice(point[None] + 1)[0] == pytest.approx(2 * function(point + 1).sum())
+    assert thrice.with_gradient(point)[1][4] == pytest.approx(3)
