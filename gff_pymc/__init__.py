@@ -8,30 +8,23 @@ import importlib
 from typing import Any
 
 from gff_pymc import datasets, metrics
+from gff_pymc._api.casework import compare_case, sensitivity, write_report
+from gff_pymc._api.methods import GFF, BayesFactor, Hierarchical, LikelihoodRatio, Method, load
+from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation
+from gff_pymc._api.screening import screen_features
+from gff_pymc._api.validation import calibrate, study, validate
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import InputError, UnreliableWarning
-from gff_pymc._evaluation.screening import screen_features
-from gff_pymc._evaluation.sensitivity import Sensitivity, sensitivity
-from gff_pymc._evaluation.studies import study
-from gff_pymc._evaluation.validate import calibrate, validate
-from gff_pymc._evaluation.validation import Validation
-from gff_pymc._methods.base import Method
-from gff_pymc._methods.bayes_factor import BayesFactor
-from gff_pymc._methods.fiducial_factor import GFF
-from gff_pymc._methods.hierarchical import Hierarchical
-from gff_pymc._methods.likelihood_ratio import LikelihoodRatio
-from gff_pymc._methods.loading import load
-from gff_pymc._methods.result import Result
 from gff_pymc._models.prior import Prior
 from gff_pymc._models.user_model import UserModel
 from gff_pymc._reading.public import read_measurements
-from gff_pymc._report.pages import write_report
 from gff_pymc._report.verbal import VerbalScale
 from gff_pymc._version import __version__
 
 __all__ = [
     "GFF",
     "BayesFactor",
+    "CaseResults",
     "Hierarchical",
     "InputError",
     "LikelihoodRatio",
@@ -46,6 +39,7 @@ __all__ = [
     "VerbalScale",
     "__version__",
     "calibrate",
+    "compare_case",
     "datasets",
     "load",
     "metrics",
@@ -62,6 +56,6 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # These import PyMC and Matplotlib, which take seconds.
-    if name in ("models", "plots"):
+    if name in ("marginal", "models", "plots"):
         return importlib.import_module(f"gff_pymc.{name}")
     raise AttributeError(f"module 'gff_pymc' has no attribute {name!r}")

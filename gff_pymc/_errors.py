@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Input that cannot give a trustworthy value. The message names the cause and the remedy."""
 
 
+class UndefinedError(InputError):
+    """Data for which one method has no value, though another may."""
+
+
 class UnreliableWarning(UserWarning):
     """A value failed its diagnostics and must not be reported."""
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from gff_pymc._errors import InputError, listing
 
+FORMAT_VERSION = 2  # of stored fits and validations
 FileName = str | os.PathLike[str]
 
 
@@ -53,12 +54,16 @@ def make_folder(path: FileName) -> Path:
     return folder
 
 
-def from_toml(kind: Any, path: FileName) -> Any:
-    """Build a dataclass from a file whose keys are its fields. It is named after the file."""
+def read_toml(path: FileName) -> dict[str, Any]:
     try:
-        table = {"name": Path(path).name} | tomllib.loads(read_bytes(path).decode("utf-8-sig"))
+        return tomllib.loads(read_bytes(path).decode("utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
+
+
+def from_toml(kind: Any, path: FileName) -> Any:
+    """Build a dataclass from a file whose keys are its fields. It is named after the file."""
+    table = {"name": Path(path).name} | read_toml(path)
     keys = {field.name: field.default is MISSING for field in fields(kind)}
     if unknown := table.keys() - keys.keys():
         raise InputError(f"{path}: unknown key {listing(sorted(unknown))}. Use {listing(keys)}.")

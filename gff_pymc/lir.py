@@ -6,15 +6,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from gff_pymc._data.measurements import Measurements
+from gff_pymc._api.methods import Method, method_of
+from gff_pymc._api.results import inner
+from gff_pymc._data.measurements import sample_of
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
-from gff_pymc._evaluation.designs import Trial, fitted_for_many
-from gff_pymc._evaluation.scoring import score_pairs
-from gff_pymc._evaluation.tasks import Runner
-from gff_pymc._evaluation.validate import calibrate, doubts_about
-from gff_pymc._methods.base import Method, choose_seed
-from gff_pymc._methods.inputs import read_like
+from gff_pymc._guards.findings import texts
+from gff_pymc._methods.fit import Fit, choose_seed
 from gff_pymc._reading.public import read_measurements
+from gff_pymc._reading.roles import read_like
+from gff_pymc._validation.calibrating import calibrate
+from gff_pymc._validation.doubts import about_samples
+from gff_pymc._validation.refits import for_many
+from gff_pymc._validation.scoring import score_pairs
+from gff_pymc._validation.tasks import Runner
 
 try:
     from lir.data.models import LLRData, PairedFeatureData
@@ -39,7 +44,7 @@ class LirSystem(LRSystem):
     method : Method
         If it is already fitted, `fit` may be skipped.
     features : list of str, optional
-        The names of lir's columns. Priors are matched by them.
+        The names of lir's columns. Priors, and a fitted method's features, are matched by them.
     pairing : lir PairingMethod, optional
         How `apply` pairs unpaired instances. By default `SourcePairing`.
     n_specific, n_unknown : int
@@ -58,7 +63,9 @@ class LirSystem(LRSystem):
         seed: int | None = None,
     ) -> None:
         self.method, self._seed = method, choose_seed(seed)
-        self._features = features or (method.background.features if method._background else None)
+        self._features = features
+        if features is None and isinstance(fit := inner(method), Fit):
+            self._features = fit.background.origin.features_read or fit.background.features
         self._pairing = pairing or SourcePairing(seed=self._seed)
         self._counts = n_unknown, n_specific
 
@@ -66,14 +73,16 @@ class LirSystem(LRSystem):
         """Learn the background from unpaired instances that have source ids."""
         if instances.source_ids is None or isinstance(instances, PairedFeatureData):
             raise InputError("fit needs unpaired instances with source_ids.")
-        prepared = self.method._background and self.method.background._origin.preparation
-        options = vars(prepared) if prepared else {}
-        background = read_measurements(
-            instances.features, source=instances.source_ids_1d, features=self._features, **options
-        )
-        asked = self.method._sampling.sampler if self.method._background is None else None
-        fitted = fitted_for_many(self.method, background, self._seed, asked, progress=False)
-        self.method = calibrate(fitted) if self.method._calibration else fitted
+        old = inner(self.method)
+        if isinstance(old, Fit):
+            settings, preparation = for_many(old.settings, None), vars(old.background.preparation)
+        else:
+            settings, preparation = for_many(old, old.sampling.sampler), {}
+        background = self._read(instances.features, instances.source_ids_1d, preparation)
+        fit = settings.fit(background, self._seed)
+        if isinstance(old, Fit) and old.calibration:
+            fit = calibrate(fit, None, Runner(progress=False))
+        self.method = method_of(fit)
         return self
 
     def apply(self, instances: Any) -> Any:
@@ -86,31 +95,37 @@ class LirSystem(LRSystem):
             pairs = self._pairing.pair(instances, *self._counts)
         specifics, first = self._distinct(pairs.features_ref, "specific")
         unknowns, second = self._distinct(pairs.features_trace, "unknown")
+        fit, exact = inner(self.method), np.ones(len(first), bool)
         scores = score_pairs(
-            self.method,
-            specifics,
-            unknowns,
-            (first, second),
-            Runner(progress=False),
-            screened=False,
+            fit, specifics, unknowns, (first, second), exact, Runner(progress=False)
         )
         if len(noted := np.flatnonzero(scores.note_codes)):
             note = scores.notes[scores.note_codes[noted[0]]]
             raise InputError(
                 f"{len(noted)} pair(s) have no sound value, first pair {noted[0]}. {note}"
             )
-        trial = Trial(self.method.background, specifics, unknowns)
-        for text in self.method._fit_warnings() + doubts_about(self.method, [trial]):
+        for text in (*texts(fit.findings), *about_samples(fit, specifics, unknowns)):
             warnings.warn(text, stacklevel=2)
         return pairs.replace_as(LLRData, features=scores.log10)
 
-    def _distinct(self, samples: Any, role: str) -> tuple[Measurements, Any]:
+    def _distinct(self, samples: Any, role: str) -> tuple[Sample, Any]:
         """The distinct samples (pairs, replicates, p), so that each is worked on once."""
         if not len(samples):
             raise InputError(
                 f"There are no pairs. Each source needs {sum(self._counts)} instances."
             )
         distinct, first, codes = np.unique(samples, return_index=True, return_inverse=True, axis=0)
-        rows = read_like(distinct.reshape(-1, samples.shape[-1]), self.method.background, role)
+        background = sample_of(self.method.background)
         labels = np.repeat([f"{role} of pair {at}" for at in first], samples.shape[1])
-        return Measurements(rows.values, rows.features, labels), codes.ravel()
+        rows = self._read(
+            distinct.reshape(-1, samples.shape[-1]), labels, vars(background.preparation)
+        )
+        chosen = background.with_origin(features_chosen=True)
+        return read_like(rows, chosen, role), codes.ravel()
+
+    def _read(self, rows: Any, sources: Any, preparation: dict[str, Any]) -> Sample:
+        """lir has no fragments: each instance is one, so give it fragments' means."""
+        options: dict[str, Any] = preparation | {"fragment": None, "fragment_size": 1}
+        return sample_of(
+            read_measurements(rows, source=sources, features=self._features, **options)
+        )

@@ -48,3 +48,7 @@ def assert_same_law(draws, others):
         first, second = (1.0 * (values <= cut) for values in (draws, others))
         error = np.sqrt(variance_of_mean(first) + variance_of_mean(second))
         assert (np.abs(first.mean((0, 1)) - second.mean((0, 1))) <= 5 * error).all()
+
+
+def rows_of(data, rows):
+    return gff.Measurements(data.values[rows], data.features, data.sources[rows])

@@ -64,8 +64,8 @@ def test_changed_files_are_refused(mirror):
 
 def test_synthetic_glass_is_seeded_and_says_what_it_is():
     first, again, other = (gff.datasets.synthetic_glass(seed=seed).background for seed in (1, 1, 2))
-    assert first._digest == again._digest != other._digest
+    assert first._sample.checksum == again._sample.checksum != other._sample.checksum
     assert "synthetic" in repr(first)
     np.testing.assert_allclose(
-        np.diag(first._summary.within_covariance), [0.035**2, 0.028**2], rtol=0.15
+        np.diag(first._sample.summary.within_covariance), [0.035**2, 0.028**2], rtol=0.15
     )

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import case
+from helpers import case, rows_of
 
 import gff_pymc as gff
 
@@ -44,8 +44,9 @@ def test_duplicated_sources_and_a_floor(glass):
     floor = np.quantile(values[:, 0], 0.2)
     values[:, 0] = np.maximum(values[:, 0], floor)
     method = gff.Hierarchical().fit(replace(glass.background, values=values), sampler="exact")
-    first, second = method.compare([[floor, 0.5]], [[floor + 0.01, 0.51]]).warnings
+    first, of_background, second = method.compare([[floor, 0.5]], [[floor + 0.01, 0.51]]).warnings
     assert "B1 = B2" in first
+    assert "floor of non-detects for Pb208" in of_background
     assert "floor for Pb208" in second
 
 
@@ -62,7 +63,7 @@ def test_guards_are_rare_on_nfi_cases(nfi):
 def test_sources_without_replicates_cannot_inflate_the_gff_in_silence(glass):
     def fit(replicated):
         rows = (np.arange(240) < 3 * replicated) | (np.arange(240) % 3 == 0)
-        return gff.GFF().fit(glass.background._rows(rows), sampler="exact")
+        return gff.GFF().fit(rows_of(glass.background, rows), sampler="exact")
 
     assert "keeps only 33%" in fit(20).compare(*case(glass, 1, 1)).warnings[0]
     with pytest.raises(gff.InputError, match="keeps only 11%"):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import case, summary
+from helpers import case, rows_of, summary
 from scipy import special, stats
 
 import gff_pymc as gff
@@ -62,7 +62,7 @@ def test_a_spike_in_a_lone_replicate_misleads_but_is_flagged():
 
 def test_swapping_the_samples_changes_nothing():
     data = gff.datasets.synthetic_glass(features=10, background_sources=50)
-    method = fit(data.background._rows(np.arange(150) % 7 > 0))
+    method = fit(rows_of(data.background, np.arange(150) % 7 > 0))
     for unknown in (1, 2):
         first, second = case(data, 1, unknown)
         assert method.compare(first, second).log10 == pytest.approx(
@@ -87,7 +87,7 @@ def test_marginal_matches_brute_force(p):
     rng = np.random.default_rng(p)
     data = gff.datasets.synthetic_glass(features=p, background_sources=30)
     method, rows, n = fit(data.background), data.unknown.select(1).values, 100_000
-    law, g = method._law, method._density
+    law, g = method._fit.law, method._fit.density
     proposal = stats.multivariate_t(rows.mean(0), law.scale / law.dof, 4, seed=rng)
     means = proposal.rvs(n)
     kernels = np.mean([stats.multivariate_t(c, g.kernel, 3).pdf(means) for c in g.centres], 0)
@@ -102,7 +102,7 @@ def test_marginal_matches_brute_force(p):
     terms = log_likelihood(summary(rows), draws) + np.log(density) - proposal.logpdf(means)
     error = stats.sem(np.exp(terms - special.logsumexp(terms))) * n
     assert error < 0.02
-    found = method._log_marginal(summary(rows)[None])[0]
+    found = method._fit.log_marginal(summary(rows)[None])[0]
     assert found == pytest.approx(special.logsumexp(terms) - np.log(n), abs=4.5 * error)
     np.testing.assert_allclose(g.log_density(means[:50]), np.log(density[:50]), atol=1e-5)
 
@@ -113,7 +113,7 @@ def test_the_law_of_covariances_is_recovered():
     factors = np.linalg.cholesky(stats.invwishart(8, scale, seed=rng).rvs(1500))
     law = fit(
         measurements(rng.normal(0, 20, (1500, 1, 3)) + rng.normal(size=(1500, 4, 3)) @ factors.mT)
-    )._law
+    )._fit.law
     assert law.dof == pytest.approx(8, rel=0.12)
     np.testing.assert_allclose(law.scale / law.dof, scale / 8, rtol=0.1, atol=0.02)
 

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import build, case, unbalanced
+from helpers import build, case, rows_of, unbalanced
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
@@ -24,7 +24,7 @@ def value(name, background, specific, unknown):
 @every_method
 def test_row_order_does_not_matter(name, glass):
     specific, unknown = (sample.values for sample in case(glass, 1, 1))
-    shuffled = glass.background._rows(np.random.default_rng(0).permutation(240))
+    shuffled = rows_of(glass.background, np.random.default_rng(0).permutation(240))
     first = value(name, glass.background, specific, unknown)
     second = value(name, shuffled, specific[::-1], unknown[::-1])
     assert second.log10 == pytest.approx(first.log10, abs=1e-6 + 5 * first.mcse)
@@ -136,7 +136,7 @@ def test_bad_specific(name, specific, message, glass):
         (lambda frame: frame[:9], "3 source"),
         (lambda frame: frame.drop(columns="source"), "--source-column"),
         (lambda frame: frame[::3], "too few replicates"),
-        (lambda frame: frame.assign(Rb85=1.5), "Rb85 never varies"),
+        (lambda frame: frame.assign(Pb208=2.5, Rb85=1.5), "Rb85 never varies"),
         (lambda frame: frame.assign(Rb85=2 * frame.Pb208), "collinear"),
     ],
 )
@@ -209,7 +209,7 @@ def test_predictive_groups_suit_arviz(glass):
     )
     within = simulated.reshape(-1, 3, 2).var(1, ddof=1).mean(0)
     np.testing.assert_allclose(
-        within, np.diag(glass.background._summary.within_covariance), rtol=0.1
+        within, np.diag(glass.background._sample.summary.within_covariance), rtol=0.1
     )
     with quiet():
         assert arviz().loo(background, pointwise=True).pareto_k.size == 80
@@ -217,7 +217,7 @@ def test_predictive_groups_suit_arviz(glass):
 
 def test_gibbs_bridges_a_denominator_where_the_average_fails(glass):
     """With one feature, a grid over (μ, BB′, CC′) gives each normalising constant."""
-    background = glass.background._columns(("Pb208",))
+    background = gff.read_measurements(glass.background.to_frame(), features=["Pb208"])
     method = gff.BayesFactor("oracle").fit(background, sampler="exact", seed=1)
     unknown, prior = np.array([[9.0], [9.3]]), method.prior
     result = method.compare([0.5, 0.6], unknown)

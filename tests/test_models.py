@@ -94,10 +94,10 @@ def test_specific_density(p):
 def test_plug_in_density(p):
     rng = np.random.default_rng(p)
     data = unbalanced(p, rng)
-    law = PlugIn.of(data._summary, 5.0, "published")
-    t = np.linalg.solve(law.coefficients[1:].T, (data._summary.mean - law.coefficients[0]).T).T[
-        data._index[1]
-    ]
+    law = PlugIn.of(data._sample.summary, 5.0, "published")
+    t = np.linalg.solve(
+        law.coefficients[1:].T, (data._sample.summary.mean - law.coefficients[0]).T
+    ).T[data._sample.codes]
     probe = Probe(gff.models.fiducial_background(data))
     at = probe(x := rng.normal(size=probe.size))
     within, fitted = at["within_covariance"], at["mean"] + t @ at["between_factor"].T
@@ -115,7 +115,7 @@ def test_integrated_density(p):
     rng = np.random.default_rng(p)
     data = unbalanced(p, rng, sources=7)
     codes, probe = (
-        data._index[1],
+        data._sample.codes,
         Probe(gff.models.fiducial_background(data, random_effects="integrated", tau=4)),
     )
 
@@ -149,7 +149,7 @@ def test_conjugate_densities(p, role):
     def gap(x):
         at = probe(x)
         names = [name for name in at if name == "mean" or "covariance" in name]
-        expected = densities.log_likelihood(data._summary, {n: at[n] for n in names}).sum()
+        expected = densities.log_likelihood(data._sample.summary, {n: at[n] for n in names}).sum()
         assert at["likelihood"] == pytest.approx(expected)
         spread = np.array(prior.between_scale) * (3 if role == "background" else 1)
         expected += stats.multivariate_normal(prior.mean, spread).logpdf(at["mean"])
@@ -166,7 +166,7 @@ def test_conjugate_densities(p, role):
 @pytest.mark.parametrize("tau", [1.5, 5.0, 80.0])
 def test_t_likelihood_graph(tau):
     rng = np.random.default_rng(0)
-    sources = unbalanced(2, rng)._summary.append(summary([[60.0, -90.0], [61.0, -92.0]]))
+    sources = unbalanced(2, rng)._sample.summary.append(summary([[60.0, -90.0], [61.0, -92.0]]))
     values = {
         "mean": rng.normal(size=2),
         "between_covariance": covariance(2, rng),
@@ -190,7 +190,7 @@ def test_hierarchical_likelihood(p):
     rng = np.random.default_rng(p)
     data = unbalanced(p, rng)
     probe = Probe(gff.models.hierarchical(data))
-    at, sources = probe(rng.normal(size=probe.size)), data._summary
+    at, sources = probe(rng.normal(size=probe.size)), data._sample.summary
     terms = densities.log_scatter_marginal(sources, at["dof"], at["scale"]) + p / 2 * np.log(
         sources.count
     )

@@ -95,7 +95,7 @@ def test_fiducial_numerator_is_the_average_over_the_exact_law(p):
 @pytest.mark.parametrize("form", ["published", "preprint"])
 def test_plug_in_is_the_papers_regression_on_unbalanced_data(form):
     data = unbalanced(2, np.random.default_rng(1))
-    y, codes = data.values, data._index[1]
+    y, codes = data.values, data._sample.codes
     means = np.array([y[codes == source].mean(0) for source in range(12)])
     spread = (means - y.mean(0)).T @ (means - y.mean(0)) / 11
     b = np.linalg.cholesky(spread * (3 / 5 if form == "published" else 1))
@@ -104,7 +104,7 @@ def test_plug_in_is_the_papers_regression_on_unbalanced_data(form):
     design = np.column_stack([np.ones(len(y)), effects[codes]])
     coefficients = np.linalg.lstsq(design, y)[0]
 
-    law = fiducial.PlugIn.of(data._summary, 5.0, form)
+    law = fiducial.PlugIn.of(data._sample.summary, 5.0, form)
     np.testing.assert_allclose(law.coefficients, coefficients, atol=1e-12)
     np.testing.assert_allclose(law.design_gram, design.T @ design, atol=1e-10)
     np.testing.assert_allclose(law.residual_scatter, gram((y - design @ coefficients).T))
@@ -112,7 +112,7 @@ def test_plug_in_is_the_papers_regression_on_unbalanced_data(form):
 
 def test_exact_denominator_is_the_plain_average():
     rng = np.random.default_rng(2)
-    law = fiducial.PlugIn.of(unbalanced(2, rng)._summary, 5.0, "published")
+    law = fiducial.PlugIn.of(unbalanced(2, rng)._sample.summary, 5.0, "published")
     unknown = summary(rng.normal(size=(3, 2)))
     plain = densities.log_likelihood(unknown, law.draw((20_000,), rng) | {"tau": 5.0})
     terms = law.log_denominator_terms(unknown, (40_000,), rng)
@@ -137,7 +137,7 @@ def test_conjugate_marginal_is_the_average_over_the_prior(p):
 def test_gibbs_posterior_matches_a_grid(sources):
     """With 24 sources the sampler compresses each group; with 6 it cannot."""
     rng = np.random.default_rng(3)
-    background = unbalanced(1, rng, sources, between=1.5)._summary
+    background = unbalanced(1, rng, sources, between=1.5)._sample.summary
     prior = Conjugate(np.ones(1), 2 * np.eye(1), np.eye(1), 3, 3, 2)
     axes = np.linspace(-6, 7, 80), np.linspace(-5, 5, 70), np.linspace(-4, 4, 70)
     mean, log_b, log_w = np.meshgrid(*axes, indexing="ij")
@@ -162,7 +162,7 @@ def test_gibbs_posterior_matches_a_grid(sources):
 @pytest.mark.parametrize("between", [3.0, 0.0])
 def test_maximum_likelihood_matches_a_general_optimiser(between):
     """Without any spread between sources, the maximum lies on the boundary."""
-    background = unbalanced(2, np.random.default_rng(4), between=between)._summary
+    background = unbalanced(2, np.random.default_rng(4), between=between)._sample.summary
 
     def cost(x):
         b, w = (gram(np.array([[f[0], 0], f[1:]])) for f in (x[2:5], x[5:]))
@@ -181,16 +181,16 @@ def test_maximum_likelihood_matches_a_general_optimiser(between):
 
 
 def test_nfi_maximised_likelihoods(nfi):
-    background = nfi.background._summary
+    background = nfi.background._sample.summary
     fit = maximum_likelihood.fit_background(background)
-    refit = maximum_likelihood.refit_with(background, fit, nfi.unknown.select(2)._summary)
+    refit = maximum_likelihood.refit_with(background, fit, nfi.unknown.select(2)._sample.summary)
     assert fit.log_likelihood == pytest.approx(4081.300608, abs=1e-5)
     assert refit.log_likelihood[0] == pytest.approx(4085.200675, abs=1e-5)
 
 
 def test_gibbs_density_is_the_posterior_in_its_coordinates():
     rng = np.random.default_rng(5)
-    background = unbalanced(2, rng)._summary
+    background = unbalanced(2, rng)._sample.summary
     prior = Conjugate(np.ones(2), covariance(2, rng), covariance(2, rng), 4, 5, 3)
     draws = prior.draw_prior(True, (4,), rng)
     expected = stats.multivariate_normal(prior.mean, 3 * prior.between_scale).logpdf(draws["mean"])

@@ -5,6 +5,7 @@ import pytest
 from helpers import MODELS, case
 
 import gff_pymc as gff
+from gff_pymc._models.prior import conjugate_of
 
 ORACLE = gff.Prior.published("oracle")
 
@@ -21,7 +22,7 @@ def test_toml_and_repr_round_trip(tmp_path):
 
 
 def test_printed_spreads_are_those_of_draws():
-    draws = ORACLE._conjugate.draw_prior(False, (200_000,), np.random.default_rng(0))
+    draws = conjugate_of(ORACLE).draw_prior(False, (200_000,), np.random.default_rng(0))
     line = next(line for line in str(ORACLE).splitlines() if "within a source" in line)
     printed = float(line.split(":")[1].split()[0])
     assert printed == pytest.approx(
@@ -74,7 +75,9 @@ def test_no_prior_is_picked_in_silence(glass):
 def test_priors_follow_features_by_name(glass):
     pair, prior = case(glass, 1, 1), MODELS / "prior.toml"
     first = fitted(prior, glass.background).compare(*pair)
-    swapped = fitted(prior, glass.background._columns(("Rb85", "Pb208"))).compare(*pair)
+    swapped = fitted(
+        prior, gff.read_measurements(glass.background.to_frame(), features=["Rb85", "Pb208"])
+    ).compare(*pair)
     assert (first.prior, first.favours) == ("moderate", "Hp")
     assert swapped.log10_numerator == pytest.approx(first.log10_numerator)
 

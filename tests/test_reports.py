@@ -7,8 +7,8 @@ from helpers import case
 from matplotlib.figure import Figure
 
 import gff_pymc as gff
-from gff_pymc._evaluation.scoring import Scores
 from gff_pymc._report.verbal import DEFAULT_SCALE
+from gff_pymc._validation.scoring import Scores
 
 HOSTILE = "<b>$x_1 $\\bad{ =1+1"
 PLOTS = ["boxes", "fiducial_auc", "calibration_discrepancy", "ece", "tippett", "pav"]
@@ -40,8 +40,11 @@ def page(subject, tmp_path, **options):
     ],
 )
 def test_every_plot_draws_or_says_why_not(name, change, validation):
-    values = change(validation.values.log10.to_numpy(), validation._same)
-    awkward = replace(validation, _scores={HOSTILE: Scores(values, np.zeros(400, int))})
+    values = change(validation.values.log10.to_numpy(), validation._inner.same)
+    awkward = replace(
+        validation,
+        _inner=replace(validation._inner, scores={HOSTILE: Scores(values, np.zeros(400, int))}),
+    )
     ax = Figure().add_subplot()
     assert getattr(gff.plots, name)(awkward, ax=ax) is ax
     ax.figure.draw_without_rendering()
@@ -60,14 +63,15 @@ def test_case_report(exact, glass, validation, tmp_path):
     html = page(result, tmp_path, others=[other], validation=validation, command="gff compare")
     bound = f"{validation.metrics.elub_lower.item():.2f}"
     for words in (
-        result._headline,
+        f"log10 GFF &lt;= {bound}",
+        f"own value, {result.log10:.2f}",
         "came from the specific",
         "ENFSI",
         "for Hd over Hp",
         "R-hat",
         "Other methods",
         f"validated bound of {bound}",
-        glass.background._digest,
+        result.digest,
     ):
         assert words in html
     assert not re.search("guilt|probability (that|of)", html)

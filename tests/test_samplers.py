@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_law, case, unbalanced
+from helpers import assert_same_law, case, rows_of, unbalanced
 
 import gff_pymc as gff
 from gff_pymc._compat import arviz
@@ -98,6 +98,10 @@ def test_a_gross_outlier_gets_a_bridged_denominator(nuts, exact, glass):
     specific = glass.specific.select(1)
     unknown = specific.values[:2] + np.array([[0.4, -0.4], [-0.4, 0.4]])
     result, expected = nuts.compare(specific, unknown), exact.compare(specific, unknown)
+    assert result.diagnostics["denominator"]["estimator"] == "exact"
+    assert result.log10_closed_form is None
+    assert result.log10 == pytest.approx(expected.log10, abs=4.5 * result.mcse)
+    result = gff.GFF(estimator="bridge").fit(glass.background, seed=1).compare(specific, unknown)
     assert result.diagnostics["denominator"]["estimator"] == "bridge"
     assert result.reliable
     assert result.log10 == pytest.approx(expected.log10, abs=4.5 * result.mcse)
@@ -105,7 +109,7 @@ def test_a_gross_outlier_gets_a_bridged_denominator(nuts, exact, glass):
 
 @builtin
 def test_bayes_factor_nuts_matches_gibbs_on_unbalanced_data(glass):
-    background = glass.background._rows(np.arange(240) % 7 > 1)
+    background = rows_of(glass.background, np.arange(240) % 7 > 1)
     pair = case(glass, 1, 1)
     method, gibbs = (
         gff.BayesFactor("oracle").fit(background, sampler=s, seed=1) for s in ("nuts", "exact")
@@ -121,7 +125,7 @@ def test_bayes_factor_nuts_matches_gibbs_on_unbalanced_data(glass):
 @builtin
 def test_integrated_effects_undo_the_plug_ins_shrinkage(glass, exact):
     method = gff.GFF(random_effects="integrated").fit(glass.background, seed=1)
-    unbiased = np.diag(glass.background._summary.within_covariance)
+    unbiased = np.diag(glass.background._sample.summary.within_covariance)
     for fit, share in ((method, 1), (exact, 2 / 3)):
         within = fit.idata.posterior["within_covariance"].values.mean((0, 1))
         np.testing.assert_allclose(np.diag(within), share * unbiased, rtol=0.05)
@@ -140,7 +144,7 @@ def test_hierarchical_draws_surround_the_learnt_law(glass):
     typical = (posterior["scale"] / posterior["dof"]).values[..., 0, 0]
     assert (
         np.quantile(typical, 0.01)
-        < fast._law.scale[0, 0] / fast._law.dof
+        < fast._fit.law.scale[0, 0] / fast._fit.law.dof
         < np.quantile(typical, 0.99)
     )
     averaged = method.fit(glass.background, seed=1, estimator="average").compare(*case(glass, 1, 1))

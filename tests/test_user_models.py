@@ -106,11 +106,10 @@ def test_a_value_that_the_priors_read_is_part_of_the_model(glass):
         pm.Normal("mean", 0, spread, dims="feature")
         pm.Deterministic("within_covariance", pm.HalfNormal("sd") * np.eye(2))
 
-    first, second = (gff.BayesFactor(model=gff.UserModel(specific, priors())) for _ in range(2))
-    first._attach(glass.background)
+    settings = gff.BayesFactor(model=gff.UserModel(specific, priors()))._inner
+    first = settings.on(glass.background._sample)
     spread = 2.0
-    second._attach(glass.background)
-    assert first._options() != second._options()
-    recipe = first._specific_recipe(glass.specific._summary[0], None)
+    assert first.digest != settings.on(glass.background._sample).digest
+    recipe = first.specific_recipe(glass.specific._sample.summary[0], None)
     with pytest.raises(gff.InputError, match="changed since it was fitted"):
         recipe.build()

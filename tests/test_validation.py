@@ -3,12 +3,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import build, case
+from helpers import build, case, rows_of
 
 import gff_pymc as gff
-from gff_pymc._evaluation import scoring, studies
-from gff_pymc._evaluation.designs import folds_of
-from gff_pymc._evaluation.logistic import fit_calibration
+from gff_pymc._casework.case import Request, compare
+from gff_pymc._methods.calibration import Calibration
+from gff_pymc._validation import scoring, studies
+from gff_pymc._validation.calibrating import logistic
+from gff_pymc._validation.designs import Plan, cross_validation
 
 NAMES = ["gff", "bf-prosecution", "lr", "hierarchical"]
 SMALL = {"n_same": 10, "n_different": 20, "seed": 1}
@@ -30,7 +32,7 @@ def small_blocks(monkeypatch):
 @pytest.mark.parametrize("name", NAMES[:3])
 def test_blocks_give_the_values_of_single_cases(name, glass):
     method = build(name).fit(glass.background, sampler="exact", seed=1)
-    unknowns = glass.unknown._rows(np.arange(40) != 3)
+    unknowns = rows_of(glass.unknown, np.arange(40) != 3)
     for row in gff.validate(method, glass.specific, unknowns).values[:3].itertuples():
         expected = method.compare(glass.specific.select(row.specific), unknowns.select(row.unknown))
         assert row.log10 == pytest.approx(expected.log10, abs=1e-5)
@@ -100,7 +102,7 @@ def test_study_three_draws_distinct_nfi_pairs(nfi):
 
 
 def test_folds_share_no_source_and_no_row(glass):
-    trials = folds_of(glass.background, 1, 5, seed=1)
+    trials = cross_validation(glass.background._sample, Plan(), 1, seed=1)
     assert sorted(label for trial in trials for label in trial.specifics.labels) == sorted(
         glass.background.labels
     )
@@ -175,14 +177,14 @@ def test_most_misleading_pairs(exact, glass):
 
 def test_logistic_calibration_undoes_a_known_distortion():
     same, different = np.random.default_rng(0).normal([[2], [-2]], 2, (2, 50_000)) / np.log(10)
-    found = fit_calibration(300 * same - 1000, 300 * different - 1000, 3, 2)
+    found = Calibration(*logistic(300 * same - 1000, 300 * different - 1000), -2, 3, 3, 2)
     assert (300 * found.slope, found.intercept - 1000 * found.slope) == pytest.approx(
         (1, 0), abs=0.03
     )
     assert (found(-1e9), found(1e9)) == (found.lower, found.upper)
-    assert 0 < fit_calibration(same + 10, different - 10, 3, 2).slope < 10
+    assert 0 < logistic(same + 10, different - 10)[1] < 10
     with pytest.raises(gff.InputError, match="cannot be calibrated"):
-        fit_calibration(different, same, 3, 2)
+        logistic(different, same)
 
 
 def test_calibration_mends_the_defense_prior_and_shows_both_values(glass):
@@ -230,7 +232,7 @@ def test_a_chosen_estimator_is_the_one_validated(glass):
     method = gff.GFF(sampler="exact", estimator="average").fit(glass.background, seed=1)
     found = gff.validate(method, glass.specific.select(1), glass.unknown, workers=1)
     assert found.metrics.n_unreliable.item() > 0
-    assert found.values.log10[1] == method._compare(*case(glass, 1, 2)).log10
+    assert found.values.log10[1] == compare(method._fit, *case(glass, 1, 2), Request()).value.log10
 
 
 def test_a_calibration_keeps_its_doubts_and_survives_a_change_of_sampler(glass):

@@ -1,131 +1,140 @@
 """The commands for one case."""
 
-import copy
-import itertools
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
+from gff_pymc._casework import defaults, whole
+from gff_pymc._casework import sensitivity as prior_sensitivity
+from gff_pymc._casework.case import Request
+from gff_pymc._casework.case import compare as compare_pair
+from gff_pymc._casework.validated import Validated
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.options import (
     CaseOptions,
     Fitted,
+    IntervalOptions,
     MethodOptions,
+    NoRange,
     Report,
+    Sampler,
+    Seed,
+    Spread,
+    read_pairs,
     split_priors,
 )
 from gff_pymc._cli.output import check_outputs, command_line, show
-from gff_pymc._data.measurements import measurements_of
+from gff_pymc._data.description import headline
+from gff_pymc._data.example import example_files
+from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.synthetic import synthetic_glass
-from gff_pymc._errors import InputError, check_choice
-from gff_pymc._evaluation import sensitivity as prior_sensitivity
-from gff_pymc._evaluation.validate import calibrate
-from gff_pymc._methods import storage
-from gff_pymc._methods.base import choose_seed
-from gff_pymc._methods.fiducial_factor import GFF
+from gff_pymc._errors import InputError, check_choice, listing
+from gff_pymc._files import make_folder, write_text
+from gff_pymc._guards.findings import texts
+from gff_pymc._methods.bayes_factor import BayesSettings
+from gff_pymc._methods.fiducial_factor import FiducialSettings
+from gff_pymc._methods.fit import choose_seed
+from gff_pymc._models.prior import ATTITUDES
 from gff_pymc._models.user_model import UserModel
-from gff_pymc._progress import progress_bar
-from gff_pymc._report.pages import supported_range, write_report
-from gff_pymc._report.verbal import VerbalScale
+from gff_pymc._report import pages, results, tables
+from gff_pymc._report.details import Details
+from gff_pymc._report.verbal import read_scale
+from gff_pymc._storage import fits as stored
+from gff_pymc._validation.calibrating import calibrate
+from gff_pymc._validation.tasks import Runner
 
-_Sampler = Annotated[Text, option("nuts, metropolis or exact.")]
-_Seed = Annotated[int | None, option("Default: one is chosen and reported.")]
 
-
-def demo(sampler: _Sampler = None, seed: _Seed = None) -> None:
+def demo(sampler: Sampler = None, seed: Seed = None) -> None:
     """Run a same-source and a different-source case of synthetic glass through PyMC."""
-    glass = synthetic_glass()
+    background, specifics, unknowns = map(sample_of, synthetic_glass())
     print(
         "Synthetic glass: two elements in 659 background windows, and a broken window measured\n"
-        "3 times. The first run compiles the PyMC models, which takes about a minute.",
+        "3 times. The first run also compiles the PyMC models.",
         flush=True,
     )
-    method = GFF().fit(glass.background, sampler=sampler, seed=seed)
+    fit = FiducialSettings().with_sampler(sampler).fit(background, choose_seed(seed), True)
     for label, truth in (("1", "is from that window"), ("2", "is from another window")):
-        result = method._compare(glass.specific.select(1), glass.unknown.select(label))
-        print(f"\nGlass found on a suspect, which in truth {truth}:\n\n{result}", flush=True)
+        case = compare_pair(fit, specifics.select(1), unknowns.select(label), Request())
+        shown = results.as_text(case, warnings=True)
+        print(f"\nGlass found on a suspect, which in truth {truth}:\n\n{shown}", flush=True)
     closing = (
         "The generalized fiducial factor (GFF) weighs Hp against Hd without priors. A log10 "
         "above 0 supports Hp, below 0 Hd, and each unit is a factor of ten. It is not the "
-        "probability of either. The closed form checks the sampler. For your own files, see "
-        "gff compare --help."
+        "probability of either. The closed form checks the sampler. For a whole case from an "
+        "instrument's file, see gff example."
     )
     print("\n" + textwrap.fill(closing, 96))
+
+
+def example(
+    out: Annotated[str, option("The folder to write them in.", None, "DIR")] = "example",
+) -> None:
+    """Write the files of a synthetic case: a background, an instrument's run and its details."""
+    folder, files = make_folder(out), example_files()
+    changed = [
+        n
+        for n, text in files.items()
+        if (folder / n).exists() and (folder / n).read_bytes() != text.encode()
+    ]
+    if changed:
+        raise InputError(f"{out} already holds another {listing(changed)}. Choose a new --out.")
+    for name, text in files.items():
+        write_text(folder / name, text)
+    print(f"Wrote the synthetic {listing(files)} in {out}. In truth, Q1, Q2 and Q4 are from K.")
 
 
 def compare(
     case: CaseOptions,
     data: DataOptions,
     choice: MethodOptions,
+    criterion: IntervalOptions,
+    group: Annotated[
+        bool, typer.Option("--group", help="Sort the recovered fragments into sources.")
+    ] = False,
     fitted: Fitted = None,
-    report: Report = None,
     validation: Annotated[
-        Text, option("For the report: the output of `gff validate --json`.", None, "FILE.json")
+        Text, option("Take the range from `gff validate --json`.", None, "FILE.json")
+    ] = None,
+    no_range: NoRange = False,
+    report: Report = None,
+    details: Annotated[
+        Text, option("For the report: the case's particulars.", None, "FILE.toml")
     ] = None,
     scale: Annotated[Text, option("For the report: your verbal scale.", None, "FILE.toml")] = None,
     json: Json = False,
 ) -> None:
     """Weigh each unknown against each specific source."""
-    check_outputs(
-        [report],
-        data.background,
-        case.specific,
-        case.unknown,
-        fitted,
-        validation,
-        scale,
-        choice.prior,
-        choice.model,
-    )
-    if (validation or scale) and not report:
-        raise InputError("--validation and --scale are for the report. Add --report FILE.html.")
-    words = VerbalScale.from_toml(scale) if scale else None
-    methods = [choice.load(fitted, data)] if fitted else choice.build()
-    background = methods[0].background if fitted else measurements_of(data.read_background())
-    specifics, unknowns = (
-        list(m._split().values())
-        for m in [*map(measurements_of, data.read_samples(background._sample, *case.files))]
-    )
-    if report and len(specifics) * len(unknowns) > 1:
-        raise InputError("A report is of one pair. Choose it with --specific-id and --unknown-id.")
-    for method in methods:
-        # Refuse a bad case now, not after sampling the background.
-        probe = copy.copy(method)
-        probe._attach(background)
-        for specific in specifics:
-            probe._one_source(specific, "specific")
+    read = fitted, validation, details, scale, choice.prior, choice.model
+    check_outputs([report], data.background_files, *case.paths, *read)
+    if (details or scale) and not report:
+        raise InputError("--details and --scale are for the report. Add --report FILE.html.")
+    words, particulars = read_scale(scale), Details.read(details)
+    given = Validated.read(validation) if validation else None
+    loaded = choice.load(fitted, data) if fitted else None
+    methods = [] if loaded else choice.build()
+    background = loaded.background if loaded else data.read_background()
+    specifics, unknowns = case.read(data, background)
+    seed = loaded.seed if loaded and choice.seed is None else choose_seed(choice.seed)
+    request = Request(seed, no_range, given, criterion.read(background))
 
-    seed = methods[0]._seed if fitted and choice.seed is None else choose_seed(choice.seed)
-    if not fitted:
-        methods = [method.fit(background, seed=seed) for method in methods]
-    if choice.calibrate:
-        methods = [method if method._calibration else calibrate(method) for method in methods]
-    if validation:
-        supported_range(methods[0], validation)
-    cases = list(itertools.product(specifics, unknowns, methods))
-    with progress_bar("Comparing", len(cases), len(cases) > 1) as tick:
-        results = []
-        for specific, unknown, method in cases:
-            method._progress = len(cases) == 1
-            results.append(method._compare(specific, unknown, seed))
-            tick()
-    several = len(specifics) * len(unknowns) > 1
-    show(
-        "\n\n".join(result._text(warnings=False) for result in results),
-        {"results": [result.to_dict() for result in results]},
-        [f"{r.specific} v {r.unknown}: " * several + text for r in results for text in r.warnings],
-        json,
-    )
-    if report:
-        write_report(
-            results[0],
-            report,
-            others=results[1:],
-            validation=validation,
-            scale=words,
-            command=command_line(seed),
+    if loaded:
+        fits, refused = whole.admit([loaded], background, specifics)
+    else:
+        methods = choice.or_shared(
+            methods, background, lambda m: defaults.takes(m, background, specifics)
         )
+        probes, refused = whole.admit(methods, background, specifics)
+        fits = [probe.settings.fit(probe.background, seed, True) for probe in probes]
+    if choice.calibrate:
+        fits = [fit if fit.calibration else calibrate(fit, None, Runner()) for fit in fits]
+    found = replace(whole.compare_all(fits, specifics, unknowns, request, group), refused=refused)
+    show(tables.whole_text(found), found.to_dict(), found.warnings, json)
+    if report:
+        pages.write_case(found, report, words, particulars, command_line(seed))
 
 
 def fit(
@@ -139,43 +148,51 @@ def fit(
     json: Json = False,
 ) -> None:
     """Fit a background once and store it, for --fitted."""
-    check_outputs([out], data.background, specific, unknown, choice.prior, choice.model)
-    method, *others = choice.build()
-    if others:
+    check_outputs([out], data.background_files, specific, unknown, choice.prior, choice.model)
+    if len(methods := choice.build()) > 1:
         raise InputError("A stored fit holds one method. Run gff fit once for each.")
     if (specific or unknown) and not choice.calibrate:
         raise InputError(
             "Here --specific and --unknown are pairs to calibrate on. Add --calibrate."
         )
-    background = measurements_of(data.read_background())
-    pairs = (
-        [
-            *map(
-                measurements_of,
-                data.read_samples(background._sample, (specific, None), (unknown, None)),
-            )
-        ]
-        if specific or unknown
-        else []
+    background = data.read_background()
+    pairs = read_pairs(data, background, specific, unknown)
+    specifics = pairs[0] if pairs else None
+    (method,) = choice.or_shared(
+        methods, background, lambda m: defaults.takes(m, background, specifics, 0.5)
     )
-    method.fit(background, seed=choice.seed)
-    method = calibrate(method, *pairs) if choice.calibrate else method
-    method.save(out)
-    warnings = method._fit_problems() + method._fit_warnings()
-    warnings += method._calibration.doubts if method._calibration else []
+    found = method.fit(background, choose_seed(choice.seed), True)
+    found = calibrate(found, pairs, Runner()) if choice.calibrate else found
+    stored.save(found, out)
+    warnings = texts(found.chain_findings + found.findings)
+    warnings += found.calibration.doubts if found.calibration else ()
     summary = {
         "out": out,
         "method": method.name,
-        "seed": method.seed,
-        "features": background.features,
+        "label": found.label,
+        "digest": found.digest,
+        "seed": found.seed,
+        "features": found.background.features,
         "warnings": warnings,
     }
-    show(
-        f"Stored {storage.describe(method)['label']}, seed {method.seed}, in {out}\n{background}",
-        summary,
-        warnings,
-        json,
-    )
+    text = f"Stored {found.label}, seed {found.seed}, digest {found.digest[:12]}, in {out}"
+    show(f"{text}\n{headline(found.background)}", summary, warnings, json)
+
+
+def prior(
+    out: Annotated[str, option("Where to write it.", None, "FILE.toml")],
+    data: DataOptions,
+    prior: Annotated[
+        str, option("The attitude to start from (default: prosecution).", None, "|".join(ATTITUDES))
+    ] = "prosecution",
+) -> None:
+    """Write a conjugate prior that suits a background, to edit and pass to --prior."""
+    check_outputs([out], data.background_files)
+    check_choice("--prior", prior, ATTITUDES)
+    background = data.read_background()
+    probe = BayesSettings(attitude=prior).on(background)
+    probe.settings.prior.to_toml(out)
+    show(f"Wrote {out}\n{probe.settings.prior}", {}, texts(probe.findings), False)
 
 
 def sensitivity(
@@ -189,26 +206,29 @@ def sensitivity(
         Texts, option("Your own PyMC priors. May be repeated.", None, "FILE.py")
     ] = None,
     sweep: Annotated[
-        Text, option("From prosecution to defense in within_dof, between_scale or both.")
+        Text,
+        option("Move this from prosecution to defense.", None, "|".join(prior_sensitivity.SWEEPS)),
     ] = None,
     plot: Annotated[Text, option("Write the plot, as .png, .pdf or .svg.", None, "FILE")] = None,
-    sampler: _Sampler = None,
-    seed: _Seed = None,
+    spread: Spread = None,
+    sampler: Sampler = None,
+    seed: Seed = None,
+    no_range: NoRange = False,
     json: Json = False,
 ) -> None:
     """Run one case under several priors, beside the GFF and the LR."""
-    check_outputs([plot], data.background, case.specific, case.unknown, prior, model)
+    check_outputs([plot], data.background_files, *case.paths, prior, model)
     if plot:
         check_choice("The plot's file type", Path(plot).suffix.lower(), [".png", ".pdf", ".svg"])
-    background, seed = measurements_of(data.read_background()), choose_seed(seed)
-    samples = [*map(measurements_of, data.read_samples(background._sample, *case.files))]
+    background = data.read_background()
+    samples = case.read(data, background)
     if any(len(sample.labels) > 1 for sample in samples):
         raise InputError("Choose one pair with --specific-id and --unknown-id.")
     priors = [*split_priors(prior), *map(UserModel.from_file, model or [])] or None
     found = prior_sensitivity.sensitivity(
-        background, *samples, priors=priors, sweep=sweep, sampler=sampler, seed=seed
+        background, samples, priors, sweep, sampler, spread, Request(seed, no_range)
     )
-    show(found._text(), found.to_dict(), found._warnings, json)
+    show(tables.comparison_text(found), found.to_dict(), found.warnings, json)
     if plot:
         from gff_pymc._report import figures
 

@@ -5,77 +5,101 @@ from typing import Annotated
 
 import typer
 
+from gff_pymc._casework import defaults
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.options import (
     Fitted,
+    IntervalOptions,
     MethodOptions,
     Report,
     RunOptions,
+    Seed,
+    read_pairs,
 )
 from gff_pymc._cli.output import check_outputs, command_line, resumable, show
-from gff_pymc._data.measurements import measurements_of
-from gff_pymc._evaluation import studies
-from gff_pymc._evaluation import validate as validating
 from gff_pymc._files import make_folder, write_text
-from gff_pymc._report.pages import write_report
+from gff_pymc._methods.fit import Fit, Settings, choose_seed
+from gff_pymc._report import pages, validations
+from gff_pymc._validation import export, studies
+from gff_pymc._validation.designs import Plan
+from gff_pymc._validation.run import by_name, run_validation
+from gff_pymc._validation.tasks import Runner
+from gff_pymc._validation.validate import Study
 
 
 def validate(
     data: DataOptions,
     choice: MethodOptions,
+    criterion: IntervalOptions,
     run: RunOptions,
     specific: Annotated[Texts, option("Control samples of known sources.", None, "FILE")] = None,
     unknown: Annotated[Texts, option("Equal labels mean the same source.", None, "FILE")] = None,
     fitted: Fitted = None,
-    folds: Annotated[int, typer.Option(help="For cross-validation.")] = 5,
+    folds: Annotated[int, typer.Option(help="For cross-validation.", metavar="N")] = 5,
+    case_size: Annotated[
+        Text,
+        option("Draw M control and K recovered replicates (with fragments: 3:1).", None, "M:K"),
+    ] = None,
+    rounds: Annotated[int | None, option("How often to draw them.", None, "N")] = None,
+    criteria: Annotated[Text, option("Limits that must be met.", None, "FILE.toml")] = None,
     values: Annotated[Text, option("Write every pair's value.", None, "FILE.csv")] = None,
     report: Report = None,
     json: Json = False,
 ) -> None:
     """Measure methods on pairs of known origin, or by cross-validating the background."""
-    check_outputs(
-        [values, report], data.background, specific, unknown, fitted, choice.prior, choice.model
-    )
-    methods = [choice.load(fitted, data)] if fitted else choice.build()
-    background = methods[0].background if fitted else measurements_of(data.read_background())
-    samples = (
-        [
-            *map(
-                measurements_of,
-                data.read_samples(background._sample, (specific, None), (unknown, None)),
+    read = specific, unknown, fitted, criteria, choice.prior, choice.model
+    check_outputs([values, report], data.background_files, *read)
+    plan, seed = Plan.asked(folds, case_size, rounds), choice.seed
+    loaded = choice.load(fitted, data) if fitted else None
+    built = [] if loaded else choice.build()
+    background = loaded.background if loaded else data.read_background()
+    pairs = read_pairs(data, background, specific, unknown)
+    specifics = pairs[0] if pairs else None
+    methods: list[Settings | Fit] = (
+        [loaded]
+        if loaded
+        else [
+            *choice.or_shared(
+                built, background, lambda m: defaults.can_validate(m, background, specifics, plan)
             )
         ]
-        if specific or unknown
-        else []
     )
     with resumable(run, values or report) as options:
-        found = validating.validate(
-            methods,
-            *samples,
-            background=background,
+        runner = Runner(**options)
+        if seed is None:
+            seed = loaded.seed if loaded else runner.lasting_seed(choose_seed(None))
+        study = Study(
+            background,
+            pairs,
+            plan,
+            choose_seed(seed),
+            runner,
+            choice.sampler,
             calibrated=choice.calibrate,
-            folds=folds,
-            sampler=choice.sampler,
-            seed=choice.seed,
-            **options,
         )
-        show(found._text(), found.to_dict(), found.warnings, json)
+        named = by_name(methods, choice.calibrate)
+        found = run_validation(named, study, criterion.read(background), criteria)
+        show(validations.as_text(found), export.to_dict(found), found.all_warnings, json)
         if values:
-            found.to_csv(values)
+            export.to_csv(found, values)
         if report:
-            write_report(found, report, command=command_line(found.seed))
+            pages.write_validation(found, report, command_line(found.seed))
 
 
 def study(
     number: Annotated[
-        int, typer.Argument(min=1, max=3, help="1 and 2 are synthetic; 3 is the NFI data.")
+        int,
+        typer.Argument(
+            min=1, max=3, metavar="1|2|3", help="1 and 2 are synthetic; 3 is the NFI data."
+        ),
     ],
     out: Annotated[str, option("The folder for values, summary, figures and report.", None, "DIR")],
     run: RunOptions,
-    n_same: Annotated[int, typer.Option(help="Hp events.")] = 320,
-    n_different: Annotated[int, typer.Option(help="Hd events.")] = 3000,
-    seed: Annotated[int | None, option("Default: one is chosen and reported.")] = None,
+    n_same: Annotated[int, typer.Option(help="Hp events.", metavar="N")] = 320,
+    n_different: Annotated[int, typer.Option(help="Hd events.", metavar="N")] = 3000,
+    spread: Annotated[str, option("shared adds that GFF.", None, "own|shared")] = "own",
+    seed: Seed = None,
     json: Json = False,
 ) -> None:
     """Reproduce one of the paper's three studies."""
@@ -83,10 +107,10 @@ def study(
 
     folder = make_folder(out)
     with resumable(run, folder / "study") as options:
-        found = studies.study(number, n_same=n_same, n_different=n_different, seed=seed, **options)
-        show(found._text(), found.to_dict(), found.warnings, json)
-        found.to_csv(folder / "values.csv")
-        write_text(folder / "summary.json", json_text.dumps(found.to_dict(), indent=2))
+        found = studies.study(number, n_same, n_different, spread, seed, Runner(**options))
+        show(validations.as_text(found), export.to_dict(found), found.all_warnings, json)
+        export.to_csv(found, folder / "values.csv")
+        write_text(folder / "summary.json", json_text.dumps(export.to_dict(found), indent=2))
         for name, figure in figures.of_validation(found).items():
             figures.save(figure, folder / f"{name}.png")
-        write_report(found, folder / "report.html", command=command_line(found.seed))
+        pages.write_validation(found, folder / "report.html", command_line(found.seed))

@@ -1,22 +1,42 @@
-"""The options that commands share, and the data and methods that they describe."""
+"""The options that commands share, and the methods and samples that they describe."""
 
+import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
 
+from gff_pymc._casework import defaults
+from gff_pymc._casework.whole import split_case
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Text, Texts, given, option
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
-from gff_pymc._methods.base import Method
-from gff_pymc._methods.loading import METHODS, load
+from gff_pymc._methods.fit import Fit, Settings
+from gff_pymc._methods.interval import Interval
+from gff_pymc._methods.registry import METHODS
+from gff_pymc._sampling.draws import SAMPLERS, Sampling
+from gff_pymc._storage import fits
+
+Sampler = Annotated[
+    Text, option("Default: nuts for a case, exact for many.", "Sampling", "|".join(SAMPLERS))
+]
+Seed = Annotated[int | None, option("Default: one is chosen and reported.", "Sampling", "N")]
+Spread = Annotated[
+    Text,
+    option(
+        "For gff: the paper's own spread, or ours, which takes any case.", "Method", "own|shared"
+    ),
+]
+NoRange = Annotated[bool, typer.Option("--no-range", help="Skip the supported range.")]
 
 
 @dataclass(frozen=True)
 class MethodOptions:
     method: Annotated[
         Texts,
-        option("gff (default), bf, lr or hierarchical. List or repeat it for several.", "Method"),
+        option("Default: gff. List or repeat it for several.", "Method", "|".join(METHODS)),
     ] = None
     prior: Annotated[
         Texts,
@@ -27,15 +47,19 @@ class MethodOptions:
         ),
     ] = None
     model: Annotated[Text, option("For bf: your own PyMC priors.", "Method", "FILE.py")] = None
+    spread: Spread = None
+    spread_dof: Annotated[
+        float | None, option("For the shared spread: its ν. Default: learnt.", "Method", "X")
+    ] = None
     tau: Annotated[
         float | None,
-        option("For gff: the random effects' degrees of freedom (default 5).", "Method"),
+        option("For gff: the random effects' degrees of freedom (default 5).", "Method", "X"),
     ] = None
     between_estimate: Annotated[
-        Text, option("For gff: published (default) or preprint.", "Method")
+        Text, option("For gff. Default: published.", "Method", "published|preprint")
     ] = None
     random_effects: Annotated[
-        Text, option("For gff: plugin (default) or integrated.", "Method")
+        Text, option("For gff. Default: plugin.", "Method", "plugin|integrated")
     ] = None
     calibrate: Annotated[
         bool,
@@ -45,27 +69,22 @@ class MethodOptions:
             rich_help_panel="Method",
         ),
     ] = False
-    sampler: Annotated[
-        Text,
-        option(
-            "nuts, metropolis or exact. Default: nuts for a case, exact to validate.", "Sampling"
-        ),
-    ] = None
+    sampler: Sampler = None
     estimator: Annotated[
-        Text, option("auto (default), average, bridge, exact or appendix.", "Sampling")
+        Text, option("Default: auto.", "Sampling", "|".join(Settings.estimators))
     ] = None
-    draws: Annotated[int | None, option("For each chain.", "Sampling")] = None
-    tune: Annotated[int | None, option("For each chain.", "Sampling")] = None
-    seed: Annotated[int | None, option("Default: one is chosen and reported.", "Sampling")] = None
+    draws: Annotated[int | None, option("For each chain.", "Sampling", "N")] = None
+    tune: Annotated[int | None, option("For each chain.", "Sampling", "N")] = None
+    seed: Seed = None
 
     @property
     def _fiducial(self) -> dict[str, Any]:
-        names = ("tau", "between_estimate", "random_effects")
+        names = ("spread", "spread_dof", "tau", "between_estimate", "random_effects")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
-    def build(self) -> list[Method]:
+    def build(self) -> list[Settings]:
         priors: list[dict[str, Text]] = [{"prior": prior} for prior in split_priors(self.prior)]
-        priors += [{"model": self.model}] * bool(self.model)
+        priors += [{"model": self.model}] if self.model else []
         names = [name.strip() for entry in self.method or [] for name in entry.split(",")]
         names = list(dict.fromkeys(names)) or ["bf" if priors else "gff"]
         for name in names:
@@ -74,27 +93,45 @@ class MethodOptions:
             raise InputError("--prior and --model are for the Bayes factor. Add --method bf.")
         if self._fiducial and "gff" not in names:
             raise InputError(f"{_flags(list(self._fiducial))} is for the GFF. Add --method gff.")
-        settings = {
-            "sampler": self.sampler,
-            "estimator": self.estimator or "auto",
-            "draws": self.draws,
-            "tune": self.tune,
-        }
         variants: dict[str, Any] = {"gff": [self._fiducial], "bf": priors or [{}]}
-        return [METHODS[n](**own, **settings) for n in names for own in variants.get(n, [{}])]  # type: ignore[arg-type]
+        return [
+            METHODS[name].asked(**own, **self._common)
+            for name in names
+            for own in variants.get(name, [{}])
+        ]
 
-    def load(self, path: str, data: DataOptions) -> Method:
-        method = load(path, model=self.model)
-        kept = vars(method._sampling) | method._options() | {"estimator": method._estimator}
-        kept |= {"method": [method.name], "prior": [kept.get("attitude")]}
+    @property
+    def _common(self) -> dict[str, Any]:
+        sampling = Sampling(self.sampler, self.draws, self.tune)
+        return {"sampling": sampling, "estimator": self.estimator or "auto"}
+
+    def or_shared(
+        self, methods: list[Settings], background: Sample, is_defined: Callable[[Settings], bool]
+    ) -> list[Settings]:
+        """The shared spread, if the user chose no form and the paper's is undefined."""
+        chosen = self.method or self.prior or self.model or self._fiducial.keys() - {"tau"}
+        if chosen or is_defined(methods[0]):
+            return methods
+        shared = METHODS["gff"].asked(spread="shared", **self._fiducial, **self._common)
+        if not defaults.takes(shared, background, None):
+            return methods
+        print(f"Note: {defaults.NOTE}", file=sys.stderr)
+        return [shared]
+
+    def load(self, path: str, data: DataOptions) -> Fit:
+        fit = fits.load(path, self.model)
+        settings = fit.settings
+        kept = {"spread": "own"} | vars(settings.sampling) | settings.options
+        kept |= {"estimator": settings.estimator, "method": [settings.name]}
+        kept |= {"prior": [kept.get("attitude")]}
         free = ("model", "calibrate", "seed")
         asked = {name: value for name, value in given(self, self).items() if name not in free}
         conflicts = [name for name, value in asked.items() if value != kept.get(name)]
-        if conflicts := conflicts + data.conflicts(method.background._sample):
+        if conflicts := conflicts + data.conflicts(fit.background):
             raise InputError(
                 f"{path} fixes what {_flags(conflicts)} would change. Leave that out, or fit again."
             )
-        return method
+        return fit
 
 
 def split_priors(entries: Texts) -> list[str]:
@@ -109,23 +146,60 @@ def _flags(names: list[str]) -> str:
 
 @dataclass(frozen=True)
 class CaseOptions:
-    specific: Annotated[Texts, option("The control sample.", None, "FILE")] = None
-    unknown: Annotated[Texts, option("The recovered sample.", None, "FILE")] = None
-    specific_id: Annotated[
-        Text, option("Use this source of the specific file alone.", None, "ID")
+    case_file: Annotated[
+        Texts, option("The controls and the recovered samples together.", None, "FILE")
     ] = None
-    unknown_id: Annotated[
-        Text, option("Use this source of the unknown file alone.", None, "ID")
-    ] = None
+    specific: Annotated[Texts, option("Or: the control sample.", None, "FILE")] = None
+    unknown: Annotated[Texts, option("And: the recovered sample.", None, "FILE")] = None
+    specific_id: Annotated[Texts, option("A control's label. May be repeated.", None, "ID")] = None
+    unknown_id: Annotated[Texts, option("Use these unknowns alone.", None, "ID")] = None
 
     @property
-    def files(self) -> tuple[tuple[Texts, Text], ...]:
-        return (self.specific, self.specific_id), (self.unknown, self.unknown_id)
+    def paths(self) -> tuple[Texts, ...]:
+        return self.case_file, self.specific, self.unknown
+
+    def read(self, data: DataOptions, background: Sample) -> list[Sample]:
+        """The specifics and the unknowns."""
+        ids = self.specific_id, self.unknown_id
+        if not self.case_file:
+            # A lone label is chosen while reading, so that other sources' bad cells do not matter.
+            lone = [own[0] if own and len(own) == 1 else None for own in ids]
+            samples = data.read_samples(
+                background, (self.specific, lone[0]), (self.unknown, lone[1])
+            )
+        elif self.specific or self.unknown:
+            raise InputError("Give either --case-file, or --specific and --unknown.")
+        else:
+            samples = [*split_case(data.read_file(self.case_file, background, "case"), ids[0])]
+        return [s.select(*own) if own else s for s, own in zip(samples, ids, strict=True)]
+
+
+def read_pairs(
+    data: DataOptions, background: Sample, specific: Texts, unknown: Texts
+) -> tuple[Sample, Sample] | None:
+    """Samples of known origin, if any were given."""
+    if not (specific or unknown):
+        return None
+    specifics, unknowns = data.read_samples(background, (specific, None), (unknown, None))
+    return specifics, unknowns
+
+
+@dataclass(frozen=True)
+class IntervalOptions:
+    interval: Annotated[
+        float | None, option("Add the interval criterion at N standard deviations.", None, "N")
+    ] = None
+    interval_floor: Annotated[
+        float | None, option("Its least sd, as a share of the mean (default 0.03).", None, "F")
+    ] = None
+
+    def read(self, background: Sample) -> Interval | None:
+        return Interval.asked(self.interval, self.interval_floor, background)
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    workers: Annotated[int | None, option("Default: all cores.", "Long runs")] = None
+    workers: Annotated[int | None, option("Default: all cores.", "Long runs", "N")] = None
     scheduler: Annotated[Text, option("Run on this Dask scheduler.", "Long runs", "ADDRESS")] = None
     checkpoint: Annotated[
         Text,

@@ -47,6 +47,7 @@ class Measurements:
             object.__setattr__(self, "_sample", self._from_rows(old))
         for name in ("values", "features", "sources"):
             object.__setattr__(self, name, getattr(self._sample, name))
+        vars(self._sample).setdefault("measurements", self)
         self.values.flags.writeable = self.sources.flags.writeable = False
 
     def _from_rows(self, old: Sample | None) -> Sample:
@@ -104,24 +105,6 @@ class Measurements:
 
         return pd.DataFrame(labels | dict(zip(self.features, values.T, strict=True)))
 
-    # TEMP
-    _origin = property(lambda self: self._sample.origin)
-    _summary = property(lambda self: self._sample.summary)
-    _digest = property(lambda self: self._sample.digest)
-    _index = property(lambda self: (list(self.labels), self._sample.codes))
-
-    def _rows(self, rows: Array) -> "Measurements":
-        return measurements_of(self._sample.take(rows))
-
-    def _split(self) -> dict[str, "Measurements"]:
-        return {label: measurements_of(part) for label, part in self._sample.split().items()}
-
-    def _columns(self, features: tuple[str, ...]) -> "Measurements":
-        return measurements_of(self._sample.columns(features))
-
-
-# ENDTEMP
-
 
 def of_fragment_means(sample: Sample) -> Sample:
     """Mark rows as means of fragments whose spots are not known."""
@@ -130,8 +113,10 @@ def of_fragment_means(sample: Sample) -> Sample:
 
 
 def measurements_of(sample: Sample) -> Measurements:
-    return Measurements(sample.values, sample.features, sample.sources, sample)
+    """A sample has one public face, so that `method.background` is what was given."""
+    known = vars(sample).get("measurements")
+    return known or Measurements(sample.values, sample.features, sample.sources, sample)
 
 
 def sample_of(measurements: Measurements) -> Sample:
-    return measurements._sample
+    return measurements._sample  # noqa: SLF001

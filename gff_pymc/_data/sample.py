@@ -82,6 +82,21 @@ class Sample:
     def n_fragments(self) -> int | None:
         return None if self.fragment_of is None else int(self.fragment_of.max()) + 1
 
+    @property
+    def names_fragments(self) -> bool:
+        return self.spots.fragments is not None and bool((self.spots.fragments != "").any())
+
+    @property
+    def may_use_spots(self) -> bool:
+        """Whether its fragments were averaged without being asked for."""
+        return self.averaged and not (self.preparation.fragment or self.preparation.fragment_size)
+
+    @property
+    def concentrations(self) -> Array:
+        """Each spot before the transform, with its non-detects replaced."""
+        undone = _INVERSES[self.preparation.transform](self.prepared)
+        return np.where(self.replaced, undone, self.spots.concentrations)
+
     @cached_property
     def values(self) -> Array:
         if not self.averaged:
@@ -127,6 +142,12 @@ class Sample:
         hashes = sorted(hashlib.sha256(part.tobytes()).digest() for part in parts)
         return hashlib.sha256(repr([k for k, _ in keys]).encode() + b"".join(hashes)).hexdigest()
 
+    @cached_property
+    def checksum(self) -> str:
+        """Of the replicates exactly as they stand."""
+        text = repr([self.features, self.sources.tolist(), self.averaged])
+        return hashlib.sha256(text.encode() + self.values.astype("<f8").tobytes()).hexdigest()
+
     def take(self, rows: Array, labels: Array | None = None) -> "Sample":
         """These replicates, in this order, perhaps under other source labels."""
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
@@ -151,7 +172,10 @@ class Sample:
     def split(self) -> dict[str, "Sample"]:
         ends = np.cumsum(np.bincount(self.codes))[:-1]
         rows = np.split(np.argsort(self.codes, kind="stable"), ends)
-        return {label: self.take(own) for label, own in zip(self.labels, rows, strict=True)}
+        parts = {label: self.take(own) for label, own in zip(self.labels, rows, strict=True)}
+        for at, part in enumerate(parts.values()):
+            vars(part)["summary"] = self.summary[at : at + 1]  # fills the cached property
+        return parts
 
     def columns(self, features: tuple[str, ...]) -> "Sample":
         if features == self.features:

@@ -20,6 +20,7 @@ class Origin:
     preparation: Preparation = field(default_factory=Preparation)
     warnings: tuple[str, ...] = ()
     units: dict[str, str] = field(default_factory=dict)  # by feature key, where a heading has one
+    features_read: tuple[str, ...] = ()  # all that were read, if some were then left out
     notes: tuple[str, ...] = ()  # sentences on how names were split and what was set aside
 
 

@@ -1,1 +1,1 @@
-"""The four methods, their one result type and their stored form."""
+"""One file for each method: its settings and its fit."""

@@ -1,16 +1,21 @@
 """The Bayes factor, under conjugate priors or a user's own."""
 
-from dataclasses import asdict
-from functools import partial
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gff_pymc._data.measurements import Measurements
+import numpy as np
+
+from gff_pymc._data.measurements import measurements_of
+from gff_pymc._data.names import feature_key
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
-from gff_pymc._files import FileName
-from gff_pymc._methods.prior_guard import doubts_about_prior
-from gff_pymc._methods.sampled import Generator, SampledMethod
-from gff_pymc._models.prior import ATTITUDES, Prior, resolve_prior
+from gff_pymc._guards.findings import Finding
+from gff_pymc._guards.prior import of_prior
+from gff_pymc._methods.fit import Settings
+from gff_pymc._methods.sampled import Generator, SampledFit
+from gff_pymc._models.prior import ATTITUDES, Prior, conjugate_of, in_order_of, resolve_prior
 from gff_pymc._models.user_model import UserModel
 from gff_pymc._numerics.conjugate import Conjugate, unconstrain
 from gff_pymc._numerics.linalg import Array
@@ -24,140 +29,190 @@ if TYPE_CHECKING:
 _CHOICES = f"{', '.join(ATTITUDES)}, or a TOML file"
 
 
-class BayesFactor(SampledMethod):
-    """The Bayes factor. It has no default prior: give either `prior` or `model`.
+class BayesFit(SampledFit):
+    def sources(self, unknown: Summary | None) -> Summary:
+        sources = self.background.summary
+        return sources if unknown is None else sources.append(unknown)
 
-    Parameters
-    ----------
-    prior : {"prosecution", "defense", "oracle"}, Prior or TOML file
-        A name gives the published set for Pb208 and Rb85, and for other features the same
-        attitude built from the background. Results say which.
-    model : UserModel or Python file
-        Your own PyMC priors.
-    **settings
-        `sampler`, `estimator`, `draws`, `tune` and `chains`, as in `Method`.
-    """
+
+class ConjugateFit(BayesFit):
+    @cached_property
+    def conjugate(self) -> Conjugate:
+        return conjugate_of(self.settings.prior)
+
+    @property
+    def prior_name(self) -> str:
+        return self.settings.prior.name
+
+    @property
+    def own_findings(self) -> list[Finding]:
+        return of_prior(self.settings.prior, self.background)
+
+    def log_marginal(self, samples: Summary) -> Array:
+        return self.conjugate.log_specific_marginal(samples)
+
+    def specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe":
+        from gff_pymc._models import conjugate
+
+        sample = specific if unknown is None else specific.pool(unknown)
+        return conjugate.specific(self.background.features, sample, self.conjugate)
+
+    def background_recipe(self, unknown: Summary | None) -> "Recipe":
+        from gff_pymc._models import conjugate
+
+        return conjugate.background(self.background.features, self.sources(unknown), self.conjugate)
+
+    def exact_specific(self, specific: Summary, size: tuple[int, int], rng: Generator) -> Draws:
+        return gibbs(partial(self.conjugate.draw_specific, specific, rng=rng), size)
+
+    def exact_background(
+        self, unknown: Summary | None, size: tuple[int, int], rng: Generator
+    ) -> Draws:
+        draw = partial(self.conjugate.draw_background, self.sources(unknown), rng=rng)
+        if self.brief:
+            # The sampler forgets its start within a few steps. These are too few for R-hat, but
+            # the average keeps its own checks.
+            return Draws(draw((20, 20 if unknown is None else 200)))
+        return gibbs(draw, size)
+
+    def exact_run(self, unknown: Summary | None, draws: Draws) -> Run:
+        density = partial(self.conjugate.log_background_density, self.sources(unknown))
+        return Run(draws, unconstrain(draws.values), density)
+
+    def draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
+        return self.conjugate.draw_prior(role == "background", size, rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesSettings(Settings):
+    """An attitude names the method, and gives each background a prior of its own."""
 
     name = "bf"
+    symbol = "BF"
+    fit_type = ConjugateFit
 
-    def __init__(
-        self,
-        prior: Prior | FileName | None = None,
-        *,
-        model: UserModel | FileName | None = None,
-        **settings: Any,
-    ) -> None:
-        super().__init__(**settings)
+    prior: Any = None
+    attitude: str | None = None
+
+    @classmethod
+    def asked(cls, prior: Any = None, model: Any = None, **options: Any) -> Settings:
         if (prior is None) == (model is None):
             raise InputError(
                 f"A Bayes factor needs either a prior (--prior {_CHOICES}) or your own PyMC model "
                 "(--model FILE.py), and not both. In Python: prior= or model=."
             )
-        if not (prior is None or isinstance(prior, Prior) or prior in ATTITUDES):
+        if model is not None:
+            model = model if isinstance(model, UserModel) else UserModel.from_file(str(model))
+            return UserSettings(model=model, **options)
+        if prior in ATTITUDES:
+            return cls(attitude=prior, **options)
+        if not isinstance(prior, Prior):
             if not Path(str(prior)).expanduser().is_file():
                 raise InputError(f"There is no prior {str(prior)!r}. Choose {_CHOICES}.")
             prior = Prior.from_toml(prior)
-        self._asked: Any = prior
-        self._prints: dict[str, str] = {}
-        self._prior = prior if isinstance(prior, Prior) else None
-        is_file = not (model is None or isinstance(model, UserModel))
-        self._model: Any = UserModel.from_file(str(model)) if is_file else model
+        return cls(prior=prior, **options)
 
-    @property
-    def prior(self) -> Prior | None:
-        """The conjugate prior in use. A named one is known once the method is fitted."""
-        return self._prior
+    @classmethod
+    def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> Settings:
+        if "model" not in options:
+            return cls(prior=Prior(**options["prior"]), attitude=options["attitude"])
+        from gff_pymc._models.fingerprint import same_model
 
-    def __repr__(self) -> str:
-        return super().__repr__() + (f"\n{self._prior}" if self._prior else "")
-
-    @property
-    def _label(self) -> str:
-        given = self._model or self._asked
-        name = given if isinstance(given, str) else given.name
-        return f"bf-{name.partition(' (')[0].removesuffix('.py').removesuffix('.toml')}"
-
-    @property
-    def _prior_name(self) -> str | None:
-        return self._prior.name if self._prior else self._model.name
-
-    @property
-    def _has_closed_form(self) -> bool:
-        return self._model is None
-
-    _has_exact_sampler = _has_closed_form
-
-    @property
-    def _conjugate(self) -> Conjugate:
-        assert self._prior is not None
-        return self._prior._conjugate
-
-    def _options(self) -> dict[str, Any]:
-        if self._prior is None:
-            return {
-                "model": self._model.name,
-                "model_sha256": self._model._sha256,
-                "model_fingerprints": self._prints,
-            }
-        attitude = self._asked if isinstance(self._asked, str) else None
-        return {"prior": asdict(self._prior), "attitude": attitude}
-
-    def _attach(self, background: Measurements) -> None:
-        super()._attach(background)
-        if self._model is None:
-            self._prior = resolve_prior(self._asked, background)
-        else:
-            from gff_pymc._models import user_recipes
-
-            self._prints = user_recipes.fingerprints(self._model, background)
-
-    def _fit_warnings(self) -> list[str]:
-        doubts = doubts_about_prior(self._prior, self.background) if self._prior else []
-        return super()._fit_warnings() + doubts
-
-    def _log_marginal(self, samples: Summary) -> Array:
-        return self._conjugate.log_specific_marginal(samples)
-
-    def _sources(self, unknown: Summary | None) -> Summary:
-        sources = self.background._summary
-        return sources if unknown is None else sources.append(unknown)
-
-    def _specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe":
-        from gff_pymc._models import conjugate, user_recipes
-
-        sample = specific if unknown is None else specific.pool(unknown)
-        if self._model:
-            return user_recipes.specific(self._model, self._prints, self.background, sample)
-        return conjugate.specific(self.background.features, sample, self._conjugate)
-
-    def _background_recipe(self, unknown: Summary | None) -> "Recipe":
-        from gff_pymc._models import conjugate, user_recipes
-
-        if self._model:
-            return user_recipes.population(
-                self._model, self._prints, self.background, self._sources(unknown)
+        settings = cls.asked(model=model).resolved(background)
+        text, prints = (settings.options[key] for key in ("model_sha256", "model_fingerprints"))
+        same_text = bool(text) and text == options["model_sha256"]
+        if (options["model_sha256"] and not same_text) or not same_model(
+            options["model_fingerprints"], prints, same_text=same_text
+        ):
+            raise InputError(
+                f"This is not the model {options['model']} as it was when the fit was stored. "
+                "Give the original, or fit again."
             )
-        return conjugate.background(
-            self.background.features, self._sources(unknown), self._conjugate
-        )
+        return settings
 
-    def _exact_specific(self, specific: Summary, size: tuple[int, int], rng: Generator) -> Draws:
-        return gibbs(partial(self._conjugate.draw_specific, specific, rng=rng), size)
+    @property
+    def label(self) -> str:
+        return _label(self.attitude or self.prior.name)
 
-    def _exact_background(
-        self, unknown: Summary | None, size: tuple[int, int], rng: Generator
-    ) -> Draws:
-        return gibbs(
-            partial(self._conjugate.draw_background, self._sources(unknown), rng=rng), size
-        )
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"prior": asdict(self.prior), "attitude": self.attitude}
 
-    def _exact_run(self, unknown: Summary | None, draws: Draws) -> Run:
-        density = partial(self._conjugate.log_background_density, self._sources(unknown))
-        return Run(draws, unconstrain(draws.values), density)
+    @property
+    def identity(self) -> dict[str, Any]:
+        prior = in_order_of(self.prior, tuple(sorted(self.prior.features, key=feature_key)))
+        numbers = np.concatenate([np.ravel(part) for part in vars(conjugate_of(prior)).values()])
+        return {"prior": [f"{number:.8g}" for number in numbers]}
 
-    def _draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
-        if self._model is None:
-            return self._conjugate.draw_prior(role == "background", size, rng)
+    def resolved(self, background: Sample) -> Settings:
+        return replace(self, prior=resolve_prior(self.attitude or self.prior, background))
+
+
+def _label(name: str) -> str:
+    return f"bf-{name.partition(' (')[0].removesuffix('.py').removesuffix('.toml')}"
+
+
+class UserFit(BayesFit):
+    @property
+    def _model(self) -> tuple[Any, ...]:
+        return self.settings.model, self.settings.prints, measurements_of(self.background)
+
+    @property
+    def prior_name(self) -> str:
+        return self.settings.model.name
+
+    def specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe":
         from gff_pymc._models import user_recipes
 
-        return user_recipes.draw_prior(self._model, role, self.background, size, rng)
+        sample = specific if unknown is None else specific.pool(unknown)
+        return user_recipes.specific(*self._model, sample)  # type: ignore[call-arg]
+
+    def background_recipe(self, unknown: Summary | None) -> "Recipe":
+        from gff_pymc._models import user_recipes
+
+        return user_recipes.population(*self._model, self.sources(unknown))  # type: ignore[call-arg]
+
+    def draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
+        from gff_pymc._models import user_recipes
+
+        model, _, background = self._model
+        return user_recipes.draw_prior(model, role, background, size, rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UserSettings(Settings):
+    name = "bf"
+    symbol = "BF"
+    fit_type = UserFit
+
+    model: UserModel
+    prints: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return _label(self.model.name)
+
+    @property
+    def has_closed_form(self) -> bool:
+        return False
+
+    has_exact_sampler = has_closed_form
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {
+            "model": self.model.name,
+            "model_sha256": self.model._sha256,  # noqa: SLF001
+            "model_fingerprints": self.prints,
+        }
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return {"model": [self.options["model_sha256"], self.prints]}
+
+    def resolved(self, background: Sample) -> Settings:
+        from gff_pymc._models import user_recipes
+
+        return replace(
+            self, prints=user_recipes.fingerprints(self.model, measurements_of(background))
+        )

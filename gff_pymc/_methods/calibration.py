@@ -1,10 +1,14 @@
 """A fitted map from a method's raw values to calibrated ones."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
+from gff_pymc._guards.findings import Finding
 from gff_pymc._numerics.linalg import Array
+
+BACKGROUND = "the cross-validated background"
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,8 @@ class Calibration:
     n_specific: int  # the usual replicate counts of the pairs that it was fitted on
     n_unknown: int
     doubts: tuple[str, ...] = ()  # the warnings about those pairs
+    basis: str | None = None  # BACKGROUND or a digest of the pairs; unknown in format version 1
+    rows: tuple[str, ...] = ()  # a short checksum of each row of those pairs
 
     def __call__(self, log10: Array | float) -> Array:
         return np.clip(self.intercept + self.slope * np.asarray(log10), self.lower, self.upper)
@@ -28,12 +34,20 @@ class Calibration:
             f"to {self.upper:.2f}"
         )
 
-    def warnings(self, n_specific: int, n_unknown: int) -> list[str]:
+    @property
+    def identity(self) -> Any:
+        """What it was fitted on. Its numbers follow from that, up to Monte Carlo error."""
+        return self.basis or [self.intercept, self.slope, self.lower, self.upper]
+
+    @property
+    def description(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if name != "rows"}
+
+    def findings(self, n_specific: int, n_unknown: int) -> list[Finding]:
         doubts = [f"In the calibration's pairs: {text}" for text in self.doubts]
-        if (n_specific, n_unknown) == (self.n_specific, self.n_unknown):
-            return doubts
-        return [
-            *doubts,
-            f"The calibration was fitted on {self.n_specific} against {self.n_unknown} replicates; "
-            f"this case has {n_specific} against {n_unknown}.",
-        ]
+        if (n_specific, n_unknown) != (self.n_specific, self.n_unknown):
+            doubts.append(
+                f"The calibration was fitted on {self.n_specific} against {self.n_unknown} "
+                f"replicates; this case has {n_specific} against {n_unknown}."
+            )
+        return [Finding("calibration", text) for text in doubts]

@@ -1,7 +1,8 @@
 """The hierarchical method: every feature, with each source's spread learnt from the background."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from gff_pymc._errors import InputError
 from gff_pymc._marginal.average import average
 from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate
-from gff_pymc._methods.base import Evidence, Method, stream
+from gff_pymc._methods.evidence import Evidence
+from gff_pymc._methods.fit import Fit, Pairs, Settings, stream
 from gff_pymc._numerics.densities import log_scatter_marginal, mean_likelihood
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.source_density import SourceDensity, learn_source_density
@@ -20,95 +22,82 @@ if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
 
 
-class Hierarchical(Method):
-    """A ratio of marginal likelihoods under a law of sources that is learnt from the background.
+_SCREEN = -4.0  # the log10 below which validation may approximate
 
-    Each source has its own covariance, Σᵢ ~ IW(ν, Ψ), and a mean from a mixture of Student-t
-    kernels. Any numbers of features and replicates will do, and swapping the samples leaves
-    the value unchanged. It is not a fiducial factor.
 
-    The value is taken at the learnt law whatever the sampler, so a case gets the number that
-    validation tested. A PyMC sampler adds draws of ν and Ψ, and the value's spread over them.
-    The estimator `average` averages the marginal likelihoods over those draws.
-    """
+class HierarchicalFit(Fit):
+    @cached_property
+    def law(self) -> WithinLaw:
+        dof, scale, shrinkage, target = (self.learnt[f.name] for f in fields(WithinLaw))
+        return WithinLaw(float(dof), scale, float(shrinkage), target)
 
-    name = "hierarchical"
-    _estimators = ("auto", "average", "exact")
-    _full_rank = False
-    _screen: ClassVar[float] = -4.0
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        if self._sampling.sampler == "exact" and self._estimator == "average":
-            raise InputError("For hierarchical, the estimator average needs nuts or metropolis.")
+    @cached_property
+    def density(self) -> SourceDensity:
+        arrays = {
+            name: self.learnt[name] for name in ("centres", "kernel", "centre", "broad_scale")
+        }
+        return SourceDensity(**arrays, broad_weight=float(self.learnt["broad_weight"]))
 
     def _sources(self) -> Summary:
-        return undo_rounding(self.background.values, self.background._index[1])
+        return undo_rounding(self.background.values, self.background.codes)
 
-    def _recipe(self) -> "Recipe":
+    def recipe(self) -> "Recipe":
         from gff_pymc._models.hierarchical import within_law
 
         sources = self._sources()
-        return within_law(self.background.features, sources[sources.count > 1], self._law)
+        return within_law(self.background.features, sources[sources.count > 1], self.law)
 
-    def _learn(self) -> None:
+    def learn(self, idata: Any) -> Self:
+        self.refuse_draws(idata)
+        if self.sampler == "exact" and self.settings.estimator == "average":
+            raise InputError("For hierarchical, the estimator average needs nuts or metropolis.")
         sources = self._sources()
-        self._law = law = learn_within_law(sources[sources.count > 1])
+        law = learn_within_law(sources[sources.count > 1])
         noise = law.scale / law.dof * np.mean(1 / sources.count)
-        self._density = learn_source_density(sources.mean, noise)
-        if self._sampling.sampler != "exact":
-            from gff_pymc._sampling.chains import sample
+        learnt = vars(law) | vars(learn_source_density(sources.mean, noise))
+        fit = replace(self, learnt={name: np.asarray(value) for name, value in learnt.items()})
+        if self.sampler == "exact":
+            return fit
+        from gff_pymc._sampling.chains import sample
 
-            rng = stream(self._seed, "background")
-            self._draws = sample(
-                self._recipe(), self._sampling, rng, "learnt law", self._progress, 2
-            ).draws
-
-    def _state(self) -> dict[str, Array]:
-        return {
-            name: np.asarray(value)
-            for name, value in (vars(self._law) | vars(self._density)).items()
-        }
-
-    def _restore(self, state: dict[str, Array]) -> None:
-        self._law = WithinLaw(
-            float(state["dof"]), state["scale"], float(state["shrinkage"]), state["target"]
-        )
-        arrays = {name: state[name] for name in ("centres", "kernel", "centre", "broad_scale")}
-        self._density = SourceDensity(**arrays, broad_weight=float(state["broad_weight"]))
+        rng, sampling = stream(self.seed, "background"), self.settings.sampling
+        run = sample(fit.recipe(), sampling, rng, "learnt law", self.progress, 2)
+        return replace(fit, draws=run.draws)
 
     def _marginal_under(self, samples: Summary, dof: Array | float, scale: Array) -> Array:
         t_scale, t_dof = mean_likelihood(samples, dof, scale)
         points = np.broadcast_to(samples.mean, t_scale.shape[:-1])
-        convolved = self._density.log_convolved(points, t_scale, t_dof)
+        convolved = self.density.log_convolved(points, t_scale, t_dof)
         return log_scatter_marginal(samples, dof, scale) + convolved
 
-    def _log_marginal(self, samples: Summary) -> Array:
-        return self._marginal_under(samples, self._law.dof, self._law.scale)
+    def log_marginal(self, samples: Summary) -> Array:
+        return self._marginal_under(samples, self.law.dof, self.law.scale)
 
-    def _log_ratios(self, pooled: Summary, offsets: Array, exact: Array | bool) -> Array:
+    def log_ratios(self, pairs: Pairs) -> tuple[Array, float | None]:
         """Screen with g taken as flat across the mean's likelihood, then redo all that matter."""
-        ratios = log_scatter_marginal(pooled, self._law.dof, self._law.scale) - offsets
-        ratios += self._density.log_density(pooled.mean)
-        close = np.flatnonzero((ratios > self._screen * LOG_10) | exact)
-        ratios[close] = self._log_marginal(pooled[close]) - offsets[close]
-        return ratios
+        pooled, offsets = pairs.pooled, pairs.offsets(self.log_marginal)
+        ratios = log_scatter_marginal(pooled, self.law.dof, self.law.scale) - offsets
+        ratios += self.density.log_density(pooled.mean)
+        close = (ratios > _SCREEN * LOG_10) | pairs.exact
+        ratios[close] = self.log_marginal(pooled[close]) - offsets[close]
+        return ratios, None if close.all() else _SCREEN
 
-    def _denominators(self, unknowns: Summary) -> list[Estimate]:
-        return [Estimate(value) for value in self._log_marginal(unknowns)]
+    def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
+        return [Estimate(value) for value in self.log_marginal(unknowns)]
 
-    def _evidence(self, specific: Summary, unknown: Summary, seed: int) -> Evidence:
+    def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
+        self.refuse_draws(idata)
         samples = specific[None].append(unknown).append(specific.pool(unknown))
-        alone, other, pooled = self._log_marginal(samples)
+        alone, other, pooled = self.log_marginal(samples)
         numerator, denominator = Estimate(pooled - alone), Estimate(other)
-        if self._draws is None or self._draws.diagnostics is None:
+        if self.draws is None or self.draws.diagnostics is None:
             return Evidence(numerator, denominator)
 
-        runs = {"learnt law": self._draws.diagnostics}
-        dof, scale = self._draws.values["dof"], self._draws.values["scale"]
+        runs = {"learnt law": self.draws.diagnostics}
+        dof, scale = self.draws.values["dof"], self.draws.values["scale"]
         scatters = [log_scatter_marginal(samples[at], dof, scale) for at in range(3)]
         law_sd = float(np.std(scatters[2] - scatters[0] - scatters[1]))
-        if self._estimator == "average":
+        if self.settings.estimator == "average":
             laws = dof.ravel(), scale.reshape(-1, *scale.shape[2:])
             alone, other, pooled = (
                 self._marginal_under(samples[at], *laws).reshape(dof.shape) for at in range(3)
@@ -116,4 +105,13 @@ class Hierarchical(Method):
             # The specific's marginal cancels from the ratio, and its error with it.
             given = Estimate(average(alone).value)
             numerator, denominator = (quotient(average(t), given) for t in (pooled, alone + other))
-        return Evidence(numerator, replace(denominator, runs=runs), self._draws, law_sd=law_sd)
+        return Evidence(numerator, replace(denominator, runs=runs), self.draws, law_sd=law_sd)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HierarchicalSettings(Settings):
+    name = "hierarchical"
+    symbol = "hierarchical LR"
+    fit_type = HierarchicalFit
+    estimators = ("auto", "average", "exact")
+    full_rank = False

@@ -1,51 +1,49 @@
 """The maximum-likelihood ratio of the paper's appendix."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from gff_pymc._marginal.estimate import Estimate
-from gff_pymc._methods.base import Evidence, Method
+from gff_pymc._methods.evidence import Evidence
+from gff_pymc._methods.fit import Fit, Settings
+from gff_pymc._numerics import maximum_likelihood
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._numerics.maximum_likelihood import (
-    Fit,
-    fit_background,
-    log_specific_maximum,
-    refit_with,
-)
 from gff_pymc._numerics.summary import Summary
 
 
-class LikelihoodRatio(Method):
-    """The ratio of maximised likelihoods. It makes no draws, so it ignores the sampler."""
+class LikelihoodFit(Fit):
+    def learn(self, idata: Any) -> Self:
+        self.refuse_draws(idata)
+        found = maximum_likelihood.fit_background(self.background.summary)
+        learnt = {name: np.asarray(value, float) for name, value in vars(found).items()}
+        return replace(self, settings=self.settings.with_sampler("exact"), learnt=learnt)
 
-    name = "lr"
-    _estimators = ("auto", "exact")
-    _own_covariance = True
+    def log_marginal(self, samples: Summary) -> Array:
+        return maximum_likelihood.log_specific_maximum(samples)
 
-    def _learn(self) -> None:
-        self._sampling = replace(self._sampling, sampler="exact")
-        self._fit = fit_background(self.background._summary)
-
-    def _state(self) -> dict[str, Array]:
-        return {name: np.asarray(value, float) for name, value in vars(self._fit).items()}
-
-    def _restore(self, state: dict[str, Array]) -> None:
-        self._fit = Fit(**state)
-
-    def _log_marginal(self, samples: Summary) -> Array:
-        return log_specific_maximum(samples)
-
-    def _denominators(self, unknowns: Summary) -> list[Estimate]:
-        refit = refit_with(self.background._summary, self._fit, unknowns)
+    def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
+        fit = maximum_likelihood.Fit(**self.learnt)
+        refit = maximum_likelihood.refit_with(self.background.summary, fit, unknowns)
         failed = ("the search for the maximum did not converge",)
         return [
-            Estimate(value, failures=() if converged and self._fit.converged else failed)
+            Estimate(value, failures=() if converged and fit.converged else failed)
             for value, converged in zip(
-                refit.log_likelihood - self._fit.log_likelihood, refit.converged, strict=True
+                refit.log_likelihood - fit.log_likelihood, refit.converged, strict=True
             )
         ]
 
-    def _evidence(self, specific: Summary, unknown: Summary, seed: int) -> Evidence:
-        numerator = self._log_marginal(specific.pool(unknown)) - self._log_marginal(specific)
-        return Evidence(Estimate(float(numerator)), self._denominators(unknown[None])[0])
+    def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
+        self.refuse_draws(idata)
+        numerator = self.log_marginal(specific.pool(unknown)) - self.log_marginal(specific)
+        return Evidence(Estimate(float(numerator)), self.denominators(unknown[None], True)[0])
+
+
+@dataclass(frozen=True, kw_only=True)
+class LikelihoodSettings(Settings):
+    name = "lr"
+    symbol = "LR"
+    fit_type = LikelihoodFit
+    estimators = ("auto", "exact")
+    own_covariance = True

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from gff_pymc._errors import InputError
 from gff_pymc._marginal.average import appendix, average
 from gff_pymc._marginal.bridge import bridge, log_constant, quotient
 from gff_pymc._marginal.estimate import Estimate
-from gff_pymc._methods.base import Evidence, Method, choose_seed, stream
-from gff_pymc._methods.predictive import predictive_data
+from gff_pymc._methods.evidence import Evidence
+from gff_pymc._methods.fit import Fit, stream
 from gff_pymc._numerics.densities import log_likelihood
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
@@ -29,116 +29,90 @@ _BATCH = 16
 _APPENDED = "background with unknown"
 
 
-class SampledMethod(Method):
-    def predictive(self, specific: Any = None, *, seed: int | None = None) -> Any:
-        """Return draws with the groups that ArviZ's predictive checks and `loo` need.
-
-        Parameters
-        ----------
-        specific : optional
-            One source, as in `compare`. Without it, the background model is checked.
-        seed : int, optional
-
-        Returns
-        -------
-        InferenceData or DataTree
-            The variable `measurements` in `observed_data`, `posterior_predictive`,
-            `log_likelihood` and, for a Bayes factor, `prior_predictive`. The log likelihood
-            is by replicate for a specific source and by source for the background.
-        """
-        seed = self._seed if seed is None else choose_seed(seed)
-        rng, data, draws = stream(seed, "predictive"), self.background, self._draws
-        if specific is not None:
-            data = self._one_source(specific, "specific")
-            draws = self._specific_draws(data._summary[0], seed)[0]
-        assert draws is not None
-        role = "background" if specific is None else "specific"
-        fixed = self._fixed_parameters if specific is None else {}
-        return predictive_data(
-            data, draws, fixed, lambda size: self._draw_prior(role, size, rng), rng
-        )
+class SampledFit(Fit):
+    @abstractmethod
+    def specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe": ...
 
     @abstractmethod
-    def _specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe": ...
+    def background_recipe(self, unknown: Summary | None) -> "Recipe": ...
 
-    @abstractmethod
-    def _background_recipe(self, unknown: Summary | None) -> "Recipe": ...
+    def exact_specific(self, specific: Summary, size: tuple[int, int], rng: Generator) -> Draws:
+        raise NotImplementedError
 
-    @abstractmethod
-    def _exact_specific(
-        self, specific: Summary, size: tuple[int, int], rng: Generator
-    ) -> Draws: ...
-
-    @abstractmethod
-    def _exact_background(
+    def exact_background(
         self, unknown: Summary | None, size: tuple[int, int], rng: Generator
-    ) -> Draws: ...
+    ) -> Draws:
+        raise NotImplementedError
 
-    def _exact_run(self, unknown: Summary | None, draws: Draws) -> Run:
+    def exact_run(self, unknown: Summary | None, draws: Draws) -> Run:
         """The exact sampler's background draws with their density, where they need bridging."""
         raise NotImplementedError
 
-    def _exact_denominator(self, unknown: Summary, seed: int) -> Estimate | None:
+    def exact_denominator(self, unknown: Summary, seed: int) -> Estimate | None:
         """A denominator that needs none of the background's draws, if there is one."""
         return None
 
-    def _draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
+    def draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
         return {}
 
     @property
-    def _fixed_parameters(self) -> dict[str, Array]:
+    def fixed_parameters(self) -> dict[str, Array]:
         """Those of the background model that are not sampled."""
         return {}
 
     def _check_settings(self) -> None:
-        super()._check_settings()
-        if self._is_exact and not self._has_exact_sampler:
-            raise InputError(f"{self._label} has no exact sampler. Use nuts or metropolis.")
-        if self._estimator == "exact" and not self._has_closed_form:
-            raise InputError(f"{self._label} has no closed form. Use the estimator auto.")
-        if self._is_exact and self._estimator == "bridge":
+        if self._is_exact and not self.settings.has_exact_sampler:
+            raise InputError(f"{self.settings.label} has no exact sampler. Use nuts or metropolis.")
+        if self.settings.estimator == "exact" and not self.settings.has_closed_form:
+            raise InputError(f"{self.settings.label} has no closed form. Use the estimator auto.")
+        if self._is_exact and self.settings.estimator == "bridge":
             raise InputError("The estimator bridge needs PyMC's density. Use nuts or metropolis.")
 
     @property
     def _is_exact(self) -> bool:
-        return self._sampling.sampler == "exact"
+        return self.sampler == "exact"
 
     def _run(self, recipe: "Recipe", rng: Generator, label: str, effort: int = 1) -> Run:
         from gff_pymc._sampling.chains import sample
 
-        return sample(recipe, self._sampling, rng, label, self._progress, effort)
+        return sample(recipe, self.settings.sampling, rng, label, self.progress, effort)
 
     def _size(self, effort: int = 1) -> tuple[int, int]:
-        return self._sampling.chains, self._sampling.lengths(effort)[0]
+        return self.settings.sampling.chains, self.settings.sampling.lengths(effort)[0]
 
-    def _learn(self) -> None:
-        self._draws = self._background_draws(None, stream(self._seed, "background"))[0]
+    def learn(self, idata: Any) -> Self:
+        self.refuse_draws(idata)
+        self._check_settings()
+        return replace(self, draws=self._background_draws(None, stream(self.seed, "background"))[0])
 
     def _background_draws(
         self, unknown: Summary | None, rng: Generator
     ) -> tuple[Draws, Run | None]:
         if self._is_exact:
-            return self._exact_background(unknown, self._size(_BACKGROUND_EFFORT), rng), None
+            return self.exact_background(unknown, self._size(_BACKGROUND_EFFORT), rng), None
         label = "background" if unknown is None else _APPENDED
-        run = self._run(self._background_recipe(unknown), rng, label, _BACKGROUND_EFFORT)
+        run = self._run(self.background_recipe(unknown), rng, label, _BACKGROUND_EFFORT)
         return run.draws, run
 
-    def _specific_draws(self, specific: Summary, seed: int) -> tuple[Draws, Run | None]:
+    def specific_draws(self, specific: Summary, seed: int) -> tuple[Draws, Run | None]:
         rng = stream(seed, "specific")
         if self._is_exact:
-            return self._exact_specific(specific, self._size(), rng), None
-        run = self._run(self._specific_recipe(specific, None), rng, "specific")
+            return self.exact_specific(specific, self._size(), rng), None
+        run = self._run(self.specific_recipe(specific, None), rng, "specific")
         return run.draws, run
 
-    def _evidence(self, specific: Summary, unknown: Summary, seed: int) -> Evidence:
-        estimator = "exact" if self._is_exact and self._estimator == "auto" else self._estimator
-        draws, run = self._specific_draws(specific, seed)
+    def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
+        self.refuse_draws(idata)
+        estimator = (
+            "exact"
+            if self._is_exact and self.settings.estimator == "auto"
+            else self.settings.estimator
+        )
+        draws, run = self.specific_draws(specific, seed)
         closed = None
-        if self._has_closed_form:
-            closed = float(
-                self._log_marginal(specific.pool(unknown)) - self._log_marginal(specific)
-            )
-        exact_denominator = self._exact_denominator(unknown, seed)
+        if self.settings.has_closed_form:
+            closed = float(self.log_marginal(specific.pool(unknown)) - self.log_marginal(specific))
+        exact_denominator = self.exact_denominator(unknown, seed)
         if estimator == "exact" and closed is not None:
             denominator = exact_denominator or self._denominator(unknown, seed, "auto")
             return Evidence(Estimate(closed), denominator, draws)
@@ -149,39 +123,44 @@ class SampledMethod(Method):
             or (estimator == "auto" and numerator.needs_bridge(_NUMERATOR_MCSE))
         ):
             rng, label = stream(seed, "numerator"), "specific with unknown"
-            pooled = self._run(self._specific_recipe(specific, unknown), rng, label)
+            pooled = self._run(self.specific_recipe(specific, unknown), rng, label)
             numerator = _resting_on(
                 _ratio(pooled, run, rng), {"specific": draws, label: pooled.draws}
             )
-        denominator = self._denominator(unknown, seed, estimator)
-        check = None if closed is None else closed - (exact_denominator or denominator).value
-        return Evidence(numerator, denominator, draws, check)
+        denominator = self._denominator(unknown, seed, estimator, exact_denominator)
+        is_checked = exact_denominator is not None and denominator.estimator != "exact"
+        check = exact_denominator.value if exact_denominator and is_checked else None
+        return Evidence(numerator, denominator, draws, closed, check)
 
-    def _denominator(self, unknown: Summary, seed: int, estimator: str) -> Estimate:
+    def _denominator(
+        self, unknown: Summary, seed: int, estimator: str, exact: Estimate | None = None
+    ) -> Estimate:
         (averaged,) = self._averaged_denominators(unknown[None])
         if estimator == "average" or (
             estimator == "auto" and not averaged.needs_bridge(_DENOMINATOR_MCSE)
         ):
             return averaged
-        assert self._draws is not None
+        if estimator == "auto" and exact:
+            return replace(exact, runs=averaged.runs)
+        assert self.draws is not None
         rng = stream(seed, "denominator")
         appended, run = self._background_draws(unknown, rng)
         if estimator == "appendix":
             return _resting_on(appendix(self._log_terms(unknown, appended)), {_APPENDED: appended})
-        run = run or self._exact_run(unknown, appended)
+        run = run or self.exact_run(unknown, appended)
         if run.points.shape[-1] <= _MOST_BRIDGED:
             # Sampling again spares a stored fit its unconstrained draws.
             draws, plain = self._background_draws(None, rng)
-            plain = plain or self._exact_run(None, draws)
+            plain = plain or self.exact_run(None, draws)
             return _resting_on(
                 _ratio(run, plain, rng), {"background": plain.draws, _APPENDED: appended}
             )
         # The two posteriors differ by the unknown's likelihood alone, so bridge them directly.
-        direct = bridge(self._log_terms(unknown, self._draws), self._log_terms(unknown, appended))
-        return _resting_on(direct, {"background": self._draws, _APPENDED: appended})
+        direct = bridge(self._log_terms(unknown, self.draws), self._log_terms(unknown, appended))
+        return _resting_on(direct, {"background": self.draws, _APPENDED: appended})
 
     def _averaged_denominators(self, unknowns: Summary) -> list[Estimate]:
-        assert self._draws is not None
+        assert self.draws is not None
         estimates: dict[int, Estimate] = {}
         for count in np.unique(unknowns.count):
             # Unknowns with one count share the decompositions of each draw.
@@ -189,19 +168,21 @@ class SampledMethod(Method):
             for at in np.array_split(alike, -(-len(alike) // _BATCH)):
                 batch = replace(unknowns[at[:, None, None]], count=np.asarray(count))
                 estimates |= dict(
-                    zip(at, map(average, self._log_terms(batch, self._draws)), strict=True)
+                    zip(at, map(average, self._log_terms(batch, self.draws)), strict=True)
                 )
-        return [_resting_on(estimates[at], {"background": self._draws}) for at in sorted(estimates)]
+        return [_resting_on(estimates[at], {"background": self.draws}) for at in sorted(estimates)]
 
     def _log_terms(self, unknown: Summary, draws: Draws) -> Array:
-        return log_likelihood(unknown, draws.values | self._fixed_parameters)
+        return log_likelihood(unknown, draws.values | self.fixed_parameters)
 
-    def _denominators(self, unknowns: Summary) -> list[Estimate]:
-        exact = [self._exact_denominator(unknowns[at], self._seed) for at in range(len(unknowns))]
+    def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
+        exact = [self.exact_denominator(unknowns[at], self.seed) for at in range(len(unknowns))]
         if all(exact):
             return list(filter(None, exact))
         return [
-            self._denominator(unknowns[at], self._seed, "auto") if estimate.problems else estimate
+            self._denominator(unknowns[at], self.seed, "auto")
+            if mend and estimate.problems
+            else estimate
             for at, estimate in enumerate(self._averaged_denominators(unknowns))
         ]
 

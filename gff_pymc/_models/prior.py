@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from gff_pymc._data.measurements import Measurements
+from gff_pymc._data.measurements import Measurements, measurements_of, sample_of
 from gff_pymc._data.names import feature_key
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice, listing
 from gff_pymc._files import FileName, from_toml, write_text
 from gff_pymc._numerics.conjugate import Conjugate
@@ -109,7 +110,7 @@ class Prior:
     def from_background(cls, background: Measurements, name: str) -> "Prior":
         """Build `prosecution`, `defense` or `oracle` by the rule in docs/methods.md."""
         check_choice("An attitude", name, ATTITUDES)
-        summary, p = background._summary, len(background.features)
+        summary, p = sample_of(background).summary, len(background.features)
         between, excess_dof = {
             "prosecution": (1000 * summary.between_covariance, 3),
             "defense": (0.1 * summary.between_covariance, 98),
@@ -158,29 +159,31 @@ class Prior:
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
-    def _is_for(self, features: tuple[str, ...]) -> bool:
-        return {*map(feature_key, self.features)} == {*map(feature_key, features)}
 
-    def _in_order_of(self, features: tuple[str, ...]) -> "Prior":
-        if not self._is_for(features):
-            raise InputError(
-                f"The prior {self.name} is for {listing(self.features)}, but the background has "
-                f"{listing(features)}. Choose its features, or write a prior for these."
-            )
-        order = [[*map(feature_key, self.features)].index(feature_key(f)) for f in features]
-        both = np.ix_(order, order)
-        return replace(
-            self,
-            features=features,
-            mean=np.array(self.mean)[order],
-            between_scale=np.array(self.between_scale)[both],
-            within_scale=np.array(self.within_scale)[both],
+def _is_for(prior: Prior, features: tuple[str, ...]) -> bool:
+    return {*map(feature_key, prior.features)} == {*map(feature_key, features)}
+
+
+def in_order_of(prior: Prior, features: tuple[str, ...]) -> Prior:
+    if not _is_for(prior, features):
+        raise InputError(
+            f"The prior {prior.name} is for {listing(prior.features)}, but the background has "
+            f"{listing(features)}. Choose its features, or write a prior for these."
         )
+    order = [[*map(feature_key, prior.features)].index(feature_key(f)) for f in features]
+    both = np.ix_(order, order)
+    return replace(
+        prior,
+        features=features,
+        mean=np.array(prior.mean)[order],
+        between_scale=np.array(prior.between_scale)[both],
+        within_scale=np.array(prior.within_scale)[both],
+    )
 
-    @property
-    def _conjugate(self) -> Conjugate:
-        arrays = np.array(self.mean), np.array(self.between_scale), np.array(self.within_scale)
-        return Conjugate(*arrays, self.between_dof, self.within_dof, self.mean_multiplier)
+
+def conjugate_of(prior: Prior) -> Conjugate:
+    arrays = np.array(prior.mean), np.array(prior.between_scale), np.array(prior.within_scale)
+    return Conjugate(*arrays, prior.between_dof, prior.within_dof, prior.mean_multiplier)
 
 
 def implied_sds(scale: Any, dof: float) -> Array:
@@ -189,30 +192,36 @@ def implied_sds(scale: Any, dof: float) -> Array:
     return np.sqrt(np.diag(scale)[:, None] / chdtri(dof - len(scale) + 1, [0.5, 0.025, 0.975]))
 
 
-def resolve_prior(prior: Prior | str, background: Measurements) -> Prior:
+def resolve_prior(prior: Prior | str, background: Sample) -> Prior:
     """An attitude is the published set for that set's features, and is otherwise built."""
     if isinstance(prior, str):
         published = Prior.published(prior)
-        is_published = published._is_for(background.features)
-        prior = published if is_published else Prior.from_background(background, prior)
-        return prior._in_order_of(background.features)
-    prior = prior._in_order_of(background.features)
+        is_published = _is_for(published, background.features)
+        prior = (
+            published if is_published else Prior.from_background(measurements_of(background), prior)
+        )
+        return in_order_of(prior, background.features)
+    prior = in_order_of(prior, background.features)
     if _is_misnamed(prior, background):
         name = prior.name.replace(PUBLISHED, "(edited)")
         return replace(prior, name=name.replace(_BUILT, "(edited, or built from other data)"))
     return prior
 
 
-def _is_misnamed(prior: Prior, background: Measurements) -> bool:
+def _is_misnamed(prior: Prior, background: Sample) -> bool:
     """Whether an edited copy still claims to be published, or built from this background."""
     attitude, _, claim = prior.name.partition(" ")
     if attitude not in ATTITUDES or claim not in (PUBLISHED, _BUILT):
         return False
     is_built = claim == _BUILT
-    true = Prior.from_background(background, attitude) if is_built else Prior.published(attitude)
-    return not true._is_for(prior.features) or not all(
+    true = (
+        Prior.from_background(measurements_of(background), attitude)
+        if is_built
+        else Prior.published(attitude)
+    )
+    return not _is_for(true, prior.features) or not all(
         np.allclose(ours, theirs, rtol=1e-9, atol=0)
         for ours, theirs in zip(
-            astuple(prior)[1:-1], astuple(true._in_order_of(prior.features))[1:-1], strict=True
+            astuple(prior)[1:-1], astuple(in_order_of(true, prior.features))[1:-1], strict=True
         )
     )

@@ -1,6 +1,9 @@
 """Any form of data as a background, or as a case's sample that matches one."""
 
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from gff_pymc._data.measurements import Measurements, sample_of
 from gff_pymc._data.preparation import Preparation
@@ -27,8 +30,11 @@ def read_like(
     """A specific or unknown sample, with the background's features and preparation."""
     like = background.origin
     if not isinstance(data, Measurements | Sample):
-        options = like.source_column, background.features, like.preparation, form
-        data = prepare(Reader(*options, like, role, label).read(data), background.limits)
+        features = background.features
+        if like.features_read and _columns_of(data) == len(like.features_read):
+            features = like.features_read
+        reader = Reader(like.source_column, features, like.preparation, form, like, role, label)
+        data = prepare(reader.read(data))
     sample = as_sample(data)
     own, wanted = (", ".join(s.preparation.scale_steps) or "none" for s in (sample, background))
     if own.casefold() != wanted.casefold():
@@ -42,6 +48,15 @@ def read_like(
         if (stated := sample.origin.units.get(key, unit)) != unit:
             raise units_differ(key, {unit: like.name, stated: sample.origin.name})
     return matched(sample, background)
+
+
+def _columns_of(data: Any) -> int | None:
+    """The width of an array, whose columns have no names to go by."""
+    while isinstance(data, list | tuple | np.ndarray) and len(data):
+        if isinstance(data[0], Real):
+            return len(data)
+        data = data[0]
+    return None
 
 
 def read_background_like(data: Any, background: Sample) -> Sample:

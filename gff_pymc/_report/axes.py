@@ -54,9 +54,8 @@ def finite(*groups: Array) -> tuple[list[Array], str]:
     kept = values[np.isfinite(values)]
     low, high = (kept.min(), kept.max()) if len(kept) else (-1, 1)
     moved = len(values) - len(kept)
-    return [
-        np.clip(group, low, high) for group in groups
-    ], f" ({moved} infinite, drawn at the ends)" * bool(moved)
+    note = f" ({moved} infinite, drawn at the ends)" if moved else ""
+    return [np.clip(group, low, high) for group in groups], note
 
 
 def undefined(ax: Axes, reason: str) -> Axes:

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gff_pymc._evaluation.sensitivity import Sensitivity
-from gff_pymc._evaluation.validation import Validation
+from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._files import FileName, atomic
-from gff_pymc._methods.result import Result
 from gff_pymc._report import case_plots, validation_plots
 from gff_pymc._report.axes import BLUE, GREEN, ORANGE, PINK, axes, text
 from gff_pymc._sampling.draws import Draws
+from gff_pymc._validation.outcome import Outcome
 
 _WIDTH = 8.5  # inches
 
@@ -30,13 +29,13 @@ def _grid(panels: Sequence[Callable[..., Any]], height: float = 2.7) -> Figure:
     return figure
 
 
-def of_validation(validation: Validation) -> dict[str, Figure]:
-    height = 1.4 + 0.5 * len(validation.methods)
+def of_validation(validation: Outcome) -> dict[str, Figure]:
+    height = 1.4 + 0.5 * len(validation.scores)
     together = validation_plots.boxes, validation_plots.fiducial_auc
     figures = {plot.__name__: _grid([partial(plot, validation)], height) for plot in together}
     for name in ("tippett", "calibration_discrepancy", "ece", "pav"):
         plot = getattr(validation_plots, name)
-        figures[name] = _grid([partial(plot, validation, method) for method in validation.methods])
+        figures[name] = _grid([partial(plot, validation, method) for method in validation.scores])
         _share_legend(figures[name])
     return figures
 
@@ -54,24 +53,8 @@ def _share_legend(figure: Figure) -> None:
         figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False)
 
 
-def of_samples(result: Result) -> Figure:
-    """Every feature, two to a panel. A lone pair also gets a close view."""
-    features = result.features
-    starts = [min(start, max(len(features) - 2, 0)) for start in range(0, len(features), 2)]
-    pairs = [features[start : start + 2] for start in starts] * (2 if len(features) == 2 else 1)
-    figure = _grid([partial(case_plots.samples, result, pair) for pair in pairs], 3.0)
-    for ax in figure.axes[1:]:
-        ax.legend().remove()
-    if len(features) == 2:
-        rows = np.vstack([sample.values for sample in result._samples])
-        margin = 3 * np.sqrt(np.diag(result._fitted.background._summary.within_covariance))
-        x, y = np.column_stack([rows.min(0) - margin, rows.max(0) + margin])
-        figure.axes[1].set(xlim=x, ylim=y)
-    return figure
-
-
-def of_sensitivity(values: Sensitivity) -> Figure:
-    figure = _grid([partial(case_plots.sensitivity, values)], 1 + 0.35 * len(values.results))
+def of_sensitivity(values: Comparison) -> Figure:
+    figure = _grid([partial(case_plots.sensitivity, values)], 1 + 0.35 * len(values.cases))
     figure.set_figwidth(_WIDTH)
     return figure
 
@@ -84,20 +67,15 @@ def of_chains(draws: Draws, features: tuple[str, ...]) -> Figure:
             axes(ax).plot(chain, color=colour, linewidth=0.4, alpha=0.7)
         ax.set(xlabel="draw", ylabel=label, ylim=np.quantile(values, [0.005, 0.995]))
 
-    name = "within_covariance" if "within_covariance" in draws.values else "scale"
-    first = (
-        ("dof", draws.values["dof"])
-        if name == "scale"
-        else (f"mean, {text(features[0])}", draws.values["mean"][..., 0])
-    )
-    panels = [partial(trace, first[1], first[0])]
-    for at, feature in enumerate(features[:2]):
-        log_sd = np.log10(draws.values[name][..., at, at]) / 2
-        panels.append(
-            partial(
-                trace, log_sd, f"log10 {'root scale' if name == 'scale' else 'sd'}, {text(feature)}"
-            )
-        )
+    values, panels = draws.values, []
+    if "mean" in values:
+        panels.append(partial(trace, values["mean"][..., 0], f"mean, {text(features[0])}"))
+    elif "dof" in values:
+        panels.append(partial(trace, values["dof"], "dof"))
+    for name, word in (("within_covariance", "sd"), ("scale", "root scale")):
+        for at, feature in enumerate(features[: 3 - len(panels)] if name in values else ()):
+            log_sd = np.log10(values[name][..., at, at]) / 2
+            panels.append(partial(trace, log_sd, f"log10 {word}, {text(feature)}"))
     return _grid(panels, 2.1)
 
 

@@ -3,8 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from gff_pymc._evaluation import fiducial_metrics, metrics
-from gff_pymc._evaluation.validation import Validation
 from gff_pymc._report.axes import (
     BLUE,
     GREY,
@@ -17,36 +15,44 @@ from gff_pymc._report.axes import (
     undefined,
     value_axis,
 )
+from gff_pymc._validation import fiducial_metrics, metrics
+from gff_pymc._validation.outcome import Outcome
 
 _KINDS = (("Hp true", BLUE, "-"), ("Hd true", ORANGE, "--"))
 
 
-def _titled(validation: Validation, method: str | None, ax: Axes | None) -> Axes:
-    ax, name = axes(ax), validation._name(method)
-    unreliable = validation._metrics[name]["n_unreliable"]
-    ax.set_title(text(name) + f" ({unreliable} unreliable)" * bool(unreliable), fontsize="medium")
+def _titled(validation: Outcome, method: str | None, ax: Axes | None) -> Axes:
+    ax, name = axes(ax), validation.name(method)
+    unreliable = validation.scores[name].n_unreliable
+    ax.set_title(
+        text(f"{name} ({unreliable} unreliable)" if unreliable else name), fontsize="medium"
+    )
     return ax
 
 
-def _by_method(validation: Validation, ax: Axes) -> None:
-    ax.set_yticks(range(len(validation.methods)), [text(name) for name in validation.methods])
-    ax.set_ylim(len(validation.methods) - 0.5, -0.5)
+def _by_method(validation: Outcome, ax: Axes) -> None:
+    ax.set_yticks(range(len(validation.scores)), [text(name) for name in validation.scores])
+    ax.set_ylim(len(validation.scores) - 0.5, -0.5)
 
 
-def boxes(validation: Validation, ax: Axes | None = None) -> Axes:
+def boxes(validation: Outcome, ax: Axes | None = None) -> Axes:
     """Box plots of every method under each proposition. As in the paper, outliers are omitted."""
     ax = axes(ax)
-    groups, note = finite(*(v for name in validation.methods for v in validation.log10(name)))
+    groups, note = finite(*(v for name in validation.scores for v in validation.log10(name)))
     drawn, handles = [], []
     for side, (_, colour, style) in enumerate(_KINDS):
         parts = ax.boxplot(
             groups[side::2],
-            positions=np.arange(len(validation.methods)) + 0.36 * side - 0.18,
+            positions=np.arange(len(validation.scores)) + 0.36 * side - 0.18,
             widths=0.28,
             orientation="horizontal",
             showfliers=False,
             patch_artist=True,
-            boxprops={"facecolor": (colour, 0.35), "edgecolor": colour, "hatch": "///" * side},
+            boxprops={
+                "facecolor": (colour, 0.35),
+                "edgecolor": colour,
+                "hatch": "///" if side else "",
+            },
             whiskerprops={"color": colour, "linestyle": style},
             capprops={"color": colour},
             medianprops={"color": "black"},
@@ -60,10 +66,10 @@ def boxes(validation: Validation, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def fiducial_auc(validation: Validation, ax: Axes | None = None) -> Axes:
+def fiducial_auc(validation: Outcome, ax: Axes | None = None) -> Axes:
     """The fiducial distribution of every method's AUC."""
     ax = axes(ax)
-    draws = [fiducial_metrics.fiducial_auc(*validation.log10(name)) for name in validation.methods]
+    draws = [fiducial_metrics.fiducial_auc(*validation.log10(name)) for name in validation.scores]
     parts = ax.violinplot(
         draws, range(len(draws)), orientation="horizontal", showmedians=True, showextrema=False
     )
@@ -71,16 +77,18 @@ def fiducial_auc(validation: Validation, ax: Axes | None = None) -> Axes:
         body.set(facecolor=BLUE, alpha=0.45)
     parts["cmedians"].set_color("black")
     _by_method(validation, ax)
+    ax.ticklabel_format(axis="x", style="plain", useOffset=False)
+    ax.locator_params(axis="x", nbins=4)
     ax.set(xlabel="AUC", xlim=(None, min(ax.get_xlim()[1], 1)))
     return ax
 
 
 def calibration_discrepancy(
-    validation: Validation, method: str | None = None, ax: Axes | None = None
+    validation: Outcome, method: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The discrepancy in each decade, with 95% bands. Below zero, support for Hp is overstated."""
     ax = _titled(validation, method, ax)
-    found = fiducial_metrics.calibration_discrepancy(*validation.log10(method))
+    found = fiducial_metrics.calibration_discrepancy(*validation.log10(validation.name(method)))
     if found.reason:
         return undefined(ax, found.reason)
     bands = (
@@ -100,10 +108,10 @@ def calibration_discrepancy(
     return ax
 
 
-def ece(validation: Validation, method: str | None = None, ax: Axes | None = None) -> Axes:
+def ece(validation: Outcome, method: str | None = None, ax: Axes | None = None) -> Axes:
     """Empirical cross-entropy. A useful method lies below the neutral line."""
     ax = _titled(validation, method, ax)
-    found = metrics.ece(*validation.log10(method))
+    found = metrics.ece(*validation.log10(validation.name(method)))
     reported = "reported" if np.isfinite(found.reported).all() else "reported: infinite"
     ax.plot(found.log10_prior_odds, found.reported, color=ORANGE, label=reported)
     ax.plot(found.log10_prior_odds, found.calibrated, "--", color=BLUE, label="after PAV")
@@ -113,10 +121,10 @@ def ece(validation: Validation, method: str | None = None, ax: Axes | None = Non
     return ax
 
 
-def tippett(validation: Validation, method: str | None = None, ax: Axes | None = None) -> Axes:
+def tippett(validation: Outcome, method: str | None = None, ax: Axes | None = None) -> Axes:
     """The share of each kind of pair at or above each value."""
     ax = _titled(validation, method, ax)
-    groups, note = finite(*validation.log10(method))
+    groups, note = finite(*validation.log10(validation.name(method)))
     for values, (label, colour, style) in zip(groups, _KINDS, strict=True):
         ranks = np.unique(np.linspace(0, len(values) - 1, 2000).astype(int))
         ax.step(np.sort(values)[ranks], 1 - ranks / len(values), style, color=colour, label=label)
@@ -126,10 +134,10 @@ def tippett(validation: Validation, method: str | None = None, ax: Axes | None =
     return ax
 
 
-def pav(validation: Validation, method: str | None = None, ax: Axes | None = None) -> Axes:
+def pav(validation: Outcome, method: str | None = None, ax: Axes | None = None) -> Axes:
     """Reported values against those that the data support, where both kinds of pair occur."""
     ax = _titled(validation, method, ax)
-    bins = metrics.pav(*validation.log10(method))
+    bins = metrics.pav(*validation.log10(validation.name(method)))
     mixed = np.isfinite(bins.log10)
     if not mixed.any():
         return undefined(ax, "the two kinds of pair are perfectly separated")

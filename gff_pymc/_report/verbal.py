@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Real
@@ -9,6 +10,8 @@ from typing import Any
 
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName, from_toml
+
+_NEUTRAL = re.compile(r"(no|neutral|inconclusive|equal)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,8 @@ class VerbalScale:
     thresholds : list of float
         Increasing ratios above 1, not logs.
     words : list of str
-        One more than the thresholds. The first is for ratios below the first threshold.
+        One more than the thresholds. The first is for ratios below the first threshold. It too
+        gets a direction, unless it starts with "no", "neutral", "inconclusive" or "equal".
     """
 
     name: str
@@ -50,7 +54,9 @@ class VerbalScale:
         """Return the words for a value, with the proposition that it supports."""
         step = bisect.bisect_right([math.log10(ratio) for ratio in self.thresholds], abs(log10))
         side = "Hp over Hd" if log10 > 0 else "Hd over Hp"
-        return f"{self.words[step]} for {side if step else 'either proposition over the other'}"
+        if log10 == 0 or (step == 0 and _NEUTRAL.match(str(self.words[0]))):
+            side = "either proposition over the other"
+        return f"{self.words[step]} for {side}"
 
 
 DEFAULT_SCALE = VerbalScale(
@@ -69,3 +75,9 @@ DEFAULT_SCALE = VerbalScale(
         )
     ),
 )
+
+
+def read_scale(scale: VerbalScale | FileName | None) -> VerbalScale:
+    if isinstance(scale, VerbalScale):
+        return scale
+    return VerbalScale.from_toml(scale) if scale else DEFAULT_SCALE

@@ -1,0 +1,145 @@
+"""The public functions for a whole case, its sensitivity and its report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from gff_pymc._api.methods import Method, validated, warn_if_unreliable
+from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation, inner, result_of
+from gff_pymc._casework import sensitivity as prior_sensitivity
+from gff_pymc._casework import whole
+from gff_pymc._casework.case import Request
+from gff_pymc._errors import InputError
+from gff_pymc._files import FileName
+from gff_pymc._methods.fit import Fit
+from gff_pymc._methods.interval import Interval
+from gff_pymc._reading.roles import as_sample, read_like
+from gff_pymc._report import pages
+from gff_pymc._report.details import Details
+from gff_pymc._report.verbal import VerbalScale, read_scale
+
+
+def compare_case(
+    methods: Method | Sequence[Method],
+    case_file: Any,
+    specific_id: Any,
+    *,
+    group: bool = False,
+    seed: int | None = None,
+    validation: Validation | FileName | None = None,
+    no_range: bool = False,
+    interval: float | None = None,
+    interval_floor: float | None = None,
+) -> CaseResults:
+    """Weigh every recovered sample of a case against each control.
+
+    Parameters
+    ----------
+    methods : Method or list of them
+        Fitted on one background. The first is the one that groups, and that a report is about.
+    case_file : Measurements, DataFrame or file
+        The controls and the recovered samples together.
+    specific_id : label or list of labels
+        The controls. All other sources are unknowns.
+    group : bool
+        Also sort the recovered fragments into sources, and weigh each group.
+    seed, validation, no_range, interval, interval_floor
+        As in `Method.compare`.
+    """
+    given = list(methods) if isinstance(methods, Sequence) else [methods]
+    if not given or not all(isinstance(m, Method) and isinstance(inner(m), Fit) for m in given):
+        raise InputError("methods must be one or more fitted methods, such as gff.GFF().fit(data).")
+    background = inner(given[0]).background
+    specifics, unknowns = whole.split_case(read_like(case_file, background, "case"), specific_id)
+    criterion = Interval.asked(interval, interval_floor, background)
+    request = Request(seed, no_range, validated(validation), criterion)
+    fits, refused = whole.admit([*map(inner, given)], background, specifics)
+    found = replace(whole.compare_all(fits, specifics, unknowns, request, group), refused=refused)
+    warn_if_unreliable([*map(result_of, found.every_case)])
+    return CaseResults(found)
+
+
+def sensitivity(
+    background: Any,
+    specific: Any,
+    unknown: Any,
+    *,
+    priors: Sequence[Any] | None = None,
+    sweep: str | None = None,
+    sampler: str | None = None,
+    seed: int | None = None,
+    spread: str | None = None,
+    no_range: bool = False,
+) -> Sensitivity:
+    """Run one case under several priors, beside the GFF and the LR.
+
+    Parameters
+    ----------
+    background, specific, unknown
+        As in `fit` and `compare`.
+    priors : list of names, Priors, TOML files or UserModels, optional
+        By default prosecution, defense and oracle, unless there is a sweep.
+    sweep : {"within_dof", "between_scale", "both"}, optional
+        Start from the prosecution prior and move ν_e, Σ_b or both to the defense's values, in
+        seven geometric steps.
+    sampler : {"nuts", "metropolis", "exact"}, optional
+        By default `exact` wherever a method has it.
+    seed : int, optional
+    spread : {"own", "shared"}, optional
+        The GFF's. By default the paper's, and the shared one where that is undefined.
+    no_range : bool
+        Skip the supported ranges.
+    """
+    found = prior_sensitivity.sensitivity(
+        as_sample(background),
+        (specific, unknown),
+        priors,
+        sweep,
+        sampler,
+        spread,
+        Request(seed, no_range),
+    )
+    return Sensitivity({name: result_of(case) for name, case in found.cases.items()}, found.refused)
+
+
+def write_report(
+    subject: Result | CaseResults | Validation,
+    path: FileName,
+    *,
+    others: Sequence[Result] = (),
+    validation: Validation | FileName | None = None,
+    scale: VerbalScale | FileName | None = None,
+    command: str | None = None,
+    details: Mapping[str, Any] | FileName | None = None,
+) -> None:
+    """Write one HTML page that needs no other file and prints well.
+
+    Parameters
+    ----------
+    subject : Result, CaseResults or Validation
+    path : path
+    others : list of Result
+        For one result: other methods' values for the same measurements.
+    validation : Validation, or the output of `gff validate --json`, optional
+        For a case: supplies the supported range. It must be of the same fit.
+    scale : VerbalScale or TOML file, optional
+        For a case: replaces the default verbal scale.
+    command : str, optional
+        The command or code that reruns the analysis, printed as given.
+    details : TOML file or dict, optional
+        For a case: its `reference`, `examiner`, `items`, `propositions` and other particulars.
+    """
+    if isinstance(subject, Validation):
+        return pages.write_validation(inner(subject), path, command)
+    if isinstance(subject, Result):
+        found = whole.of_one_pair(inner(subject), [*map(inner, others)])
+    elif isinstance(subject, CaseResults) and not others:
+        found = inner(subject)
+    else:
+        raise InputError(
+            "A report is of a Validation, of CaseResults, or of a Result with its others; got "
+            f"{type(subject).__name__}."
+        )
+    if given := validated(validation):
+        found = whole.validated_by(found, given)
+    return pages.write_case(found, path, read_scale(scale), Details.read(details), command)

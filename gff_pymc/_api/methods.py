@@ -1,0 +1,322 @@
+"""The methods as users know them. Each holds settings, and then a fit."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+from gff_pymc._api.results import Result, Validation, result_of
+from gff_pymc._casework.case import Request, check_specific, compare, one_source
+from gff_pymc._casework.validated import Validated
+from gff_pymc._compat import inference_data
+from gff_pymc._data.description import headline
+from gff_pymc._data.measurements import Measurements, measurements_of
+from gff_pymc._errors import InputError, UnreliableWarning
+from gff_pymc._files import FileName
+from gff_pymc._guards.findings import texts
+from gff_pymc._methods.fit import Fit, Settings, choose_seed
+from gff_pymc._methods.interval import Interval
+from gff_pymc._methods.predictive import predictive_data
+from gff_pymc._methods.registry import METHODS
+from gff_pymc._models.prior import Prior
+from gff_pymc._models.user_model import UserModel
+from gff_pymc._reading.roles import as_sample
+from gff_pymc._sampling.draws import Sampling
+from gff_pymc._storage import fits
+
+
+class Method:
+    """The base of the four methods. Use it for type hints; it is not for subclassing.
+
+    Parameters
+    ----------
+    sampler : {"nuts", "metropolis", "exact"}, optional
+        By default `nuts` for cases, and `exact` in validation where the method has it.
+    estimator : {"auto", "average", "bridge", "exact", "appendix"}
+        How draws become marginal likelihoods. `auto` averages, and bridges where the
+        average is untrustworthy or imprecise; under the exact sampler it is the closed form.
+    draws, tune : int, optional
+        For each chain. Unless `draws` is set, a run that fails its diagnostics is lengthened.
+    chains : int
+    """
+
+    name: ClassVar[str]
+    _inner: Settings | Fit
+
+    def __init__(
+        self,
+        *,
+        sampler: str | None = None,
+        estimator: str = "auto",
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int = 4,
+        **_options: Any,
+    ) -> None:
+        sampling = Sampling(sampler, draws, tune, chains)
+        self._inner = METHODS[self.name].asked(sampling=sampling, estimator=estimator, **_options)
+
+    @property
+    def _settings(self) -> Any:
+        return self._inner.settings if isinstance(self._inner, Fit) else self._inner
+
+    @property
+    def _fit(self) -> Fit:
+        if not isinstance(self._inner, Fit):
+            raise InputError(f"Call {type(self).__name__}().fit(background) first.")
+        return self._inner
+
+    def fit(
+        self,
+        background: Any,
+        *,
+        seed: int | None = None,
+        sampler: str | None = None,
+        estimator: str | None = None,
+        progress: bool = True,
+        idata: Any = None,
+    ) -> Self:
+        """Learn the background, and return this method.
+
+        Parameters
+        ----------
+        background : Measurements, or a DataFrame or file with a column `source`
+        seed : int, optional
+            Makes the fit and its cases repeatable. If none is given, one is chosen.
+        sampler, estimator : str, optional
+            Override those that the method was built with.
+        progress : bool
+            Show progress bars if standard error is a terminal.
+        idata : InferenceData or DataTree, optional
+            Your own draws of this background's model from `gff.models`, in place of ours.
+        """
+        settings = replace(self._settings, estimator=estimator or self._settings.estimator)
+        settings = settings.with_sampler(sampler or settings.sampling.sampler)
+        self._inner = settings.fit(as_sample(background), choose_seed(seed), progress, idata)
+        return self
+
+    def compare(
+        self,
+        specific: Any,
+        unknown: Any,
+        *,
+        seed: int | None = None,
+        idata: Any = None,
+        validation: Validation | FileName | None = None,
+        no_range: bool = False,
+        interval: float | None = None,
+        interval_floor: float | None = None,
+    ) -> Result:
+        """Weigh one unknown against one specific source.
+
+        Parameters
+        ----------
+        specific, unknown : Measurements, DataFrame, file name or array (replicates, features)
+            One source each. Anything but Measurements holds raw values, which are prepared
+            as the background's were. An array's columns follow the background's features.
+        seed : int, optional
+            By default the fit's.
+        idata : InferenceData or DataTree, optional
+            Your own draws of the specific's model from `gff.models`.
+        validation : Validation, or the output of `gff validate --json`, optional
+            Supplies the supported range. It must be of this very fit.
+        no_range : bool
+            Skip the range, which otherwise comes from cross-validating the background, once.
+        interval : float, optional
+            Add the interval criterion, at so many standard deviations.
+        interval_floor : float, optional
+            Its least standard deviation, as a share of the control's mean. By default 0.03.
+
+        Warns
+        -----
+        UnreliableWarning
+            If the computation fails its checks.
+        """
+        criterion = Interval.asked(interval, interval_floor, self._fit.background)
+        request = Request(seed, no_range, validated(validation), criterion)
+        result = result_of(compare(self._fit, specific, unknown, request, idata))
+        warn_if_unreliable([result])
+        return result
+
+    def save(self, path: FileName) -> None:
+        """Write the fit to one netCDF file, which ArviZ and `gff.load` open."""
+        fits.save(self._fit, path)
+
+    @property
+    def background(self) -> Measurements:
+        """The measurements that the method was fitted on."""
+        return measurements_of(self._fit.background)
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the fit."""
+        return self._inner.seed if isinstance(self._inner, Fit) else None
+
+    @property
+    def digest(self) -> str | None:
+        """Names the fit: all that decides a value, but not seeds or sampler settings."""
+        return self._inner.digest if isinstance(self._inner, Fit) else None
+
+    @property
+    def idata(self) -> Any:
+        """The background's draws for ArviZ; None for a method that makes none."""
+        draws = self._fit.draws
+        return inference_data(draws.groups(self._fit.background.features)) if draws else None
+
+    def __repr__(self) -> str:
+        if not isinstance(fit := self._inner, Fit):
+            return f"{fit.label}, not fitted"
+        lines = [f"{fit.settings.label}, sampler {fit.sampler}, seed {fit.seed}"]
+        lines.append(f"  Fitted on {headline(fit.background)}")
+        lines += [f"  Calibration: {fit.calibration}"] if fit.calibration else []
+        lines += [f"  Warning: {text}" for text in texts(fit.chain_findings + fit.findings)]
+        return "\n".join(lines)
+
+
+class _Predictive(Method):
+    def predictive(self, specific: Any = None, *, seed: int | None = None) -> Any:
+        """Return draws with the groups that ArviZ's predictive checks and `loo` need.
+
+        Parameters
+        ----------
+        specific : optional
+            One source, as in `compare`. Without it, the background model is checked.
+        seed : int, optional
+
+        Returns
+        -------
+        InferenceData or DataTree
+            The variable `measurements` in `observed_data`, `posterior_predictive`,
+            `log_likelihood` and, for a Bayes factor, `prior_predictive`. The log likelihood
+            is by replicate for a specific source and by source for the background.
+        """
+        fit = self._fit
+        if specific is not None:
+            check_specific(fit, specific := one_source(specific, fit, "specific"))
+        return predictive_data(fit, specific, fit.seed if seed is None else choose_seed(seed))
+
+
+class GFF(_Predictive):
+    """The generalized fiducial factor, which needs no prior.
+
+    Parameters
+    ----------
+    spread : {"own", "shared"}
+        The paper gives the specific a covariance of its own, which needs more replicates than
+        features. `shared`, our extension, ties it to the background's, and takes any case.
+    spread_dof : float, optional
+        For the shared spread, ν: how closely sources' covariances agree. By default it is learnt.
+    tau : float
+        The degrees of freedom τ of the Student-t random effects.
+    between_estimate : {"published", "preprint"}
+        The form of B̂B̂′ behind the plug-in. The published one is scaled by (τ - 2)/τ.
+    random_effects : {"plugin", "integrated"}
+        Plug in t̂ as the paper does, or sample the effects. That needs a PyMC sampler.
+    **settings
+        `sampler`, `estimator`, `draws`, `tune` and `chains`, as in `Method`.
+    """
+
+    name = "gff"
+
+    def __init__(
+        self,
+        *,
+        tau: float = 5.0,
+        between_estimate: str = "published",
+        random_effects: str = "plugin",
+        spread: str = "own",
+        spread_dof: float | None = None,
+        **settings: Any,
+    ) -> None:
+        paper: dict[str, Any] = {
+            "tau": tau,
+            "between_estimate": between_estimate,
+            "random_effects": random_effects,
+        }
+        super().__init__(spread=spread, spread_dof=spread_dof, **paper, **settings)
+
+
+class BayesFactor(_Predictive):
+    """The Bayes factor. It has no default prior: give either `prior` or `model`.
+
+    Parameters
+    ----------
+    prior : {"prosecution", "defense", "oracle"}, Prior or TOML file
+        A name gives the published set for Pb208 and Rb85, and for other features the same
+        attitude built from the background. Results say which.
+    model : UserModel or Python file
+        Your own PyMC priors.
+    **settings
+        `sampler`, `estimator`, `draws`, `tune` and `chains`, as in `Method`.
+    """
+
+    name = "bf"
+
+    def __init__(
+        self,
+        prior: Prior | FileName | None = None,
+        *,
+        model: UserModel | FileName | None = None,
+        **settings: Any,
+    ) -> None:
+        super().__init__(prior=prior, model=model, **settings)
+
+    @property
+    def prior(self) -> Prior | None:
+        """The conjugate prior in use. A named one is known once the method is fitted."""
+        return getattr(self._settings, "prior", None)
+
+    def __repr__(self) -> str:
+        return super().__repr__() + (f"\n{self.prior}" if self.prior else "")
+
+
+class LikelihoodRatio(Method):
+    """The ratio of maximised likelihoods. It makes no draws, so it ignores the sampler."""
+
+    name = "lr"
+
+
+class Hierarchical(Method):
+    """A ratio of marginal likelihoods under a law of sources that is learnt from the background.
+
+    Each source has its own covariance, Σᵢ ~ IW(ν, Ψ), and a mean from a mixture of Student-t
+    kernels. Any numbers of features and replicates will do, and swapping the samples leaves
+    the value unchanged. It is not a fiducial factor.
+
+    The value is taken at the learnt law whatever the sampler, so a case gets the number that
+    validation tested. A PyMC sampler adds draws of ν and Ψ, and the value's spread over them.
+    The estimator `average` averages the marginal likelihoods over those draws.
+    """
+
+    name = "hierarchical"
+
+
+def method_of(fit: Fit) -> Method:
+    kinds = {kind.name: kind for kind in (GFF, BayesFactor, LikelihoodRatio, Hierarchical)}
+    method = object.__new__(kinds.get(fit.settings.name, Method))
+    vars(method).update(_inner=fit)
+    return method
+
+
+def load(path: FileName, *, model: UserModel | FileName | None = None) -> Method:
+    """Open a fit that `Method.save` or `gff fit` wrote.
+
+    Parameters
+    ----------
+    path : path
+    model : UserModel or Python file, optional
+        Needed for a fit of your own model, since a stored fit holds no code. A file must be
+        the one that was fitted.
+    """
+    return method_of(fits.load(path, model))
+
+
+def validated(validation: Validation | FileName | None) -> Validated | None:
+    if isinstance(validation, Validation):
+        return Validated(validation.to_dict())
+    return None if validation is None else Validated.read(validation)
+
+
+def warn_if_unreliable(results: list[Result]) -> None:
+    if problems := dict.fromkeys(text for result in results for text in result.problems):
+        message = f"The value is unreliable. {' '.join(problems)}"
+        warnings.warn(message, UnreliableWarning, stacklevel=3)

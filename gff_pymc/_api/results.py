@@ -1,0 +1,232 @@
+"""What the public functions return."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from gff_pymc._casework.case import Case, Value, figures_of
+from gff_pymc._casework.sensitivity import Comparison
+from gff_pymc._casework.whole import WholeCase
+from gff_pymc._compat import inference_data
+from gff_pymc._files import FileName
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._report import results, tables, validations
+from gff_pymc._report.text import with_warnings
+from gff_pymc._validation import export
+from gff_pymc._validation.outcome import Outcome
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def inner(public: Any) -> Any:
+    """The value that a public object wraps. This is the one way from outside to inside."""
+    return public._inner  # noqa: SLF001
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Value):
+    """The value of the evidence in one case. Every value is a log10.
+
+    Attributes
+    ----------
+    log10 : float
+        Positive values support Hp. It is the numerator minus the denominator, unless the
+        method is calibrated; that difference is then `log10_raw`.
+    log10_supported : float or None
+        `log10` limited to `supported_range`. This is the value to report.
+    supported_range : (float, float) or None
+        How far pairs of known origin back a value. `range_basis` says which pairs, or why
+        there is no range.
+    mcse : float
+        The Monte Carlo standard error of `log10`. It says nothing of the model's fit.
+    reliable : bool
+        Whether the computation passed every check. If not, `problems` says why.
+    warnings : tuple of str
+        The problems, then doubts about the data. Read them even if the value is reliable.
+    digest : str
+        Names the fit: its method, options, prior, background, preparation and calibration.
+    log10_closed_form, log10_numerator_closed_form : float or None
+        The raw value, and its numerator, by an exact route that shares no draws with them.
+    log10_law_sd : float or None
+        For the hierarchical method, the spread of the raw value over draws of the learnt law.
+    interval : dict or None
+        The interval criterion, if it was asked for.
+    diagnostics : dict
+        For each set of chains and each estimator.
+    """
+
+    _case: Case = field(kw_only=True)
+
+    @property
+    def _inner(self) -> Case:
+        return replace(self._case, value=Value(**figures_of(self)))
+
+    @cached_property
+    def idata(self) -> Any:
+        """The specific source's draws for ArviZ; None for a method that makes none."""
+        draws = self._case.draws
+        return inference_data(draws.groups(self.features)) if draws else None
+
+    def __repr__(self) -> str:
+        return results.as_text(self._inner, warnings=True)
+
+    def _repr_html_(self) -> str:
+        return results.as_html(self._inner)
+
+
+def result_of(case: Case) -> Result:
+    return Result(**figures_of(case.value), _case=case)
+
+
+def _frame(found: dict[Any, Result], keys: tuple[str, ...]) -> "pd.DataFrame":
+    import pandas as pd
+
+    rows = {name: [getattr(result, key) for key in keys] for name, result in found.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=keys)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CaseResults:
+    """The values of a whole case. `compare_case` makes them, and `write_report` takes them."""
+
+    _inner: WholeCase
+
+    @cached_property
+    def results(self) -> list[Result]:
+        """One for each specific, unknown and method."""
+        return [*map(result_of, self._inner.cases)]
+
+    @cached_property
+    def groups(self) -> dict[tuple[str, ...], list[Result]]:
+        """The results of each group, by its members' labels. Empty unless `group` was set."""
+        members = self._inner.grouping.members if self._inner.grouping else ()
+        found = [[*map(result_of, cases)] for cases in self._inner.group_cases]
+        return dict(zip(members, found, strict=True))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of all results, each once."""
+        return tuple(self._inner.warnings)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row for each result, those of groups last."""
+        every = dict(enumerate(map(result_of, self._inner.every_case)))
+        keys = "specific", "unknown", "label", "log10_supported", "log10", "mcse", "reliable"
+        return _frame(every, keys)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `gff compare --json` prints."""
+        return self._inner.to_dict()
+
+    def __repr__(self) -> str:
+        return with_warnings(tables.whole_text(self._inner), self.warnings)
+
+
+@dataclass(frozen=True, repr=False)
+class Sensitivity:
+    """The values of one case.
+
+    Attributes
+    ----------
+    results : dict of Result, by name
+    refused : dict of str, by name
+        Why a method has no value for this case.
+    """
+
+    results: dict[str, Result]
+    refused: dict[str, str]
+
+    @property
+    def _inner(self) -> Comparison:
+        return Comparison({name: inner(r) for name, r in self.results.items()}, self.refused)
+
+    @property
+    def disagree(self) -> bool:
+        """Whether some reliable values favour Hp and others Hd."""
+        return self._inner.disagree
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row for each result."""
+        keys = "log10", "mcse", "reliable", "favours", "prior", "log10_supported"
+        return _frame(self.results, keys)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the results, ready for JSON."""
+        return self._inner.to_dict()
+
+    def __repr__(self) -> str:
+        return with_warnings(tables.comparison_text(self._inner), self._inner.warnings)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Validation:
+    """Pairs of known origin, scored by one or more methods.
+
+    Attributes
+    ----------
+    design : str
+        How the pairs were formed.
+    features : tuple of str
+    seed : int
+    n_specific, n_unknown : int
+        The usual numbers of replicates.
+    warnings : tuple of str
+    interval : dict or None
+        The interval criterion's error rates, if it was asked for.
+    """
+
+    design: str
+    features: tuple[str, ...]
+    seed: int
+    n_specific: int
+    n_unknown: int
+    warnings: tuple[str, ...]
+    interval: dict[str, float] | None
+    _inner: Outcome = field(kw_only=True)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The names under which the methods are listed."""
+        return tuple(self._inner.scores)
+
+    def log10(self, method: str | None = None) -> tuple[Array, Array]:
+        """Return a method's same-source and different-source values, for `gff.metrics`."""
+        return self._inner.log10(self._inner.name(method))
+
+    @property
+    def metrics(self) -> "pd.DataFrame":
+        """One row of metrics for each method."""
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self._inner.metrics, orient="index").rename_axis("method")
+
+    @property
+    def values(self) -> "pd.DataFrame":
+        """One row for each method and pair. `note` marks those unscored or unreliable."""
+        import pandas as pd
+
+        frames = [pd.DataFrame(self._inner.columns(name, slice(None))) for name in self.methods]
+        return pd.concat(frames, ignore_index=True)
+
+    def most_misleading(self, method: str | None = None, n: int = 5) -> list[dict[str, Any]]:
+        """Return up to n pairs of each kind that most support the wrong proposition."""
+        return self._inner.most_misleading(self._inner.name(method), n)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the metrics and the notes, ready for JSON."""
+        return export.to_dict(self._inner)
+
+    def to_csv(self, path: FileName) -> None:
+        """Write `values`. A label that a spreadsheet would run as a formula gets a leading '."""
+        export.to_csv(self._inner, path)
+
+    def __repr__(self) -> str:
+        return with_warnings(validations.as_text(self._inner), self.warnings)
+
+
+def validation_of(outcome: Outcome) -> Validation:
+    shown = outcome.design, outcome.features, outcome.seed, outcome.n_specific, outcome.n_unknown
+    return Validation(*shown, outcome.all_warnings, outcome.interval, _inner=outcome)

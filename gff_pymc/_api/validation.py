@@ -1,0 +1,158 @@
+"""The public functions that score many pairs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from gff_pymc._api.methods import Method, method_of
+from gff_pymc._api.results import Validation, inner, validation_of
+from gff_pymc._errors import InputError
+from gff_pymc._files import FileName
+from gff_pymc._methods.fit import Fit, choose_seed
+from gff_pymc._methods.interval import Interval
+from gff_pymc._reading.roles import as_sample, read_background_like
+from gff_pymc._validation import calibrating, studies
+from gff_pymc._validation.designs import Plan
+from gff_pymc._validation.run import by_name, run_validation
+from gff_pymc._validation.tasks import Runner
+from gff_pymc._validation.validate import Study, read_given
+
+
+def validate(
+    methods: Method | Sequence[Method] | Mapping[str, Method],
+    specifics: Any = None,
+    unknowns: Any = None,
+    *,
+    background: Any = None,
+    calibrated: bool = False,
+    folds: int = 5,
+    sampler: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: FileName | None = None,
+    progress: bool = True,
+    case_size: str | tuple[int, int] | None = None,
+    rounds: int | None = None,
+    interval: float | None = None,
+    interval_floor: float | None = None,
+    criteria: Mapping[str, float] | FileName | None = None,
+) -> Validation:
+    """Score every specific against every unknown, and measure how well each method does.
+
+    Parameters
+    ----------
+    methods : Method, list of them, or dict of them by name
+        Fitted, or else fitted here to `background`. They are not changed. One that is
+        undefined for the data is reported in the warnings, and the others still run.
+    specifics, unknowns : Measurements, DataFrames or files, optional
+        Equal labels mean the same source. Without them the background is cross-validated:
+        no source is both in a fit and in its test.
+    background : Measurements, optional
+        By default the one that the methods were fitted on.
+    calibrated : bool
+        Pass each fit through `calibrate` first.
+    folds : int
+        For cross-validation.
+    sampler : {"nuts", "metropolis", "exact"}, optional
+        By default the closed forms, where a method has them. A PyMC sampler takes seconds
+        for each pair.
+    seed : int, optional
+        By default the fit's, or one that is chosen and reported.
+    workers : int, optional
+        By default all cores. The values do not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler.
+    checkpoint : folder, optional
+        Finished blocks are kept there, and the same call resumes from them.
+    progress : bool
+    case_size : "M:K" or (M, K), optional
+        Draw M fragments (or replicates) as the specific and K others as the unknown. A
+        background with fragments is cross-validated at 3:1 by default.
+    rounds : int, optional
+        How often to draw. By default enough for about 600 same-source cases.
+    interval, interval_floor : float, optional
+        Add the interval criterion's error rates on the same pairs, as in `Method.compare`.
+    criteria : TOML file or dict, optional
+        Limits such as `max_cllr`. Each method is reported as having passed or failed them.
+    """
+    runner, plan = (
+        Runner(workers, scheduler, checkpoint, progress),
+        Plan.asked(folds, case_size, rounds),
+    )
+    listed = methods.values() if isinstance(methods, Mapping) else methods
+    given = (
+        [listed] if isinstance(listed, Method) or not isinstance(listed, Iterable) else list(listed)
+    )
+    if not given or not all(isinstance(method, Method) for method in given):
+        raise InputError("methods must be one or more methods, such as gff.GFF().")
+    values = [*map(inner, given)]
+    named = (
+        dict(zip(methods, values, strict=True))
+        if isinstance(methods, Mapping)
+        else by_name(values, calibrated)
+    )
+    fits = [value for value in values if isinstance(value, Fit)]
+    if background is None and len({fit.background.digest for fit in fits}) != 1:
+        raise InputError("Fit the methods on one background first, or pass background=.")
+    if fits:
+        background = read_background_like(
+            fits[0].background if background is None else background, fits[0].background
+        )
+    background = as_sample(background)
+    if seed is None:
+        seed = fits[0].seed if fits else runner.lasting_seed(choose_seed(None))
+    pairs = read_given(background, specifics, unknowns)
+    study = Study(
+        background, pairs, plan, choose_seed(seed), runner, sampler, calibrated=calibrated
+    )
+    criterion = Interval.asked(interval, interval_floor, background)
+    return validation_of(run_validation(named, study, criterion, criteria))
+
+
+def calibrate(method: Method, specifics: Any = None, unknowns: Any = None) -> Method:
+    """Return a copy of a fitted method whose values are calibrated.
+
+    A logistic regression maps raw values to calibrated ones, which are then kept within the
+    empirical bounds (ELUB). Results hold both, as `log10` and `log10_raw`.
+
+    Parameters
+    ----------
+    method : Method
+    specifics, unknowns : Measurements, DataFrames or files, optional
+        Pairs to fit on. By default the background's own, cross-validated by source. The GFF
+        and the LR need these if the background has no more replicates than features + 1.
+    """
+    if not (isinstance(method, Method) and isinstance(fit := inner(method), Fit)):
+        raise InputError("calibrate needs a fitted method. Call .fit(background) first.")
+    given = read_given(fit.background, specifics, unknowns)
+    return method_of(calibrating.calibrate(fit, given, Runner(progress=fit.progress)))
+
+
+def study(
+    number: int,
+    *,
+    n_same: int = 320,
+    n_different: int = 3000,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: FileName | None = None,
+    progress: bool = True,
+    spread: str = "own",
+) -> Validation:
+    """Run one of the paper's studies for the GFF, the three Bayes factors and the LR.
+
+    Parameters
+    ----------
+    number : {1, 2, 3}
+        1 and 2 are synthetic, with 150 and 3 specific replicates. Their parameters come from
+        the NFI data if it is at hand, and are otherwise simulated. 3 is the NFI data itself.
+    n_same, n_different : int
+        The numbers of Hp and Hd events. The defaults are the paper's.
+    spread : {"own", "shared"}
+        `shared` adds the GFF with a shared spread.
+    seed, workers, scheduler, checkpoint, progress
+        As in `validate`.
+    """
+    runner = Runner(workers, scheduler, checkpoint, progress)
+    return validation_of(studies.study(number, n_same, n_different, spread, seed, runner))

@@ -1,0 +1,1 @@
+"""A case from a fit: value, verdict, range, groups and sensitivity."""

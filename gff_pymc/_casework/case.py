@@ -1,0 +1,238 @@
+"""One specific against one unknown: the value, its verdict and its supported range."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._casework.validated import Validated
+from gff_pymc._data.sample import Sample, matched
+from gff_pymc._errors import InputError, listing
+from gff_pymc._guards.findings import Finding, refuse, texts
+from gff_pymc._json import plain
+from gff_pymc._methods.fit import Fit, choose_seed
+from gff_pymc._methods.interval import Interval
+from gff_pymc._numerics.linalg import LOG_10
+from gff_pymc._reading.roles import read_like
+from gff_pymc._sampling.draws import Draws
+from gff_pymc._validation.refits import by_spots, needs_spots
+from gff_pymc._validation.support import SKIPPED, Support, support_for
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Value:
+    """The figures of a case. They are the attributes of `Result`, and its keys in JSON."""
+
+    method: str
+    specific: str
+    unknown: str
+    features: tuple[str, ...]
+    log10: float
+    log10_numerator: float
+    log10_denominator: float
+    mcse: float
+    reliable: bool
+    sampler: str
+    estimator: str
+    seed: int
+    warnings: tuple[str, ...]
+    problems: tuple[str, ...]
+    n_specific: int
+    n_unknown: int
+    n_background_sources: int
+    prior: str | None
+    preparation: str
+    log10_raw: float | None
+    log10_closed_form: float | None
+    log10_law_sd: float | None
+    diagnostics: dict[str, dict[str, Any]]
+    label: str
+    digest: str
+    log10_numerator_closed_form: float | None
+    n_specific_fragments: int | None
+    n_specific_spots: int
+    n_unknown_fragments: int | None
+    n_unknown_spots: int
+    notes: tuple[str, ...]
+    interval: dict[str, Any] | None
+    supported_range: tuple[float, float] | None = None
+    range_basis: str = SKIPPED.basis
+    log10_supported: float | None = None
+
+    @property
+    def favours(self) -> str | None:
+        """ "Hp", "Hd", or None if the value is within twice its error of zero."""
+        if not abs(self.log10) > 2 * self.mcse:
+            return None
+        return "Hp" if self.log10 > 0 else "Hd"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return every figure at full precision, ready for JSON."""
+        return plain(figures_of(self) | {"favours": self.favours})
+
+
+def figures_of(value: Value) -> dict[str, Any]:
+    return {field.name: getattr(value, field.name) for field in fields(Value)}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    value: Value
+    fit: Fit
+    specific: Sample
+    unknown: Sample
+    draws: Draws | None
+    support: Support = SKIPPED
+
+    @property
+    def stated(self) -> float:
+        """The log10 that words may be put to."""
+        supported = self.value.log10_supported
+        return self.value.log10 if supported is None else supported
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether the stated value is a bound that the model's own value lies beyond."""
+        calibration = self.fit.calibration
+        if calibration and self.value.log10 in (calibration.lower, calibration.upper):
+            return True
+        return self.stated != self.value.log10
+
+    @property
+    def conflict(self) -> str | None:
+        """A sentence, if the interval criterion and the value point different ways."""
+        interval, side = self.value.interval, self.value.favours
+        if not (interval and self.value.reliable) or side is None:
+            return None
+        if interval["distinguishable"] == (side == "Hd"):
+            return None
+        verdict = "tells" if interval["distinguishable"] else "cannot tell"
+        return (
+            f"The interval criterion and the value DISAGREE: the criterion {verdict} the samples "
+            f"apart, but the value favours {side}."
+        )
+
+    def within(self, support: Support) -> "Case":
+        """With this range in place of the one that it had."""
+        bounds, value = support.bounds, self.value
+        kept = [text for text in value.warnings if text not in self.support.warnings]
+        value = replace(
+            Value(**figures_of(value)),
+            supported_range=bounds,
+            range_basis=support.basis,
+            log10_supported=float(np.clip(value.log10, *bounds)) if bounds else None,
+            warnings=tuple(dict.fromkeys([*kept, *support.warnings])),
+        )
+        return replace(self, value=value, support=support)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is wanted beside the value."""
+
+    seed: int | None = None
+    no_range: bool = False
+    validation: Validated | None = None
+    interval: Interval | None = None
+
+    def __post_init__(self) -> None:
+        if self.no_range and self.validation:
+            raise InputError("--validation supplies a range, and --no-range skips it. Choose one.")
+
+
+def one_source(data: Any, fit: Fit, role: str) -> Sample:
+    sample = read_like(data, fit.background, role)
+    if len(sample.labels) > 1:
+        raise InputError(
+            f"The {role} holds {len(sample.labels)} sources ({listing(sample.labels)}). Choose one "
+            "with .select(label), or take them all with gff.compare_case or gff.validate."
+        )
+    fit.guards.check_scale(role, sample)
+    return sample
+
+
+def check_specific(fit: Fit, specific: Sample) -> None:
+    prefix = f"The specific {specific.labels[0]!r} of {specific.origin.name} cannot be used. "
+    refuse(fit.specific_refusals(specific.summary[0]), prefix)
+
+
+def compare(fit: Fit, specific: Any, unknown: Any, request: Request, idata: Any = None) -> Case:
+    specific, unknown = one_source(specific, fit, "specific"), one_source(unknown, fit, "unknown")
+    if needs_spots(fit, specific):
+        fit = by_spots(fit)
+        specific, unknown = matched(specific, fit.background), matched(unknown, fit.background)
+    check_specific(fit, specific)
+    sizes = len(specific), len(unknown)
+    support = request.validation.support(fit, *sizes) if request.validation else SKIPPED
+    case = _weigh(fit, specific, unknown, request, idata)
+    if conflict := case.conflict:
+        case = replace(case, value=replace(case.value, warnings=(*case.value.warnings, conflict)))
+    if not (request.validation or request.no_range):
+        support = support_for(fit, *sizes)
+    return case.within(support)
+
+
+def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata: Any) -> Case:
+    seed = fit.seed if request.seed is None else choose_seed(request.seed)
+    evidence = fit.evidence(specific.summary[0], unknown.summary[0], seed, idata)
+    problems, calibration, interval = evidence.problems, fit.calibration, request.interval
+    doubts = evidence.doubts + _doubts(fit, specific, unknown)
+    doubts += interval.findings(specific, unknown) if interval else []
+    inputs = fit.background, specific, unknown
+    value = Value(
+        method=fit.settings.name,
+        specific=specific.labels[0],
+        unknown=unknown.labels[0],
+        features=fit.background.features,
+        log10=float(fit.calibrated(evidence.log10)),
+        log10_numerator=float(evidence.numerator.value) / LOG_10,
+        log10_denominator=float(evidence.denominator.value) / LOG_10,
+        mcse=evidence.mcse * (calibration.slope if calibration else 1),
+        reliable=not problems,
+        sampler=fit.sampler,
+        estimator=evidence.estimator,
+        seed=seed,
+        warnings=texts(problems + doubts),
+        problems=texts(problems),
+        n_specific=len(specific),
+        n_unknown=len(unknown),
+        n_background_sources=len(fit.background.labels),
+        prior=fit.prior_name,
+        preparation=fit.background.steps,
+        log10_raw=evidence.log10 if calibration else None,
+        log10_closed_form=_log10(evidence.closed_form),
+        log10_law_sd=_log10(evidence.law_sd),
+        diagnostics=evidence.diagnostics,
+        label=fit.label,
+        digest=fit.digest,
+        log10_numerator_closed_form=_log10(evidence.exact_numerator),
+        n_specific_fragments=fragments_used(specific),
+        n_specific_spots=len(specific.spots),
+        n_unknown_fragments=fragments_used(unknown),
+        n_unknown_spots=len(unknown.spots),
+        notes=tuple(dict.fromkeys(note for data in inputs for note in data.origin.notes)),
+        interval=interval.of_case(specific, unknown) if interval else None,
+    )
+    return Case(value, fit, specific, unknown, evidence.draws)
+
+
+def fragments_used(sample: Sample) -> int | None:
+    """None unless each replicate is a fragment."""
+    return len(sample) if sample.n_fragments == len(sample) else None
+
+
+def _log10(natural: float | None) -> float | None:
+    return None if natural is None else float(natural) / LOG_10
+
+
+def _doubts(fit: Fit, specific: Sample, unknown: Sample) -> list[Finding]:
+    guards, read = fit.guards, specific.origin.warnings + unknown.origin.warnings
+    return [
+        *fit.findings,
+        *(Finding("reading", text) for text in read),
+        *guards.of_sample("specific", specific),
+        *(guards.of_collinearity(specific.summary[0]) if fit.settings.own_covariance else []),
+        *guards.of_sample("unknown", unknown),
+        *guards.of_pair(specific, unknown),
+        *(fit.calibration.findings(len(specific), len(unknown)) if fit.calibration else []),
+    ]

@@ -1,0 +1,124 @@
+"""Sorting recovered fragments into sources, by the marginal likelihood of each partition."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import combinations
+
+import numpy as np
+
+from gff_pymc._data.sample import Sample
+from gff_pymc._methods.fit import Fit
+from gff_pymc._numerics.linalg import LOG_10
+from gff_pymc._numerics.summary import Summary
+
+Group = tuple[int, ...]
+Partition = tuple[Group, ...]
+_MOST_SEARCHED = 8  # fragments, which have 4,140 partitions
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Groups of labels. The margin is the log10 by which they beat the next best partition."""
+
+    members: tuple[tuple[str, ...], ...]
+    runner_up: tuple[tuple[str, ...], ...] | None
+    margin: float | None
+    exhaustive: bool
+    method: str
+
+
+def as_fragments(unknowns: Sample) -> Sample:
+    """Each named fragment as an unknown of its own, since one item may hold several sources."""
+    spots = unknowns.spots
+    if spots.fragments is None or not unknowns.names_fragments:
+        return unknowns
+    owned = {
+        (source, fragment) for source, fragment in zip(spots.sources, spots.fragments, strict=True)
+    }
+    owners = [source for source, _ in owned]
+    labels = [
+        f"{source}/{fragment}" if owners.count(source) > 1 else source
+        for source, fragment in zip(spots.sources, spots.fragments, strict=True)
+    ]
+    return replace(unknowns, spots=replace(spots, sources=np.array(labels, object)))
+
+
+def pooled(unknowns: Sample, members: tuple[str, ...], label: str) -> Sample:
+    """These unknowns as one source, in which each is still a fragment."""
+    sample = unknowns.select(*members)
+    spots = sample.spots
+    fragments = None if spots.fragments is None else spots.sources
+    sources = np.full(len(spots), label, object)
+    return replace(sample, spots=replace(spots, sources=sources, fragments=fragments))
+
+
+def group(fit: Fit, unknowns: Sample) -> Grouping:
+    """The specific plays no part, so the grouping cannot be drawn toward it."""
+    summary, known = unknowns.summary, dict[Group, float]()
+
+    def scores(partitions: list[Partition]) -> list[float]:
+        if new := sorted({g for partition in partitions for g in partition} - known.keys()):
+            parts = [reduce(Summary.pool, (summary[at] for at in g)) for g in new]
+            stacked = Summary(*map(np.array, zip(*(vars(p).values() for p in parts), strict=True)))
+            known.update(zip(new, (e.value for e in fit.denominators(stacked, False)), strict=True))
+        return [sum(known[g] for g in partition) for partition in partitions]
+
+    n = len(summary)
+    exhaustive = n <= _MOST_SEARCHED
+    candidates = list(_partitions(n)) if exhaustive else _climb(n, scores)
+    (top, best), *others = sorted(zip(scores(candidates), candidates, strict=True), reverse=True)
+
+    def named(partition: Partition) -> tuple[tuple[str, ...], ...]:
+        return tuple(tuple(unknowns.labels[at] for at in g) for g in partition)
+
+    if not others:
+        return Grouping(named(best), None, None, exhaustive, fit.settings.label)
+    margin = float(top - others[0][0]) / LOG_10
+    return Grouping(named(best), named(others[0][1]), margin, exhaustive, fit.settings.label)
+
+
+def _partitions(n: int) -> Iterator[Partition]:
+    if not n:
+        yield ()
+        return
+    for rest in _partitions(n - 1):
+        yield (*rest, (n - 1,))
+        yield from ((*rest[:at], (*g, n - 1), *rest[at + 1 :]) for at, g in enumerate(rest))
+
+
+def _tidy(groups: list[Group]) -> Partition:
+    return tuple(sorted(tuple(sorted(g)) for g in groups if g))
+
+
+def _merges(partition: Partition) -> list[Partition]:
+    return [
+        _tidy([a + b, *(g for g in partition if g not in (a, b))])
+        for a, b in combinations(partition, 2)
+    ]
+
+
+def _moves(partition: Partition) -> list[Partition]:
+    """One fragment taken to another group, or to a new one."""
+    found = []
+    for item in (item for g in partition for item in g):
+        rest = [tuple(i for i in g if i != item) for g in partition] + [()]
+        found += [_tidy([*rest[:at], (*g, item), *rest[at + 1 :]]) for at, g in enumerate(rest)]
+    return found
+
+
+def _climb(n: int, scores: Callable[[list[Partition]], list[float]]) -> list[Partition]:
+    """Merge down to one group, then improve the best step. Returns all that were near the top."""
+
+    def best(partitions: list[Partition]) -> Partition:
+        return partitions[int(np.argmax(scores(partitions)))]
+
+    path = [_tidy([(at,) for at in range(n)])]
+    while len(path[-1]) > 1:
+        path.append(best(_merges(path[-1])))
+    current = best(path)
+    while True:
+        near = list(dict.fromkeys([current, *_merges(current), *_moves(current), *path]))
+        if (better := best(near)) == current:
+            return near
+        current = better

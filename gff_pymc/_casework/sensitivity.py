@@ -1,0 +1,114 @@
+"""One case under several priors, beside the methods that need none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._casework.case import Case, Request, compare
+from gff_pymc._casework.whole import admitted
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import UndefinedError, check_choice
+from gff_pymc._guards import refusals
+from gff_pymc._guards.findings import refuse
+from gff_pymc._methods.bayes_factor import BayesSettings
+from gff_pymc._methods.fiducial_factor import FiducialSettings
+from gff_pymc._methods.fit import choose_seed
+from gff_pymc._methods.likelihood_ratio import LikelihoodSettings
+from gff_pymc._models.prior import ATTITUDES, Prior, resolve_prior
+from gff_pymc._models.user_model import UserModel
+from gff_pymc._reading.roles import read_like
+from gff_pymc._validation.refits import for_many
+
+SWEEPS = ("within_dof", "between_scale", "both")
+_STEPS = 7
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The values of one pair by name, and why some methods have none."""
+
+    cases: dict[str, Case]
+    refused: dict[str, str]
+
+    @classmethod
+    def of(cls, cases: list[Case], refused: dict[str, str]) -> "Comparison":
+        named: dict[str, Case] = {}
+        for case in cases:
+            name = case.fit.settings.label
+            named[f"{name} ({len(named) + 1})" if name in named else name] = case
+        return cls(named, refused)
+
+    def favouring(self, side: str) -> list[str]:
+        return [n for n, c in self.cases.items() if c.value.reliable and c.value.favours == side]
+
+    @property
+    def disagree(self) -> bool:
+        return bool(self.favouring("Hp") and self.favouring("Hd"))
+
+    @property
+    def warnings(self) -> list[str]:
+        refused = [f"{name} has no value. {why}" for name, why in self.refused.items()]
+        raised = [text for case in self.cases.values() for text in case.value.warnings]
+        return list(dict.fromkeys(refused + raised))
+
+    def to_dict(self) -> dict[str, Any]:
+        results = [case.value.to_dict() for case in self.cases.values()]
+        return {"results": results, "disagree": self.disagree, "refused": self.refused}
+
+
+def sensitivity(
+    background: Sample,
+    samples: Sequence[Any],
+    priors: Sequence[Any] | None,
+    sweep: str | None,
+    sampler: str | None,
+    spread: str | None,
+    request: Request,
+) -> Comparison:
+    """`samples` are the specific and the unknown."""
+    seed, background = choose_seed(request.seed), refusals.without_constants(background)
+    specific, unknown = map(read_like, samples, [background] * 2, ["specific", "unknown"])
+    priors = list(priors or ([] if sweep else ATTITUDES))
+    priors += _path(background, sweep) if sweep else []
+    methods = [
+        BayesSettings.asked(**{"model" if isinstance(p, UserModel) else "prior": p}) for p in priors
+    ]
+    methods += [FiducialSettings.asked(spread=spread or "own"), LikelihoodSettings()]
+    cases, refused = [], {}
+    for method in methods:
+        try:
+            usable = admitted(method, background, specific).background
+            fit = for_many(method, sampler).fit(usable, seed, progress=True)
+            cases.append(compare(fit, specific, unknown, request))
+        except UndefinedError as error:
+            refused[method.label] = str(error)
+            if method.label == "gff" and spread is None:
+                methods.append(FiducialSettings.asked(spread="shared"))
+    if not cases:
+        raise UndefinedError(next(iter(refused.values())))
+    return Comparison.of(cases, refused)
+
+
+def _path(background: Sample, sweep: str) -> list[Prior]:
+    check_choice("sweep", sweep, SWEEPS)
+    refuse(refusals.of_background(background, full_rank=True))
+    start, end = (resolve_prior(name, background) for name in ("prosecution", "defense"))
+    last_dof = start.within_dof if sweep == "between_scale" else end.within_dof
+    last_size = 1 if sweep == "within_dof" else end.between_scale[0][0] / start.between_scale[0][0]
+    path = zip(
+        np.geomspace(start.within_dof, last_dof, _STEPS),
+        np.geomspace(1, last_size, _STEPS),
+        strict=True,
+    )
+    origin = start.name.removeprefix("prosecution ")
+    return [
+        replace(
+            start,
+            within_dof=dof,
+            between_scale=size * np.array(start.between_scale),
+            name=f"within_dof {dof:.3g}, between_scale x{size:.2g} {origin}",
+        )
+        for dof, size in path
+    ]

@@ -1,0 +1,123 @@
+"""A finished validation as the source of a case's range, once it is known to be of that fit."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from gff_pymc._data.names import feature_key
+from gff_pymc._errors import InputError, listing
+from gff_pymc._files import FORMAT_VERSION, FileName, read_bytes
+from gff_pymc._guards.findings import texts
+from gff_pymc._methods.fit import Fit
+from gff_pymc._validation.support import Support
+
+_SHAPE = {
+    "features": list,
+    "warnings": list,
+    "design": str,
+    "preparation": str,
+    "n_specific": int,
+    "n_unknown": int,
+}
+_COUNTS = ("n_same", "n_different", "n_unscored", "n_unreliable")
+_UNMATCHED = (
+    "The validation has no digest, as it is from release 0.1.0, so it could not be matched to this "
+    "fit: its prior, background or calibration may differ. Validate again to be sure."
+)
+
+
+@dataclass(frozen=True)
+class Validated:
+    """`found` is the validation's JSON."""
+
+    found: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: FileName) -> "Validated":
+        content = read_bytes(path)
+        try:
+            found = json.loads(content)
+            is_newer = found.get("format", 1) > FORMAT_VERSION
+            is_whole = is_newer or _is_whole(found)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            is_whole = False
+        if not is_whole:
+            raise InputError(f"{path} is not the output of gff validate --json.")
+        if is_newer:
+            raise InputError(f"{path} is from a newer release: upgrade gff_pymc.")
+        return cls(found)
+
+    def covers(self, fit: Fit) -> bool:
+        return any(not self._differences(own, fit) for own in self.found["methods"].values())
+
+    def figures(self, fit: Fit) -> dict[str, Any]:
+        """Those of this very fit. An error says what differs from the nearest."""
+        methods = self.found["methods"].values()
+        nearest = min(methods, key=lambda own: len(self._differences(own, fit)))
+        if differences := self._differences(nearest, fit):
+            raise InputError(
+                f"The validation is of another fit: it differs in its {listing(differences)}. It "
+                f"is of {listing(own['label'] for own in methods)} on "
+                f"{listing(self.found['features'])} "
+                f"(preparation: {self.found['preparation']}), but the case uses {fit.label} on "
+                f"{listing(fit.background.features)} (preparation: {fit.background.steps}). "
+                "Validate that, with the same background, prior and calibration."
+            )
+        return nearest
+
+    def _differences(self, figures: dict[str, Any], fit: Fit) -> list[str]:
+        theirs: dict[str, Any] = {"features": sorted(map(feature_key, self.found["features"]))}
+        ours: dict[str, Any] = {"features": sorted(map(feature_key, fit.background.features))}
+        if figures.get("digest") == fit.digest:
+            return []
+        if figures.get("digest"):
+            theirs, ours = theirs | figures["digest_parts"], ours | fit.identity
+        else:
+            theirs |= {"method": figures["label"], "preparation": self.found["preparation"]}
+            ours |= {"method": fit.label, "preparation": fit.background.steps}
+        differences = [part for part in ours if theirs.get(part) != ours[part]]
+        return differences or (["digest"] if figures.get("digest") else [])
+
+    def support(self, fit: Fit, m: int, k: int) -> Support:
+        found, figures = self.found, self.figures(fit)
+        lower, upper = figures["elub_lower"], figures["elub_upper"]
+        if fit.calibration:
+            lower, upper = max(lower, fit.calibration.lower), min(upper, fit.calibration.upper)
+        sizes = f"{found['n_specific']} against {found['n_unknown']} replicates"
+        basis = (
+            f"The given validation. {found['design']}: {figures['n_same']:,} same-source and "
+            f"{figures['n_different']:,} different-source pairs, {sizes}."
+        )
+        known = texts(fit.findings)
+        doubts = [] if figures.get("digest") else [_UNMATCHED]
+        doubts += [
+            f"In the validation, {figures[key]:,} value(s) were {word}."
+            for key, word in (
+                ("n_unreliable", "unreliable"),
+                ("n_unscored", "undefined, and left out"),
+            )
+            if figures[key]
+        ]
+        if failed := [key for key, one in figures.get("criteria", {}).items() if not one["passed"]]:
+            doubts.append(f"The validation FAILED its criteria: {listing(failed)}.")
+        if (found["n_specific"], found["n_unknown"]) != (m, k):
+            doubts.append(f"The validation is of {sizes}; this case has {m} against {k}.")
+        doubts += [f"In the validation: {text}" for text in found["warnings"] if text not in known]
+        return Support(
+            (lower, upper), basis, tuple(doubts), figures | {"interval": found.get("interval")}
+        )
+
+
+def _is_whole(found: dict[str, Any]) -> bool:
+    """Whether it has all that a case will use. What is not JSON of this shape raises instead."""
+    return (
+        all(isinstance(found[key], kind) for key, kind in _SHAPE.items())
+        and bool(found["methods"])
+        and all(
+            own.keys() >= {"label", "cllr", "misleading_same", "misleading_different"}
+            and all(isinstance(own[key], int) for key in _COUNTS)
+            and own["elub_lower"] <= 0 <= own["elub_upper"]
+            and (not own.get("digest") or isinstance(own["digest_parts"], dict))
+            for own in found["methods"].values()
+        )
+    )

@@ -1,0 +1,188 @@
+"""A whole case: every control against every recovered fragment and group, by every method."""
+
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._casework import groups
+from gff_pymc._casework.case import Case, Request, check_specific, compare
+from gff_pymc._casework.validated import Validated
+from gff_pymc._data.names import feature_key
+from gff_pymc._data.sample import Sample, matched, rows_of
+from gff_pymc._errors import InputError, UndefinedError, listing
+from gff_pymc._json import plain
+from gff_pymc._methods.fit import Fit, Settings, spots_instead
+from gff_pymc._progress import progress_bar
+from gff_pymc._validation.refits import needs_spots
+
+_SURE = 1.0  # the margin, in log10, under which a grouping gets a warning
+
+
+@dataclass(frozen=True)
+class WholeCase:
+    cases: list[Case]
+    refused: dict[str, str] = field(default_factory=dict)  # why a method has no values
+    grouping: groups.Grouping | None = None
+    group_cases: list[list[Case]] = field(default_factory=list)  # for each group
+
+    @property
+    def every_case(self) -> list[Case]:
+        return [*self.cases, *(case for own in self.group_cases for case in own)]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each once, behind the samples that it concerns unless that is all of them."""
+        every, raised = self.every_case, dict[str, list[Case]]()
+        for case in every:
+            for text in case.value.warnings:
+                raised.setdefault(text, []).append(case)
+        found = [f"{name} has no value. {why}" for name, why in self.refused.items()]
+        if self.grouping and self.grouping.margin is not None and self.grouping.margin < _SURE:
+            found.append(
+                "The grouping is unsure: another explains the fragments almost as well. Rely on "
+                "each fragment's own value."
+            )
+        return found + [_concerning(cases, every) + text for text, cases in raised.items()]
+
+    def to_dict(self) -> dict[str, Any]:
+        found: dict[str, Any] = {
+            "results": [case.value.to_dict() for case in self.cases],
+            "refused": self.refused,
+        }
+        if grouping := self.grouping:
+            found["groups"] = [
+                {"members": members, "results": [case.value.to_dict() for case in cases]}
+                for members, cases in zip(grouping.members, self.group_cases, strict=True)
+            ]
+            found["grouping"] = {k: v for k, v in vars(grouping).items() if k != "members"}
+        return plain(found)
+
+
+def _concerning(cases: list[Case], every: list[Case]) -> str:
+    def names(some: list[Case], key: str) -> list[str]:
+        return list(dict.fromkeys(getattr(case.value, key) for case in some))
+
+    keys = {"label": "method", "specific": "specific", "unknown": "unknown"}
+    if len(cases) < np.prod([len(names(cases, key)) for key in keys]):
+        pairs = dict.fromkeys(f"{c.value.specific} v {c.value.unknown}" for c in cases)
+        return f"{listing(pairs, 40)}: "
+    parts = [
+        f"{word} {listing(names(cases, key), 40)}"
+        for key, word in keys.items()
+        if len(names(cases, key)) < len(names(every, key))
+    ]
+    return f"For {'; '.join(parts)}: " if parts else ""
+
+
+def of_one_pair(case: Case, others: list[Case]) -> WholeCase:
+    for other in others:
+        for role in ("specific", "unknown"):
+            if not _same_spots(getattr(case, role), getattr(other, role)):
+                raise InputError(
+                    "others must be results for the same specific and unknown, but the "
+                    f"{role} of {other.value.label} has other measurements or another label."
+                )
+    return WholeCase([case, *others])
+
+
+def _same_spots(first: Sample, second: Sample) -> bool:
+    """In the features that both have, of which there must be one, and in any order."""
+    theirs = set(map(feature_key, second.features))
+    shared = tuple(name for name in first.features if feature_key(name) in theirs)
+    if not shared or (first.labels, len(first.spots)) != (second.labels, len(second.spots)):
+        return False
+    own, other = [np.sort(sample.columns(shared).spots.raw, 0) for sample in (first, second)]
+    return np.allclose(own, other, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def validated_by(whole: WholeCase, given: Validated) -> WholeCase:
+    """With the ranges of a validation, which must cover the first method."""
+    given.figures(whole.cases[0].fit)
+
+    def ranged(cases: list[Case]) -> list[Case]:
+        return [
+            c.within(given.support(c.fit, len(c.specific), len(c.unknown)))
+            if given.covers(c.fit)
+            else c
+            for c in cases
+        ]
+
+    return replace(whole, cases=ranged(whole.cases), group_cases=[*map(ranged, whole.group_cases)])
+
+
+def split_case(sample: Sample, specific_ids: Any) -> tuple[Sample, Sample]:
+    """The named sources, and all the others."""
+    ids = tuple(specific_ids) if isinstance(specific_ids, list | tuple) else (specific_ids,)
+    name = sample.origin.name
+    if specific_ids is None or not ids:
+        raise InputError(
+            f"Name the control in {name} with --specific-id. It has {listing(sample.labels)}."
+        )
+    is_control = rows_of(sample.sources, ids, name)
+    if is_control.all():
+        raise InputError(f"{name} holds only controls. It needs a recovered sample too.")
+    return sample.take(is_control), sample.take(~is_control)
+
+
+def admitted(method: Settings | Fit, background: Sample, specifics: Sample) -> Fit:
+    """A fit, perhaps one that has learnt nothing, that is known to take these specifics."""
+    fit = method if isinstance(method, Fit) else method.on(background)
+    if isinstance(method, Settings) and needs_spots(fit, specifics):
+        fit = method.on(spots_instead(fit.background, method))
+    specifics = matched(specifics, fit.background)
+    fit.guards.check_scale("specific", specifics)
+    for specific in specifics.split().values() if fit.settings.own_covariance else ():
+        if not needs_spots(fit, specific):
+            check_specific(fit, specific)
+    return fit
+
+
+def admit(
+    methods: list[Settings] | list[Fit], background: Sample, specifics: Sample
+) -> tuple[list[Fit], dict[str, str]]:
+    """Refuse a bad case before anything is sampled. Other methods go on without a refused one."""
+    fits, refused = [], {}
+    for method in methods:
+        try:
+            fits.append(admitted(method, background, specifics))
+        except UndefinedError as error:
+            refused[method.label] = str(error)
+    if not fits:
+        raise UndefinedError(" ".join(dict.fromkeys(refused.values())))
+    return fits, refused
+
+
+def compare_all(
+    fits: list[Fit], specifics: Sample, unknowns: Sample, request: Request, group: bool = False
+) -> WholeCase:
+    """A given validation must cover the first method, and serves the others that it covers."""
+    given = request.validation
+    requests = [
+        replace(request, validation=None) if at and given and not given.covers(fit) else request
+        for at, fit in enumerate(fits)
+    ]
+    grouping, pools = None, []
+    if group:
+        unknowns = groups.as_fragments(unknowns)
+        grouping = groups.group(fits[0], matched(unknowns, fits[0].background))
+        pools = [
+            groups.pooled(unknowns, members, f"group {at}")
+            for at, members in enumerate(grouping.members, 1)
+        ]
+    controls, recovered = list(specifics.split().values()), list(unknowns.split().values())
+    total = len(controls) * (len(recovered) + len(pools)) * len(fits)
+    show = fits[0].progress and total > 1
+    fits = [replace(fit, progress=False) for fit in fits] if show else fits
+
+    with progress_bar("Comparing", total, show) as tick:
+
+        def cases(samples: list[Sample]) -> list[Case]:
+            found = []
+            for control, sample, at in product(controls, samples, range(len(fits))):
+                found.append(compare(fits[at], control, sample, requests[at]))
+                tick()
+            return found
+
+        return WholeCase(cases(recovered), {}, grouping, [cases([pool]) for pool in pools])

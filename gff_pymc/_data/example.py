@@ -1,0 +1,52 @@
+"""The files of a synthetic case, as a laboratory and its instrument might save them."""
+
+import numpy as np
+
+from gff_pymc._data.measurements import sample_of
+from gff_pymc._data.synthetic import FEATURES, synthetic_glass
+from gff_pymc._numerics.linalg import Array
+
+_SOURCES, _FRAGMENTS, _SPOTS = 120, 5, 3
+_FRAGMENT_SD, _SPOT_SD = 0.008, 0.01  # in log10
+_RECOVERED = (0, 0, 1, 0, 1)  # each fragment's true source; the control's is 0
+_DETAILS = """reference = "Synthetic example"
+conditioning_information = "All measurements are synthetic."
+
+[propositions]
+Hp = "The glass on the jacket came from the broken window."
+Hd = "The glass on the jacket came from another source of float glass."
+
+[items]
+K = "Three fragments of the broken window"
+""" + "".join(f'Q{at + 1} = "A fragment from the jacket"\n' for at in range(len(_RECOVERED)))
+
+
+def example_files() -> dict[str, str]:
+    """The text of each file, by name."""
+    rng = np.random.default_rng(0)
+    glass = synthetic_glass(features=len(FEATURES), background_sources=_SOURCES, case_sources=3)
+    others, cases = (sample_of(part).summary.mean for part in glass[:2])
+
+    def fragment(mean: Array) -> list[str]:
+        centre = rng.normal(mean, _FRAGMENT_SD)
+        return [
+            ",".join(f"{x:.4g}" for x in 10 ** rng.normal(centre, _SPOT_SD)) for _ in range(_SPOTS)
+        ]
+
+    heads = ",".join(f"{name} (ppm)" for name in FEATURES)
+    background = [f"source,fragment,{heads}"] + [
+        f"W{source},{at},{spot}"
+        for source, mean in enumerate(others, 1)
+        for at in range(1, _FRAGMENTS + 1)
+        for spot in fragment(mean)
+    ]
+    items = [("NIST612", 2, 1), ("K", 0, 3)]
+    items += [(f"Q{at}", source, 1) for at, source in enumerate(_RECOVERED, 1)]
+    run = ["Synthetic LA-ICP-MS run", "", f"Sample Name,Fragment,{heads}"] + [
+        f"{name}_{at * _SPOTS + number},{at + 1},{spot}"
+        for name, source, fragments in items
+        for at in range(fragments)
+        for number, spot in enumerate(fragment(cases[source]), 1)
+    ]
+    tables = {"background.csv": background, "run.csv": run}
+    return {name: "\n".join([*rows, ""]) for name, rows in tables.items()} | {"case.toml": _DETAILS}

@@ -1,0 +1,157 @@
+"""Warnings about fragments, non-detects and logs: what the preparation did, or should have done."""
+
+import numpy as np
+from scipy.special import fdtrc
+
+from gff_pymc._data.non_detects import Limits
+from gff_pymc._data.sample import Sample
+from gff_pymc._data.spots import positions
+from gff_pymc._errors import listing
+from gff_pymc._guards.findings import Finding
+from gff_pymc._numerics.linalg import Array
+
+_LONGEST_RUN = 30
+_RUN_EXCESS = 2.0  # the variance between runs over that within them
+_CHANCE = 1e-4
+_FEW_SPOTS = 0.67  # of the background's usual number
+_SUBSTITUTE = "--non-detects substitute (non_detects= in Python)"
+
+
+def of_background(background: Sample, limits: Limits) -> list[Finding]:
+    found = _of_any("background", background, limits)
+    if not (limits.logged or background.preparation.transform != "none"):
+        found.append(
+            Finding(
+                "raw values",
+                "The values look like raw measurements, and no transform was given. The models "
+                "suit logs of concentrations: add --transform log10, unless a validation shows "
+                "that raw values do as well.",
+            )
+        )
+    counts = background.spot_counts
+    if len(few := np.flatnonzero(counts < _FEW_SPOTS * np.median(counts))) > 0.2 * len(counts):
+        found.append(
+            Finding(
+                "unequal spots",
+                f"{len(few)} of the background's {len(counts)} fragments have far fewer spots than "
+                f"its usual {np.median(counts):.0f}. All fragments are weighed alike.",
+            )
+        )
+    return found
+
+
+def of_sample(role: str, sample: Sample, background: Sample, limits: Limits) -> list[Finding]:
+    found, spots = _of_any(role, sample, limits), len(sample.spots)
+    usual = np.median(background.spot_counts)
+    if background.averaged and not sample.names_fragments and spots > 1:
+        found.append(
+            Finding(
+                "whose fragments are not named",
+                f"The background names its fragments and the {role} does not, so its {spots} rows "
+                "were taken as spots of one fragment. If they are from several, add a column "
+                "`fragment` or use --fragment-size.",
+            )
+        )
+    elif sample.averaged and not background.averaged and spots > len(sample):
+        found.append(
+            Finding(
+                "with several spots to a fragment, unlike the background",
+                f"The {role} has several spots to a fragment, which were averaged, and the "
+                "background does not. If the background's rows are spots of one fragment, it "
+                "expects too close an agreement and may exclude the true source. Name its "
+                "fragments, or use --fragment-size.",
+            )
+        )
+    if sample.averaged and (fewest := sample.spot_counts.min()) < _FEW_SPOTS * usual:
+        found.append(
+            Finding(
+                "with fewer spots to a fragment than the background",
+                f"A fragment of the {role} has {fewest} spot(s), and the background's usually "
+                f"{usual:.0f}. Its mean is noisier than the model expects, which favours Hd.",
+            )
+        )
+    return found
+
+
+def _of_any(role: str, sample: Sample, limits: Limits) -> list[Finding]:
+    return _of_fragments(role, sample) + _of_non_detects(role, sample, limits)
+
+
+def _of_fragments(role: str, sample: Sample) -> list[Finding]:
+    if sample.averaged:
+        return []
+    if sample.names_fragments and sample.n_fragments != len(sample.spots):
+        text = (
+            f"The {role} names its fragments, but this fit ignores them and takes every spot as a "
+            "replicate. That overstates the precision, and often excludes the true source."
+        )
+        return [Finding("whose fragments were ignored", text)]
+    if not sample.names_fragments and (size := run_length(sample.values, sample.codes)):
+        text = (
+            f"The {role}'s rows come in runs of {size} that agree better than a source's rows do "
+            "in general, as spots of one fragment would. Taking them as replicates often excludes "
+            f"the true source. Add a column `fragment`, or use --fragment-size {size}."
+        )
+        return [Finding("whose rows come in runs like fragments", text)]
+    return []
+
+
+def run_length(values: Array, codes: Array) -> int | None:
+    """The length of the runs of consecutive rows that best explain the scatter, if any do."""
+    if (count := np.bincount(codes)).max() < 4:
+        return None
+    place = positions(codes)
+    order = np.lexsort((place, codes))
+    values, codes, place = values[order], codes[order], place[order]
+    total = _scatter(values, np.flatnonzero(place == 0))
+    # Chance is judged as if the features were one, since they may be strongly correlated.
+    best, found = -np.inf, None
+    for size in range(2, min(_LONGEST_RUN, int(count.max()) // 2) + 1):
+        starts = np.flatnonzero(place % size == 0)
+        within = _scatter(values, starts)
+        dofs = len(starts) - len(count), len(values) - len(starts)
+        varies = within > 1e-12 * total
+        if not varies.any():
+            continue
+        excess = np.median((total[varies] / within[varies] - 1) * dofs[1] / dofs[0])
+        if excess > _RUN_EXCESS and fdtrc(*dofs, excess) < _CHANCE:
+            # A penalised likelihood, so that halves of the true runs do not win.
+            gain = len(values) * np.log1p(excess * dofs[0] / dofs[1]) - 3 * dofs[0]
+            if gain > best:
+                best, found = gain, size
+    return found
+
+
+def _scatter(values: Array, starts: Array) -> Array:
+    """Each feature's sum of squares within the runs that begin at these rows."""
+    lengths = np.diff(starts, append=len(values))
+    means = np.add.reduceat(values, starts) / lengths[:, None]
+    return ((values - np.repeat(means, lengths, 0)) ** 2).sum(0)
+
+
+def _of_non_detects(role: str, sample: Sample, limits: Limits) -> list[Finding]:
+    features = np.array(sample.features)
+    if sample.preparation.non_detects or sample.limits:
+        if not sample.replaced.any():
+            return []
+        used = sample.concentrations
+        cells = (
+            f"{mask.sum()} in {name} (by {np.median(column[mask]):.3g})"
+            for name, column, mask in zip(features, used.T, sample.replaced.T, strict=True)
+            if mask.any()
+        )
+        text = (
+            f"{sample.replaced.sum()} non-detect(s) of the {role} were replaced by a value near "
+            f"the limit: {listing(cells)}."
+        )
+        return [Finding("with non-detects that were replaced", text)]
+    if (floored := (sample.spots.concentrations <= limits.floors).any(0)).any():
+        where = (
+            "has a floor of non-detects" if role == "background" else "is at the background's floor"
+        )
+        text = (
+            f"The {role} {where} for {listing(features[floored])}. Taken as measurements, such "
+            f"values mislead either way. Use {_SUBSTITUTE}, or leave the feature out."
+        )
+        return [Finding("at the background's floor", text)]
+    return []

@@ -1,0 +1,105 @@
+"""Data for which a method has no value."""
+
+import numpy as np
+
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import listing
+from gff_pymc._guards.findings import Finding, refusal
+from gff_pymc._numerics.linalg import Array, is_singular
+from gff_pymc._numerics.summary import Summary
+
+REMEDIES = (
+    'use the GFF with a shared spread (--spread shared, or GFF(spread="shared")) or the '
+    "hierarchical method (--method hierarchical, or gff.Hierarchical)"
+)
+
+
+def without_constants(background: Sample) -> Sample:
+    """Drop each feature that no source varies in, and record that. It has no spread to learn."""
+    varies = np.diag(background.summary.scatter.sum(0)) > 0
+    if varies.all() or not varies.any():
+        return background
+    features, origin = np.array(background.features, object), background.origin
+    warning = (
+        f"{listing(features[~varies])} was left out: it is constant, or never varies between "
+        f"replicates, in the background {origin.name}."
+    )
+    return background.columns(tuple(features[varies])).with_origin(
+        warnings=(*origin.warnings, warning),
+        features_chosen=True,
+        features_read=origin.features_read or background.features,
+    )
+
+
+def of_background(background: Sample, full_rank: bool) -> list[Finding]:
+    """`full_rank` is for methods that estimate both covariances with no shrinkage."""
+    summary, name, features = background.summary, background.origin.name, background.features
+    p, spare = summary.p, int((summary.count - 1).sum())
+    least = p + 2 if full_rank else 5
+    if len(summary) < least:
+        hint = "Add sources."
+        if len(summary) == 1:
+            hint = "Name the column of source labels with --source-column (source= in Python)."
+        elif full_rank and len(summary) >= 5:
+            hint = "Add sources, choose fewer --features, or use --method hierarchical."
+        return refusal(
+            "few sources",
+            f"The background {name} has {len(summary)} source(s); with {p} feature(s) at least "
+            f"{least} are needed. {hint}",
+        )
+    if spare < p if full_rank else (summary.count > 1).sum() < least:
+        unit = "fragments" if background.averaged else "rows"
+        return refusal(
+            "few replicates",
+            f"The background {name} has too few replicates: {len(background)} {unit} for "
+            f"{len(summary)} sources. The spread within a source is learnt from sources that were "
+            "measured more than once. Add replicates, or check the source column.",
+        )
+    within = summary.scatter.sum(0)
+    if constant := _constant(within, features):
+        return refusal(
+            "constant",
+            f"In the background {name}, {constant} never varies between replicates. Choose other "
+            "features with --features, or export more digits.",
+        )
+    if (full_rank or spare >= 2 * p) and is_singular(within):
+        return refusal(
+            "collinear",
+            f"In the background {name}, the features {listing(features)} are collinear: one "
+            "follows from the others. Leave one out with --features.",
+        )
+    if full_rank and is_singular(summary.between_covariance):
+        return refusal(
+            "collinear",
+            f"In the background {name}, the source means are constant or collinear in "
+            f"{listing(features)}. Add sources, or leave a feature out with --features.",
+        )
+    return []
+
+
+def _constant(scatter: Array, features: tuple[str, ...]) -> str:
+    return listing(f for f, spread in zip(features, np.diag(scatter), strict=True) if spread == 0)
+
+
+def of_own_covariance(sample: Summary, features: tuple[str, ...]) -> list[Finding]:
+    """Why a covariance cannot be estimated from these replicates alone, if it cannot."""
+    m, p = int(sample.count), sample.p
+    if m <= p:
+        return refusal(
+            "few replicates",
+            f"It has {m} replicate(s), and {p} feature(s) need at least {p + 1}. Measure more "
+            f"replicates, choose fewer features with --features, or {REMEDIES}.",
+        )
+    if constant := _constant(sample.scatter, features):
+        return refusal(
+            "constant",
+            f"Its replicates are constant in {constant}. Export more digits, leave the feature "
+            f"out with --features, or {REMEDIES}.",
+        )
+    if is_singular(sample.scatter):
+        return refusal(
+            "collinear",
+            "Its replicates are collinear, so their covariance is singular. Measure another "
+            f"replicate, choose fewer features with --features, or {REMEDIES}.",
+        )
+    return []

@@ -1,0 +1,188 @@
+"""Warnings about data that give a value, but perhaps not the one that the user means."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import chdtri
+
+from gff_pymc._data.non_detects import Limits, learn_limits
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import InputError, listing
+from gff_pymc._guards import preparation
+from gff_pymc._guards.copies import Copies
+from gff_pymc._guards.findings import Finding
+from gff_pymc._numerics.linalg import Array, diagonalise, whitener
+from gff_pymc._numerics.summary import Summary
+
+_FEW_SOURCES = 10
+_MANY_FEATURES = 5
+_WIDE = 3.0  # times the background's standard deviation, over all features
+_WIDE_IN_ONE = 5.0
+_CHANCE = 1e-5
+_WILD = 10  # times the median standard deviation within a source
+_WILD_SHARE = 0.25  # of the pooled variance
+_THIN = 0.02  # the narrowest spread of replicates, relative to their widest
+_FAR = 1.25  # times the distance of the background's farthest source
+
+
+class Guards:
+    """Checks of samples against one background."""
+
+    def __init__(self, background: Sample) -> None:
+        self._background, self._summary = background, background.summary
+        summary, p = self._summary, self._summary.p
+        self._wild = _wild_sources(summary)
+        within = summary[~self._wild].within_covariance
+        # The ridge matters only where there are few replicates for the number of features.
+        self._within = within + np.diag(np.diag(within)) * p / (summary.count - 1).sum()
+        total = summary.between_covariance + self._within
+        self._white_total = whitener(total + np.diag(np.diag(total)) * (p / len(summary)) ** 2)
+        self._centre = summary.grand_mean
+        self._far = max(_FAR**2 * self._distance(summary.mean).max(), chdtri(p, _CHANCE))
+        self._low, self._high = background.values.min(0), background.values.max(0)
+        self._white = whitener(self._within)
+
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def of(background: Sample) -> "Guards":
+        return Guards(background)
+
+    @cached_property
+    def copies(self) -> Copies:
+        return Copies(self._background)
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return self._background.limits or learn_limits(self._background.spots)
+
+    @cached_property
+    def of_background(self) -> list[Finding]:
+        n, warnings = len(self._summary), list(self._background.origin.warnings)
+        if n < _FEW_SOURCES:
+            warnings.append(
+                f"The background has only {n} sources, which say little about how rare a "
+                "composition is."
+            )
+        # One copy among hundreds is stated with the background, but is no cause for alarm.
+        if sum(len(group) - 1 for group in self.copies.identical_sources) > min(1, n // 200):
+            warnings.append(
+                "The background has duplicated sources, with identical rows: "
+                f"{listing(map(' = '.join, self.copies.identical_sources))}. Keep one of each."
+            )
+        if len(wild := np.array(self._background.labels)[self._wild]):
+            warnings.append(
+                f"The replicates of background source {listing(wild)} "
+                f"scatter over {_WILD} times as widely as is typical, enough to distort the fit. "
+                "Look for a mistyped value or a shared label, or take logs."
+            )
+        if 2 * self.copies.doubled_sources > n:
+            warnings.append(
+                "Most background sources repeat their rows exactly, which understates their "
+                "spread. Check whether rows were entered twice."
+            )
+        found = [Finding("background", text) for text in warnings]
+        return found + preparation.of_background(self._background, self._limits)
+
+    def of_sample(self, role: str, sample: Sample) -> list[Finding]:
+        summary, features = sample.summary[0], np.array(sample.features)
+        warnings = {}
+        width = self._high - self._low
+        outside = (summary.mean < self._low - width) | (summary.mean > self._high + width)
+        # Logs beside a background in ppm are close to zero, yet not a whole range away.
+        outside |= (self._low > 10) & (summary.mean < self._low / 10)
+        if outside.any():
+            warnings["that seem to be on another scale"] = (
+                f"The {role} seems to be on another scale than the background: "
+                f"{listing(features[outside])} is far outside its range. Check the units and "
+                "the transform."
+            )
+        elif self._distance(summary.mean) > self._far:
+            warnings["that lie far outside the background"] = (
+                f"The {role} lies far outside the background, so its rarity is extrapolated. Check "
+                "its units and scale, and that the background is the relevant population."
+            )
+        if (ratio := self._excess_scatter(summary)) is not None:
+            warnings["whose replicates scatter far more than the background's"] = (
+                f"The {role}'s replicates scatter {ratio:.1f} times as widely as the background's. "
+                "They may be from several sources or hold a bad measurement, and the value can "
+                "then be extreme for the wrong source."
+            )
+        if sources := self.copies.sources_of(sample):
+            warnings["with rows that are also in the background"] = (
+                f"Rows of the {role} are also in the background (source {listing(sources)}). "
+                "The background must hold other sources only."
+            )
+        found = [Finding(*warning) for warning in warnings.items()]
+        return found + preparation.of_sample(role, sample, self._background, self._limits)
+
+    def of_pair(self, specific: Sample, unknown: Sample) -> list[Finding]:
+        warnings = {}
+        if self.copies.overlap(specific, unknown):
+            warnings["with rows identical to their unknown's"] = (
+                "The specific and the unknown have identical rows. If the same measurements were "
+                "given twice, the value overstates the support for Hp."
+            )
+        if feature := self._lone_difference(specific, unknown):
+            warnings["that differ from their unknown in one feature alone"] = (
+                f"The samples differ in {feature} alone, and one was measured only once. A single "
+                "bad reading would look the same and exclude the true source. Measure it again."
+            )
+        return [Finding(*warning) for warning in warnings.items()]
+
+    def check_scale(self, role: str, samples: Sample) -> None:
+        """Refuse samples so far off that rounding would swamp the spread of replicates."""
+        if np.abs((samples.summary.mean - self._centre) @ self._white.T).max() > 1e7:
+            raise InputError(
+                f"The {role} in {samples.origin.name} is on another scale than the background, "
+                "too far off to give any value. Check the units and the transform."
+            )
+
+    def of_collinearity(self, specific: Summary) -> list[Finding]:
+        spreads = np.sqrt(diagonalise(specific.scatter / (specific.count - 1), self._within)[0])
+        if spreads[0] >= _THIN * max(spreads[-1], 1):
+            return []
+        text = (
+            "The specific's replicates are nearly collinear or constant: in one direction they "
+            f"spread {spreads[0]:.2g} times as widely as the background's. The value rests on that "
+            "accident and may exclude the true source. Measure more replicates, or use the "
+            "shared spread or the hierarchical method."
+        )
+        return [Finding("whose replicates are nearly collinear", text)]
+
+    def _lone_difference(self, specific: Sample, unknown: Sample) -> str | None:
+        """The feature that carries nearly all of a large difference, if it could be a spike."""
+        m, k, p = len(specific), len(unknown), self._summary.p
+        if min(len(specific.spots), len(unknown.spots)) > 1 or p < _MANY_FEATURES:
+            return None
+        gap = specific.values.mean(0) - unknown.values.mean(0)
+        precision = self._white.T @ self._white / (1 / m + 1 / k)
+        carried = (precision @ gap) ** 2 / np.diag(precision)
+        whole, ordinary = gap @ precision @ gap, chdtri(p, _CHANCE)
+        lone = carried.max() > 3 * ordinary and whole - carried.max() < 3 * ordinary
+        return specific.features[carried.argmax()] if lone else None
+
+    def _distance(self, means: Array) -> Array:
+        return (((means - self._centre) @ self._white_total.T) ** 2).sum(-1)
+
+    def _excess_scatter(self, sample: Summary) -> float | None:
+        """The ratio of standard deviations, if it is both large and beyond chance."""
+        extra, p = int(sample.count) - 1, sample.p
+        if not extra:
+            return None
+        overall = np.trace(self._white @ sample.scatter @ self._white.T) / (p * extra)
+        widest = (np.diag(sample.scatter) / np.diag(self._within)).max() / extra
+        if overall > max(_WIDE**2, chdtri(p * extra, _CHANCE) / (p * extra)):
+            return float(np.sqrt(overall))
+        if widest > max(_WIDE_IN_ONE**2, chdtri(extra, _CHANCE / p) / extra):
+            return float(np.sqrt(widest))
+        return None
+
+
+def _wild_sources(summary: Summary) -> Array:
+    """A mask of the sources whose scatter is so wide that it distorts the pooled covariance."""
+    scatters, extra = np.linalg.diagonal(summary.scatter), np.maximum(summary.count - 1, 1)
+    variances = scatters / extra[:, None]
+    typical = np.array([np.median(column[column > 0]) for column in variances.T])
+    wild = variances > _WILD**2 * typical
+    distorted = (scatters * wild).sum(0) > _WILD_SHARE * scatters.sum(0)
+    return (wild & distorted).any(1)

@@ -1,0 +1,84 @@
+"""What a method computes for one pair, and the verdict on it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._guards.findings import Finding
+from gff_pymc._marginal.estimate import Estimate
+from gff_pymc._numerics.linalg import LOG_10
+from gff_pymc._sampling.draws import Draws
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """In natural logs. An exact part is given only if it is independent of the estimate."""
+
+    numerator: Estimate
+    denominator: Estimate
+    draws: Draws | None = None
+    exact_numerator: float | None = None
+    exact_denominator: float | None = None
+    law_sd: float | None = None
+
+    @property
+    def parts(self) -> dict[str, Estimate]:
+        return {"numerator": self.numerator, "denominator": self.denominator}
+
+    @property
+    def log10(self) -> float:
+        return float(self.numerator.value - self.denominator.value) / LOG_10
+
+    @property
+    def mcse(self) -> float:
+        """In log10."""
+        return float(np.hypot(self.numerator.mcse, self.denominator.mcse)) / LOG_10
+
+    @property
+    def closed_form(self) -> float | None:
+        if self.exact_numerator is None or self.exact_denominator is None:
+            return None
+        return self.exact_numerator - self.exact_denominator
+
+    @property
+    def estimator(self) -> str:
+        """The least plain of the two parts' estimators: `exact` only if both are."""
+        names = [part.estimator for part in self.parts.values()]
+        return min(names, key=lambda name: {"exact": 2, "average": 1}.get(name, 0))
+
+    @property
+    def problems(self) -> list[Finding]:
+        found = [text for role, part in self.parts.items() for text in part.verdict(role)]
+        checks = {
+            "value": (self.closed_form, self.log10, self.mcse),
+            "numerator": (
+                self.exact_numerator,
+                self.numerator.value / LOG_10,
+                self.numerator.mcse / LOG_10,
+            ),
+        }
+        for name, (exact, value, mcse) in checks.items():
+            if not found and exact is not None and abs(value - exact / LOG_10) > 5 * mcse + 0.02:
+                found = [f"The {name} disagrees with the closed form, {exact / LOG_10:.2f}."]
+        advice = ["Try more draws, or another sampler or estimator."] if found else []
+        return [Finding("computation", text, "problem") for text in found + advice]
+
+    @property
+    def doubts(self) -> list[Finding]:
+        """What the chains show that is worth a warning, though it does not spoil the value."""
+        return [Finding("chains", text) for part in self.parts.values() for text in part.warnings]
+
+    @property
+    def diagnostics(self) -> dict[str, dict[str, Any]]:
+        estimators = {
+            role: {
+                "estimator": part.estimator,
+                "mcse": part.mcse / LOG_10,
+                "ess": part.ess,
+                "pareto_k": part.pareto_k,
+            }
+            for role, part in self.parts.items()
+        }
+        runs = self.numerator.runs | self.denominator.runs
+        return estimators | {name: asdict(run) for name, run in runs.items()}

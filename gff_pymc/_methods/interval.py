@@ -1,0 +1,112 @@
+"""The interval criterion, by which most glass laboratories report a match or a non-match."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._data.sample import Sample
+from gff_pymc._data.scale import looks_raw
+from gff_pymc._errors import InputError
+from gff_pymc._guards.findings import Finding
+from gff_pymc._numerics.linalg import Array
+
+_CONTROL_SPOTS, _CONTROL_FRAGMENTS, _RECOVERED_SPOTS = 9, 3, 3
+_BLOCK = 100_000
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The control's mean ± multiple × the larger of its sd and floor × its mean."""
+
+    multiple: float = 4.0
+    floor: float = 0.03
+
+    @classmethod
+    def asked(cls, multiple: Any, floor: Any, background: Sample) -> "Interval | None":
+        if multiple is None:
+            if floor is not None:
+                raise InputError("--interval-floor is for the interval criterion. Add --interval.")
+            return None
+        floor = cls.floor if floor is None else floor
+        if isinstance(multiple, bool) or not (
+            isinstance(multiple, Real) and 0 < float(multiple) < math.inf
+        ):
+            raise InputError(
+                f"interval is a number of standard deviations, above 0; got {multiple!r}."
+            )
+        if not (isinstance(floor, Real) and 0 <= float(floor) < 1):
+            raise InputError(f"interval_floor is a share of the mean, such as 0.03; got {floor!r}.")
+        if not has_concentrations(background):
+            raise InputError(
+                "The interval criterion needs concentrations, and the values of "
+                f"{background.origin.name} seem to be logs already. Give the raw values, with "
+                "--transform log10."
+            )
+        return cls(float(multiple), float(floor))
+
+    def control(self, specifics: Sample) -> tuple[Array, Array]:
+        """Each source's mean over all its spots, and the spread that the criterion allows it."""
+        mean, sd = _moments(specifics)
+        return mean, np.maximum(sd, self.floor * np.abs(mean))
+
+    def distances(self, specifics: Sample, unknowns: Sample, pairs: Any) -> Array:
+        """For each pair and feature, the difference of the means in units of that spread."""
+        (mean, spread), recovered = self.control(specifics), _moments(unknowns)[0]
+        gaps = np.abs(recovered[pairs[1]] - mean[pairs[0]])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(gaps > 1e-12 * np.abs(mean[pairs[0]]), gaps / spread[pairs[0]], 0)
+
+    def distinguishable(self, specifics: Sample, unknowns: Sample, pairs: Any) -> Array:
+        blocks = [
+            [side[at : at + _BLOCK] for side in pairs] for at in range(0, len(pairs[0]), _BLOCK)
+        ]
+        largest = [self.distances(specifics, unknowns, block).max(1) for block in blocks]
+        return np.concatenate(largest) > self.multiple
+
+    def of_case(self, specific: Sample, unknown: Sample) -> dict[str, Any]:
+        distances = self.distances(specific, unknown, ([0], [0]))[0]
+        return {
+            "distinguishable": bool(distances.max() > self.multiple),
+            "largest": float(distances.max()),
+            "by_feature": dict(zip(specific.features, distances.tolist(), strict=True)),
+            "multiple": self.multiple,
+            "floor": self.floor,
+        }
+
+    def findings(self, specifics: Sample, unknowns: Sample) -> list[Finding]:
+        control, recovered = (np.bincount(_codes(side)).min() for side in (specifics, unknowns))
+        short = []
+        if control < _CONTROL_SPOTS:
+            short.append(f"a specific has {control} spot(s)")
+        if specifics.names_fragments and specifics.fragment_of is not None:
+            first = np.unique(specifics.fragment_of, return_index=True)[1]
+            if (fragments := np.bincount(_codes(specifics)[first]).min()) < _CONTROL_FRAGMENTS:
+                short.append(f"a specific has {fragments} fragment(s)")
+        if recovered < _RECOVERED_SPOTS:
+            short.append(f"an unknown has {recovered} spot(s)")
+        text = (
+            f"The interval criterion asks for {_CONTROL_SPOTS} spots on {_CONTROL_FRAGMENTS} "
+            f"control fragments and {_RECOVERED_SPOTS} spots on the recovered one, but "
+            f"{' and '.join(short)}."
+        )
+        return [Finding("few spots for the interval", text)] if short else []
+
+
+def has_concentrations(sample: Sample) -> bool:
+    """Whether the values as given were raw, not logs."""
+    return bool(sample.preparation.scale_steps) or looks_raw(sample.prepared, _codes(sample))
+
+
+def _codes(sample: Sample) -> Array:
+    return sample.codes[sample.replicate_of]
+
+
+def _moments(sample: Sample) -> tuple[Array, Array]:
+    values, codes = sample.concentrations, _codes(sample)
+    count = np.bincount(codes)[:, None]
+    mean = np.column_stack([np.bincount(codes, column) for column in values.T]) / count
+    squares = np.column_stack([np.bincount(codes, gap**2) for gap in (values - mean[codes]).T])
+    return mean, np.sqrt(squares / np.maximum(count - 1, 1))

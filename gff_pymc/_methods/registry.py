@@ -1,0 +1,12 @@
+"""The methods by name."""
+
+from gff_pymc._methods.bayes_factor import BayesSettings
+from gff_pymc._methods.fiducial_factor import FiducialSettings
+from gff_pymc._methods.fit import Settings
+from gff_pymc._methods.hierarchical import HierarchicalSettings
+from gff_pymc._methods.likelihood_ratio import LikelihoodSettings
+
+METHODS: dict[str, type[Settings]] = {
+    kind.name: kind
+    for kind in (FiducialSettings, BayesSettings, LikelihoodSettings, HierarchicalSettings)
+}

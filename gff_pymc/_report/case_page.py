@@ -1,0 +1,223 @@
+"""What the report of a case shows."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._casework.case import Case, fragments_used
+from gff_pymc._casework.drivers import drivers
+from gff_pymc._casework.whole import WholeCase
+from gff_pymc._data.names import feature_key
+from gff_pymc._data.sample import Sample
+from gff_pymc._methods.interval import Interval, has_concentrations
+from gff_pymc._report import appendix, feature_plots, figures, results, tables, validations
+from gff_pymc._report.details import Details
+from gff_pymc._report.text import Rows
+from gff_pymc._report.verbal import VerbalScale
+
+_TABLE_WIDTH = 95  # characters that fit a printed line
+_TELLING = 0.2  # the log10 from which a feature is named
+
+
+def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str, Any]:
+    """The conclusion is by the first method. Other methods follow in the appendix."""
+    first = whole.cases[0]
+    fit, background = first.fit, first.fit.background
+    own, by_group = (
+        _by_first_method(cases) for cases in (whole.cases, whole.every_case[len(whole.cases) :])
+    )
+    specifics = list({case.value.specific: case.specific for case in own}.values())
+    unknowns = list({case.value.unknown: case.unknown for case in own}.values())
+    members = whole.grouping.members if whole.grouping else ()
+    asked = first.value.interval
+    interval = Interval(asked["multiple"], asked["floor"]) if asked else Interval()
+    is_raw = has_concentrations(background)
+    interval = interval if is_raw else Interval(floor=0)
+    order = [label for group in members for label in group]
+    plotted = sorted(unknowns, key=lambda s: order.index(s.labels[0])) if order else unknowns
+    inputs = background, *specifics, *unknowns
+    return {
+        "details": details,
+        "formal": results.PROPOSITIONS,
+        "scale": scale,
+        "first": first,
+        "lone": _lone(first, scale) if len(own) == 1 else None,
+        "fragments": _conclusions(own, scale),
+        "groups": _conclusions(by_group, scale) if len(unknowns) > 1 else None,
+        "members": [(f"group {at}", ", ".join(group)) for at, group in enumerate(members, 1)],
+        "certainty": tables.certainty(whole.grouping) if whole.grouping else None,
+        "not_to_multiply": tables.NOT_TO_MULTIPLY if len(unknowns) > 1 else None,
+        "conflict": tables.conflicts(own + by_group),
+        "unranged": any(not case.support.bounds for case in own),
+        "warnings": whole.warnings,
+        "items": _items(specifics, unknowns, details),
+        "background": results.background_facts(first),
+        "band": results.interval_rule(vars(interval)) if is_raw else "4 sd",
+        "plots": [
+            *map(
+                figures.data_uri,
+                feature_plots.of_features(background, specifics, plotted, interval),
+            )
+        ],
+        "drivers": _drivers(by_group if 0 < len(by_group) < len(own) else own),
+        "measurements": _measurements([*specifics, *unknowns]),
+        "replaced": any(sample.replaced.any() for sample in inputs[1:]),
+        "ranges": _ranges(own + by_group),
+        "checked": _checked(first.support.figures),
+        **appendix.context(whole, own),
+        "prior": getattr(fit.settings, "prior", None),
+        "files": {name: sha for data in inputs for name, sha in data.origin.files.items()},
+        "settings": fit.description
+        | {
+            "case seed": first.value.seed,
+            "source column": background.origin.source_column,
+            "preparation": asdict(background.preparation),
+            "prepared background, SHA-256": background.digest,
+            "fitted under": fit.stored_versions,
+        },
+    }
+
+
+def _by_first_method(cases: list[Case]) -> list[Case]:
+    pairs: dict[tuple[str, str], Case] = {}
+    for case in cases:
+        pairs.setdefault((case.value.specific, case.value.unknown), case)
+    return list(pairs.values())
+
+
+def _words(case: Case, scale: VerbalScale) -> str | None:
+    return scale.describe(case.stated) if case.value.reliable else None
+
+
+def _lone(case: Case, scale: VerbalScale) -> dict[str, Any]:
+    return {
+        "headline": results.headline(case),
+        "meaning": results.meaning(case),
+        "words": _words(case, scale),
+        "own": results.own_value(case.value) if case.stated != case.value.log10 else None,
+        "criterion": results.interval_text(case.value.interval) if case.value.interval else None,
+    }
+
+
+def _conclusions(cases: list[Case], scale: VerbalScale) -> Rows:
+    if not cases:
+        return []
+    criterion = ["Interval criterion"] if cases[0].value.interval else []
+    rows = [
+        [
+            case.value.specific,
+            case.value.unknown,
+            tables.favoured(case),
+            _words(case, scale) or "UNRELIABLE: do not report",
+            *(tables.criterion(case) for _ in criterion),
+        ]
+        for case in sorted(cases, key=lambda case: case.value.specific)
+    ]
+    return [["Control", "Recovered", "Favours", "In words", *criterion], *rows]
+
+
+def _items(specifics: list[Sample], unknowns: list[Sample], details: Details) -> Rows:
+    rows = [
+        [sample.labels[0], role, results.size(fragments_used(sample), len(sample.spots))]
+        for role, samples in (("control (specific)", specifics), ("recovered (unknown)", unknowns))
+        for sample in samples
+    ]
+    if not details.items:
+        return [["Item", "Role", "Measured"], *rows]
+    # A fragment that was split from its item is labelled item/fragment.
+    keys = [row[0] if row[0] in details.items else row[0].rpartition("/")[0] for row in rows]
+    rows = [[*row, details.items.get(key, "")] for row, key in zip(rows, keys, strict=True)]
+    rows += [
+        [k, "", "not in this report", text] for k, text in details.items.items() if k not in keys
+    ]
+    return [["Item", "Role", "Measured", "Description"], *rows]
+
+
+def _drivers(cases: list[Case]) -> Rows:
+    rows = []
+    for case in cases:
+        found, names = drivers(case), case.value.features
+        sides = [
+            ", ".join(
+                f"{names[at]} ({found.alone[at]:+.1f})"
+                for at in np.argsort(-sign * found.alone)[:3]
+                if sign * found.alone[at] >= _TELLING
+            )
+            or "none"
+            for sign in (1, -1)
+        ]
+        widest = f"{names[found.gap.argmax()]} ({found.gap.max():.1f} sd)"
+        rows.append([f"{case.value.specific} v {case.value.unknown}", *sides, widest])
+    return [["Pair", "Most for Hp", "Most for Hd", "Largest difference"], *rows]
+
+
+def _measurements(samples: list[Sample]) -> list[Rows]:
+    """The spots as they were given, in as many tables as the page's width needs."""
+    named = any(sample.names_fragments for sample in samples)
+    left, right = [["Item", "Fragment"] if named else ["Item"]], [_headings(samples[0])]
+    for sample in samples:
+        spots = sample.spots
+        for at in range(len(spots)):
+            fragment = "" if spots.fragments is None else spots.fragments[at]
+            left.append([spots.sources[at], fragment] if named else [spots.sources[at]])
+            right.append([_cell(sample, at, column) for column in range(len(spots.features))])
+            right[-1] += [] if spots.standard is None else [f"{spots.standard[at]:.10g}"]
+    widths = [max(map(len, column)) + 2 for column in zip(*right, strict=False)]
+    room = max(_TABLE_WIDTH - max(len("".join(row)) + 4 for row in left), 30)
+    parts = np.array_split(np.arange(len(widths)), min(-(-sum(widths) // room), len(widths)))
+    return [
+        [[*a, *(b[at] for at in part)] for a, b in zip(left, right, strict=True)] for part in parts
+    ]
+
+
+def _headings(sample: Sample) -> list[str]:
+    units = [sample.origin.units.get(feature_key(name)) for name in sample.features]
+    names = [f"{n} ({unit})" if unit else n for n, unit in zip(sample.features, units, strict=True)]
+    return (
+        names
+        if sample.spots.standard is None
+        else [*names, str(sample.preparation.internal_standard)]
+    )
+
+
+def _cell(sample: Sample, row: int, column: int) -> str:
+    spots, star = sample.spots, "*" if sample.replaced[row, column] else ""
+    if not np.isnan(value := spots.raw[row, column]):
+        return f"{value:.10g}{star}"
+    if spots.stated is None or np.isnan(spots.stated[row, column]):
+        return f"n.d.{star}"
+    return f"<{spots.stated[row, column]:.10g}{star}"
+
+
+def _ranges(cases: list[Case]) -> Rows:
+    rows = {
+        (results.range_text(case), case.value.range_basis): case.support.figures for case in cases
+    }
+    return [
+        ["Supported log10", "Basis", "Performance"],
+        *([*k, _performance(f)] for k, f in rows.items()),
+    ]
+
+
+def _performance(found: dict[str, Any]) -> str:
+    if not found:
+        return ""
+    cllr = "infinite" if found["cllr"] is None else f"{found['cllr']:.3g}"
+    return (
+        f"Cllr {cllr}. Misleading for {found['misleading_same']:.1%} of same-source and "
+        f"{found['misleading_different']:.1%} of different-source pairs."
+    )
+
+
+def _checked(found: dict[str, Any]) -> list[str]:
+    lines = [validations.interval_rates(found["interval"])] if found.get("interval") else []
+    if "n_unreliable" in found:
+        lines.append(
+            f"Of its values, {found['n_unreliable']:,} were unreliable and "
+            f"{found['n_unscored']:,} undefined."
+        )
+    return lines + [
+        f"Criterion {key} = {one['limit']:g}: {'passed' if one['passed'] else 'FAILED'}."
+        for key, one in found.get("criteria", {}).items()
+    ]

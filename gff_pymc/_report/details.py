@@ -1,0 +1,45 @@
+"""A case's own particulars and propositions, which are only ever shown as text."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from gff_pymc._errors import InputError
+from gff_pymc._files import read_toml
+from gff_pymc._report.results import PROPOSITIONS
+
+
+@dataclass(frozen=True)
+class Details:
+    particulars: dict[str, str] = field(default_factory=dict)  # the reference, the examiner, ...
+    items: dict[str, str] = field(default_factory=dict)  # a description for each label
+    propositions: dict[str, str] = field(default_factory=PROPOSITIONS.copy)
+
+    @classmethod
+    def read(cls, details: Any) -> "Details":
+        """From a TOML file or a mapping. Any other key is one more particular."""
+        if details is None:
+            return cls()
+        table = dict(details if isinstance(details, Mapping) else read_toml(details))
+        name = "details" if isinstance(details, Mapping) else details
+        sides = {key: table.pop(key) for key in list(table) if key.capitalize() in PROPOSITIONS}
+        given = table.pop("propositions", sides or PROPOSITIONS)
+        propositions = {}
+        if isinstance(given, Mapping):
+            propositions = {key.capitalize(): _text(text) for key, text in given.items()}
+        if propositions.keys() != PROPOSITIONS.keys() or not all(propositions.values()):
+            raise InputError(
+                f'{name}: propositions must be a table of two sentences, Hp = "..." and Hd = "...".'
+            )
+        items = table.pop("items") if isinstance(table.get("items"), Mapping) else {}
+        return cls(
+            {key.replace("_", " ").capitalize(): _text(text) for key, text in table.items()},
+            {str(label): _text(text) for label, text in items.items()},
+            {side: propositions[side] for side in PROPOSITIONS},
+        )
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {_text(item)}" for key, item in value.items())
+    return "; ".join(map(_text, value)) if isinstance(value, list | tuple) else str(value).strip()

@@ -1,0 +1,191 @@
+"""How one result is worded."""
+
+import math
+from typing import Any
+
+from gff_pymc._casework.case import Case, Value
+from gff_pymc._errors import listing
+from gff_pymc._report import text
+
+PROPOSITIONS = {
+    "Hp": "The unknown came from the specific source.",
+    "Hd": "The unknown came from another source in the background population.",
+}
+
+
+def own_value(value: Value) -> str:
+    """`log10`, with the digits that its error supports."""
+    if not value.reliable:
+        return f"{value.log10:.1f} (UNRELIABLE: do not report)"
+    if value.mcse < 0.0005:
+        return f"{value.log10:.3f}"
+    digits = 1 + (value.mcse < 0.05) + (value.mcse < 0.005)
+    return f"{value.log10:.{digits}f} +/- {value.mcse:.{digits}f}"
+
+
+def stated_value(case: Case) -> str:
+    """The supported value. One that is held at a bound gets a sign that says so."""
+    if not (case.value.reliable and case.is_limited):
+        return own_value(case.value)
+    side = case.stated or case.value.log10
+    return f"{'>=' if side > 0 else '<='} {case.stated:.2f}"
+
+
+def headline(case: Case) -> str:
+    name, stated = f"log10 {case.fit.settings.symbol}", stated_value(case)
+    name = f"calibrated {name}" if case.fit.calibration else name
+    return f"{name} {stated}" if stated[0] in "<>" else f"{name} = {stated}"
+
+
+def side(case: Case) -> str | None:
+    """The proposition that may be said to be supported."""
+    value = case.value
+    if not value.reliable or case.stated == 0:
+        return None
+    if case.is_limited:
+        return "Hp" if case.stated > 0 else "Hd"
+    return value.favours
+
+
+def factor(case: Case) -> str:
+    """The stated ratio to two digits. A bound is rounded down."""
+    size = abs(case.stated)
+    if size >= 5.9:
+        return f"{'at least' if case.is_limited else 'about'} 10^{size:.1f}"
+    if not case.is_limited:
+        return f"about {float(f'{10**size:.2g}'):,g}"
+    step = 10.0 ** (math.floor(size) - 1)
+    return f"at least {math.floor(10**size / step + 1e-9) * step:,g}"
+
+
+def meaning(case: Case) -> str:
+    if not case.value.reliable:
+        return "The computation failed its checks, so no support is stated."
+    if (favoured := side(case)) is None:
+        if case.is_limited:
+            return "Pairs of known origin back no value on this side of 1, so no support is stated."
+        return "The measurements are about as probable under Hp as under Hd."
+    other = "Hd" if favoured == "Hp" else "Hp"
+    basis = "" if case.support.bounds or case.is_limited else ", by the model alone"
+    return (
+        f"The measurements favour {favoured}: they are {factor(case)} times as probable under "
+        f"{favoured} as under {other}{basis}."
+    )
+
+
+def range_text(case: Case) -> str:
+    return "{:.2f} to {:.2f}".format(*case.support.bounds) if case.support.bounds else "none"
+
+
+def size(fragments: int | None, spots: int) -> str:
+    return f"{fragments} fragment(s), {spots} spot(s)" if fragments else f"{spots} replicate(s)"
+
+
+def interval_text(interval: dict[str, Any]) -> str:
+    verdict = "distinguishable" if interval["distinguishable"] else "not distinguishable"
+    feature = max(interval["by_feature"], key=interval["by_feature"].get)
+    return f"{verdict} ({feature}: {interval['largest']:.1f} sd)"
+
+
+def interval_rule(interval: dict[str, Any]) -> str:
+    return f"{interval['multiple']:g} sd, each at least {100 * interval['floor']:g}% of the mean"
+
+
+def background_facts(case: Case) -> list[tuple[str, str]]:
+    value, background = case.value, case.fit.background
+    sources = f"{value.n_background_sources} sources"
+    if background.averaged:
+        sources += f", {len(background)} fragments"
+    if twins := case.fit.guards.copies.identical_sources:
+        sources += f" (identical: {listing(map(' = '.join, twins), 3)})"
+    facts = [("Background", sources), ("Features", ", ".join(value.features))]
+    facts += [("Preparation", value.preparation)] if value.preparation != "none" else []
+    return facts + [("Read", note) for note in value.notes]
+
+
+def details(case: Case) -> list[tuple[str, str]]:
+    value, facts = case.value, []
+    if case.stated != value.log10:
+        whose = "Calibrated" if case.fit.calibration else "Model's own"
+        facts.append((whose, f"log10 {own_value(value)}, beyond what the data can back"))
+    facts.append(("Range", f"{range_text(case)}. {value.range_basis}"))
+    if value.interval:
+        facts.append(
+            ("Interval", f"{interval_text(value.interval)} at {interval_rule(value.interval)}")
+        )
+    return [
+        *facts,
+        *PROPOSITIONS.items(),
+        (
+            "Specific",
+            f"{value.specific}, {size(value.n_specific_fragments, value.n_specific_spots)}",
+        ),
+        ("Unknown", f"{value.unknown}, {size(value.n_unknown_fragments, value.n_unknown_spots)}"),
+        *background_facts(case),
+        *computation(case),
+    ]
+
+
+def computation(case: Case) -> list[tuple[str, str]]:
+    value, facts = case.value, [("Method", f"{case.value.label}, digest {case.value.digest[:12]}")]
+    facts += [("Prior", value.prior)] if value.prior else []
+    if value.log10_raw is not None:
+        facts += [
+            ("Raw log10", f"{value.log10_raw:.2f}"),
+            ("Calibration", str(case.fit.calibration)),
+        ]
+    if value.log10_closed_form is not None:
+        facts.append(("Closed form", f"{value.log10_closed_form:.3f}"))
+    elif value.log10_numerator_closed_form is not None:
+        checked = f"{value.log10_numerator_closed_form:.3f}"
+        facts.append(
+            ("Closed form", f"{checked} for the numerator; it does not check the denominator")
+        )
+    if value.log10_law_sd is not None:
+        facts.append(
+            ("Learnt law", f"its uncertainty moves the raw log10 by {value.log10_law_sd:.2f} (sd)")
+        )
+    parts = {"numerator": value.log10_numerator, "denominator": value.log10_denominator}
+    checks = {name: _checks(figures) for name, figures in value.diagnostics.items()}
+    return [
+        *facts,
+        *(
+            (part.capitalize(), f"log10 {log10:.2f} ({checks[part]})")
+            for part, log10 in parts.items()
+        ),
+        ("Sampler", f"{value.sampler}, seed {value.seed}"),
+        *(("Draws", f"{name}: {found}") for name, found in checks.items() if name not in parts),
+        ("Verdict", "the computation passed its checks" if value.reliable else "UNRELIABLE"),
+    ]
+
+
+def _checks(figures: dict[str, Any]) -> str:
+    forms = {
+        "estimator": "{}",
+        "rhat": "R-hat {:.3f}",
+        "ess": "ESS {:.0f}",
+        "pareto_k": "Pareto k {:.2f}",
+        "divergences": "{} divergent",
+    }
+    return ", ".join(
+        form.format(figures[k]) for k, form in forms.items() if figures.get(k) is not None
+    )
+
+
+def _top(case: Case) -> list[str]:
+    return [headline(case), meaning(case), *([case.conflict] if case.conflict else [])]
+
+
+def as_text(case: Case, warnings: bool) -> str:
+    facts, raised = details(case), case.value.warnings
+    if warnings:
+        facts += [("Warning", warning) for warning in raised]
+    elif raised:
+        facts.append(("Warnings", f"{len(raised)}, on standard error"))
+    return "\n".join([*_top(case), *text.listed(facts)])
+
+
+def as_html(case: Case) -> str:
+    return text.notebook(
+        _top(case), [*details(case), *(("Warning", w) for w in case.value.warnings)]
+    )

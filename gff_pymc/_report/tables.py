@@ -1,0 +1,153 @@
+"""Several results as one table: a whole case, or one pair under several methods."""
+
+from collections.abc import Callable
+
+from gff_pymc._casework.case import Case
+from gff_pymc._casework.groups import Grouping
+from gff_pymc._casework.sensitivity import Comparison
+from gff_pymc._casework.whole import WholeCase
+from gff_pymc._errors import listing
+from gff_pymc._report import results
+from gff_pymc._report.text import Rows, aligned, listed
+
+NOT_TO_MULTIPLY = (
+    "Values of different groups or fragments must not be multiplied: that needs propositions "
+    "about activity."
+)
+
+
+def favoured(case: Case) -> str:
+    side = results.side(case)
+    return f"{side}, {results.factor(case)} times" if side else "neither"
+
+
+def criterion(case: Case) -> str:
+    found = results.interval_text(case.value.interval or {})
+    return f"{found} DISAGREES" if case.conflict else found
+
+
+def _counts(case: Case) -> str:
+    value = case.value
+    sides = (value.n_specific, value.n_specific_spots), (value.n_unknown, value.n_unknown_spots)
+    return ":".join(str(n) if n == spots else f"{n}({spots})" for n, spots in sides)
+
+
+def of_cases(cases: list[Case]) -> Rows:
+    columns: dict[str, Callable[[Case], str]] = {
+        "Specific": lambda case: case.value.specific,
+        "Unknown": lambda case: case.value.unknown,
+    }
+    if len({case.value.digest for case in cases}) > 1:
+        columns["Method"] = lambda case: case.value.label
+    columns |= {
+        "Sizes": _counts,
+        "log10": results.stated_value,
+        "Favours": favoured,
+        "Model's own": lambda case: f"{case.value.log10:.2f}",
+        "Range": results.range_text,
+    }
+    if cases[0].value.interval:
+        columns["Interval criterion"] = criterion
+    return [list(columns), *([cell(case) for cell in columns.values()] for case in cases)]
+
+
+def _partition(groups: tuple[tuple[str, ...], ...]) -> str:
+    return " | ".join(", ".join(members) for members in groups)
+
+
+def certainty(grouping: Grouping) -> str:
+    if grouping.margin is None or grouping.runner_up is None:
+        return "There is only one recovered fragment, so there is nothing to group."
+    among = "all groupings" if grouping.exhaustive else "the groupings that a search tried"
+    changed = [
+        _partition(tuple(g for g in own if g not in other))
+        for own, other in (
+            (grouping.runner_up, grouping.members),
+            (grouping.members, grouping.runner_up),
+        )
+    ]
+    times = f"{float(f'{10**grouping.margin:.2g}'):,g}" if grouping.margin < 3 else "over 1,000"
+    return (
+        f"By the model, this is the best of {among}. It explains the fragments {times} times as "
+        f"well as the next, which has {changed[0]} in place of {changed[1]}."
+    )
+
+
+def range_bases(cases: list[Case]) -> list[str]:
+    several = len({case.value.digest for case in cases}) > 1
+    bases = [(c.value.label, f"{results.range_text(c)}. {c.value.range_basis}") for c in cases]
+    return list(dict.fromkeys(f"{label}, {basis}" if several else basis for label, basis in bases))
+
+
+def conflicts(cases: list[Case]) -> str | None:
+    pairs = dict.fromkeys(f"{c.value.specific} v {c.value.unknown}" for c in cases if c.conflict)
+    return f"The interval criterion and the value DISAGREE for {listing(pairs)}." if pairs else None
+
+
+def whole_text(whole: WholeCase) -> str:
+    every = whole.every_case
+    if len(every) == 1:
+        return results.as_text(every[0], warnings=False)
+    first, lines = every[0], [aligned(of_cases(whole.cases))]
+    if grouping := whole.grouping:
+        groups = [f"group {at}: {', '.join(g)}" for at, g in enumerate(grouping.members, 1)]
+        lines += [
+            "",
+            *groups,
+            certainty(grouping),
+            "",
+            aligned(of_cases(every[len(whole.cases) :])),
+        ]
+    if conflict := conflicts(every):
+        lines += ["", conflict]
+    methods = dict.fromkeys(
+        ", ".join(
+            filter(None, [v.label, v.prior, v.sampler, f"seed {v.seed}", f"digest {v.digest[:12]}"])
+        )
+        for v in (case.value for case in every)
+    )
+    facts = [
+        *results.PROPOSITIONS.items(),
+        ("Sizes", "replicates of the specific and the unknown, with their spots in brackets"),
+        *results.background_facts(first),
+        *(("Method", method) for method in methods),
+        *(("Range", basis) for basis in range_bases(every)),
+        *(
+            [("Interval", results.interval_rule(first.value.interval))]
+            if first.value.interval
+            else []
+        ),
+    ]
+    if len({case.value.unknown for case in every}) > 1:
+        facts.append(("Note", NOT_TO_MULTIPLY))
+    facts += [("Warnings", f"{len(whole.warnings)}, below")] if whole.warnings else []
+    return "\n".join([*lines, "", *listed(facts)])
+
+
+def of_comparison(comparison: Comparison) -> Rows:
+    rows = [
+        [
+            name,
+            results.stated_value(c),
+            f"{c.value.log10:.2f}",
+            results.range_text(c),
+            c.value.prior or "none",
+        ]
+        for name, c in comparison.cases.items()
+    ]
+    return [["Method", "log10", "Model's own", "Range", "Prior"], *rows]
+
+
+def agreement(comparison: Comparison) -> str:
+    sides = {side: comparison.favouring(side) for side in ("Hp", "Hd")}
+    if comparison.disagree:
+        named = map(listing, sides.values())
+        return "The methods DISAGREE on direction. For Hp: {}. For Hd: {}.".format(*named)
+    side = next((side for side, names in sides.items() if names), None)
+    return f"No reliable value opposes {side}." if side else "No reliable value takes a side."
+
+
+def comparison_text(comparison: Comparison) -> str:
+    first = next(iter(comparison.cases.values())).value
+    case = f"Specific {first.specific} against unknown {first.unknown}, seed {first.seed}"
+    return "\n".join([case, aligned(of_comparison(comparison)), agreement(comparison)])

@@ -1,0 +1,147 @@
+"""What a stored fit holds. docs/casework.md describes the format."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._data.measurements import of_fragment_means
+from gff_pymc._data.non_detects import Limits
+from gff_pymc._data.preparation import Preparation
+from gff_pymc._data.sample import Sample
+from gff_pymc._data.spots import Origin, Spots, factorise
+from gff_pymc._errors import InputError
+from gff_pymc._files import FileName
+from gff_pymc._json import plain
+from gff_pymc._methods.calibration import Calibration
+from gff_pymc._methods.fit import Fit
+from gff_pymc._methods.registry import METHODS
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._sampling.draws import Diagnostics, Draws, Sampling
+from gff_pymc._storage import container
+from gff_pymc._version import versions
+
+
+def save(fit: Fit, path: FileName) -> None:
+    import xarray
+
+    background, draws, spots = fit.background, fit.draws, fit.background.spots
+    fragments: list[str] = []
+    fragment_codes = None
+    if spots.fragments is not None:
+        fragments, fragment_codes = factorise(spots.fragments.tolist())
+    header = fit.description | {
+        "calibration": asdict(fit.calibration) if fit.calibration else None,
+        "features": background.features,
+        "labels": background.labels,
+        "fragments": fragments,
+        "averaged": background.averaged,
+        "origin": asdict(background.origin),
+        "versions": fit.stored_versions or versions(),
+        "diagnostics": asdict(draws.diagnostics) if draws and draws.diagnostics else None,
+        "dims": draws.dims if draws else None,
+        "coords": draws.coords if draws else None,
+        "attrs": draws.attrs if draws else None,
+    }
+    data = {
+        "measurements": (("row", "feature"), background.values),
+        "source_code": ("row", background.codes),
+    }
+    arrays: dict[str, dict[str, Any]] = {
+        "fit": fit.learnt,
+        "limits": vars(background.limits) if background.limits else {},
+        "spots": {
+            "raw": spots.raw,
+            "stated": spots.stated,
+            "standard": spots.standard,
+            "prepared": background.prepared,
+            "replaced": background.replaced,
+            "source_code": background.codes[background.replicate_of],
+            "fragment_code": fragment_codes,
+        },
+    }
+    groups = {
+        "constant_data": xarray.Dataset(data, {"feature": list(background.features)}),
+        **{name: xarray.Dataset(_variables(own)) for name, own in arrays.items() if own},
+        **(draws.groups(background.features) if draws else {}),
+    }
+    container.write(path, plain(header), groups)
+
+
+def _variables(arrays: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: ([f"{name}_{axis}" for axis in range(np.ndim(value))], value)
+        for name, value in arrays.items()
+        if value is not None
+    }
+
+
+def load(path: FileName, model: Any) -> Fit:
+    version, header, groups = container.read(path)
+    options = header["options"]
+    if "model" in options and model is None:
+        raise InputError(
+            f"{path} was fitted with the model {options['model']}, and holds no code. Give "
+            "that model again with --model (model= in Python)."
+        )
+    if "model" not in options and model is not None:
+        raise InputError(f"{path} was not fitted with a model of your own. Leave --model out.")
+    background = (_background_1 if version == 1 else _background)(header, groups)
+    settings = replace(
+        METHODS[header["method"]].stored(options, model, background),
+        sampling=Sampling(**header["sampling"]),
+        estimator=header["estimator"],
+    )
+    draws = None
+    if "posterior" in groups:
+        diagnostics = Diagnostics(**header["diagnostics"]) if header["diagnostics"] else None
+        stats = groups.get("sample_stats", {})
+        draws = Draws(
+            groups["posterior"],
+            diagnostics,
+            stats,
+            header["dims"],
+            header["coords"],
+            header.get("attrs", {}),
+        )
+    calibration = Calibration(**_tuples(header["calibration"])) if header["calibration"] else None
+    learnt = groups.get("fit", {})
+    return settings.fit_type(
+        settings, background, header["seed"], draws, learnt, calibration, header["versions"], True
+    )
+
+
+def _tuples(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in fields.items()}
+
+
+def _origin(stored: dict[str, Any]) -> Origin:
+    return replace(Origin(**_tuples(stored)), preparation=Preparation(**stored["preparation"]))
+
+
+def _labelled(labels: list[str], codes: Array) -> Array:
+    return np.array(labels, object)[codes]
+
+
+def _background(header: dict[str, Any], groups: container.Groups) -> Sample:
+    arrays, limits = groups["spots"], None
+    spots = Spots(
+        arrays["raw"],
+        tuple(header["features"]),
+        _labelled(header["labels"], arrays["source_code"]),
+        _origin(header["origin"]),
+        _labelled(header["fragments"], arrays["fragment_code"]) if header["fragments"] else None,
+        arrays.get("stated"),
+        arrays.get("standard"),
+    )
+    if stored := groups.get("limits"):
+        limits = Limits(stored["floors"], stored["substitutes"], bool(stored["logged"]))
+    return Sample(spots, arrays["prepared"], arrays["replaced"], limits, header["averaged"])
+
+
+def _background_1(header: dict[str, Any], groups: container.Groups) -> Sample:
+    """Version 1 holds no spots, and averaged fragments only where their column was named."""
+    data, origin = groups["constant_data"], _origin(header["origin"])
+    sources = _labelled(header["labels"], data["source_code"])
+    sample = Sample.of(data["measurements"], header["features"], sources, origin)
+    return of_fragment_means(sample) if origin.preparation.fragment else sample.by_spots()

@@ -1,0 +1,71 @@
+"""Warnings about the pairs of a validation."""
+
+import hashlib
+
+import numpy as np
+
+from gff_pymc._data.names import feature_key
+from gff_pymc._data.sample import Sample, matched
+from gff_pymc._errors import listing
+from gff_pymc._methods.calibration import BACKGROUND, Calibration
+from gff_pymc._methods.fit import Fit
+from gff_pymc._validation.designs import Plan, Trial
+
+
+def about_samples(fit: Fit, specifics: Sample, unknowns: Sample) -> list[str]:
+    """The guards' warnings, with the sources that raised them."""
+    raised: dict[str, list[str]] = {}
+    sides = {"specific": specifics, "unknown": unknowns}
+    sources = {role: matched(side, fit.background).split() for role, side in sides.items()}
+    for role, samples in sources.items():
+        for label, sample in samples.items():
+            found = fit.guards.of_sample(role, sample)
+            if role == "specific" and label in sources["unknown"]:
+                found += fit.guards.of_pair(sample, sources["unknown"][label])
+            for finding in found:
+                raised.setdefault(f"{role.capitalize()}s {finding.code}", []).append(label)
+    read = [*specifics.origin.warnings, *unknowns.origin.warnings]
+    return read + [f"{kind}: {listing(labels)}." for kind, labels in raised.items()]
+
+
+def about_sizes(trials: list[Trial], plan: Plan) -> list[str]:
+    if plan.case_size is None:
+        return []
+    m, k = plan.case_size
+    short = {
+        label
+        for trial in trials
+        for side, truth, size in zip(
+            (trial.specifics, trial.unknowns), trial.truth, (m, k), strict=True
+        )
+        for label in truth[side.summary.count < size]
+    }
+    text = f"{len(short)} source(s) are too small for cases of {m}:{k}, and gave smaller ones: "
+    return [f"{text}{listing(sorted(short))}."] if short else []
+
+
+def row_checksums(sample: Sample) -> list[str]:
+    order = np.argsort([feature_key(name) for name in sample.features])
+    rows = sample.values[:, order].astype("<f4")
+    return [hashlib.sha256(row.tobytes()).hexdigest()[:12] for row in rows]
+
+
+def about_calibration(calibration: Calibration, trials: list[Trial]) -> list[str]:
+    """Whether the calibration has seen these samples, under whatever labels and roles."""
+    if calibration.basis is None:
+        return [
+            "The stored calibration does not record its pairs. If they are among these, the "
+            "figures flatter the method."
+        ]
+    if calibration.basis == BACKGROUND:
+        return []  # The guards know of rows that are in the background.
+    known, seen = set(calibration.rows), set()
+    for trial in trials:
+        for side, truth in zip((trial.specifics, trial.unknowns), trial.truth, strict=True):
+            new = np.bincount(side.codes, [row not in known for row in row_checksums(side)])
+            seen |= set(truth[new == 0])
+    text = (
+        f"The method was calibrated on measurements of {len(seen)} of these sources "
+        f"({listing(sorted(seen), 5)}), so the figures flatter it. Validate on other sources."
+    )
+    return [text] if seen else []

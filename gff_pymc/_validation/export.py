@@ -1,0 +1,59 @@
+"""A validation as JSON and as CSV."""
+
+import csv
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._files import FORMAT_VERSION, FileName, atomic
+from gff_pymc._json import plain
+from gff_pymc._validation.criteria import verdicts
+from gff_pymc._validation.outcome import Outcome
+
+_SHOWN = ("design", "features", "seed", "n_specific", "n_unknown", "preparation", "rounds")
+
+
+def to_dict(outcome: Outcome) -> dict[str, Any]:
+    methods = {}
+    for name, figures in outcome.metrics.items():
+        fit = outcome.fits.get(name, {})
+        methods[name] = figures | {
+            "label": fit.get("label", name),
+            "digest": fit.get("digest"),
+            "digest_parts": fit.get("digest_parts"),
+            "approximate_below": outcome.scores[name].approximate_below,
+            "most_misleading": outcome.most_misleading(name, 5),
+            "notes": outcome.notes(name),
+        }
+        if outcome.criteria:
+            found = verdicts(outcome.criteria, figures)
+            methods[name] |= {"criteria": found, "passed": all(v["passed"] for v in found.values())}
+    return plain(
+        {
+            "methods": methods,
+            **{key: getattr(outcome, key) for key in _SHOWN},
+            "warnings": outcome.all_warnings,
+            "refused": outcome.refused,
+            "interval": outcome.interval,
+            "format": FORMAT_VERSION,
+        }
+    )
+
+
+def to_csv(outcome: Outcome, path: FileName) -> None:
+    labels = np.array([_as_text(label) for label in outcome.labels], object)
+    noted = any(scores.note_codes.any() for scores in outcome.scores.values())
+    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        names = ["method", "specific", "unknown", "same_source", "log10"] + ["note"] * noted
+        writer.writerow(names)
+        for method in outcome.scores:
+            for start in range(0, len(outcome.same), 100_000):
+                columns = outcome.columns(method, slice(start, start + 100_000), labels)
+                values = columns["log10"]
+                columns["log10"] = np.where(np.isnan(values), "", values.astype(object))
+                writer.writerows(zip(*(columns[name].tolist() for name in names), strict=True))
+
+
+def _as_text(label: str) -> str:
+    return f"'{label}" if label.startswith(("=", "+", "-", "@", "\t", "\r")) else label

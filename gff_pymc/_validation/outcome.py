@@ -1,0 +1,158 @@
+"""The outcome of a validation or a study: every pair's value, and the metrics."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._errors import UndefinedError, check_choice, listing
+from gff_pymc._json import plain
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._validation import metrics
+from gff_pymc._validation.bounds import empirical_bounds, supported_cllr
+from gff_pymc._validation.scoring import Scores
+
+_RESAMPLES = 400
+GROUPS = 10  # of sources, each of which is held to the range that the others support
+
+
+def check_scored(name: str, scores: Scores, same: Array) -> None:
+    for kind, mask in (("same", same), ("different", ~same)):
+        if np.isnan(scores.log10[mask]).all():
+            reason = scores.notes[scores.note_codes[mask].max(initial=0)]
+            raise UndefinedError(f"{name} could score no {kind}-source pair. {reason}")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    design: str
+    features: tuple[str, ...]
+    seed: int
+    n_specific: int
+    n_unknown: int
+    warnings: tuple[str, ...]
+    labels: Array
+    pairs: tuple[Array, Array]  # places in `labels`
+    scores: dict[str, Scores]
+    files: dict[str, str]
+    groups: Array  # for each label
+    fits: dict[str, dict[str, Any]] = field(default_factory=dict)  # each method's description
+    settings: dict[str, Any] = field(default_factory=dict)  # whatever else a rerun needs
+    preparation: str = "none"
+    unit: str = "replicates"
+    rounds: int = 1
+    refused: dict[str, str] = field(default_factory=dict)
+    interval: dict[str, Any] | None = None  # the interval criterion's error rates
+    criteria: dict[str, float] | None = None
+
+    @cached_property
+    def same(self) -> Array:
+        return self.pairs[0] == self.pairs[1]
+
+    @cached_property
+    def all_warnings(self) -> tuple[str, ...]:
+        """With one for each cause of unscored or unreliable pairs."""
+        notes = [
+            f"{name}, {note['n_pairs']} pair(s) of specific {listing(note['specifics'], 8)} with "
+            f"unknown {listing(note['unknowns'], 8)}: {note['note']}"
+            for name in self.scores
+            for note in self.notes(name)
+        ]
+        return tuple(dict.fromkeys([*notes, *self.warnings]))
+
+    def name(self, method: str | None) -> str:
+        if method is None and len(self.scores) == 1:
+            return next(iter(self.scores))
+        check_choice("method", method, self.scores)
+        return str(method)
+
+    def log10(self, name: str) -> tuple[Array, Array]:
+        values = self.scores[name].log10
+        scored = ~np.isnan(values)
+        return values[scored & self.same], values[scored & ~self.same]
+
+    def most_misleading(self, name: str, n: int) -> list[dict[str, Any]]:
+        values, worst = self.scores[name].log10, []
+        for sign, kind in ((-1, self.same), (1, ~self.same)):
+            wrong = np.flatnonzero(kind & (sign * values > 0))
+            worst += wrong[np.argsort(-sign * values[wrong], kind="stable")[:n]].tolist()
+        columns = plain(self.columns(name, np.array(worst, int)))
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    @cached_property
+    def metrics(self) -> dict[str, dict[str, Any]]:
+        return {name: self._measure(name) for name in self.scores}
+
+    def _measure(self, name: str) -> dict[str, Any]:
+        scores, values = self.scores[name], self.log10(name)
+        lower, upper = self._cllr_interval(scores.log10)
+        rates, bounds = metrics.misleading_rates(*values), empirical_bounds(*values, self.rounds)
+        return {
+            "cllr": metrics.cllr(*values),
+            "cllr_lower": lower,
+            "cllr_upper": upper,
+            "cllr_min": metrics.cllr_min(*values),
+            "auc": metrics.auc(*values),
+            "misleading_same": rates[0],
+            "misleading_different": rates[1],
+            "elub_lower": bounds[0],
+            "elub_upper": bounds[1],
+            "median_log10_same": float(np.median(values[0])),
+            "median_log10_different": float(np.median(values[1])),
+            "n_same": len(values[0]),
+            "n_different": len(values[1]),
+            "n_unscored": int(np.isnan(scores.log10).sum()),
+            "n_unreliable": scores.n_unreliable,
+            "cllr_supported": supported_cllr(scores.log10, self.pairs, self.groups, self.rounds),
+        }
+
+    def _cllr_interval(self, log10: Array) -> list[float]:
+        """A 95% bootstrap interval. Sources are resampled, since their pairs are dependent."""
+        from scipy.sparse import coo_array
+
+        n, rng = len(self.labels), np.random.default_rng(self.seed)
+        weights = rng.multinomial(n, np.full(n, 1 / n), _RESAMPLES).T.astype(float)
+        halves = []
+        for sign, kind in ((1, self.same), (-1, ~self.same)):
+            kept = kind & ~np.isnan(log10)
+            where = self.pairs[0][kept], self.pairs[1][kept]
+            costs = np.minimum(metrics.cost(sign * log10[kept]), 1e200)
+            # A same-source pair counts once for each copy of its source.
+            partner = np.ones_like(weights) if sign > 0 else weights
+            total, count = (
+                (weights * (coo_array((entries, where), (n, n)).tocsr() @ partner)).sum(0)
+                for entries in (costs, np.ones(len(costs)))
+            )
+            halves.append(total / np.where(count > 0, count, np.nan))
+        limits = np.nanquantile((halves[0] + halves[1]) / 2, [0.025, 0.975])
+        return np.where(limits > 1e100, np.inf, limits).tolist()
+
+    def columns(
+        self, name: str, at: Array | slice, labels: Array | None = None
+    ) -> dict[str, Array]:
+        scores, shown = self.scores[name], self.labels if labels is None else labels
+        return {
+            "method": np.full(len(self.same[at]), name, object),
+            "specific": shown[self.pairs[0][at]],
+            "unknown": shown[self.pairs[1][at]],
+            "same_source": self.same[at],
+            "log10": scores.log10[at],
+            "note": np.array(scores.notes, object)[scores.note_codes[at]],
+        }
+
+    def notes(self, name: str) -> list[dict[str, Any]]:
+        """The unscored and unreliable pairs, grouped by cause."""
+        scores, notes = self.scores[name], []
+        for code in np.flatnonzero(np.bincount(scores.note_codes)[1:]) + 1:
+            at = np.flatnonzero(scores.note_codes == code)
+            specifics, unknowns = (self.labels[np.unique(side[at])].tolist() for side in self.pairs)
+            notes.append(
+                {
+                    "note": scores.notes[code],
+                    "n_pairs": len(at),
+                    "specifics": specifics,
+                    "unknowns": unknowns,
+                }
+            )
+        return notes

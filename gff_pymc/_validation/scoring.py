@@ -1,0 +1,149 @@
+"""Scoring many pairs with one fitted method."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._data.sample import Sample, matched
+from gff_pymc._guards.findings import texts
+from gff_pymc._methods.fit import Fit, Pairs
+from gff_pymc._numerics.linalg import LOG_10, Array
+from gff_pymc._numerics.summary import Summary
+from gff_pymc._validation.refits import CLOSED_FORM
+from gff_pymc._validation.tasks import Output, Runner
+
+_BLOCK_VALUES = 500_000  # matrix entries in one block of pairs
+_SOURCES_A_TASK = 160
+_CASES_A_TASK = 8
+UNUSABLE = "The specific cannot be used. "
+UNRELIABLE = "Unreliable: "
+
+
+@dataclass
+class Scores:
+    """A log10 for each pair, NaN if it has none, and a note on each that needs one."""
+
+    log10: Array
+    note_codes: Array  # 0 for no note
+    notes: list[str] = field(default_factory=lambda: [""])
+    approximate_below: float | None = None  # a raw log10
+
+    @classmethod
+    def blank(cls, pairs: int) -> "Scores":
+        return cls(np.full(pairs, np.nan), np.zeros(pairs, np.int32))
+
+    @classmethod
+    def joined(cls, parts: list["Scores"]) -> "Scores":
+        whole = cls(np.concatenate([part.log10 for part in parts]), np.empty(0))
+        whole.note_codes = np.concatenate([whole.codes(p.notes)[p.note_codes] for p in parts])
+        screens = [p.approximate_below for p in parts if p.approximate_below is not None]
+        return replace(whole, approximate_below=max(screens, default=None))
+
+    @property
+    def n_unreliable(self) -> int:
+        return int(np.array([n.startswith(UNRELIABLE) for n in self.notes])[self.note_codes].sum())
+
+    def codes(self, notes: Any) -> Array:
+        """The codes of these notes, which are added if they are new."""
+        self.notes += [note for note in dict.fromkeys(map(str, notes)) if note not in self.notes]
+        return np.array([self.notes.index(note) for note in notes], np.int32)
+
+
+def score_pairs(
+    fit: Fit,
+    specifics: Sample,
+    unknowns: Sample,
+    pairs: tuple[Array, Array],
+    exact: Array,
+    runner: Runner,
+    sampled: bool = False,
+    mend: bool = True,
+) -> Scores:
+    """Score the sources at the places `pairs`.
+
+    A method may approximate a pair that it excludes by far, unless `exact` marks it. `sampled`
+    runs each pair as a case of its own. `mend` is as in `Fit.denominators`.
+    """
+    specifics, unknowns = (matched(side, fit.background) for side in (specifics, unknowns))
+    fit.guards.check_scale("specific", specifics)
+    fit.guards.check_scale("unknown", unknowns)
+    fit, settings = replace(fit, progress=False), fit.settings
+    summary, others, scores = specifics.summary, unknowns.summary, Scores.blank(len(pairs[0]))
+    faults = [texts(fit.specific_refusals(summary[at])) for at in range(len(summary))]
+    refusals = scores.codes([f"{UNUSABLE}{f[0]}" if f else "" for f in faults])
+    scores.note_codes = refusals[pairs[0]]
+    usable = np.flatnonzero(scores.note_codes == 0) if refusals.any() else slice(None)
+    first, second, exact = pairs[0][usable], pairs[1][usable], exact[usable]
+    if not len(first):
+        return scores
+
+    identity = None
+    if runner.checkpoint:
+        arrays = [first, second, exact, *(fit.draws.values.values() if fit.draws else [])]
+        identity = [
+            fit.description,
+            [data.checksum for data in (fit.background, specifics, unknowns)],
+            [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays],
+        ]
+
+    def run(tasks: list[Any], doing: str, threads: bool) -> Output:
+        outputs = runner.run(tasks, f"{doing} for {settings.label}", identity, threads)
+        return {name: np.concatenate([output[name] for output in outputs]) for name in outputs[0]}
+
+    if sampled or not settings.has_closed_form or settings.estimator not in CLOSED_FORM:
+        cases = _slices(len(first), _CASES_A_TASK)
+        tasks = [partial(_cases, fit, summary[first[at]], others[second[at]]) for at in cases]
+        found = run(tasks, "Sampling pairs", False)
+        scores.log10[usable] = fit.calibrated(found["log10"])
+        scores.note_codes[usable] = scores.codes(found["note"])
+        return scores
+
+    # Threads start at once and share memory, but a compiled PyMC model serves only one.
+    sources = _slices(len(others), _SOURCES_A_TASK)
+    tasks = [partial(_denominators, fit, others[at], mend) for at in sources]
+    below = run(tasks, "Scoring sources", fit.sampler == "exact")
+    tasks = [
+        partial(
+            _block, fit, Pairs(summary, others, first[at], second[at], below["value"], exact[at])
+        )
+        for at in _slices(len(first), max(1, _BLOCK_VALUES // max(summary.p**2, 25)))
+    ]
+    found = run(tasks, "Scoring pairs", True)
+    scores.log10[usable] = fit.calibrated(found["log10"])
+    scores.note_codes[usable] = scores.codes(below["note"])[second]
+    scores.approximate_below = max(found["screen"].tolist(), default=None)
+    return scores
+
+
+def _slices(size: int, step: int) -> list[slice]:
+    return [slice(start, start + step) for start in range(0, size, step)]
+
+
+def note_for(problems: Any) -> str:
+    return UNRELIABLE + " ".join(problems) if problems else ""
+
+
+def _denominators(fit: Fit, unknowns: Summary, mend: bool) -> Output:
+    estimates = fit.denominators(unknowns, mend)
+    return {
+        "value": np.array([estimate.value for estimate in estimates]),
+        "note": np.array([note_for(estimate.verdict("denominator")) for estimate in estimates]),
+    }
+
+
+def _block(fit: Fit, pairs: Pairs) -> Output:
+    values, screen = fit.log_ratios(pairs)
+    return {"log10": values / LOG_10, "screen": np.array([] if screen is None else [screen])}
+
+
+def _cases(fit: Fit, specifics: Summary, unknowns: Summary) -> Output:
+    found = [
+        fit.evidence(specifics[at], unknowns[at], fit.seed, None) for at in range(len(unknowns))
+    ]
+    return {
+        "log10": np.array([evidence.log10 for evidence in found]),
+        "note": np.array([note_for(texts(evidence.problems)) for evidence in found]),
+    }
