@@ -136,7 +136,7 @@ def test_ordinary_savings(read, content):
         (CLEAN.replace("2.5", "2_5"), "row 3.*not a finite number"),
         ("Pb208,K39\n1.5,20,7\n2.5,30,8\n", "row 2 has more values"),
         ("source Pb208 K39\nA 1.5 20\nA 30\nB 2.5 40\n", "row 3 has fewer values"),
-        (CLEAN + "Mean,2.4,30\n", "row 5.*summary row"),
+        ("source,Pb208,look\nA,1.5,good\nA,2.5,average\n", "row 3.*summary row"),
         (CLEAN.replace("A,1.5", '"A,1.5'), "never closed"),
         (CLEAN.split("\n", 1)[1], "Add a header"),
         ("source,Pb208\n", "no measurements"),
@@ -267,7 +267,7 @@ def test_limits(read, monkeypatch, limit, message):
 
 
 def test_doubtful_tables_warn(read, tmp_path):
-    assert "row 5" in read(CLEAN + "Mittelwert,2.417,30\n")._sample.origin.warnings[0]
+    assert "row 5" in read(CLEAN + "Keskiarvo,2.417,30\n")._sample.origin.warnings[0]
     assert (
         "'Object' holds several"
         in read(CLEAN.replace("source", "Object"))._sample.origin.warnings[0]

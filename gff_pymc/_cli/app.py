@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gff_pymc._cli import casework, evaluation
+from gff_pymc._cli import casework, evaluation, inspect
 from gff_pymc._cli.flags import with_groups
 from gff_pymc._errors import InputError
 from gff_pymc._version import __version__
@@ -14,6 +14,7 @@ from gff_pymc._version import __version__
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     casework.demo,
+    inspect.inspect,
     casework.compare,
     casework.sensitivity,
     casework.fit,

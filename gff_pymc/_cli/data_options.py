@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Annotated
 
+import typer
+
 from gff_pymc._cli.flags import Text, Texts, given, option
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.preparation import Preparation
@@ -25,6 +27,20 @@ class DataOptions:
         Text, option("The column of source labels (default: source).", "Data", "NAME")
     ] = None
     features: Annotated[Text, option("Default: all measured columns.", "Data", "A,B")] = None
+    name_pattern: Annotated[
+        Text, option("Split spot names, as in '{source}-f{fragment}-{spot}'.", "Data", "PATTERN")
+    ] = None
+    exclude: Annotated[
+        Texts, option("Set these sources aside. May be repeated.", "Data", "GLOB")
+    ] = None
+    keep_standards: Annotated[
+        bool,
+        typer.Option(
+            "--keep-standards",
+            help="Read blanks and reference materials as samples.",
+            rich_help_panel="Data",
+        ),
+    ] = False
     transform: Annotated[Text, option("Take logs (default: none).", "Data", "none|log10|ln")] = None
     internal_standard: Annotated[Text, option("Divide by this column first.", "Data", "NAME")] = (
         None
@@ -66,15 +82,17 @@ class DataOptions:
     def background_files(self) -> list[str]:
         return expand(self.background or [])
 
+    @property
+    def reader(self) -> Reader:
+        preparation, form = Preparation(**given(self, Preparation)), Format(**given(self, Format))
+        return Reader(self.source_column, self._features, preparation, form)
+
     def read_background(self) -> Sample:
         if not self.background:
             raise InputError(
                 "Give the background with --background FILE, or a stored fit with --fitted."
             )
-        preparation, form = Preparation(**given(self, Preparation)), Format(**given(self, Format))
-        return prepare(
-            Reader(self.source_column, self._features, preparation, form).read(self.background)
-        )
+        return prepare(self.reader.read(self.background))
 
     def read_file(self, paths: Texts, background: Sample, role: str, label: Text = None) -> Sample:
         """One input, read and prepared like the background."""

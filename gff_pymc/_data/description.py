@@ -1,7 +1,13 @@
 """What measurements hold and how they were read, in words."""
 
+from collections import Counter
+from collections.abc import Sequence
+
+from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
+from gff_pymc._data.spots import Spots
 from gff_pymc._errors import listing
+from gff_pymc._numerics.linalg import Array
 
 
 def headline(sample: Sample) -> str:
@@ -14,4 +20,34 @@ def headline(sample: Sample) -> str:
 
 def describe(sample: Sample) -> str:
     """What printing `Measurements` shows."""
-    return "\n".join([headline(sample), *sample.origin.notes])
+    origin = sample.origin
+    lines = [headline(sample), f"Sources: {listing(sizes(sample.spots), 6)}"]
+    lines += [f"Features: {with_units(sample.spots)}"] if origin.units else []
+    lines += [f"Preparation: {sample.steps}"] if sample.steps != "none" else []
+    if sample.replaced.any():
+        lines.append(f"Non-detects replaced: {by_feature(sample.features, sample.replaced.sum(0))}")
+    return "\n".join([*lines, *origin.notes, *(f"Warning: {text}" for text in origin.warnings)])
+
+
+def sizes(spots: Spots) -> list[str]:
+    """Each source with its fragments and rows."""
+    rows = Counter(spots.sources.tolist())
+    if spots.fragments is None:
+        return [f"{label} ({count} row(s))" for label, count in rows.items()]
+    fragments = Counter(label for label, _ in {*zip(spots.sources, spots.fragments, strict=True)})
+    return [f"{label} ({fragments[label]} fragment(s), {n} row(s))" for label, n in rows.items()]
+
+
+def with_units(spots: Spots) -> str:
+    """The features, with the units that their files state."""
+    by_unit: dict[str, list[str]] = {}
+    for feature in spots.features:
+        by_unit.setdefault(spots.origin.units.get(feature_key(feature), ""), []).append(feature)
+    return "; ".join(
+        ", ".join(own) + (f" in {unit}" if unit else " (no unit stated)")
+        for unit, own in by_unit.items()
+    )
+
+
+def by_feature(features: Sequence[str], counts: Array) -> str:
+    return listing(f"{n} in {feature}" for feature, n in zip(features, counts, strict=True) if n)

@@ -2,24 +2,32 @@
 
 import codecs
 import csv
+import gzip
 import hashlib
 import io
+import os
 import re
-import warnings
-import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any
 
-from gff_pymc._errors import InputError, check_choice, listing
+from gff_pymc._errors import InputError, check_choice
 from gff_pymc._files import FileName, read_bytes
+from gff_pymc._reading import workbook
+from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.numbers import looks_numeric
+from gff_pymc._reading.spot_names import Pattern
 
 MOST_BYTES = 500_000_000
 MOST_ROWS = 5_000_000
 LAYOUTS = ("wide", "long", "transposed")
+_DECLARED = re.compile(
+    r"""(?i)[ "]*sep *= *(?:["']*(?P<mark>tab|\\t|[^\w\s"']|\t)| *)[ "',;\t|]*(?=[\r\n])"""
+)
+_GUARDED = re.compile(r"'+[=+\-@]")  # as text is written that a spreadsheet would calculate
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,15 +39,22 @@ _BYTE_ORDER_MARKS = {
 
 @dataclass(frozen=True)
 class Format:
-    """How a file was saved. None means that it is found from the file."""
+    """How a file was saved, and which rows to take. None means that it is found from the file."""
 
     layout: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
+    name_pattern: str | None = None
+    exclude: Sequence[str] = ()
+    keep_standards: bool = False
 
     def __post_init__(self) -> None:
+        globs = [self.exclude] if isinstance(self.exclude, str | int) else self.exclude
+        object.__setattr__(self, "exclude", tuple(map(str, globs or ())))
+        if self.name_pattern is not None:
+            Pattern(self.name_pattern)
         if self.layout is not None:
             check_choice("layout", self.layout, LAYOUTS)
         if self.decimal not in (None, ".", ","):
@@ -54,22 +69,32 @@ class Sheet:
 
     name: str
     sha256: str
+    unpacked_sha256: str
     rows: list[Sequence[Any]]
     numbers: list[int]
     encoding_guessed: bool
     spaced: bool  # whether spaces separate its cells
 
+    @cached_property
+    def opening(self) -> list[str]:
+        """The first rows as lines of text, in which programs leave their marks."""
+        return [" ".join(str(cell) for cell in row if cell != "") for row in self.rows[:12]]
 
-def read_sheet(path: FileName, form: Format) -> Sheet:
-    name, file = str(path), Path(path).expanduser()
-    if file.is_file():
-        _check_size(file.stat().st_size, name)
-    content = read_bytes(path)
+
+def read_sheet(path: FileName, form: Format, found: Findings) -> Sheet:
+    name = str(path)
+    if os.path.isfile(file := os.path.expanduser(path)):
+        _check_size(os.path.getsize(file), name)
+    stored = read_bytes(path)
+    content = _unpack(stored, name) if stored.startswith(b"\x1f\x8b") else stored
     guessed, separator = False, None
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
-        numbered = _workbook_rows(content, form.sheet, name)
+        check = partial(_check_size, name=name)
+        numbered: Iterable = enumerate(
+            workbook.read_rows(content, form.sheet, name, check, found), 1
+        )
     else:
         text, guessed = _decode(content, form.encoding, name)
         check_rows(max(text.count("\n"), text.count("\r")), name)
@@ -82,9 +107,21 @@ def read_sheet(path: FileName, form: Format) -> Sheet:
             numbers.append(number)
     if len(rows) < 2:
         raise InputError(f"{name} holds no measurements. It needs a header and a row of values.")
-    return Sheet(
-        name, hashlib.sha256(content).hexdigest(), rows, numbers, guessed, separator == " "
-    )
+    hashes = hashlib.sha256(stored).hexdigest(), hashlib.sha256(content).hexdigest()
+    return Sheet(name, *hashes, rows, numbers, guessed, separator == " ")
+
+
+def _unpack(content: bytes, name: str) -> bytes:
+    try:
+        unpacked = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MOST_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name} is a damaged gzip file ({error}). Copy it again.") from None
+    if len(unpacked) > MOST_BYTES:
+        raise InputError(
+            f"{name} unpacks to more than the limit of {MOST_BYTES // 10**6} MB. Export only the "
+            "measurements that are needed."
+        )
+    return unpacked
 
 
 def check_rows(rows: int, name: str) -> None:
@@ -132,8 +169,8 @@ def _find_separator(lines: list[str]) -> str:
 
     def numbers(separator: str) -> int:
         rows = [row for row in _split(lines, separator) if row]
-        widths = Counter(map(len, rows))
-        if not rows or max(widths, key=lambda width: (widths[width], width)) < 2:
+        widths = Counter(len(row) for row in rows if any(map(looks_numeric, row)))
+        if not widths or max(widths, key=lambda width: (widths[width], width)) < 2:
             return 0
         if separator == " " and len(rows[-1]) < 2 and len(rows) == 2:
             return 0  # one value, under a name that holds a space
@@ -153,64 +190,30 @@ def _find_separator(lines: list[str]) -> str:
 
 def _settle_separator(text: str, separator: str | None) -> tuple[str, str]:
     """The text without Excel's `sep=` line, and its separator."""
-    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
-        separator, text = separator or declared[1], text[declared.end() :]
+    if declared := _DECLARED.match(text[:1000]):
+        text, mark = text[declared.end() :], (declared["mark"] or "").lower()
+        mark = "\t" if mark in ("tab", "\\t") else mark
+        # A spreadsheet that saves the file again keeps the line, but may change the separator.
+        if separator is None and mark and mark in text[:100_000]:
+            separator = mark
     if separator is None:
         lines = [line[:100_000] for line in text[:2_000_000].splitlines() if line.strip()]
         try:
-            separator = _find_separator(lines[:200] or [""])
+            separator = _find_separator(lines[:400] or [""])
         except csv.Error:
             separator = ","  # Reading the rows will name the place.
     return text, "\t" if separator in ("tab", "\\t") else separator
 
 
 def _text_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, Sequence[Any]]]:
-    number = 0
+    number, guards = 0, bool(_GUARDED.search(text))
     try:
         for number, row in enumerate(_split(io.StringIO(text, newline=""), separator), 1):
             if row and row[-1].count("\n") > 1 and separator in row[-1]:
                 raise InputError(f"{name}, row {number}: a quotation mark is never closed.")
-            yield number, [cell.strip() for cell in row]
+            cells = [cell.strip() for cell in row]
+            yield number, [c[1:] if _GUARDED.match(c) else c for c in cells] if guards else cells
     except csv.Error as error:
         raise InputError(
             f"{name}, row {number + 1}: {error}. Look for a quotation mark that is never closed."
         ) from None
-
-
-def _has_numbers(page: Any) -> bool:
-    return any(looks_numeric(cell) for row in page.values for cell in row)
-
-
-def _workbook_rows(
-    content: bytes, sheet: str | None, name: str
-) -> Iterator[tuple[int, Sequence[Any]]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which are not read
-            _check_size(sum(part.file_size for part in archive.infolist()), name)
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            for page in book.worksheets:
-                page.reset_dimensions()  # Some writers state too small a range.
-            filled = [page for page in book.worksheets if _has_numbers(page)]
-            named = [page for page in filled if page.title.casefold() == (sheet or "").casefold()]
-            chosen = named if sheet else filled
-            if len(chosen) != 1:
-                cause = f"has no sheet {sheet!r} with data" if sheet else "is ambiguous"
-                raise InputError(
-                    f"{name} {cause}: its sheets with data are "
-                    f"{listing(repr(page.title) for page in filled) or 'none'}. "
-                    "Choose one with --sheet (sheet= in Python)."
-                )
-            rows = [
-                ["" if c is None else c.strip() if isinstance(c, str) else c for c in row]
-                for row in chosen[0].values
-            ]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets those of zip, zlib and XML parsers through
-        raise InputError(
-            f"{name} is not a readable .xlsx workbook ({error}). Save it again as .xlsx or CSV."
-        ) from None
-    return enumerate(rows, 1)

@@ -9,8 +9,12 @@ import numpy as np
 from gff_pymc._data import names
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, listing
-from gff_pymc._reading.numbers import looks_numeric
-from gff_pymc._reading.table import Table
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._reading import headings, spot_names
+from gff_pymc._reading.findings import ERRORS, Findings
+from gff_pymc._reading.numbers import is_value, looks_numeric
+from gff_pymc._reading.table import INDEX, Table, filled_down
+from gff_pymc._reading.units import is_unit_heading, one_unit
 
 MOST_FEATURES = 200
 _SETTLE = "--layout wide, long or transposed (layout= in Python)"
@@ -25,14 +29,19 @@ def check_features(count: int, name: str) -> None:
 
 
 def to_wide(
-    table: Table, layout: str | None, source: str, fragment: str | None, features: Sequence[str]
+    table: Table,
+    layout: str | None,
+    source: str,
+    fragment: str | None,
+    features: Sequence[str],
+    found: Findings,
 ) -> Table:
     wanted = {names.feature_key(feature) for feature in features}
     column = _feature_column(table, source, wanted)
     if layout is None:
         layout = _find_layout(table, column, wanted)
     if layout == "transposed":
-        return _transpose(table, column or 0, source)
+        return _transpose(table, column or 0, source, found)
     if layout == "long":
         if column is None:
             raise InputError(f"{table.name} has no column of feature names. Head it 'feature'.")
@@ -45,8 +54,8 @@ def to_wide(
     return table
 
 
-def _is_feature(name: str, wanted: set[str]) -> bool:
-    return names.feature_key(name) in wanted or names.isotope(name) is not None
+def _is_error(heading: str) -> bool:
+    return headings.parse(heading).kind == "error"
 
 
 def _feature_column(table: Table, source: str, wanted: set[str]) -> int | None:
@@ -56,11 +65,11 @@ def _feature_column(table: Table, source: str, wanted: set[str]) -> int | None:
             return column
     for column, head in enumerate(table.header[:8]):
         cells = {names.label_text(cell) for cell in table.columns[column][:200]}
-        cells = {c for c in cells if not (names.is_identifier(c) or names.is_uncertainty(c))}
-        if column and names.feature_key(head) == names.feature_key(source):
+        cells = {c for c in cells if not (names.is_identifier(c) or _is_error(c))}
+        if head == INDEX or (column and names.feature_key(head) == names.feature_key(source)):
             continue
         asked = wanted and wanted <= set(map(names.feature_key, cells))
-        if asked or 2 * sum(map(names.is_chemical, cells)) > len(cells):
+        if asked or 2 * sum(headings.parse(c).is_measured for c in cells) > len(cells):
             return column
     return None
 
@@ -68,12 +77,21 @@ def _feature_column(table: Table, source: str, wanted: set[str]) -> int | None:
 def _find_layout(table: Table, column: int | None, wanted: set[str]) -> str:
     if column is None or any(names.feature_key(head) in wanted for head in table.header):
         return "wide"
-    if any(_is_feature(head, wanted) for head in table.header):
-        return "wide"
     listed = table.text(column)
-    if len(_value_columns(table, column, [])) == 1 and (
-        column > 0 or len(set(listed)) < len(listed) or any(map(names.is_identifier, table.header))
+    # Samples may be called K or B11, so the side that names more elements has the features.
+    across, down = headings.chemistry(table.header), headings.chemistry(listed)
+    is_headed = names.is_feature_heading(table.header[column])
+    if across >= down and (across[0] or (across[1] and not is_headed)):
+        return "wide"
+    heads = [table.header[at] for at in _value_columns(table, column, [])]
+    is_repeated = len(set(listed)) < len(listed)
+    if len(heads) == 1 and (
+        column > 0 or is_repeated or any(map(names.is_identifier, table.header))
     ):
+        return "long"
+    quantities = [head for head in set(heads) if headings.quantity(head)]
+    is_valued = any(map(headings.qualifier, quantities)) or "value" in map(str.lower, heads)
+    if is_valued and len(set(heads)) == len(heads) > 1:
         return "long"
     if len(set(listed)) == len(listed) or any(map(looks_numeric, table.header)):
         return "transposed"
@@ -85,24 +103,50 @@ def _find_layout(table: Table, column: int | None, wanted: set[str]) -> str:
     )
 
 
-def _transpose(table: Table, column: int, source: str) -> Table:
-    """The header becomes the source column, unless a row has that name."""
-    header = list(table.text(column))
-    kept = [
-        at
-        for at, head in enumerate(table.header)
-        if at > column and not names.is_uncertainty(head) and not re.fullmatch("(?i)units?", head)
-    ]
+def _transpose(table: Table, column: int, source: str, found: Findings) -> Table:
+    """The header becomes a column of names, or the source column if its corner says so."""
+    header, corner = list(table.text(column)), table.header[column]
+    given = np.array(table.header, object)
+    # A name may span the columns of its spots, which a row of their own then tells apart.
+    first = [names.label_text(cells[0]) for cells in table.columns[column:]]
+    if spot_names.tells_spots(first):
+        given = np.where(np.array([""] * column + first) != "", filled_down(given), given)
+        header[0] = "" if names.is_feature_heading(header[0]) else header[0]
+    kept = []
+    for at, head in enumerate(table.header):
+        if at > column and _holds_errors(head):
+            found.set_aside(table.name, "column", head, ERRORS)
+        elif at > column and not is_unit_heading(head):
+            kept.append(at)
     if not kept:
         raise InputError(f"{table.name} has no measurements beside its feature names.")
-    columns = list(np.array([table.columns[at] for at in kept], object).T)
-    has_source = names.feature_key(source) in map(names.feature_key, header)
+    keys = {names.feature_key(head) for head in header}
+    is_label = names.feature_key(corner) == names.feature_key(source) or names.is_identifier(corner)
+    heading = corner if is_label and names.feature_key(corner) not in keys else ""
+    stated = [] if table.unit_column is None else table.text(table.unit_column).tolist()
     return Table(
         table.name,
-        [*header, "" if has_source else source],
-        [*columns, np.array([table.header[at] for at in kept], object)],
+        [*header, heading],
+        [*np.array([table.columns[at] for at in kept], object).T, given[kept]],
         lambda row, at: table.place(at, kept[row]) if at < len(header) else "the header",
+        {at: unit for at, text in enumerate(stated) if (unit := names.scale_of(text))},
+        table.unit,
+        None if heading and headings.names_spots(heading) else len(header),
+        _one_section(table, len(kept)),
     )
+
+
+def _holds_errors(name: str) -> bool:
+    """Of a column in a transposed table. `K_1 2SE` does, but `SE window` and `STD-1` do not."""
+    last = re.split(r"[\s_]+", name)[-1]
+    is_spot = spot_names.split(name)[1] is not None
+    return not is_spot and "error" in (headings.qualifier(name), headings.qualifier(last))
+
+
+def _one_section(table: Table, rows: int) -> Array | None:
+    if table.sections is None or len(set(table.sections)) > 1:
+        return None
+    return np.full(rows, table.sections[0], object)
 
 
 def _value_columns(table: Table, feature_column: int, keys: list[str]) -> list[int]:
@@ -110,19 +154,18 @@ def _value_columns(table: Table, feature_column: int, keys: list[str]) -> list[i
         column
         for column, head in enumerate(table.header)
         if column != feature_column
-        and not (names.is_identifier(head) or names.is_uncertainty(head))
+        and not (names.is_identifier(head) or _is_error(head))
         and names.feature_key(head) not in map(names.feature_key, keys)
-        and any(map(looks_numeric, table.columns[column][:200]))
+        and any(map(is_value, table.columns[column][:200]))
     ]
 
 
 def _pivot(table: Table, feature_column: int, keys: list[str]) -> Table:
     """Rows that agree in their identifiers form one measurement."""
     candidates = _value_columns(table, feature_column, keys)
-    if len(candidates) > 1:
-        candidates = [
-            at for at in candidates if table.header[at].casefold() == "value"
-        ] or candidates
+    valued = [at for at in candidates if table.header[at].casefold() == "value"]
+    likely = [at for at in candidates if headings.qualifier(table.header[at]) == "value"]
+    candidates = valued or likely or candidates
     if len(candidates) != 1:
         raise InputError(
             f"{table.name} needs one column of values in the long layout, and has "
@@ -135,7 +178,7 @@ def _pivot(table: Table, feature_column: int, keys: list[str]) -> Table:
 
     named, identifiers = {names.feature_key(key) for key in keys if key}, {}
     for column, head in enumerate(table.header):
-        if column in (feature_column, candidates[0]) or names.is_uncertainty(head):
+        if column in (feature_column, candidates[0], table.unit_column) or _is_error(head):
             continue
         cells = table.text(column)
         distinct = len(set(cells))
@@ -177,9 +220,15 @@ def _pivot(table: Table, feature_column: int, keys: list[str]) -> Table:
             return f"{features[at]} of the measurement at {table.place(first[row], feature_column)}"
         return f"{table.place(origin[at, row], candidates[0])}, {features[at]}"
 
+    units = [
+        one_unit(feature, table.units_in(candidates[0], feature_codes == at))
+        for at, feature in enumerate(features)
+    ]
     return Table(
         table.name,
         [*features, *(table.header[column] for column in identifiers)],
         [*cells[origin], *(column[first] for column in identifiers.values())],
         place,
+        {at: unit for at, unit in enumerate(units) if unit},
+        sections=_one_section(table, len(first)),
     )

@@ -5,23 +5,58 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gff_pymc._errors import InputError
+from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
 
 _NUMBER = re.compile(r"[<>≤]?=?\s*[-+−]?(\d[\d.,'\u00a0\u202f ]*|[.,]\d+)([eE][-+−]?\d+)?")
-_LIMIT = re.compile(r"[<≤].*|b\.?d\.?l?\.?|n\.?d\.?|lo[dq]|below.*", re.IGNORECASE)
+_MARK = (
+    r"b\.?d\.?l?|b\.?l\.?[doq]|b\.?q\.?l|n[./ ]?d|n\.n|u\.?d\.?l|l\.?o\.?[dq]|lloq|lld"
+    r"|[mi]?d\.?l|nwg|not[ _]?detect(ed|able)|non[ -]?detect(ed)?|undetected"
+)
+_LIMIT = re.compile(
+    rf"(?i)(?:[<≤＜]|below|under\b|less than).*|(?:{_MARK})\.?(?:[\s:=<(\[]+[\d.,].*)?"
+)
+_STATED = re.compile(
+    r"\D*?([-+−]?(?:\d[\d.,' ]{0,30}?|[.,]\d+)(?:[eE][-+−]?\d+)?)"
+    r" ?(?:pp[mbt]|%|[mµμun]g/k?g)?[)\]]?"
+)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ",. '"}
+_PLAIN = {mark: re.compile(rf"-?[0-9]+({re.escape(mark)}[0-9]+)?") for mark in ",."}
 _OTHER_MARK = {".": ",", ",": "."}
+
+
+class Uncalculated(str):
+    """A workbook's formula that has no saved value."""
+
+    def __new__(cls) -> "Uncalculated":
+        return super().__new__(cls, "=(not calculated)")
+
+    @staticmethod
+    def error(name: str, rows: list[str]) -> InputError:
+        return InputError(
+            f"In {name}, {listing(dict.fromkeys(rows))} hold formulas that no spreadsheet has "
+            "calculated. Open the workbook in a spreadsheet, recalculate it and save it."
+        )
 
 
 def looks_numeric(cell: object) -> bool:
     if isinstance(cell, str):
-        return bool(_NUMBER.fullmatch(cell.strip()))
+        return bool(_NUMBER.fullmatch(cell.strip())) or isinstance(cell, Uncalculated)
     return isinstance(cell, int | float | np.number) and not isinstance(cell, bool) and cell == cell
 
 
 def is_below_limit(cell: object) -> bool:
     return isinstance(cell, str) and bool(_LIMIT.fullmatch(cell.strip()))
+
+
+def is_value(cell: object) -> bool:
+    return looks_numeric(cell) or is_below_limit(cell)
+
+
+def limit_text(mark: str) -> str:
+    """The number that a mark states: 3.1 in `< LOD: 3.1`."""
+    stated = _STATED.fullmatch(mark)
+    return stated[1] if stated else ""
 
 
 def plain_numbers(column: Array) -> Array | None:
@@ -42,11 +77,16 @@ def find_decimal(cells: Iterable[object], name: str, asked: str | None) -> str:
     One option serves several files, so it must not overrule a file that leaves no doubt.
     """
     seen: dict[str, str] = {}
-    sure = set()
+    sure: set[str] = set()
     for cell in cells:
-        if not isinstance(cell, str) or not looks_numeric(cell):
+        # Only a mark that is not yet sure can tell more.
+        if not isinstance(cell, str) or ("," not in cell and ("." not in cell or "." in sure)):
             continue
-        text = cell.strip().lstrip("<≤= ")
+        if "." not in cell and "," in sure:
+            continue
+        text = limit_text(cell) if is_below_limit(cell) else cell.strip()
+        if not looks_numeric(text):
+            continue
         if "," in text and "." in text:
             return "," if text.rfind(",") > text.rfind(".") else "."
         for mark in ",.":
@@ -67,10 +107,12 @@ def find_decimal(cells: Iterable[object], name: str, asked: str | None) -> str:
 
 def to_number(cell: object, decimal: str) -> float:
     """A cell's value, or NaN."""
+    if isinstance(cell, str) and _PLAIN[decimal].fullmatch(cell):
+        return float(cell.replace(",", "."))
     if not looks_numeric(cell):
         return np.nan
     if not isinstance(cell, str):
-        return float(cell)  # type: ignore[arg-type]
+        return float(str(cell)) if isinstance(cell, int) else float(cell)  # type: ignore[arg-type]
     text = re.sub("[\u00a0\u202f]", " ", cell.strip().replace("−", "-"))
     whole, point, fraction = text.partition(decimal)
     for mark in (_OTHER_MARK[decimal], " ", "'"):

@@ -27,18 +27,22 @@ def read_measurements(
     decimal: str | None = None,
     fragment_size: int | None = None,
     non_detects: str | None = None,
+    name_pattern: str | None = None,
+    exclude: str | Sequence[str] = (),
+    keep_standards: bool = False,
 ) -> Measurements:
     """Read and prepare replicate measurements.
 
     Parameters
     ----------
     data : path, list of paths, DataFrame, or array of shape (rows, features)
-        CSV, TSV, text or .xlsx. Several files are read as one table.
+        CSV, TSV, text or .xlsx, perhaps gzipped. Several files, a folder or a glob are read as
+        one table.
     source : str or sequence, optional
         The column of source labels, or the labels themselves. By default the column `source`;
-        without one, all rows are one item.
+        without one, the spots' names give the sources, and without those all rows are one item.
     features : list of str, optional
-        By default every numeric column but identifiers, uncertainties and detection limits.
+        By default every numeric column but identifiers, settings, errors and detection limits.
         For an array, the names of its columns.
     transform : {"none", "log10", "ln"}
     internal_standard : str, optional
@@ -54,6 +58,12 @@ def read_measurements(
         Replace a mark such as ``<0.02`` by this fraction of its limit.
     bad_cells : {"error", "drop"}
         What to do with a row that has a blank, a mark, or a value that cannot be logged.
+    name_pattern : str, optional
+        Splits each row's name, or its file's, as in ``"{source}-f{fragment}-{spot}"``.
+    exclude : str or list of str
+        Globs for the names or sources to set aside.
+    keep_standards : bool
+        Read blanks and reference materials as samples.
     layout : {"wide", "long", "transposed"}, optional
     sheet, encoding, separator, decimal : str, optional
         Like `layout`, needed only where the file is ambiguous.
@@ -70,7 +80,9 @@ def read_measurements(
     preparation = Preparation(
         transform, internal_standard, fragment, below_limit, bad_cells, fragment_size, non_detects
     )
-    form = Format(layout, sheet, encoding, separator, decimal)
+    form = Format(
+        layout, sheet, encoding, separator, decimal, name_pattern, exclude, keep_standards
+    )
     if features is not None:
         features = features.split(",") if isinstance(features, str) else list(map(str, features))
     return measurements_of(prepare(Reader(source, features, preparation, form).read(data)))

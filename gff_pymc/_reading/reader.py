@@ -4,9 +4,8 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,17 @@ from gff_pymc._data.sample import rows_of
 from gff_pymc._data.spots import Origin, Spots
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import cells
+from gff_pymc._reading import cells, columns, labels, rows
+from gff_pymc._reading.exports import tables_of
 from gff_pymc._reading.files import Format, check_rows, read_sheet
+from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.labels import Part
 from gff_pymc._reading.layouts import check_features, to_wide
-from gff_pymc._reading.numbers import looks_numeric
 from gff_pymc._reading.paths import expand
-from gff_pymc._reading.table import Table, from_array, from_frame, from_sheet
+from gff_pymc._reading.table import Table, from_array, from_frame
+from gff_pymc._reading.units import one_unit, units_differ
 
+__all__ = ["Reader", "Reading", "check_same_features", "units_differ"]
 _UNUSUAL = re.compile(r"[^\x00-\x7fµ±°]")  # beyond ASCII and the signs of units
 
 
@@ -37,21 +40,14 @@ def check_same_features(own: Sequence[str], wanted: Sequence[str], like: Origin,
         )
 
 
-def _stated_units(tables: list[Table], features: list[str]) -> dict[str, str]:
-    """They must agree: once files are joined, no guard could see that one is on another scale."""
-    units: dict[str, str] = {}
-    for feature in features:
-        heads = {t.name: t.header[t.require(feature, "feature", "features")] for t in tables}
-        files = {unit: name for name, head in heads.items() if (unit := names.scale_of(head))}
-        if len(files) > 1:
-            raise units_differ(feature, files)
-        units |= {names.feature_key(feature): unit for unit in files}
-    return units
+@dataclass(frozen=True)
+class Reading:
+    """All that was read, with the rows that have bad cells."""
 
-
-def units_differ(feature: str, files: dict[str, str]) -> InputError:
-    stated = listing(f"{unit} in {name}" for unit, name in files.items())
-    return InputError(f"The units of {feature} differ: {stated}. Convert to one.")
+    spots: Spots
+    usable: Array  # a mask of the spots without bad cells
+    texts: Array  # (spots, features and any internal standard): the cells that are not numbers
+    found: Findings
 
 
 @dataclass(frozen=True)
@@ -65,171 +61,225 @@ class Reader:
     label: str | None = None  # read this source alone
 
     def read(self, data: Any) -> Spots:
-        found = cells.Findings()
-        tables, files, guessed = self._tables(data)
-        name = listing((table.name for table in tables), 3)
-        check_rows(sum(map(len, tables)), name)
-        labels = [self._labels(table, found) for table in tables]
-        if len({column is None for column, _ in labels}) > 1:
-            raise InputError(f"Only some of {name} have the source column. Add it to the others.")
-        if labels[0][0] is None and not self._has_own_labels:
-            labels = [(None, np.full(len(t), labels[0][1][0], object)) for t in tables]
-        if self.label is not None:
-            rows_of(np.concatenate([sources for _, sources in labels]), (self.label,), name)
+        reading = self.inspect(data)
+        if self.preparation.bad_cells == "error":
+            reading.found.refuse_bad_cells()
+        if not reading.usable.any():
+            origin = reading.spots.origin
+            raise InputError(f"No row of {origin.name} is left. {' '.join(origin.warnings)}")
+        return reading.spots.take(reading.usable)
 
-        features = self._features(tables, labels, found)
-        parts = [
-            self._rows(t, *own, features, found) for t, own in zip(tables, labels, strict=True)
+    def inspect(self, data: Any) -> Reading:
+        found = Findings()
+        tables, files, guessed = self._tables(data, found)
+        name = listing(dict.fromkeys(table.name for table in tables), 3)
+        check_rows(sum(map(len, tables)), name)
+        parts = self._parts(tables, name, found)
+        features = self._features(parts, found)
+        located = [self._columns(part.table, features) for part in parts]
+        read = [
+            cells.read_cells(part, own, self.preparation, self.form.decimal, found)
+            for part, own in zip(parts, located, strict=True)
         ]
-        units = _stated_units(tables, features)
-        values, stated, sources, fragments = map(np.concatenate, zip(*parts, strict=True))
-        holders = Counter(label for _, _, own, _ in parts for label in dict.fromkeys(own))
-        if len(holders) > 1 and (shared := [label for label, n in holders.items() if n > 1]):
-            found.warnings.append(
-                f"The labels {listing(shared)} occur in more than one of {name}, and each was "
-                "taken as one source. If the files number their sources separately, relabel them."
+        values, stated, texts, usable = map(np.concatenate, zip(*read, strict=True))
+        sources = np.concatenate([part.sources[part.rows] for part in parts])
+        fragments = np.concatenate([part.fragments[part.rows] for part in parts])
+        units = {}
+        for at, feature in enumerate(features):
+            each = (
+                part.table.units_in(own[at], part.rows)
+                for part, own in zip(parts, located, strict=True)
             )
-        texts = chain(sources, *(table.header for table in tables))
-        if guessed and (odd := next(filter(_UNUSUAL.search, texts), None)):
+            if unit := one_unit(feature, chain.from_iterable(each)):
+                units[names.feature_key(feature)] = unit
+
+        _doubt_shared_labels(parts, name, found)
+        shown = chain(sources, *(table.header for table in tables))
+        if guessed and (odd := next(filter(_UNUSUAL.search, shown), None)):
             found.warnings.append(
-                f"{listing(guessed)} is not UTF-8 and was read as Windows-1252. If the name "
+                f"{listing(guessed, 3)} is not UTF-8 and was read as Windows-1252. If the name "
                 f"{odd!r} is wrong, name the encoding with --encoding."
             )
-        warnings = found.settle(self.preparation)
-        if not len(values):
-            raise InputError(f"No row of {name} is left. {' '.join(warnings)}")
         column = self.source if isinstance(self.source, str) else None
-        chosen = self.features is not None
+        warnings, chosen = found.record(self.preparation), self.features is not None
         origin = Origin(name, files, column, chosen, self.preparation, warnings, units)
         p = len(features)
-        return Spots(
+        spots = Spots(
             values[:, :p],
             tuple(features),
             sources,
-            origin,
-            fragments if (fragments != "").any() else None,
+            replace(origin, notes=found.notes(name)),
+            fragments if (fragments[usable] != "").any() else None,
             None if np.isnan(stated).all() else stated[:, :p],
             values[:, p] if self.preparation.internal_standard else None,
         )
-
-    @property
-    def _has_own_labels(self) -> bool:
-        return self.source is not None and not isinstance(self.source, str)
+        return Reading(spots, usable, texts, found)
 
     @property
     def _source_name(self) -> str:
         return self.source if isinstance(self.source, str) else "source"
 
-    def _tables(self, data: Any) -> tuple[list[Table], dict[str, str], list[str]]:
+    def _tables(self, data: Any, found: Findings) -> tuple[list[Table], dict[str, str], list[str]]:
         """The wide tables, each file's checksum, and the files whose encoding was guessed."""
         paths = [data] if isinstance(data, str | os.PathLike) else data
-        sheets = []
+        tables, files, guessed, contents = [], {}, [], dict[str, str]()
         if isinstance(paths, list | tuple) and paths and isinstance(paths[0], str | os.PathLike):
-            sheets = [read_sheet(path, self.form) for path in expand(paths)]
-            if len({sheet.sha256 for sheet in sheets}) < len(sheets):
-                raise InputError(f"Two of {listing(paths)} are the same file. Give each once.")
-            tables = [from_sheet(sheet, self._source_name) for sheet in sheets]
+            for path in expand(paths):
+                sheet = read_sheet(path, self.form, found)
+                if twin := contents.get(sheet.unpacked_sha256):
+                    raise InputError(f"{twin} and {path} are the same file. Give each once.")
+                contents[sheet.unpacked_sha256], files[sheet.name] = path, sheet.sha256
+                guessed += [sheet.name] if sheet.encoding_guessed else []
+                tables += tables_of(sheet, self._source_name, found)
         elif hasattr(data, "iloc"):
             tables = [from_frame(data, f"the {self.role}")]
         else:
             return [from_array(data, self.features, f"the {self.role}")], {}, []
         options = self.form.layout, self._source_name, self.preparation.fragment_column
-        return (
-            [to_wide(table, *options, self.features or []) for table in tables],
-            {sheet.name: sheet.sha256 for sheet in sheets},
-            [sheet.name for sheet in sheets if sheet.encoding_guessed],
-        )
+        return [to_wide(t, *options, self.features or [], found) for t in tables], files, guessed
 
-    def _labels(self, table: Table, found: cells.Findings) -> tuple[int | None, Array]:
-        """The source column, if there is one, and each row's label."""
-        if self._has_own_labels:
-            labels = np.array(
-                [names.label_text(label) for label in np.ravel(np.array(self.source, object))],
-                object,
+    def _parts(self, tables: list[Table], name: str, found: Findings) -> list[Part]:
+        """The tables that have rows of samples, with each row's source and fragment."""
+        parts = [self._part(table, found) for table in tables]
+        labels.settle_sources(parts, name, self.form, found)
+        if not any(part.rows.any() for part in parts):
+            raise InputError(
+                f"No row of {name} is left. {' '.join(found.notes(name)[-1:])} To read blanks and "
+                "standards, give --keep-standards (keep_standards= in Python)."
             )
-            if len(labels) != len(table) or (labels == "").any():
-                raise InputError(f"source needs a label for each of the {len(table)} rows.")
-            return None, labels
-        column = table.find(self._source_name)
-        if self.label is not None or (self.source is not None and self.like is None):
-            column = table.require(self._source_name, "source column", "source_column")
-        if column is not None:
-            return column, table.text(column)
-        fragment = table.find(self.preparation.fragment_column)
-        for at, head in enumerate(table.header):
-            is_text = not any(map(looks_numeric, table.columns[at][:20]))
-            labelling = names.is_source_like(head) or (is_text and not names.is_identifier(head))
-            if labelling and at != fragment and 1 < len(set(table.text(at))) < len(table):
-                found.warnings.append(
-                    f"{table.name} has no column {self._source_name!r} and was read as one item, "
-                    f"although its column {head!r} holds several labels."
-                )
-        label = Path(table.name).stem.removeprefix("the ")
-        return None, np.full(len(table), label, object)
+        if self.label is not None:
+            if all(part.by == "file" for part in parts) and not self.form.name_pattern:
+                raise tables[0].lacks(self._source_name, "source column", "source_column")
+            rows_of(
+                np.concatenate([part.sources[part.rows] for part in parts]), (self.label,), name
+            )
+            for part in parts:
+                part.rows &= (part.sources == self.label.strip()) | (part.sources == "")
+        parts = [part for part in parts if part.rows.any()]
+        for part in parts:
+            self._find_fragments(part, found)
+        return parts
 
-    def _features(
-        self, tables: list[Table], labels: list[tuple[int | None, Array]], found: cells.Findings
-    ) -> list[str]:
-        features, like = self.features, self.like or Origin(tables[0].name, features_chosen=False)
+    def _part(self, table: Table, found: Findings) -> Part:
+        blank = np.full(len(table), "", object)
+        part = Part(table, np.ones(len(table), bool), blank, blank)
+        if self.source is not None and not isinstance(self.source, str):
+            own = [names.label_text(label) for label in np.ravel(np.array(self.source, object))]
+            if len(own) != len(table) or "" in own:
+                raise InputError(f"source needs a label for each of the {len(table)} rows.")
+            part.sources, part.by = np.array(own, object), "labels"
+        else:
+            part.column = self._source_column(table)
+            if part.column is not None:
+                part.sources, part.by = table.text(part.column), "labels"
+        for mark in rows.find_marks(table, part.column):
+            if mark.reason != rows.STANDARDS or not self.form.keep_standards:
+                part.heed(mark, found)
+        if part.by != "labels" and part.rows.any():
+            fragment = names.feature_key(self.preparation.fragment_column)
+            taken = {at for at, h in enumerate(table.header) if names.feature_key(h) == fragment}
+            labels.name_rows(part, taken, self.form, found)
+            columns.refuse_signal(part)
+        return part
+
+    def _source_column(self, table: Table) -> int | None:
+        column = table.find(self._source_name)
+        if column is None and self.like is not None:
+            return table.find("source")
+        if column is None and self.source is not None and table.names is None:
+            raise table.lacks(self._source_name, "source column", "source_column")
+        return column
+
+    def _find_fragments(self, part: Part, found: Findings) -> None:
+        """A column that nobody asked for must not be a cause of refusal."""
+        table, heading = part.table, self.preparation.fragment_column
+        is_asked = self.preparation.fragment and not self.preparation.ignores_fragments
+        if (part.fragments != "").any():
+            return
+        try:
+            column = table.find(heading)
+        except InputError as error:
+            if is_asked:
+                raise
+            found.warnings.append(f"{error} Until then, its fragments are not known.")
+            return
+        if column is None and is_asked and self.like is None:
+            raise table.lacks(heading, "fragment column", "fragment")
+        if column is None or column == part.column:
+            return
+        part.fragments = table.text(column)
+        blank = np.flatnonzero(part.rows & (part.fragments == "")).tolist()
+        if is_asked:
+            part.faults |= {row: f"{table.place(row, column)}: the label is blank" for row in blank}
+        elif 0 < len(blank) < part.rows.sum() and not self.preparation.ignores_fragments:
+            found.warnings.append(
+                f"{table.name}, {table.place(blank[0], column)} is blank. A source's rows that "
+                f"name no fragment, {len(blank)} in all, count as one."
+            )
+
+    def _features(self, parts: list[Part], found: Findings) -> list[str]:
+        first = parts[0].table.name
+        features, like = self.features, self.like or Origin(first, features_chosen=False)
+        roles = [self.preparation.fragment_column, self.preparation.internal_standard]
         if features is None or (self.like and not like.features_chosen):
-            for table, (column, sources) in zip(tables, labels, strict=True):
-                roles = self.preparation.fragment_column, self.preparation.internal_standard
-                reserved = {column, *(table.find(role) for role in roles if role)}
-                own = cells.find_features(table, reserved, sources, found)
+            for part in parts:
+                table, fragment = part.table, names.feature_key(self.preparation.fragment_column)
+                reserved = {part.column, *self._columns(table, [])}
+                reserved |= {
+                    c for c, h in enumerate(table.header) if names.feature_key(h) == fragment
+                }
+                own = columns.find_features(part, reserved, features or [], found)
+                if standard := self.preparation.internal_standard:
+                    own = [f for f in own if names.feature_key(f) != names.feature_key(standard)]
                 features = features or own
                 check_same_features(own, features, like, table.name)
-        features = [names.isotope(f) or f.strip() for f in features or []]
+        features = list(features or [])
         if not features:
             raise InputError("features is empty. Name at least one.")
-        check_features(len(features), tables[0].name)
-        roles = self.preparation.fragment_column, self.preparation.internal_standard
-        taken = {self._source_name, *roles}
-        keys = [names.feature_key(name) for name in (*features, *filter(None, taken))]
+        check_features(len(features), first)
+        taken = {self._source_name, *filter(None, roles)}
+        keys = Counter(names.feature_key(name) for name in (*features, *taken))
         for feature in features:
-            if keys.count(names.feature_key(feature)) > 1:
+            if keys[names.feature_key(feature)] > 1:
                 raise InputError(
-                    f"{feature} appears twice among the features, source, fragment and internal "
-                    f"standard of {tables[0].name}. Remove or rename one."
+                    f"{names.isotope(feature) or feature} appears twice among the features, "
+                    f"source, fragment and internal standard of {first}. Remove or rename one."
                 )
             if names.is_identifier(feature):
                 raise InputError(
                     f"{feature!r} names an identifier, not a feature. Leave it out, or rename the "
                     "column if it does hold measurements."
                 )
-        return features
+        return [names.isotope(feature) or feature.strip() for feature in features]
 
-    def _rows(
-        self,
-        table: Table,
-        column: int | None,
-        sources: Array,
-        features: list[str],
-        found: cells.Findings,
-    ) -> tuple[Array, Array, Array, Array]:
-        """The raw values, stated limits, sources and fragments of the rows that can be used."""
-        preparation = self.preparation
-        columns = [table.require(feature, "feature", "features") for feature in features]
-        if standard := preparation.internal_standard:
-            columns.append(table.require(standard, "internal standard", "internal_standard"))
-        rows = np.ones(len(table), bool)
-        if self.label is not None:
-            rows = (sources == self.label.strip()) | (sources == "")
-        rows &= ~cells.statistic_rows(table, columns, rows, found)
-        if column is not None:
-            cells.check_labels(table, column, sources, rows, found)
-        fragments = np.full(len(table), "", object)
-        named = table.find(preparation.fragment_column)
-        is_asked = preparation.fragment and not preparation.ignores_fragments
-        if is_asked and self.like is None:
-            named = table.require(preparation.fragment_column, "fragment column", "fragment")
-        if named is not None and named != column:
-            fragments = table.text(named)
-            if is_asked:
-                cells.check_labels(table, named, fragments, rows, found)
-                rows &= fragments != ""
-        values, stated, usable = cells.read_values(
-            table, columns, rows, preparation, self.form.decimal, found
+    def _columns(self, table: Table, features: Sequence[str]) -> list[int]:
+        """Those of the features, and then that of any internal standard."""
+        units = self.like.units if self.like else {}
+        spelt = {names.feature_key(name): name.strip() for name in self.features or []}
+        own = [
+            columns.locate(table, spelt.get(key, name), "feature", "features", units.get(key))
+            for name in features
+            for key in [names.feature_key(name)]
+        ]
+        if standard := self.preparation.internal_standard:
+            unit = table.unit_of(own[0]) if own else None
+            own.append(
+                columns.locate(table, standard, "internal standard", "internal_standard", unit)
+            )
+        return own
+
+
+def _doubt_shared_labels(parts: list[Part], name: str, found: Findings) -> None:
+    """Files of one spot each are meant to share their sources."""
+    held = {
+        (part.table.name, own)
+        for part in parts
+        if part.rows.sum() > 1 or part.by == "labels"
+        for own in part.given
+    }
+    holders = Counter(label for _, label in sorted(held))
+    if len(holders) > 1 and (shared := [label for label, n in holders.items() if n > 1]):
+        found.warnings.append(
+            f"The labels {listing(shared)} occur in more than one of {name}, and each was "
+            "taken as one source. If the files number their sources separately, relabel them."
         )
-        rows &= usable & (sources != "")
-        cells.check_closing_mean(table, values, rows, found)
-        return values[rows], stated[rows], sources[rows], fragments[rows]

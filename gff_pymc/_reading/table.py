@@ -1,18 +1,20 @@
-"""A table of raw cells under a header, from a sheet, a DataFrame or an array."""
+"""A table of raw cells under a header, and how a DataFrame or an array becomes one."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gff_pymc._data.names import feature_key, is_unit, label_text
+from gff_pymc._data.names import feature_key, label_text, scale_of
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading.files import Sheet, check_rows
-from gff_pymc._reading.numbers import looks_numeric
+from gff_pymc._reading import headings
+from gff_pymc._reading.files import check_rows
+from gff_pymc._reading.units import is_unit_heading
+
+INDEX = "index"  # the heading of a DataFrame's index that has none
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Table:
     header: list[str]
     columns: list[Array]
     place: Callable[[int, int], str]
+    units: dict[int, str] = field(default_factory=dict)  # by column, if not in its heading
+    unit: str | None = None  # of the columns that state none
+    names: int | None = None  # a column known to name the samples
+    sections: Array | None = None  # for each row, the title above it, which may name its sample
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -37,94 +43,55 @@ class Table:
             )
         return found[0] if found else None
 
-    def require(self, name: str, role: str, option: str) -> int:
-        if (column := self.find(name)) is None:
-            raise InputError(
-                f"{self.name} has no {role} {name!r}. Its columns are "
-                f"{listing(filter(None, self.header), 30)}. Rename one, or change "
-                f"--{option.replace('_', '-')} ({option.removesuffix('_column')}= in Python)."
-            )
-        return column
+    def lacks(self, name: str, role: str, option: str) -> InputError:
+        return InputError(
+            f"{self.name} has no {role} {name!r}. Its columns are "
+            f"{listing(filter(None, self.header), 30)}. Rename one, or change "
+            f"--{option.replace('_', '-')} ({option.removesuffix('_column')}= in Python)."
+        )
 
     def text(self, column: int) -> Array:
         return np.array([label_text(cell) for cell in self.columns[column].tolist()], object)
 
+    def keep(self, columns: list[int]) -> "Table":
+        return replace(
+            self,
+            header=[self.header[at] for at in columns],
+            columns=[self.columns[at] for at in columns],
+            place=lambda row, at: self.place(row, columns[at]),
+            units={new: self.units[old] for new, old in enumerate(columns) if old in self.units},
+        )
 
-def from_sheet(sheet: Sheet, source: str) -> Table:
-    start = _find_header(sheet, source)
-    header = list(sheet.rows[start])
-    body = [
-        at
-        for at in range(start + 1, len(sheet.rows))
-        # Files that were joined end to end repeat their header.
-        if sheet.rows[at] != header and not (at == start + 1 and _is_units(sheet.rows[at]))
-    ]
-    rows, numbers = [sheet.rows[at] for at in body], [sheet.numbers[at] for at in body]
-    if not rows:
-        raise InputError(f"{sheet.name} holds no measurements under its header.")
-    if _has_row_names(header, rows):
-        header = ["", *header]
-    for number, row in zip(numbers, rows, strict=True) if sheet.spaced else ():
-        if len(row) < len(header):
-            raise InputError(
-                f"{sheet.name}, row {number} has fewer values than the header has names, and with "
-                "spaces between them nothing shows which is missing. Save it with commas or tabs."
-            )
+    @cached_property
+    def analytes(self) -> list[headings.Heading]:
+        return [heading for heading in map(headings.parse, self.header) if heading.is_measured]
 
-    cells = np.full((len(rows), max(len(header), *map(len, rows))), "", object)
-    for at, row in enumerate(rows):
-        cells[at, : len(row)] = row
-    names = [label_text(cell) for cell in header] + [""] * (cells.shape[1] - len(header))
-    last_named = max(column for column, name in enumerate(names) if name)
-    for at in np.flatnonzero((cells[:, last_named + 1 :] != "").any(1)).tolist():
-        if any(map(looks_numeric, cells[at, last_named + 1 :])):
-            raise InputError(
-                f"{sheet.name}, row {numbers[at]} has more values than the header in row "
-                f"{sheet.numbers[start]} has names. Name every column, quote any cell that holds "
-                "the separator, or set --separator (separator= in Python)."
-            )
-    kept = [column for column, name in enumerate(names) if name or (cells[:, column] != "").any()]
-    return Table(
-        sheet.name,
-        [names[column] for column in kept],
-        [cells[:, column] for column in kept],
-        lambda row, at: f"row {numbers[row]}, column {kept[at] + 1} ({names[kept[at]]})",
-    )
+    @cached_property
+    def sample_columns(self) -> list[int]:
+        """Those with a heading such as `Sample Name`, the likeliest first."""
+        ranks = {at: headings.sample_rank(head) for at, head in enumerate(self.header)}
+        return [at for _, at in sorted((r, at) for at, r in ranks.items() if r is not None)]
+
+    @cached_property
+    def unit_column(self) -> int | None:
+        return next((at for at, head in enumerate(self.header) if is_unit_heading(head)), None)
+
+    def unit_of(self, column: int) -> str | None:
+        return scale_of(self.header[column]) or self.units.get(column) or self.unit
+
+    def units_in(self, column: int, rows: Array) -> Iterator[tuple[str | None, str]]:
+        """Each unit that is stated for these cells, and where."""
+        if self.unit_of(column) or self.unit_column is None:
+            yield self.unit_of(column), self.name
+            return
+        cells, rows = self.columns[self.unit_column][rows].tolist(), np.flatnonzero(rows)
+        for cell in dict.fromkeys(cells):
+            yield str(cell), f"{self.name}, {self.place(rows[cells.index(cell)], self.unit_column)}"
 
 
-def _has_row_names(header: list[Any], rows: list[Sequence[Any]]) -> bool:
-    """Whether each row starts with a name that has no heading, as R writes them."""
-    if any(len(row) != len(header) + 1 or row[-1] == "" for row in rows):
-        return False
-    first = [str(row[0]) for row in rows]
-    if all(name.isdecimal() for name in first):
-        return all(int(a) < int(b) for a, b in pairwise(first))
-    return len(set(first)) == len(first) and not any(map(looks_numeric, first))
-
-
-def _filled(row: Sequence[Any]) -> list[Any]:
-    return [cell for cell in row if cell != ""]
-
-
-def _is_units(row: Sequence[Any]) -> bool:
-    return all(is_unit(str(cell)) for cell in _filled(row))
-
-
-def _find_header(sheet: Sheet, source: str) -> int:
-    """The first full row that names the source column, or else that has numbers below it."""
-    rows = [(at, _filled(row)) for at, row in enumerate(sheet.rows[:200]) if not _is_units(row)]
-    widths = Counter(len(row) for _, row in rows if any(map(looks_numeric, row)))
-    width = max(widths, key=lambda width: (widths[width], width), default=1)
-    for (at, row), (_, below) in pairwise(rows):
-        if 2 * len(row) <= width and len(row) < width - 1:
-            continue
-        names_source = len(row) >= width and feature_key(source) in map(feature_key, map(str, row))
-        if names_source or any(map(looks_numeric, below)):
-            return at
-    raise InputError(
-        f"{sheet.name} has no header with numbers below it. If it has, name its separator with "
-        "--separator (separator= in Python)."
-    )
+def filled_down(texts: Array) -> Array:
+    """Each blank takes the text above it."""
+    return texts[np.maximum.accumulate(np.where(texts == "", 0, np.arange(len(texts))))]
 
 
 def from_frame(frame: Any, name: str) -> Table:
@@ -143,6 +110,8 @@ def from_frame(frame: Any, name: str) -> Table:
         else column.astype(object).where(column.notna(), "").to_numpy()
         for _, column in frame.items()
     ]
+    if not named and index.nlevels == 1 and index.inferred_type == "string" and INDEX not in header:
+        header, columns = [*header, INDEX], [*columns, index.to_numpy(object)]
     return Table(name, header, columns, lambda row, at: f"row {index[row]}, column {header[at]}")
 
 

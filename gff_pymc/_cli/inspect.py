@@ -1,0 +1,128 @@
+"""The command that shows how files are read."""
+
+from collections import Counter
+from dataclasses import asdict, replace
+from typing import Annotated
+
+import typer
+
+from gff_pymc._cli.data_options import DataOptions
+from gff_pymc._cli.flags import Json, Text, Texts, option
+from gff_pymc._cli.output import check_outputs, show
+from gff_pymc._data import description
+from gff_pymc._data.preparation import Preparation
+from gff_pymc._data.sample import prepare
+from gff_pymc._data.spots import Spots
+from gff_pymc._errors import InputError, listing
+from gff_pymc._reading.clean_table import write_table
+from gff_pymc._reading.findings import grouped
+from gff_pymc._reading.paths import expand
+from gff_pymc._reading.reader import Reading
+
+_MOST_LINES = 30
+
+
+def inspect(
+    data: DataOptions,
+    files: Annotated[
+        Texts,
+        typer.Argument(
+            help="Files, folders or globs, read as one table. With --background, like that.",
+            metavar="FILE...",
+            show_default=False,
+        ),
+    ] = None,
+    out: Annotated[
+        Text, option("Write what was read, before preparation.", None, "FILE.csv|xlsx")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Show how files are read: their samples and features, and what was set aside."""
+    if not (files or data.background):
+        raise InputError("Name the file to inspect, as in: gff inspect run.csv")
+    check_outputs([out], expand(files or []), data.background_files)
+    reader = data.reader
+    if files and data.background:
+        background = data.read_background()
+        reader = replace(reader, features=background.features, like=background.origin)
+    reading = _with_fragments(reader.inspect(files or data.background))
+    spots, found = reading.spots, reading.found
+    warnings = list(spots.origin.warnings)
+    if data.exclude and not any(item.reason == "excluded sources" for item in found.aside):
+        warnings.append(
+            f"Nothing in {spots.origin.name} matches --exclude {listing(data.exclude)}."
+        )
+    summary = {
+        "sources": dict(Counter(spots.sources.tolist())),
+        "fragments": _fragments(spots),
+        "features": spots.features,
+        "units": spots.origin.units,
+        "set_aside": [asdict(item) for item in found.aside],
+        "bad_cells": found.bad,
+        "non_detects": found.non_detects,
+        "notes": spots.origin.notes,
+        "warnings": warnings,
+    }
+    if out:
+        write_table(reading, out)
+    show(_text(reading, out), summary, warnings, json)
+
+
+def _with_fragments(reading: Reading) -> Reading:
+    """With those that --fragment-size makes."""
+    spots = reading.spots
+    if not (size := spots.origin.preparation.fragment_size):
+        return reading
+    cut = prepare(_under(spots, Preparation(fragment_size=size))).spots
+    return replace(reading, spots=_under(cut, spots.origin.preparation))
+
+
+def _under(spots: Spots, preparation: Preparation) -> Spots:
+    return replace(spots, origin=replace(spots.origin, preparation=preparation))
+
+
+def _floors(reading: Reading) -> list[str]:
+    """The numbers that --non-detects substitute would take for non-detects."""
+    spots = reading.spots.take(reading.usable)
+    if not len(spots):
+        return []
+    sample = prepare(_under(spots, replace(spots.origin.preparation, non_detects="substitute")))
+    counts = (sample.replaced & (reading.texts[reading.usable, : len(spots.features)] == "")).sum(0)
+    return [description.by_feature(spots.features, counts)] if counts.any() else []
+
+
+def _fragments(spots: Spots) -> dict[str, dict[str, int]]:
+    """For each source, the rows of each fragment."""
+    counts: dict[str, Counter] = {}
+    if spots.fragments is not None:
+        for source, fragment in zip(spots.sources, spots.fragments, strict=True):
+            counts.setdefault(source, Counter())[fragment] += 1
+    return {source: dict(own) for source, own in counts.items()}
+
+
+def _text(reading: Reading, out: Text) -> str:
+    spots, found = reading.spots, reading.found
+    programs = listing(dict.fromkeys(found.programs.values()))
+    sizes = description.sizes(spots)
+    aside = [
+        f"{phrase}: {listing(dict.fromkeys(names))}"
+        for phrase, names in grouped(found.aside).values()
+    ]
+    sections = {
+        f"{len(sizes)} source(s), {len(spots)} row(s)": sizes,
+        f"{len(spots.features)} feature(s)": [description.with_units(spots)],
+        "Names": list(dict.fromkeys(found.remarks)),
+        "Set aside": aside,
+        f"{len(found.non_detects)} non-detect(s)": found.non_detects,
+        "Numbers in a cluster at the floor, which may be non-detects": _floors(reading),
+        f"{len(found.bad)} bad cell(s), in {(~reading.usable).sum()} row(s)": found.bad,
+    }
+    lines = [spots.origin.name + (f", an export of {programs}" if programs else "")]
+    for title, own in sections.items():
+        more = [f"and {len(own) - _MOST_LINES} more"] if len(own) > _MOST_LINES else []
+        lines += ["", title, *(f"  {line}" for line in own[:_MOST_LINES] + more)] if own else []
+    if not found.bad:
+        lines += ["", "No bad cells."]
+    elif spots.origin.preparation.bad_cells == "error":
+        lines.append("Other commands refuse these. See --non-detects, --bad-cells and --features.")
+    return "\n".join(lines + ([f"Wrote {out}."] if out else []))

@@ -1,0 +1,217 @@
+"""Which columns of a wide table are features."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from gff_pymc._data import names
+from gff_pymc._data.spots import factorise, positions
+from gff_pymc._errors import InputError, listing
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._reading import headings, numbers
+from gff_pymc._reading.findings import ERRORS, NOT_MEASURED, Findings
+from gff_pymc._reading.labels import Part
+from gff_pymc._reading.layouts import check_features
+from gff_pymc._reading.rows import is_flag, is_statistic
+from gff_pymc._reading.table import Table
+
+_RANKS = {"value": 0, "second": 1, "counts": 2}
+_STANDARD, _SETTINGS = "internal standards", "positions, times or settings"
+_SETTING = re.compile(
+    r"pos|position|coord\w*|stage|lat(itude)?|lon(gitude)?|altitude|\w*time\w*|date|duration|elapsed"
+    r"|start|end|serial|reading|seq|sequence|order|index|num|number|no|test|file|spot|beam|fluence"
+    r"|energy|laser|rate|hz|kv|voltage|current|dil|dilution|vial|rack|level|points|sweeps|cycles"
+    r"|components|multiplier|factor|sum|total|bal|balance|le|res|escale|match|pass|live|dead"
+)
+_PROPERTY = re.compile(r"n?ri|nd|refractive|density|thickness|log\w*|ln\w*|ratio")
+_ABOUT_ANALYTE = re.compile(r"min|max|median|compound|level|pass|n|points|bkg|background|blank")
+
+
+def locate(table: Table, name: str, role: str, option: str, unit: str | None = None) -> int:
+    """The column of a feature. Of several for one analyte, that of its concentration."""
+    if name in table.header and names.isotope(name) != name and table.header.count(name) == 1:
+        return table.header.index(name)
+    parsed, asked = [headings.parse(head) for head in table.header], headings.parse(name)
+    key, unit = names.feature_key(name), names.scale_of(name) or unit
+    found = [at for at, head in enumerate(table.header) if names.feature_key(head) == key]
+    if asked.is_measured and (asked.is_isotope or not found):
+        usable = ("standard", *_RANKS)
+        found = [
+            at for at, p in enumerate(parsed) if p.analyte == asked.analyte and p.kind in usable
+        ]
+    ranks = {
+        at: (unit is not None and table.unit_of(at) != unit, _RANKS.get(parsed[at].kind, 3))
+        for at in found
+    }
+    best = [at for at in found if ranks[at] == min(ranks.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"{table.name} has {name} twice, as {listing(repr(table.header[at]) for at in best)}. "
+            "Remove or rename one."
+        )
+    if not best:
+        raise table.lacks(name, role, option)
+    return best[0]
+
+
+def find_features(
+    part: Part, reserved: set[int | None], wanted: Sequence[str], found: Findings
+) -> list[str]:
+    """The names of the columns that hold measurements. Those that are wanted need no proof."""
+    table = part.table
+    spelt = {names.feature_key(feature): feature for feature in wanted}
+    analytes = {p.analyte: f for f in wanted if (p := headings.parse(f)).is_measured}
+    outranked, keys = _outranked(table), {names.feature_key(head) for head in table.header}
+    features = []
+    for column, head in enumerate(table.header):
+        if column in reserved:
+            continue
+        parsed, own = headings.parse(head), spelt.get(names.feature_key(head))
+        if own is None and parsed.is_measured and (other := analytes.get(parsed.analyte)):
+            own = None if names.feature_key(other) in keys and not parsed.is_isotope else other
+        reason = outranked.get(column)
+        if own is None and reason is None:
+            reason = _not_feature(part, column, found)
+        if reason:
+            found.set_aside(table.name, "column", head, reason)
+        else:
+            features.append(own or headings.feature_name(head))
+    if not features:
+        raise InputError(
+            f"{table.name} has no columns of measurements among {listing(table.header)}. Check "
+            "--separator and --layout (separator= and layout= in Python)."
+        )
+    check_features(len(features), table.name)
+    return features
+
+
+def _outranked(table: Table) -> dict[int, str]:
+    """The columns of errors, and those that give an analyte again in a lesser form."""
+    parsed = [headings.parse(head) for head in table.header]
+    best: dict[str | None, int] = {}
+    for heading in parsed:
+        if heading.is_measured:
+            best[heading.analyte] = min(best.get(heading.analyte, 9), _RANKS[heading.kind])
+    has_cases = any(
+        h.analyte and h.analyte[:2].istitle() and h.analyte[:2] in head and h.analyte[1:2].islower()
+        for h, head in zip(parsed, table.header, strict=True)
+    )
+    reasons = {}
+    for column, (head, heading) in enumerate(zip(table.header, parsed, strict=True)):
+        is_lesser = heading.is_isotope and _RANKS.get(heading.kind, -1) > best.get(
+            heading.analyte, 9
+        )
+        if heading.kind == "error" or (head in ("SE", "se") and has_cases):
+            reasons[column] = ERRORS
+        elif is_lesser or (heading.kind == "standard" and heading.analyte in best):
+            reasons[column] = "counts" if heading.kind == "counts" else "other quantities"
+        elif head.casefold() in ("x", "y") and _is_position(table.header, column):
+            is_beside = Counter(h.casefold() for h in table.header)["y"] > 1
+            reasons |= {column: _SETTINGS} if is_beside else {}
+    return reasons
+
+
+def _is_position(header: list[str], column: int) -> bool:
+    """Y is yttrium, unless it follows X."""
+    head, before = header[column].casefold(), header[column - 1].casefold() if column else ""
+    said = headings.words(head)
+    return "x" in said or "z" in said or ("y" in said and head.replace("y", "x") == before)
+
+
+def _not_feature(part: Part, column: int, found: Findings) -> str | None:
+    table = part.table
+    head, cells = table.header[column], table.columns[column][part.rows]
+    heading, said = headings.parse(head), headings.words(head)
+    if names.is_identifier(head) or is_flag(head):
+        return NOT_MEASURED
+    if not heading.is_isotope or not heading.is_measured:
+        if not any(map(numbers.is_value, cells)):
+            return NOT_MEASURED
+        if is_statistic(head):
+            return "totals or means"
+    others = [h for h in table.analytes if h != heading]
+    is_chemical = len({h.element for h in others}) > 1 or any(h.is_isotope for h in others)
+    if is_chemical and (heading.kind == "standard" or _is_standard_input(part, column, others)):
+        return _STANDARD
+    if is_chemical and not heading.is_isotope and _is_position(table.header, column):
+        return _SETTINGS
+    if heading.is_measured:
+        is_export = part.by != "labels" and heading.kind == "counts"
+        kinds = {h.kind for h in table.analytes if is_export or h.analyte == heading.analyte}
+        if heading.kind == "counts" and "value" in kinds:
+            return "counts"
+        if heading.is_isotope:
+            return None
+    is_property = heading.is_measured or not is_chemical or any(map(_PROPERTY.fullmatch, said))
+    is_setting = any(map(_SETTING.fullmatch, said)) or _is_constant(cells)
+    if is_setting and not (is_property or heading.analyte):
+        return _SETTINGS
+    if _is_counter(cells, part.sources[part.rows]):
+        found.warnings.append(
+            f"Column {head!r} of {table.name} counts rows and was not taken for a feature. If it "
+            "is one, name it in --features."
+        )
+        return NOT_MEASURED
+    if is_property:
+        return None
+    if heading.analyte and any(map(_ABOUT_ANALYTE.fullmatch, said)):
+        return "other quantities"
+    if part.by == "names" and len(others) > 2 and not heading.analyte:
+        found.warnings.append(
+            f"Column {head!r} of {table.name} names no element and was not taken for a feature. "
+            "If it is one, name it in --features."
+        )
+        return "other quantities"
+    return None
+
+
+def _is_constant(cells: Array) -> bool:
+    return len(cells) > 3 and len(set(cells.tolist())) == 1
+
+
+def _is_standard_input(part: Part, column: int, others: list[headings.Heading]) -> bool:
+    """The content of the internal standard is entered, so all spots of a sample have the same."""
+    heading = headings.parse(part.table.header[column])
+    if not heading.is_measured or 2 * sum(h.is_isotope for h in others) <= len(others):
+        return False
+    is_oxide = "O" in (heading.analyte or "")[1:]
+    labels, codes = factorise(part.sources[part.rows].tolist())
+    is_usual = heading.element in ("Si", "Ca") and len(codes) - len(labels) > 1
+    if not (is_oxide or (is_usual and part.by != "labels")):
+        return False
+    cells = part.table.columns[column][part.rows].tolist()
+    values = np.array([numbers.to_number(str(cell).replace(",", "."), ".") for cell in cells])
+    first = values[np.unique(codes, return_index=True)[1]][codes]
+    return bool(np.allclose(values, first, rtol=1e-5, atol=0))
+
+
+def _is_counter(cells: Array, sources: Array) -> bool:
+    """Whether cells run 1, 2, 3, ... down the table or within each source."""
+    values = numbers.plain_numbers(cells)
+    if values is None or len(values) < 3 or values.min() not in (0, 1):
+        return False
+    codes = factorise(sources.tolist())[1]
+    values = values - values.min()
+    return np.array_equal(values, np.arange(len(values))) or np.array_equal(
+        values[np.lexsort((values, codes))], positions(np.sort(codes))
+    )
+
+
+def refuse_signal(part: Part) -> None:
+    """An instrument's raw file has a row for each sweep, and these are not replicates."""
+    table = part.table
+    for column, head in enumerate(table.header[:2] if part.column is None else []):
+        if "time" in headings.words(head) and len(table) >= 20 and table.analytes:
+            times = numbers.plain_numbers(table.columns[column])
+            if times is None or not np.isfinite(times).all() or not (np.diff(times) > 0).all():
+                continue
+            step = np.median(np.diff(times)) / (1000 if "ms" in headings.words(head) else 1)
+            if 0.005 < step < 3 and times[0] < 100 * step * (
+                1000 if "ms" in headings.words(head) else 1
+            ):
+                raise InputError(
+                    f"{table.name} holds a signal over time (column {head!r}), not a result for "
+                    "each spot. Reduce it to concentrations first."
+                )

@@ -1,0 +1,18 @@
+"""Programs whose exports need more than the general rules. Each is known by its marks.
+
+A module has `NAME`, `recognises(sheet)` and `read(sheet, source, found)`.
+"""
+
+from gff_pymc._reading.blocks import read_tables
+from gff_pymc._reading.exports import glitter, iolite, latools, masshunter
+from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.table import Table
+
+
+def tables_of(sheet: Sheet, source: str, found: Findings) -> list[Table]:
+    for program in (glitter, iolite, latools, masshunter):
+        if program.recognises(sheet):
+            found.programs[sheet.name] = program.NAME
+            return program.read(sheet, source, found)
+    return read_tables(sheet, source, found)

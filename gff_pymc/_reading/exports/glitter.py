@@ -1,0 +1,35 @@
+"""GLITTER stacks transposed blocks, and begins each title with its own name."""
+
+from dataclasses import replace
+
+from gff_pymc._data.names import scale_of
+from gff_pymc._errors import InputError, listing
+from gff_pymc._reading import headings
+from gff_pymc._reading.blocks import find_blocks, set_block_aside, to_tables
+from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.table import Table
+
+NAME = "GLITTER"
+
+
+def recognises(sheet: Sheet) -> bool:
+    return any(line.startswith("GLITTER!:") for line in sheet.opening)
+
+
+def read(sheet: Sheet, source: str, found: Findings) -> list[Table]:
+    """The concentrations may come twice, with and without the filter. The first are read."""
+    blocks = find_blocks(sheet, source, found)
+    titles = [block.title for block in blocks]
+    wanted = [title for title in titles if headings.quantity(title) == "concentrations"]
+    if not wanted:
+        raise InputError(
+            f"{sheet.name} has no block of concentrations, only "
+            f"{listing(map(repr, dict.fromkeys(titles)), 5)}. Export those from GLITTER."
+        )
+    for block in blocks:
+        if block.title != wanted[0]:
+            set_block_aside(sheet, block, found)
+    stated = [scale_of(line) for line in sheet.opening if line.startswith("All values")]
+    tables = to_tables(sheet, [block for block in blocks if block.title == wanted[0]])
+    return [replace(table, unit=next(iter(stated), None)) for table in tables]

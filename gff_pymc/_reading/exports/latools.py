@@ -1,0 +1,35 @@
+"""latools writes a row for each statistic, sample and ablation."""
+
+from dataclasses import replace
+
+from gff_pymc._errors import InputError, listing
+from gff_pymc._reading.blocks import read_tables
+from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.table import Table, filled_down
+
+NAME = "latools"
+_INDEX = ["statistic", "sample"]
+
+
+def recognises(sheet: Sheet) -> bool:
+    return any(line.split()[:2] == _INDEX for line in sheet.opening)
+
+
+def read(sheet: Sheet, source: str, found: Findings) -> list[Table]:
+    return [_indexed(table) for table in read_tables(sheet, source, found)]
+
+
+def _indexed(table: Table) -> Table:
+    """In a workbook, a statistic and a sample are named on their first row alone."""
+    if table.header[:2] != _INDEX:
+        return table
+    if "filter" in table.header:
+        filters = dict.fromkeys(filter(None, table.text(table.header.index("filter"))))
+        if len(filters) > 1:
+            raise InputError(
+                f"{table.name} is ambiguous: it has each spot under the filters "
+                f"{listing(filters, 5)}. Export one."
+            )
+    index = [filled_down(table.text(column)) for column in (0, 1)]
+    return replace(table, columns=[*index, *table.columns[2:]])

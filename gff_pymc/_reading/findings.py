@@ -1,0 +1,85 @@
+"""What reading turns up, to be told all together."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from gff_pymc._data.preparation import Preparation
+from gff_pymc._errors import InputError, listing
+
+_MOST_LISTED = 50
+NOT_MEASURED, ERRORS = "labels or text", "errors or limits"
+
+
+@dataclass(frozen=True)
+class SetAside:
+    file: str
+    kind: str  # row, column, block or sheet
+    name: str
+    reason: str
+    place: str = ""
+
+
+@dataclass
+class Findings:
+    bad: list[str] = field(default_factory=list)
+    substituted: list[str] = field(default_factory=list)
+    non_detects: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    aside: list[SetAside] = field(default_factory=list)
+    programs: dict[str, str] = field(default_factory=dict)  # by file, where its marks show one
+
+    def set_aside(self, file: str, kind: str, name: str, reason: str, place: str = "") -> None:
+        self.aside.append(SetAside(file, kind, name, reason, place))
+
+    def notes(self, name: str) -> tuple[str, ...]:
+        """Short sentences on how names were split and what was set aside."""
+        parts = []
+        for (kind, reason), (phrase, names) in grouped(self.aside).items():
+            if kind != "row" and reason in (ERRORS, "counts"):
+                parts.append(phrase)
+            elif reason != NOT_MEASURED:
+                parts.append(f"{phrase} ({listing(dict.fromkeys(names), 3)})")
+        aside = [f"Set aside in {name}: {'; '.join(parts)}."] if parts else []
+        return (*dict.fromkeys(self.remarks), *aside)
+
+    def refuse_bad_cells(self) -> None:
+        if self.bad:
+            more = ["..."] if len(self.bad) > _MOST_LISTED else []
+            lines = "\n  ".join(self.bad[:_MOST_LISTED] + more)
+            raise InputError(
+                f"{len(self.bad)} cell(s) cannot be used:\n  {lines}\n"
+                "Correct them, or leave their features out with --features, or drop their rows "
+                "with --bad-cells drop. For values under the detection limit, use --non-detects "
+                "substitute, or --below-limit 0.5 to read <0.02 as that share of the limit "
+                "(features=, bad_cells=, non_detects= and below_limit= in Python)."
+            )
+
+    def record(self, preparation: Preparation) -> tuple[str, ...]:
+        """The changes and doubts that a result must state."""
+        changes = {
+            "Rows were dropped for": self.bad if preparation.bad_cells == "drop" else [],
+            f"{preparation.below_limit} of the limit was substituted in": self.substituted,
+        }
+        recorded = [
+            f"{change} {len(cells)} cell(s): {listing(cells, _MOST_LISTED)}."
+            for change, cells in changes.items()
+            if cells
+        ]
+        return (*recorded, *dict.fromkeys(self.warnings))
+
+
+def grouped(aside: Iterable[SetAside]) -> dict[tuple[str, str], tuple[str, list[str]]]:
+    """By kind and reason: a phrase such as "4 row(s) of summaries", and the names."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for item in aside:
+        groups.setdefault((item.kind, item.reason), []).append(shorten(item.name) or "unnamed")
+    return {
+        (kind, reason): (f"{len(own if kind == 'row' else set(own))} {kind}(s) of {reason}", own)
+        for (kind, reason), own in groups.items()
+    }
+
+
+def shorten(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,0 +1,312 @@
+"""Each row's source: from a source column, from the spots' names, or from the file's name."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+
+from gff_pymc._data import names
+from gff_pymc._errors import InputError, listing
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._reading import name_column, spot_names, standards
+from gff_pymc._reading.files import Format
+from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.rows import STANDARDS, Mark
+from gff_pymc._reading.spot_names import Pattern, split
+from gff_pymc._reading.table import Table, filled_down
+
+_SETTLE = "--name-pattern (name_pattern= in Python)"
+_OBJECT = re.compile(r"(?i)sample|specimen|item|exhibit|object|source|pane|window|glass|batch")
+
+
+@dataclass
+class Part:
+    """A table while it is being read."""
+
+    table: Table
+    rows: Array  # a mask of those that have not been set aside
+    sources: Array
+    fragments: Array
+    by: str = "file"  # what gave the sources: "labels" as they stand, "names" or the "file"
+    column: int | None = None
+    faults: dict[int, str] = field(default_factory=dict)  # by row, other than in its values
+
+    def heed(self, mark: Mark, found: Findings) -> None:
+        for row in mark.rows[self.rows[mark.rows]].tolist():
+            place = self.table.place(row, mark.column)
+            if mark.reason is None:
+                self.faults[row] = f"{place}: {mark.text!r} may mark a summary row"
+            else:
+                self.rows[row] = False
+                found.set_aside(self.table.name, "row", self._called(row, mark), mark.reason, place)
+
+    def _called(self, row: int, mark: Mark) -> str:
+        """A flag such as TRUE says less than the row's name."""
+        named = [self.column, *self.table.sample_columns] if mark.is_flag else []
+        own = (names.label_text(self.table.columns[at][row]) for at in named if at is not None)
+        name = next(filter(None, own), mark.text)
+        return split_if(name, "names") if mark.reason == STANDARDS else name
+
+    def set_aside(self, test: Callable[[str], bool], reason: str, found: Findings) -> None:
+        hits = {name for name in set(self.sources[self.rows]) if name and test(name)}
+        for row in np.flatnonzero(self.rows).tolist() if hits else ():
+            if (name := self.sources[row]) in hits:
+                self.rows[row] = False
+                place = self.table.place(row, self.column or 0)
+                found.set_aside(self.table.name, "row", split_if(name, self.by), reason, place)
+
+    def relabel(self, labels: dict[str, str]) -> None:
+        self.sources = np.array([labels.get(name, name) for name in self.sources.tolist()], object)
+
+    @property
+    def given(self) -> list[str]:
+        return [name for name in self.sources[self.rows].tolist() if name]
+
+
+def split_if(name: str, by: str) -> str:
+    """A standard's name without its spot number, which NIST 612 does not have."""
+    stem = split(name)[0]
+    return stem if by == "names" and re.search(r"\d|bl", stem.casefold()) else name
+
+
+def name_rows(part: Part, taken: set[int], form: Format, found: Findings) -> None:
+    """Give the rows of a table without a source column their names, if it has any."""
+    table = part.table
+    part.column = name_column.find_names(table, part.rows, taken, found)
+    if part.column is not None:
+        part.sources, part.by = _filled_down(table, part.column, part.rows), "names"
+        if not form.keep_standards:
+            _set_standards_aside(part, found)
+        if not name_column.only_count(part.given, name_column.names_samples(table, part.column)):
+            return
+        _doubt_numbers(part, found)
+        part.by = "file"
+    if table.sections is not None:
+        part.sources, part.by = table.sections, "names"
+        if not form.keep_standards:
+            _set_standards_aside(part, found)
+
+
+def _set_standards_aside(part: Part, found: Findings) -> None:
+    short = standards.among({split(name)[0] for name in set(part.given)})
+    part.set_aside(
+        lambda name: standards.is_standard(name) or split(name)[0] in short, STANDARDS, found
+    )
+
+
+def _replicates(table: Table) -> Array | None:
+    """The spots' numbers, if a column has them."""
+    for column, head in enumerate(table.header):
+        if names.is_replicate_number(head):
+            texts = table.text(column)
+            if sum(map(spot_names.is_serial, set(texts))) > 1:
+                return texts
+    return None
+
+
+def _filled_down(table: Table, column: int, rows: Array) -> Array:
+    """A name may stand on its first row alone, if it is the only one or the spots are numbered."""
+    texts = table.text(column)
+    blank = texts == ""
+    if not (blank & rows).any():
+        return texts
+    numbers = _replicates(table)
+    filled = filled_down(texts)
+    if numbers is None:
+        return filled if len(set(texts[rows])) == 2 else texts
+    spots = list(zip(filled[rows], numbers[rows], strict=True))
+    return np.where(numbers != "", filled, texts) if len(set(spots)) == len(spots) else texts
+
+
+def _doubt_numbers(part: Part, found: Findings) -> None:
+    given = part.given
+    if len(given) < 2 or not name_column.names_samples(part.table, part.column or 0):
+        return
+    told = f"In {part.table.name}, {listing(given, 3)} were taken as spots of one sample."
+    numbers = [int(name) for name in given if name.isdecimal()]
+    if numbers and max(numbers) - min(numbers) > 3 * len(part.table):
+        found.warnings.append(f"{told} If they are samples, name their column in --source-column.")
+    elif part.table.sections is None:
+        found.remarks.append(told)
+
+
+def settle_sources(parts: list[Part], name: str, form: Format, found: Findings) -> None:
+    """Turn names into sources and fragments, and set aside those that the user excludes."""
+
+    def is_excluded(label: str) -> bool:
+        return any(label == glob or fnmatchcase(label, glob) for glob in form.exclude)
+
+    pattern = None if form.name_pattern is None else Pattern(form.name_pattern)
+    unnamed = [part for part in parts if part.by == "file"]
+    for part in unnamed:
+        part.sources = np.full(len(part.table), _file_label(part.table), object)
+    if len(parts) > 1 and (pattern or _are_spot_files(unnamed)):
+        for part in unnamed:
+            part.by = "names"
+            if not form.keep_standards:
+                _set_standards_aside(part, found)
+    for part in parts if form.exclude else ():
+        part.set_aside(is_excluded, "excluded sources", found)
+        if part.by == "names" and pattern:
+            # A name that is to go need not fit the pattern.
+            part.set_aside(
+                lambda own: not pattern.match(own) and is_excluded(split(own)[0]),
+                "excluded sources",
+                found,
+            )
+
+    before = [part.sources for part in parts]
+    rest = [part for part in parts if not (pattern and _apply(pattern, part, form, found))]
+    _split_names([part for part in rest if part.by == "names"], name, found)
+    _pool([part for part in rest if part.by == "file"], name, found)
+    for part in parts if form.exclude else ():
+        part.set_aside(is_excluded, "excluded sources", found)
+    _tell(parts, before, name, pattern if len(rest) < len(parts) else None, found)
+
+
+def _file_label(table: Table) -> str:
+    return Path(table.name.removesuffix(".gz")).stem.removeprefix("the ")
+
+
+def _are_spot_files(parts: list[Part]) -> bool:
+    stems = [split(_file_label(part.table)) for part in parts]
+    is_numbered = all(number is not None for _, number in stems)
+    return is_numbered and all(part.rows.sum() == 1 for part in parts)
+
+
+def _apply(pattern: Pattern, part: Part, form: Format, found: Findings) -> bool:
+    """Split a table's names by the pattern, unless the pattern is meant for other files."""
+    given, table = part.given, part.table
+    matches = {name: pattern.match(name) for name in dict.fromkeys(given)}
+    odd = [name for name, match in matches.items() if match is None]
+    are_labels = 2 * len(matches) <= len(given)
+    if part.by == "labels" and are_labels and (odd or pattern.has_spot):
+        return False
+    if part.by != "labels" and odd and len(odd) == len(matches):
+        if by_file := pattern.match(_file_label(table)) if len(matches) == 1 else None:
+            matches, odd = {odd[0]: by_file}, []
+        elif are_labels or part.by == "file":
+            found.warnings.append(f"No name in {table.name} fits the pattern {pattern.text!r}.")
+            return False
+    if form.keep_standards or part.by == "labels":
+        kept = {name: (split_if(name, "names"), "") for name in odd if standards.is_standard(name)}
+        matches, odd = matches | kept, [name for name in odd if name not in kept]
+    if odd:
+        raise InputError(
+            f"In {table.name}, {listing(map(repr, odd), 5)} do not fit the pattern "
+            f"{pattern.text!r}. Change {_SETTLE}, or set them aside with --exclude."
+        )
+    pairs = [matches.get(name) or (name, "") for name in part.sources.tolist()]
+    part.sources, part.fragments = (np.array(own, object) for own in zip(*pairs, strict=True))
+    return True
+
+
+def _split_names(parts: list[Part], name: str, found: Findings) -> None:
+    """Names that differ only in a spot number are one sample. A name that repeats is no spot's."""
+    counts: Counter = Counter()
+    numbered_twice = set()  # where a column numbers the spots, the number in a name does not
+    for part in parts:
+        for own, count in Counter(part.given).items():
+            counts[own] = max(counts[own], count)
+        if (numbers := _replicates(part.table)) is not None:
+            spots = Counter(
+                zip((split(n)[0] for n in part.sources[part.rows]), numbers[part.rows], strict=True)
+            )
+            numbered_twice |= {stem for (stem, _), count in spots.items() if count > 1}
+    groups: dict[str, dict[str, int]] = {}
+    labels = {}
+    for own in counts:
+        stem, number = split(own)
+        labels[own] = spot_names.without_extension(own)
+        if number is not None:
+            groups.setdefault(stem, {})[own] = number
+    if not any(len(group) > 1 or stem in counts for stem, group in groups.items()):
+        groups = {}
+    apart, doubtful = [], []
+    for stem, group in groups.items():
+        once = sum(counts[own] == 1 for own in group)
+        if 2 * once < sum(counts[own] for own in group) or stem in numbered_twice:
+            apart += list(group) if len(group) > 1 else []
+            continue
+        labels |= dict.fromkeys(group, stem)
+        is_scattered = max(group.values()) - min(group.values()) > 3 * counts.total()
+        if len(group) > 1 and (once < len(group) or is_scattered or _OBJECT.fullmatch(stem)):
+            doubtful += list(group)
+    for part in parts:
+        part.relabel(labels)
+    if apart:
+        found.remarks.append(
+            f"In {name}, {listing(apart, 3)} are separate samples, as their numbers do not count "
+            "single spots."
+        )
+    if doubtful:
+        found.warnings.append(
+            f"In {name}, the numbers in {listing(doubtful, 4)} were taken to count spots. If they "
+            "count samples, give --name-pattern '{source}'."
+        )
+
+
+def _pool(parts: list[Part], name: str, found: Findings) -> None:
+    """Files that name no samples hold one item between them."""
+    parts = [part for part in parts if part.rows.any()] or parts
+    if not parts:
+        return
+    labels = dict.fromkeys(part.sources[0] for part in parts)
+    if len(labels) > 1:
+        found.warnings.append(
+            f"{name} name no samples, and were read as one item. If the files' names tell the "
+            "samples apart, give --name-pattern, such as '{source}' or '{source}_{spot}'."
+        )
+    for part in parts:
+        part.relabel(dict.fromkeys(labels, next(iter(labels))))
+
+
+def _tell(
+    parts: list[Part], before: list[Array], name: str, pattern: Pattern | None, found: Findings
+) -> None:
+    """Say how the names were split, or what could be done about those that were not."""
+    live = [part for part in parts if part.rows.any()]
+    if len({part.by == "file" for part in live}) > 1 and pattern is None:
+        raise InputError(f"Only some of {name} have the source column. Add it to the others.")
+    spots: dict[str, list[str]] = {}
+    for part, old in zip(parts, before, strict=True):
+        for source, own in zip(part.sources[part.rows], old[part.rows], strict=True):
+            if source and (part.by != "file" or pattern):
+                spots.setdefault(source, []).append(own)
+    changed = {source: own for source, own in spots.items() if set(own) != {source}}
+    if changed:
+        source, own = next(iter(changed.items()))
+        how = f"by the pattern {pattern.text}" if pattern else "at their spot numbers"
+        found.remarks.append(
+            f"The names in {name} were split {how}: {listing(dict.fromkeys(own), 2)} as {source}. "
+            f"Its samples are {listing((f'{s} ({len(n)})' for s, n in spots.items()), 6)}."
+        )
+    elif spots and (named := [part for part in live if part.by == "names"]):
+        table, column = named[0].table, named[0].column
+        head = table.header[column] if column is not None and column != table.names else ""
+        where = f"its column {head!r}" if head else "its names"
+        found.remarks.append(f"The samples of {name} were taken from {where}: {listing(spots, 6)}.")
+    if len(spots) > 1 and not pattern and all(len(own) == 1 for own in spots.values()):
+        is_named = any(part.by == "names" for part in live)
+        if is_named or len({split(label)[0] for label in spots}) < len(spots):
+            found.warnings.append(
+                f"Each label in {name} occurs once ({listing(spots, 3)}), so each row is a sample "
+                "of its own. If they name spots, say how with --name-pattern, such as "
+                f"'{_suggest(next(iter(spots)))}'."
+            )
+    labelled = (label for part in live if part.by == "labels" for label in set(part.given))
+    if kept := sorted(filter(standards.is_material, labelled)):
+        found.warnings.append(
+            f"The labels {listing(kept, 4)} in the source column of {name} were read as samples. "
+            "If they are blanks or reference materials, set them aside with --exclude."
+        )
+
+
+def _suggest(label: str) -> str:
+    stem, number = split(label)
+    separator = "" if number is None else re.sub(r"\d+\)?$", "", label[len(stem) :])
+    return f"{{source}}{separator or ('.' if '.' in label else '')}{{spot}}"

@@ -1,0 +1,35 @@
+"""The names of blanks and reference materials."""
+
+import re
+from collections.abc import Collection
+
+_GLASSES = (
+    r"(nist|nbs|srm|crm)[\W_]*(srm)?[\W_]*\d{3,4}|nist|c?fgs[\W_]*[12]?|dgg[\W_]*1?"
+    r"|(bcr|bhvo|bir|nkt|agv)[\W_]*[12][\W_]*g?|(gs[acde]|tb)[\W_]*[12][\W_]*g|gs[de][\W_]*[12]"
+    r"|(atho|kl2|ml3b|gor[\W_]*1(28|32)|sths(6[\W_]*80)?)[\W_]*g?|t1[\W_]*g|corning[\W_]*[a-d]"
+    r"|(std|standard)[\W_]*(61[0-7]|1831)"
+)
+_BLANKS = r"(gas|cal|calibration|method)?[\W_]*(blank|blk)"
+_ANYWHERE = re.compile(rf"(?<![a-z])(?:(?:{_GLASSES})[a-z]?|(?:{_BLANKS})\d*)(?![a-z\d])")
+_ALONE = re.compile(r"(std|standard|cal[\W_]?std|qc|srm|crm|cc[vb]|ic[vb]|rinse)[\W_\d]*")
+_NUMBER = re.compile(r"(n?)[\W_]?(61[0246]|1831)")
+
+
+def is_material(name: str) -> bool:
+    """Whether a name leaves no doubt, as NIST612 and Gas blank do."""
+    return bool(_ANYWHERE.search(name[:100].casefold()))
+
+
+def is_standard(name: str) -> bool:
+    return is_material(name) or bool(_ALONE.fullmatch(name[:100].casefold()))
+
+
+def among(stems: Collection[str]) -> set[str]:
+    """The standards among these names, which have lost their spot numbers.
+
+    A bare 612 is the NIST glass only if the samples are not numbered in the same way.
+    """
+    found = set(filter(is_standard, stems))
+    short = {stem: match[1] for stem in stems if (match := _NUMBER.fullmatch(stem.casefold()))}
+    shapes = {re.sub(r"[\W_\d]", "", stem.casefold()) for stem in stems if stem not in short}
+    return found | {stem for stem, prefix in short.items() if shapes and prefix not in shapes}

@@ -1,0 +1,26 @@
+"""The units that a file states. They must agree: no guard could see a mixture once it is read."""
+
+from collections.abc import Iterable
+
+from gff_pymc._data import names
+from gff_pymc._errors import InputError, listing
+
+
+def units_differ(feature: str, places: dict[str, str]) -> InputError:
+    stated = listing(f"{unit} in {place}" for unit, place in places.items())
+    return InputError(f"The units of {feature} differ: {stated}. Convert to one.")
+
+
+def is_unit_heading(heading: str) -> bool:
+    return heading.strip().casefold() in ("unit", "units")
+
+
+def one_unit(feature: str, stated: Iterable[tuple[str | None, str]]) -> str | None:
+    """From pairs of a unit, in any spelling, and where it stands."""
+    places: dict[str, str] = {}
+    for text, place in stated:
+        if unit := names.scale_of(text or ""):
+            places.setdefault(unit, place)
+    if len(places) > 1:
+        raise units_differ(feature, places)
+    return next(iter(places), None)
