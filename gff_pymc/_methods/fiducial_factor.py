@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from gff_pymc._marginal.average import average, log_mean
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.fit import Settings, stream
 from gff_pymc._methods.sampled import Generator, SampledFit
+from gff_pymc._methods.shared_spread import SharedSettings, checked_dof
 from gff_pymc._numerics import fiducial
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
@@ -20,6 +20,8 @@ from gff_pymc._sampling.draws import Draws
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
+
+_EFFECTS = ("plugin", "integrated")
 
 
 class FiducialFit(SampledFit):
@@ -104,22 +106,25 @@ class FiducialSettings(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("between_estimate", self.between_estimate, ["published", "preprint"])
-        check_choice("random_effects", self.random_effects, ["plugin", "integrated"])
+        check_choice("random_effects", self.random_effects, _EFFECTS)
         least = 2 if self.plugs_in and self.between_estimate == "published" else 0.5
-        if not isinstance(self.tau, Real) or not least < self.tau <= 1e6:
-            raise InputError(
-                f"tau must be above {least} for this form, and at most 1e6; got {self.tau!r}."
-            )
-        object.__setattr__(self, "tau", float(self.tau))
+        object.__setattr__(self, "tau", checked_dof("tau", self.tau, least))
 
     @classmethod
     def asked(
         cls, spread: str = "own", spread_dof: float | None = None, **options: Any
     ) -> Settings:
-        check_choice("spread", spread, ["own"])
-        if spread_dof is not None:
-            raise InputError("spread_dof is for the shared spread. Add --spread shared.")
-        return cls(**options)
+        check_choice("spread", spread, ["own", "shared"])
+        if spread == "own":
+            if spread_dof is not None:
+                raise InputError("spread_dof is for the shared spread. Add --spread shared.")
+            return cls(**options)
+        # The shared spread always integrates the effects, so "integrated" is true of it too.
+        effects = options.pop("random_effects", cls.random_effects)
+        check_choice("random_effects", effects, _EFFECTS)
+        if options.pop("between_estimate", cls.between_estimate) != cls.between_estimate:
+            raise InputError("The shared spread plugs in no estimate. Leave between_estimate out.")
+        return SharedSettings(spread_dof=spread_dof, **options)
 
     @property
     def plugs_in(self) -> bool:

@@ -1,0 +1,188 @@
+"""The GFF with a shared spread, our extension of the paper's to any number of replicates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from gff_pymc._errors import InputError, check_choice
+from gff_pymc._guards.findings import Finding, refusal
+from gff_pymc._marginal.average import average
+from gff_pymc._marginal.estimate import Estimate
+from gff_pymc._methods import shared_draws
+from gff_pymc._methods.evidence import Evidence
+from gff_pymc._methods.fit import Fit, Pairs, Settings, stream
+from gff_pymc._methods.shared_averages import Averages, bridged, pair_values
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.shared_density import SharedDensity
+from gff_pymc._numerics.shared_dof import EXCESS_DOF, learn_dof
+from gff_pymc._numerics.shared_tilt import Tilt
+from gff_pymc._numerics.summary import Summary
+from gff_pymc._numerics.within_law import undo_rounding
+from gff_pymc._progress import progress_bar
+from gff_pymc._sampling.draws import Draws
+
+if TYPE_CHECKING:
+    from gff_pymc._models.recipe import Recipe
+
+# Many pairs are averaged over so many of the draws, and again over all where that is rough.
+_FIRST_DRAWS, _QUICK_DRAWS = 256, 128
+_WANTED_MCSE = 0.05  # in log10. A case whose average has a larger error is bridged.
+
+
+class SharedFit(Fit):
+    @cached_property
+    def density(self) -> SharedDensity:
+        # Ties between replicates would drive CC′ to zero.
+        sources = undo_rounding(self.background.values, self.background.codes)
+        if self.learnt:
+            dof, typical = float(self.learnt["dof"]), self.learnt["typical"]
+        else:
+            dof, typical = learn_dof(sources, self.settings.spread_dof)
+        return SharedDensity(sources, self.settings.tau, dof, typical)
+
+    @property
+    def own_findings(self) -> list[Finding]:
+        dof, p = self.settings.spread_dof, len(self.background.features)
+        if dof is None or dof >= (least := p - 1 + EXCESS_DOF[0]):
+            return []
+        return refusal(
+            "spread dof",
+            f"With {p} feature(s), spread_dof must be at least {least:g}; got {dof:g}. Leave it "
+            "out to have it learnt from the background.",
+        )
+
+    def background_recipe(self, unknown: None, record: bool = True) -> "Recipe":
+        from gff_pymc._models import shared_spread
+
+        data = self.background
+        return shared_spread.background(data.features, data.labels, self.density, record)
+
+    def learn(self, idata: Any) -> Self:
+        self.refuse_draws(idata)
+        density, sampling = self.density, self.settings.sampling
+        rng = stream(self.seed, "background")
+        if self.sampler != "exact":
+            recipe = self.background_recipe(None, record=False)
+            draws = shared_draws.by_pymc(recipe, sampling, rng, self.progress)
+        elif self.brief and sampling.draws is None:
+            draws = shared_draws.briefly(density, rng)
+        else:
+            draws = shared_draws.by_gibbs(density, sampling, rng, self.progress)
+        return replace(
+            self,
+            draws=replace(draws, attrs=draws.attrs | {"spread_dof": density.dof}),
+            learnt={"dof": np.array(density.dof), "typical": density.typical},
+        )
+
+    @property
+    def _draws(self) -> Draws:
+        assert self.draws is not None
+        return self.draws
+
+    @cached_property
+    def _all(self) -> Averages:
+        dof, sources = float(self.learnt["dof"]), len(self.background.labels)
+        return Averages(self._draws.values, self.settings.tau, dof, sources)
+
+    @cached_property
+    def _first(self) -> Averages:
+        return self._all.thinned(_FIRST_DRAWS)
+
+    @cached_property
+    def _quick(self) -> Averages:
+        return self._all.thinned(_QUICK_DRAWS)
+
+    def _resting_on_chains(self, estimate: Estimate) -> Estimate:
+        diagnostics = self._draws.diagnostics
+        return replace(estimate, runs={"background": diagnostics} if diagnostics else {})
+
+    def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
+        if idata is not None:
+            raise InputError(
+                "Under the shared spread the specific has no model of its own to sample. Give "
+                "idata to fit, and leave it out of compare."
+            )
+        tangent = partial(Tilt.tangent, self._all.dof)
+        numerator = self._estimate(
+            lambda averages: averages.numerator_terms(specific, unknown),
+            lambda scale: tangent(specific.pool(unknown), scale) - tangent(specific, scale),
+            stream(seed, "numerator"),
+        )
+        denominator = self._estimate(
+            lambda averages: averages.denominator_terms(unknown[None])[0],
+            lambda scale: tangent(unknown, scale),
+            stream(seed, "denominator"),
+        )
+        return Evidence(numerator, denominator, self._specific_draws(specific, seed))
+
+    def _estimate(
+        self,
+        terms: Callable[[Averages], Array],
+        tangent: Callable[[Array], Tilt],
+        rng: np.random.Generator,
+    ) -> Estimate:
+        estimator = self.settings.estimator
+        plain = self._resting_on_chains(average(terms(self._all)))
+        if estimator == "bridge" or (estimator == "auto" and plain.needs_bridge(_WANTED_MCSE)):
+            with progress_bar("Bridging to the case", None, self.progress):
+                return replace(
+                    bridged(self._all, self.density, terms, tangent, rng), runs=plain.runs
+                )
+        return plain
+
+    def _specific_draws(self, specific: Summary, seed: int) -> Draws:
+        """Its mean and covariance, one for each of the background's draws."""
+        values = self._all.draw_specific(specific, stream(seed, "specific"))
+        return Draws(values, attrs={"spread_dof": self._all.dof})
+
+    def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
+        first = self._first if mend else self._quick
+        found = list(map(average, first.denominator_terms(unknowns)))
+        rough = [at for at, estimate in enumerate(found) if estimate.needs_bridge(_WANTED_MCSE)]
+        if mend and first is not self._all:
+            for at, terms in zip(rough, self._all.denominator_terms(unknowns[rough]), strict=True):
+                found[at] = average(terms)
+        return list(map(self._resting_on_chains, found))
+
+    def log_ratios(self, pairs: Pairs) -> tuple[Array, float | None]:
+        return pair_values(pairs, self._first, self._all)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedSettings(Settings):
+    name = "gff"
+    symbol = "GFF"
+    fit_type = SharedFit
+    estimators = ("auto", "average", "bridge")
+
+    tau: float = 5.0
+    spread_dof: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("The estimator of the shared spread", self.estimator, self.estimators)
+        object.__setattr__(self, "tau", checked_dof("tau", self.tau, 0.5))
+        if self.spread_dof is not None:
+            object.__setattr__(self, "spread_dof", checked_dof("spread_dof", self.spread_dof, 0))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"spread": "shared", **super().options}
+
+    @property
+    def label(self) -> str:
+        words = ["gff-shared"]
+        words += [f"tau{self.tau:g}"] if self.tau != 5 else []
+        words += [f"dof{self.spread_dof:g}"] if self.spread_dof else []
+        return "-".join(words)
+
+
+def checked_dof(name: str, value: Any, above: float) -> float:
+    if not isinstance(value, Real) or not above < float(value) <= 1e6:
+        raise InputError(
+            f"{name} must be above {above} for this form, and at most 1e6; got {value!r}."
+        )
+    return float(value)

@@ -1,0 +1,50 @@
+"""What the samplers of the shared spread have in common."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gff_pymc._numerics.linalg import Array, gram, whitener
+from gff_pymc._numerics.summary import Summary
+
+
+@dataclass(frozen=True)
+class SharedDensity:
+    """The background's fiducial density. `typical`, an estimate of CC′, only sets coordinates."""
+
+    background: Summary
+    tau: float
+    dof: float
+    typical: Array
+
+    @cached_property
+    def factor(self) -> Array:
+        return np.linalg.cholesky(self.typical)
+
+    @cached_property
+    def standard(self) -> Summary:
+        """The background in coordinates where its grand mean is 0 and `typical` is I."""
+        sources, white = self.background, whitener(self.typical)
+        mean = (sources.mean - sources.grand_mean) @ white.T
+        return Summary(sources.count, mean, white @ sources.scatter @ white.T)
+
+    def restore(self, values: dict[str, Array]) -> dict[str, Array]:
+        """Draws (chain, draw, ...) of points and covariances, back in the data's units."""
+        origin, factor = self.background.grand_mean, self.factor
+        return {
+            name: origin + value @ factor.T if value.ndim == 3 else factor @ value @ factor.T
+            for name, value in values.items()
+        }
+
+
+def draw_shares(distance: Array, p: int, tau: float, rng: np.random.Generator) -> Array:
+    """The t precisions' shares wᵢ / Σw, given the effects' squared lengths (..., n)."""
+    precisions = rng.chisquare(tau + p, distance.shape) / (tau + distance)
+    return precisions / precisions.sum(-1, keepdims=True)
+
+
+def weighted_moments(points: Array, shares: Array) -> tuple[Array, Array]:
+    """The mean and covariance of points (..., p, n) under weights that sum to one."""
+    mean = points @ shares[..., None]
+    return mean[..., 0], gram((points - mean) * np.sqrt(shares)[..., None, :])

@@ -1,0 +1,55 @@
+"""Determinants of Ψ plus a scatter matrix, through the few rows that make the scatter.
+
+With S = Q′Q for q rows Q, |Ψ + S| = |Ψ| |I + QΨ⁻¹Q′|. A source has few replicates, so that
+matrix is small. Its axes come first here and the many sources last: elimination over whole
+arrays is then several times quicker than a call to LAPACK for each source.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gff_pymc._numerics.linalg import Array, outer
+from gff_pymc._numerics.summary import Summary
+
+
+def scatter_rows(sources: Summary) -> Array:
+    """Rows Q (q, p, n) with Q′Q = S for each of n sources. Spare rows are zero."""
+    rank = int(min(sources.count.max() - 1, sources.p))
+    spread = np.sqrt(np.linalg.diagonal(sources.scatter))
+    # On the scale of correlations, features in small units keep their precision.
+    values, vectors = np.linalg.eigh(sources.scatter / outer(np.where(spread > 0, spread, 1.0)))
+    roots = spread[..., None] * vectors * np.sqrt(np.where(values > 1e-14, values, 0))[:, None]
+    return np.ascontiguousarray(roots.T[::-1][:rank])
+
+
+def orthonormalise(rows: Array) -> tuple[Array, Array]:
+    """For rows Q (q, p, ...) and LL′ = I + QQ′, return L⁻¹[Q, I] and log |LL′|."""
+    q, p, *rest = rows.shape
+    basis, log_det = np.zeros((q, p + q, *rest)), np.zeros(rest)
+    basis[:, :p] = rows
+    for at in range(q):
+        basis[at, p + at] = 1
+        row, earlier = basis[at, : p + at + 1], basis[:at, : p + at + 1]
+        if at:
+            overlap = np.einsum("jk...,k...->j...", earlier, row)
+            row -= np.einsum("j...,jk...->k...", overlap, earlier)
+        square = np.einsum("k...,k...->...", row, row)
+        row *= square**-0.5
+        log_det += np.log(square)
+    return basis, log_det
+
+
+def pivots(upper: Array, size: int) -> Iterator[Array]:
+    """The pivots of I + G, whose product is its determinant.
+
+    G is given by its upper triangle (entry, ...) in the order of `np.triu_indices(size)`, which
+    is overwritten.
+    """
+    for at in range(size):
+        row, upper = upper[: size - at], upper[size - at :]
+        pivot, start = row[0], 0
+        pivot += 1
+        for step in range(1, len(row)):
+            upper[start : (start := start + len(row) - step)] -= row[step] / pivot * row[step:]
+        yield pivot
