@@ -52,5 +52,6 @@ if __name__ == "__main__":
                 seconds = time.process_time() - start
                 assert found.values.shape == (spots * 19 // 20, 60)
                 print(f"{spots:>8,} spots, {form:<15} {seconds:5.1f} s of CPU time", flush=True)
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-            print(f"Peak memory so far: {peak / (2**30 if sys.platform == 'darwin' else 2**20):.1f} GB")
+            scale = 2**30 if sys.platform == "darwin" else 2**20
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / scale
+            print(f"Peak memory so far: {peak:.1f} GB")

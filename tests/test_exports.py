@@ -264,6 +264,27 @@ OF_ISOTOPES = {
     Ti49,210.25,207.5,2
     Sr88,60.5,63.75,2
     """,
+    "settings below the header": """
+    Sample,Ti49,Sr88
+    Mass,49,88
+    Method,LA,LA
+    @1K,$T ± 2.5,$S ± 1
+    @2K,$T ± 2.5,$S ± 1
+    @3Q1,$T ± 3,$S ± 1
+    @4Q1,$T ± 3,$S ± 1
+
+    Sample,Ti49 2SE,Sr88 2SE
+    K,1,2
+    """,
+    "groups beside names, and counts between the rows": """
+    Group,ID,Quantity,analyst,Ti49,Sr88
+    G_NIST612,a,Concentration,ND,44,78
+    @1Glass,K,Concentration,DL,$T,$S
+    Glass,K,Intensity,JM,900,800
+    @2Glass,K,Concentration,JM,$T,$S
+    @3Glass,Q1,Concentration,JM,$T,$S
+    @4Glass,Q1,Concentration,JM,$T,$S
+    """,
     "long": """
     Sample Name,Analyte,Intensity,Concentration,Error1s,Unit
     @1K_1,49Ti,900,$T,1,ppm
@@ -344,6 +365,9 @@ def test_an_export_gives_the_case(save, kind):
         (["1", "1", "612", "612"], ["1", "1", "612", "612"]),
         (["1.1", "1.1", "1.10", "1.10"], ["1.1", "1.1", "1.10", "1.10"]),
         (["W-1", "W-1", "W-2", "W-2"], ["W-1", "W-1", "W-2", "W-2"]),
+        (["24-101-01", "24-101-02", "24-102-01"], ["24-101", "24-101", "24-102"]),
+        (["K", "K", "B", "S"], ["K", "K", "B", "S"]),
+        (["1", "2", "x", "σ", "%RSD"], ["run"] * 2),
         (["K-f1-1", "K-f1-2", "K-f2-1"], ["K-f1", "K-f1", "K-f2"]),
         (["N609_1", "N609_2", "N610_1"], ["N609", "N609", "N610"]),
         (["K_1", "K_2", "N610_1", "SRM 1831-2", "FGS2_1", "03_nist610a", "Std 1"], ["K", "K"]),
@@ -367,6 +391,9 @@ def test_names_are_split_at_spot_numbers(save, names, sources):
         (named("K_1", "K_2", heading="source"), r"occurs once.*'\{source\}_\{spot\}'"),
         (named("K", "K", "NIST612", heading="source"), "NIST612.*--exclude"),
         (named("Q1", "Q2", heading="Exhibit"), "'Exhibit' holds several labels"),
+        (named("K1", "Q1", heading="ID"), "'ID' holds several labels"),
+        ("Sample,Name,Ti49\nCase 7,K,1\nCase 7,Q1,2", "'Name' holds several labels"),
+        (f"{named('K', 'Q1')}\n{named('K', 'Q1')}", "repeat the names above"),
         (",Ti49_Int2SE,Ti49\nOutput_1_0,1,150\nOutput_1_1,1,210", "by their group alone"),
         ("Name,Ti,Sr,Zr,Gain\nK,1,2,3,7\nK,2,3,5,9", "'Gain'.*names no element"),
         ("source,fragment,Ti49\nK,1,2\nK,,3", "is blank"),
@@ -386,6 +413,7 @@ def test_a_doubt_is_told(save, text, warning):
     ("text", "message"),
     [
         (f"First\n{named('K_1', 'K_2')}\nSecond\n{named('K_1', 'K_2')}", "ambiguous.*'Second'"),
+        (f"{named('K_1', 'K_2')}\nlow signal\nQ_1,4,4", "ambiguous.*'low signal'"),
         ("GLITTER!: 1 sigma error.\nElement,K-1,K-2\nTi49,1,2\nSr88,1,3", "no block of conc"),
         ("Sample,Units,Ti,Sr\nK,ppm,150,40\nK,%,0.015,0.004", "units of Ti differ.*row 3"),
         ("source,element,value,unit\nK,Ti49,150,ppm\nK,Ti49,9,ppb", "units of Ti49 differ"),
@@ -406,7 +434,7 @@ def test_what_is_ambiguous_is_refused(save, text, message):
 
 
 def test_a_source_column_is_taken_as_it_stands(save):
-    labels = ["612", "612", "W_1", "W_2", "Std", "Total", "Total", "N"]
+    labels = ["612", "612", "W_1", "W_2", "Std", "Total", "Total", "N", "W SE", "W", "W SE"]
     assert list(spots(save(named(*labels, heading="source"))).sources) == labels
 
 

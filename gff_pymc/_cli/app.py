@@ -14,10 +14,12 @@ from gff_pymc._version import __version__
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     casework.demo,
+    casework.example,
     inspect.inspect,
     casework.compare,
     casework.sensitivity,
     casework.fit,
+    casework.prior,
     evaluation.validate,
     evaluation.study,
 ):

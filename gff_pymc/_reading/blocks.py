@@ -1,10 +1,7 @@
-"""From a sheet to its tables. Blocks may stand one below the other, each under its title."""
+"""The blocks of a sheet, which may stand one below the other, each under its title."""
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
-
-import numpy as np
 
 from gff_pymc._data import names
 from gff_pymc._errors import InputError, listing
@@ -12,12 +9,10 @@ from gff_pymc._reading import headings, spot_names
 from gff_pymc._reading.files import Sheet
 from gff_pymc._reading.findings import Findings, shorten
 from gff_pymc._reading.header import Header, Row, filled, find_header, join_header, names_analytes
-from gff_pymc._reading.numbers import Uncalculated, is_value, looks_numeric
-from gff_pymc._reading.rows import is_statistic
+from gff_pymc._reading.numbers import is_value, looks_numeric
 from gff_pymc._reading.standards import is_standard
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.summaries import is_statistic
 
-_MOST_CELLS = 250_000_000
 _SAMPLE_TITLE = re.compile(r"(?i)(?:sample|specimen)(?: ?(?:name|id))?\s?[:=]\s?(.+)")
 _SESSION = re.compile(r"(?i)(day|run|session|page|batch|part)\W*\d.*")
 _MISSING = re.compile(r"(?i)#\S+|n/?a|nan|null|none|\W+")
@@ -29,6 +24,16 @@ class Block:
     header: Header
     at: int  # the header's main row
     body: list[int] = field(default_factory=list)
+
+    @property
+    def sample(self) -> str:
+        """K, under the title `Sample: K`."""
+        named = _SAMPLE_TITLE.fullmatch(self.title)
+        return named[1].strip() if named else ""
+
+    @property
+    def is_session(self) -> bool:
+        return bool(_SESSION.fullmatch(self.title))
 
 
 def find_blocks(sheet: Sheet, source: str, found: Findings) -> list[Block]:
@@ -51,6 +56,7 @@ def find_blocks(sheet: Sheet, source: str, found: Findings) -> list[Block]:
         row, last = rows[at], blocks[-1]
         if _is_header(row, first):
             corner = [] if filled(row)[0] == first[0] or filled(row)[1:] != first[1:] else [row[:1]]
+            corner += [[error] for error in _errors_headed(row)[:1]]
             title = _title([rows[above] for above in pending] + corner) or last.title
             blocks.append(Block(title, join_header(sheet, at), at))
             pending, at = [], blocks[-1].header.end
@@ -81,7 +87,17 @@ def _is_header(row: Row, first: list) -> bool:
         return True
     if any(map(is_value, cells)):
         return False
-    return (len(first) > 2 and first in (cells[1:], first[:1] + cells[1:])) or names_analytes(row)
+    is_same = len(first) > 2 and first in (cells[1:], first[:1] + cells[1:])
+    return is_same or names_analytes(row) or len(_errors_headed(row)) > 1
+
+
+def _errors_headed(row: Row) -> list[str]:
+    """The headings of a block that has only errors, such as `Ti49 2SE`."""
+    parsed = {cell: headings.parse(cell) for cell in row if isinstance(cell, str)}
+    errors = [
+        cell for cell, heading in parsed.items() if heading.analyte and heading.kind == "error"
+    ]
+    return [] if any(heading.is_measured for heading in parsed.values()) else errors
 
 
 def _precedes_header(rows: list[Row], at: int, first: list) -> bool:
@@ -120,30 +136,42 @@ def _title(rows: list[Row]) -> str:
 
 
 def _holds(block: Block) -> str | None:
-    return None if _SAMPLE_TITLE.fullmatch(block.title) else headings.quantity(block.title)
+    return None if block.sample else headings.quantity(block.title)
 
 
 def choose_blocks(sheet: Sheet, blocks: list[Block], found: Findings) -> list[Block]:
     """The blocks of measurements, without those of their errors, limits or counts."""
     if len({block.title for block in blocks}) == 1:
+        _doubt_twins(sheet, blocks, found)
         return blocks
     kept = [block for block in blocks if _holds(block) in (None, "concentrations")]
     kept = kept or [block for block in blocks if _holds(block) == "counts"]
-    titles: dict[tuple, str] = {}
+    titles: dict[frozenset, dict[str, str]] = {}  # by header and by a row's name
     for block in kept:
-        keys = _keys(sheet, block)
-        others = [titles[key] for key in keys if titles.setdefault(key, block.title) != block.title]
+        own, keys = titles.setdefault(frozenset(block.header.names[1:]), {}), _keys(sheet, block)
+        others = [own[key] for key in keys if own.setdefault(key, block.title) != block.title]
         if 2 * len(others) > len(keys):
             raise _ambiguous(sheet, [others[0], block.title])
-    # The first title is the last line of a preamble, and may be a mere remark on errors.
-    is_remark = _holds(blocks[0]) and not any(_holds(block) for block in kept)
-    if not kept or (is_remark and not titles.keys() & _keys(sheet, blocks[0])):
-        raise _ambiguous(sheet, [block.title for block in blocks])
+    known = {name for block in kept for name in _names(sheet, block)}
     chosen = {block.title for block in kept}
     for block in blocks:
         if block.title not in chosen:
+            # A remark such as "low signal" is no title if the rows below it are of other spots.
+            keys = _keys(sheet, block)
+            if not kept or (keys and known.isdisjoint(keys)):
+                raise _ambiguous(sheet, [block.title for block in blocks])
             set_block_aside(sheet, block, found)
     return kept
+
+
+def _doubt_twins(sheet: Sheet, blocks: list[Block], found: Findings) -> None:
+    first = _names(sheet, blocks[0]) if len(blocks) == 2 else []
+    is_wide = headings.chemistry(blocks[0].header.names) > headings.chemistry(first)
+    if len(first) > 1 and is_wide and first == _names(sheet, blocks[1]):
+        found.warnings.append(
+            f"In {sheet.name}, the rows from {sheet.numbers[blocks[1].body[0]]} on repeat the "
+            "names above them, and were read as further spots. If they hold errors, delete them."
+        )
 
 
 def set_block_aside(sheet: Sheet, block: Block, found: Findings) -> None:
@@ -153,18 +181,19 @@ def set_block_aside(sheet: Sheet, block: Block, found: Findings) -> None:
     found.set_aside(sheet.name, "block", block.title, reason, place)
 
 
-def _keys(sheet: Sheet, block: Block) -> set[tuple]:
-    """What a block's rows are called. Two blocks that agree in this tell of the same spots."""
-    if _SAMPLE_TITLE.fullmatch(block.title) or _SESSION.fullmatch(block.title):
+def _names(sheet: Sheet, block: Block) -> list[str]:
+    """The first text in each of a block's rows."""
+    rows = (sheet.rows[at] for at in block.body)
+    texts = (next((str(c) for c in row if c != "" and not is_value(c)), "") for row in rows)
+    return [text for text in texts if text]
+
+
+def _keys(sheet: Sheet, block: Block) -> set[str]:
+    """The names of a block's spots. Two blocks that agree in these tell of the same spots."""
+    if block.sample or block.is_session:
         return set()
-    columns = hash(frozenset(block.header.names[1:]))
-    texts = (next((c for c in filled(sheet.rows[at]) if not is_value(c)), "") for at in block.body)
-    return {
-        (columns, text)
-        for text in map(str, texts)
-        if text
-        and not (spot_names.is_serial(text) or is_standard(text) or headings.qualifier(text))
-    }
+    tests = spot_names.is_serial, is_standard, is_statistic, headings.qualifier
+    return {name for name in set(_names(sheet, block)) if not any(test(name) for test in tests)}
 
 
 def _ambiguous(sheet: Sheet, titles: list[str]) -> InputError:
@@ -173,84 +202,3 @@ def _ambiguous(sheet: Sheet, titles: list[str]) -> InputError:
         f"{sheet.name} is ambiguous: nothing shows which of its blocks {blocks} holds the "
         "measurements. Delete the others, or title the blocks of samples as in `Sample: K`."
     )
-
-
-def to_tables(sheet: Sheet, blocks: list[Block]) -> list[Table]:
-    """Blocks under the same header become one table."""
-    groups: dict[tuple, list[Block]] = {}
-    for block in blocks:
-        header = block.header
-        # Where features run down the rows, each sample's block is a table of its own.
-        is_own = _SAMPLE_TITLE.fullmatch(block.title) and headings.chemistry(header.names)[1] < 2
-        key = *header.names, *header.units, block.title if is_own else ""
-        groups.setdefault(key, []).append(block)
-    several = len({block.title for block in blocks}) > 1
-    return [_table(sheet, group, several) for group in groups.values()]
-
-
-def _section(title: str, several: bool) -> str:
-    if named := _SAMPLE_TITLE.fullmatch(title):
-        return named[1].strip()
-    return title if several and not _SESSION.fullmatch(title) else ""
-
-
-def _table(sheet: Sheet, blocks: list[Block], several: bool) -> Table:
-    body = [at for block in blocks for at in block.body]
-    rows, numbers = [sheet.rows[at] for at in body], [sheet.numbers[at] for at in body]
-    header, units = blocks[0].header.names, blocks[0].header.units
-    if any(isinstance(cell, Uncalculated) for cell in sheet.rows[blocks[0].at]):
-        raise Uncalculated.error(sheet.name, [f"row {sheet.numbers[blocks[0].at]}"])
-    if _has_row_names(header, rows):
-        header, units = ["", *header], ["", *units]
-    for number, row in zip(numbers, rows, strict=True) if sheet.spaced else ():
-        if len(row) < len(header):
-            raise InputError(
-                f"{sheet.name}, row {number} has fewer values than the header has names, and with "
-                "spaces between them nothing shows which is missing. Save it with commas or tabs."
-            )
-
-    width = max(len(header), *map(len, rows))
-    if width * len(rows) > _MOST_CELLS:
-        raise InputError(f"{sheet.name} has more than the limit of {_MOST_CELLS:,} cells.")
-    cells = np.full((len(rows), width), "", object)
-    for at, row in enumerate(rows):
-        cells[at, : len(row)] = row
-    header, units = (own + [""] * (width - len(own)) for own in (header, units))
-    last_named = max((column for column, name in enumerate(header) if name), default=-1)
-    # In a transposed table, a row of spot numbers shows how far the last name reaches.
-    is_spanned = len(filled(header)) < width - 1 and spot_names.tells_spots(rows[0])
-    for at in np.flatnonzero((cells[:, last_named + 1 :] != "").any(1)).tolist():
-        beyond = cells[at, last_named + 1 :]
-        if any(
-            map(looks_numeric, beyond[cells[0, last_named + 1 :] == ""] if is_spanned else beyond)
-        ):
-            raise InputError(
-                f"{sheet.name}, row {numbers[at]} has more values than the header in row "
-                f"{sheet.numbers[blocks[0].at]} has names. Name every column, quote any cell that "
-                "holds the separator, or set --separator (separator= in Python)."
-            )
-    kept = [column for column, name in enumerate(header) if name or (cells[:, column] != "").any()]
-    titles = [_section(block.title, several) for block in blocks]
-    sections = np.repeat(np.array(titles, object), [len(block.body) for block in blocks])
-    return Table(
-        sheet.name,
-        [header[column] for column in kept],
-        [cells[:, column] for column in kept],
-        lambda row, at: f"row {numbers[row]}, column {kept[at] + 1} ({header[kept[at]]})",
-        {at: units[column] for at, column in enumerate(kept) if units[column]},
-        sections=sections if any(titles) else None,
-    )
-
-
-def _has_row_names(header: list[str], rows: list[Row]) -> bool:
-    """Whether each row starts with a name that has no heading, as R writes them."""
-    if any(len(row) != len(header) + 1 or row[-1] == "" for row in rows):
-        return False
-    first = [str(row[0]) for row in rows]
-    if all(name.isdecimal() and len(name) < 20 for name in first):
-        return all(int(a) < int(b) for a, b in pairwise(first))
-    return len(set(first)) == len(first) and not any(map(looks_numeric, first))
-
-
-def read_tables(sheet: Sheet, source: str, found: Findings) -> list[Table]:
-    return to_tables(sheet, choose_blocks(sheet, find_blocks(sheet, source, found), found))

@@ -10,8 +10,8 @@ from gff_pymc._data.spots import positions
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading import headings, numbers
 from gff_pymc._reading.findings import Findings, shorten
-from gff_pymc._reading.labels import Part
 from gff_pymc._reading.numbers import Uncalculated
+from gff_pymc._reading.part import Part
 from gff_pymc._reading.table import Table
 
 

@@ -1,7 +1,6 @@
 """Which columns of a wide table are features."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,9 +11,10 @@ from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading import headings, numbers
 from gff_pymc._reading.findings import ERRORS, NOT_MEASURED, Findings
-from gff_pymc._reading.labels import Part
 from gff_pymc._reading.layouts import check_features
-from gff_pymc._reading.rows import is_flag, is_statistic
+from gff_pymc._reading.part import Part
+from gff_pymc._reading.rows import is_flag
+from gff_pymc._reading.summaries import is_statistic
 from gff_pymc._reading.table import Table
 
 _RANKS = {"value": 0, "second": 1, "counts": 2}
@@ -94,8 +94,9 @@ def _outranked(table: Table) -> dict[int, str]:
     for heading in parsed:
         if heading.is_measured:
             best[heading.analyte] = min(best.get(heading.analyte, 9), _RANKS[heading.kind])
+    # Among headings such as Ti and Mn, SE is not selenium.
     has_cases = any(
-        h.analyte and h.analyte[:2].istitle() and h.analyte[:2] in head and h.analyte[1:2].islower()
+        h.is_measured and re.search("[A-Z][a-z]", h.element) and h.element in head
         for h, head in zip(parsed, table.header, strict=True)
     )
     reasons = {}
@@ -107,9 +108,8 @@ def _outranked(table: Table) -> dict[int, str]:
             reasons[column] = ERRORS
         elif is_lesser or (heading.kind == "standard" and heading.analyte in best):
             reasons[column] = "counts" if heading.kind == "counts" else "other quantities"
-        elif head.casefold() in ("x", "y") and _is_position(table.header, column):
-            is_beside = Counter(h.casefold() for h in table.header)["y"] > 1
-            reasons |= {column: _SETTINGS} if is_beside else {}
+        elif table.header.count(head) > 1 and head == "Y" and _is_position(table.header, column):
+            reasons[column] = _SETTINGS
     return reasons
 
 
@@ -124,10 +124,10 @@ def _not_feature(part: Part, column: int, found: Findings) -> str | None:
     table = part.table
     head, cells = table.header[column], table.columns[column][part.rows]
     heading, said = headings.parse(head), headings.words(head)
-    if names.is_identifier(head) or is_flag(head):
+    if names.is_identifier(head) or headings.names_spots(head) or is_flag(head):
         return NOT_MEASURED
     if not heading.is_isotope or not heading.is_measured:
-        if not any(map(numbers.is_value, cells)):
+        if not numbers.holds_values(cells):
             return NOT_MEASURED
         if is_statistic(head):
             return "totals or means"
@@ -203,14 +203,13 @@ def refuse_signal(part: Part) -> None:
     """An instrument's raw file has a row for each sweep, and these are not replicates."""
     table = part.table
     for column, head in enumerate(table.header[:2] if part.column is None else []):
-        if "time" in headings.words(head) and len(table) >= 20 and table.analytes:
+        said = headings.words(head)
+        if "time" in said and len(table) >= 20 and table.analytes:
             times = numbers.plain_numbers(table.columns[column])
-            if times is None or not np.isfinite(times).all() or not (np.diff(times) > 0).all():
+            if times is None or not (np.abs(times) < 1e12).all() or (np.diff(times) <= 0).any():
                 continue
-            step = np.median(np.diff(times)) / (1000 if "ms" in headings.words(head) else 1)
-            if 0.005 < step < 3 and times[0] < 100 * step * (
-                1000 if "ms" in headings.words(head) else 1
-            ):
+            step = np.median(np.diff(times))
+            if times[0] < 100 * step and 0.005 < step / (1000 if "ms" in said else 1) < 3:
                 raise InputError(
                     f"{table.name} holds a signal over time (column {head!r}), not a result for "
                     "each spot. Reduce it to concentrations first."

@@ -11,10 +11,15 @@ from gff_pymc._data import names
 from gff_pymc._errors import InputError
 from gff_pymc._reading import headings
 from gff_pymc._reading.files import Sheet
-from gff_pymc._reading.numbers import is_value, looks_numeric
+from gff_pymc._reading.numbers import holds_values, is_value, looks_numeric
+from gff_pymc._reading.rows import is_flag
+from gff_pymc._reading.summaries import heads_kinds
 
 Row = Sequence[Any]
 _SEARCHED = 1000  # rows
+_SETTING = re.compile(
+    r"(?i)(mass|isotope|line|method|(tune )?mode|units?|dwell( time)?)\W*(\(.*\))?"
+)
 _MOST_ROWS = 4  # of a header, on each side of its main row
 
 
@@ -79,7 +84,7 @@ def _above_numbers(rows: list[Row], source: str) -> int | None:
             continue
         if str(row[0]).endswith(":") and len(row) < 3:
             continue  # a key and its value
-        if (len(row) >= width and _names_source(row, source)) or any(map(is_value, below)):
+        if (len(row) >= width and _names_source(row, source)) or holds_values(below):
             return at
     return None
 
@@ -140,12 +145,17 @@ def _spans(upper: Row, lower: Row) -> bool:
 
 def join_header(sheet: Sheet, at: int) -> Header:
     main = [names.label_text(cell) for cell in sheet.rows[at]]
-    lower = []
+    lower, end = [], at + 1
     for row in sheet.rows[at + 1 : at + 1 + _MOST_ROWS]:
         texts = [names.label_text(cell) for cell in row]
-        if not _continues(main, texts):
+        is_setting = _SETTING.fullmatch(texts[0]) and headings.chemistry(main)[1] > 1
+        if is_setting and not headings.parse(main[0]).analyte:
+            lower.append([cell if names.scale_of(cell) else "" for cell in texts])
+        elif _continues(main, texts):
+            lower.append(texts)
+        else:
             break
-        lower.append(texts)
+        end += 1
     upper = [
         [names.label_text(cell) for cell in sheet.rows[above]]
         for above in range(max(at - 2, 0), at)
@@ -154,6 +164,8 @@ def join_header(sheet: Sheet, at: int) -> Header:
     ]
     analytes = [p.analyte for head in main if (p := headings.parse(head)).is_measured]
     is_repeated = len(set(analytes)) < len(analytes) and len(set(analytes)) > 1
+
+    is_mixed = len({names.scale_of(cell) for row in lower for cell in row} - {None}) > 1
 
     joined, units = [], []
     spanning, groups = "", [""] * len(upper)
@@ -168,14 +180,26 @@ def join_header(sheet: Sheet, at: int) -> Header:
             below += [group for group in groups if is_repeated and _tells_quantity(group)]
         elif not head and not below:
             below = [cell for cell in above if headings.sample_rank(cell) is not None][-1:]
-        elif len(below) == 1 and names.is_identifier(below[0]) and not names.is_unit(below[0]):
-            head = head if headings.sample_rank(f"{head} {below[0]}") is not None else ""
+        elif headings.sample_rank(head) is not None or names.is_identifier(head or "x"):
+            head, below = _label_heading(head, " ".join(below)), []
         units.append(next(filter(None, map(names.scale_of, below)), ""))
-        # An isotope's name is the same with its unit, which may tell two of its columns apart.
-        if not (headings.parse(head).is_isotope and units[-1]):
+        # A unit may tell two columns of one analyte apart. It does not change an isotope's name.
+        if not (units[-1] == "counts" and is_mixed) and not (
+            units[-1] and headings.parse(head).is_isotope
+        ):
             below = [cell for cell in below if not names.is_unit(cell)]
         joined.append(" ".join([head, *below]).strip())
-    return Header(joined, units, at + 1 + len(lower))
+    return Header(joined, units, end)
+
+
+def _label_heading(head: str, below: str) -> str:
+    """`Sample` may go on as `Name`, or stand over a group of columns such as `Type`."""
+    if headings.sample_rank(head) is None or not below or names.is_unit(below):
+        return head
+    if headings.sample_rank(f"{head} {below}") is not None:
+        return f"{head} {below}"
+    is_heading = names.is_identifier(below) or is_flag(below) or heads_kinds(below)
+    return below if is_heading or headings.sample_rank(below) is not None else head
 
 
 def _is_label(head: str, first: str) -> bool:

@@ -78,7 +78,7 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", parted.casefold())
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**17)
 def parse(heading: str) -> Heading:
     text = unicodedata.normalize("NFKC", heading[:_LONGEST]).strip()
     analyte, rest = _take_analyte(_PRODUCT_ION.sub("", _MODE.sub(" ", text)).strip())

@@ -12,7 +12,7 @@ from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading import headings, spot_names
 from gff_pymc._reading.findings import ERRORS, Findings
-from gff_pymc._reading.numbers import is_value, looks_numeric
+from gff_pymc._reading.numbers import holds_values, looks_numeric
 from gff_pymc._reading.table import INDEX, Table, filled_down
 from gff_pymc._reading.units import is_unit_heading, one_unit
 
@@ -81,10 +81,17 @@ def _find_layout(table: Table, column: int | None, wanted: set[str]) -> str:
     # Samples may be called K or B11, so the side that names more elements has the features.
     across, down = headings.chemistry(table.header), headings.chemistry(listed)
     is_headed = names.is_feature_heading(table.header[column])
-    if across >= down and (across[0] or (across[1] and not is_headed)):
+    is_repeated = len(set(listed)) < len(listed)
+    measured = [head for head in table.header if headings.parse(head).is_measured]
+    if across[0] or down[0]:
+        is_wide = across >= down
+    else:
+        # Among bare symbols, it is the samples that repeat.
+        is_once = len(set(measured)) == len(measured) > 0
+        is_wide = is_once and not is_headed and (across >= down or is_repeated)
+    if is_wide:
         return "wide"
     heads = [table.header[at] for at in _value_columns(table, column, [])]
-    is_repeated = len(set(listed)) < len(listed)
     if len(heads) == 1 and (
         column > 0 or is_repeated or any(map(names.is_identifier, table.header))
     ):
@@ -156,7 +163,7 @@ def _value_columns(table: Table, feature_column: int, keys: list[str]) -> list[i
         if column != feature_column
         and not (names.is_identifier(head) or _is_error(head))
         and names.feature_key(head) not in map(names.feature_key, keys)
-        and any(map(is_value, table.columns[column][:200]))
+        and holds_values(table.columns[column][:200])
     ]
 
 

@@ -1,93 +1,134 @@
 """Finding the column that names the samples, in a table that has no source column."""
 
 import re
+from dataclasses import dataclass
+from functools import cached_property
 
 from gff_pymc._data import names
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading import headings, spot_names
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.numbers import is_value, plain_numbers
+from gff_pymc._reading.numbers import holds_values, looks_numeric
 from gff_pymc._reading.standards import is_standard
 from gff_pymc._reading.table import INDEX, Table
 
-_SPOTS = 100  # the rank of a column that names spots, where numbers only count
-_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}\b.*|\d\d?:\d\d.*|(?i:true|false)")
-_MAY_NAME = re.compile(r"id|analysis(name|id)?|(data|source)?file(name)?|index")
+# Headings that name samples rank first, as `headings.sample_rank` orders them. Then these:
+_SPOTS, _UNHEADED, _FILES, _OTHER = 10, 11, 12, 13
+_FILE_HEADING = re.compile(r"id|analysis(name|id)?|(data|source)?file(name)?")
+_GROUP_HEADING = re.compile(r"group|class|case")
+_DATE = re.compile(
+    r"(?i)((19|20)\d\d([-/.])\d\d?\3\d\d?|\d\d?([-/.])\w{1,3}\4(19|20)\d\d|\d\d?/\d\d?/\d\d)\b.*"
+    r"|\d\d?:\d\d.*|true|false"
+)
+_NUMBERED_SPOT = re.compile(r"\d{1,3}\.\d\d?")
+
+
+@dataclass
+class _Column:
+    at: int
+    head: str
+    rank: int
+    texts: list[str]
+
+    @cached_property
+    def samples(self) -> list[str]:
+        """Roughly each row's sample. It is empty for a standard, or if the names only count."""
+        standards = set(filter(is_standard, set(self.texts)))
+        given = [text for text in self.texts if text not in standards]
+        if only_count(given, self.rank < _SPOTS):
+            return [""] * len(self.texts)
+        is_repeated = 2 * len(set(given)) <= len(given)
+        stems = {text: text if is_repeated else spot_names.split(text)[0] for text in set(given)}
+        return [stems.get(text, "") for text in self.texts]
+
+    @cached_property
+    def count(self) -> int:
+        return len(set(self.samples) - {""})
+
+    @property
+    def groups(self) -> bool:
+        return 1 < self.count < len(self.samples) - self.samples.count("")
+
+    @cached_property
+    def may_name(self) -> bool:
+        given = [text for text in self.texts if text]
+        if self.rank < _SPOTS:
+            return bool(given)
+        if 2 * len(given) < len(self.texts) or all(map(_DATE.fullmatch, given)):
+            return False
+        if all(map(looks_numeric, given)):
+            return self.rank < _FILES and all(map(_NUMBERED_SPOT.fullmatch, given))
+        if self.rank < _FILES or (self.rank == _FILES and self.groups):
+            return True
+        if self.rank == _OTHER and names.is_identifier(self.head):
+            return headings.is_remark(self.head) and self._has_spot_names
+        return self._has_spot_names
+
+    @property
+    def _has_spot_names(self) -> bool:
+        numbered = sum(spot_names.split(text)[1] is not None for text in set(self.texts))
+        return all(self.texts) and 2 * numbered > len(self.texts)
 
 
 def find_names(table: Table, rows: Array, taken: set[int], found: Findings) -> int | None:
     """Of the columns that could name samples, the first that puts the rows in groups."""
-    texts = {
-        column: table.text(column)[rows].tolist()
-        for column, head in enumerate(table.header)
-        if column not in taken
-        and (column == table.names or not headings.parse(head).analyte)
-        and (
-            _rank(table, column) is not None
-            or names.is_source_like(head)
-            or _is_text(table.columns[column][rows])
-        )
-    }
-    ranks = {column: rank for column in texts if (rank := _rank(table, column)) is not None}
-    samples = {c: _samples(texts[c], ranks.get(c, _SPOTS) < _SPOTS) for c in texts}
-    headed = sorted((c for c in ranks if _holds_names(texts[c], ranks[c])), key=ranks.__getitem__)
-    spotted = [c for c in texts if c not in ranks and _holds_spot_names(table.header[c], texts[c])]
-    grouping = [c for c in headed + spotted if _groups(samples[c])]
-    naming = [c for c in headed if any(samples[c])]
-    chosen = next(iter(grouping + naming + headed), None)
-    if naming and len(set(samples[naming[0]])) > 1 and ranks[naming[0]] < _SPOTS:
-        # Names that all differ give way only to another column of samples, such as `Sample ID`.
-        is_lesser = chosen is not None and ranks.get(chosen, _SPOTS) >= _SPOTS
-        chosen = naming[0] if is_lesser else chosen
-
-    own = [""] * int(rows.sum()) if chosen is None else samples[chosen]
-    for column in texts:
-        head, is_one = table.header[column], len(set(own)) == 1
-        labels = samples[column] if column in headed + spotted else texts[column]
-        is_label = column in grouping or names.is_source_like(head)
-        if not any(own):
-            is_label |= not names.is_identifier(head) and not any(map(_DATE.fullmatch, labels))
-        pairs = len(set(zip(own, labels, strict=True)))
-        is_counter = pairs == len(own) and (any(own) or all(map(spot_names.is_serial, labels)))
-        if column != chosen and is_label and pairs > len(set(own)) and not is_counter:
-            reading = "as one item" if is_one else f"by {table.header[chosen or 0]!r}"
+    columns = [
+        _Column(at, head, rank, table.text(at)[rows].tolist())
+        for at, head in enumerate(table.header)
+        if at not in taken and (at == table.names or not headings.parse(head).analyte)
+        for rank in [_rank(table, at)]
+        if rank < _OTHER or names.is_source_like(head) or not holds_values(table.columns[at][:20])
+    ]
+    able = sorted((c for c in columns if c.may_name), key=lambda c: (c.rank, -c.count))
+    naming = [column for column in able if column.count]
+    if naming and naming[0].rank < _SPOTS:
+        # A column of samples gives way to one of spots only if it names a single sample.
+        lowest = _UNHEADED if naming[0].count == 1 else _SPOTS - 1
+        naming = [column for column in naming if column.rank <= lowest]
+    chosen = next(iter([column for column in naming if column.groups] + naming + able), None)
+    for column in columns:
+        if column is not chosen and _tells_apart(column, chosen):
+            by = f"by its column {chosen.at + 1}" if chosen and chosen.count > 1 else "as one item"
             found.warnings.append(
-                f"{table.name} has no source column and was read {reading}, although its column "
-                f"{head!r} holds several labels. If they are samples, name it in --source-column."
+                f"{table.name} has no source column and was read {by}, although its column "
+                f"{column.head or column.at + 1!r} holds several labels. If they are samples, "
+                "name it in --source-column."
             )
-    return chosen
+    return None if chosen is None else chosen.at
 
 
-def _rank(table: Table, column: int) -> int | None:
+def _tells_apart(column: _Column, chosen: _Column | None) -> bool:
+    """Whether a column may show that rows which were taken as one sample are of several."""
+    head = column.head
+    is_source = names.is_source_like(head) and column.rank == _OTHER
+    labels = column.texts if is_source else column.samples
+    own = chosen.samples if chosen and chosen.count else ["all"] * len(labels)
+    pairs = [pair for pair in zip(own, labels, strict=True) if all(pair)]
+    if len(set(pairs)) == len({sample for sample, _ in pairs}) or head == INDEX:
+        return False
+    if len(set(pairs)) == len(pairs) and (len(set(own)) > 1 or not column.count):
+        return False  # It tells the spots apart.
+    if chosen and chosen.count:
+        return is_source or column.rank < _SPOTS or (column.may_name and column.groups)
+    is_other = names.is_identifier(head) and not _GROUP_HEADING.fullmatch(head.casefold())
+    is_label = is_source or column.rank < _OTHER or not is_other
+    return is_label and not any(map(_DATE.fullmatch, column.texts))
+
+
+def _rank(table: Table, column: int) -> int:
     head = table.header[column]
     if column == table.names:
         return -1
     if (rank := headings.sample_rank(head)) is not None:
         return rank
-    if head != INDEX and headings.names_spots(head):
-        return _SPOTS if head else _SPOTS + 1
-    return None
+    if headings.names_spots(head):
+        return _SPOTS if head else _UNHEADED
+    is_file = head == INDEX or _FILE_HEADING.fullmatch("".join(headings.words(head)))
+    return _FILES if is_file else _OTHER
 
 
-def _is_text(cells: Array) -> bool:
-    return not any(map(is_value, cells[:20])) and plain_numbers(cells) is None
-
-
-def _holds_names(texts: list[str], rank: int) -> bool:
-    given = [text for text in texts if text]
-    if rank >= _SPOTS and (2 * len(given) < len(texts) or all(map(is_value, given))):
-        return False
-    return not all(map(_DATE.fullmatch, given))
-
-
-def _holds_spot_names(head: str, texts: list[str]) -> bool:
-    """Whether a column under some other heading has names such as K_1, K_2 and Q1_1."""
-    may_name = head == INDEX or _MAY_NAME.fullmatch("".join(headings.words(head)))
-    if names.is_identifier(head) and not (may_name or headings.is_remark(head)):
-        return False
-    parts = [spot_names.split(text) for text in set(texts)]
-    numbered = sum(number is not None and not _DATE.match(stem) for stem, number in parts)
-    return all(texts) and not any(map(_DATE.fullmatch, texts)) and 2 * numbered > len(texts)
+def names_samples(table: Table, column: int) -> bool:
+    return _rank(table, column) < _SPOTS
 
 
 def only_count(texts: list[str], of_samples: bool) -> bool:
@@ -96,23 +137,3 @@ def only_count(texts: list[str], of_samples: bool) -> bool:
     if not all(spot_names.is_serial(text) or headings.qualifier(text) == "value" for text in given):
         return False
     return not (of_samples and len(set(given)) < len(given) and any(map(str.isdecimal, given)))
-
-
-def names_samples(table: Table, column: int) -> bool:
-    rank = _rank(table, column)
-    return rank is not None and rank < _SPOTS
-
-
-def _samples(texts: list[str], of_samples: bool) -> list[str]:
-    """Roughly each row's sample, by which to compare columns."""
-    distinct = set(texts)
-    standards = set(filter(is_standard, distinct))
-    if only_count([text for text in texts if text not in standards], of_samples):
-        return [""] * len(texts)
-    is_repeated = 2 * len(distinct) <= len(texts)
-    stems = {text: text if is_repeated else spot_names.split(text)[0] for text in distinct}
-    return [stems[text] for text in texts]
-
-
-def _groups(samples: list[str]) -> bool:
-    return 1 < len(set(samples) - {""}) < len(samples) - samples.count("")

@@ -8,7 +8,11 @@ import numpy as np
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
 
-_NUMBER = re.compile(r"[<>≤]?=?\s*[-+−]?(\d[\d.,'\u00a0\u202f ]*|[.,]\d+)([eE][-+−]?\d+)?")
+_ERROR = re.compile(r"(±|\+/-) ?[\d.,]+([eE][-+−]?\d+)?%?$")  # as in 1.5 ± 0.1
+_NUMBER = re.compile(
+    r"[<>≤]?=?\s*[-+−]?(\d[\d.,'\u00a0\u202f ]*|[.,]\d+)([eE][-+−]?\d+)?"
+    rf"( ?{_ERROR.pattern})?"
+)
 _MARK = (
     r"b\.?d\.?l?|b\.?l\.?[doq]|b\.?q\.?l|n[./ ]?d|n\.n|u\.?d\.?l|l\.?o\.?[dq]|lloq|lld"
     r"|[mi]?d\.?l|nwg|not[ _]?detect(ed|able)|non[ -]?detect(ed)?|undetected"
@@ -53,6 +57,17 @@ def is_value(cell: object) -> bool:
     return looks_numeric(cell) or is_below_limit(cell)
 
 
+def holds_values(cells: Iterable[object]) -> bool:
+    """Whether there is a number, or marks prevail. One ND among text may be someone's initials."""
+    balance = 0
+    for cell in cells:
+        if looks_numeric(cell):
+            return True
+        if cell != "":
+            balance += 1 if is_below_limit(cell) else -1
+    return balance > 0
+
+
 def limit_text(mark: str) -> str:
     """The number that a mark states: 3.1 in `< LOD: 3.1`."""
     stated = _STATED.fullmatch(mark)
@@ -84,7 +99,7 @@ def find_decimal(cells: Iterable[object], name: str, asked: str | None) -> str:
             continue
         if "." not in cell and "," in sure:
             continue
-        text = limit_text(cell) if is_below_limit(cell) else cell.strip()
+        text = limit_text(cell) if is_below_limit(cell) else _ERROR.sub("", cell.strip()).strip()
         if not looks_numeric(text):
             continue
         if "," in text and "." in text:
@@ -113,7 +128,7 @@ def to_number(cell: object, decimal: str) -> float:
         return np.nan
     if not isinstance(cell, str):
         return float(str(cell)) if isinstance(cell, int) else float(cell)  # type: ignore[arg-type]
-    text = re.sub("[\u00a0\u202f]", " ", cell.strip().replace("−", "-"))
+    text = re.sub("[\u00a0\u202f]", " ", _ERROR.sub("", cell.strip()).strip().replace("−", "-"))
     whole, point, fraction = text.partition(decimal)
     for mark in (_OTHER_MARK[decimal], " ", "'"):
         if mark in whole and _GROUPED[mark].fullmatch(whole):

@@ -16,13 +16,14 @@ from gff_pymc._data.sample import rows_of
 from gff_pymc._data.spots import Origin, Spots
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import cells, columns, labels, rows
+from gff_pymc._reading import cells, columns, rows
 from gff_pymc._reading.exports import tables_of
 from gff_pymc._reading.files import Format, check_rows, read_sheet
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.labels import Part
 from gff_pymc._reading.layouts import check_features, to_wide
+from gff_pymc._reading.part import Part, find_fragments, name_rows
 from gff_pymc._reading.paths import expand
+from gff_pymc._reading.sources import doubt_shared_labels, settle_sources
 from gff_pymc._reading.table import Table, from_array, from_frame
 from gff_pymc._reading.units import one_unit, units_differ
 
@@ -93,7 +94,7 @@ class Reader:
             if unit := one_unit(feature, chain.from_iterable(each)):
                 units[names.feature_key(feature)] = unit
 
-        _doubt_shared_labels(parts, name, found)
+        doubt_shared_labels(parts, name, found)
         shown = chain(sources, *(table.header for table in tables))
         if guessed and (odd := next(filter(_UNUSUAL.search, shown), None)):
             found.warnings.append(
@@ -141,7 +142,7 @@ class Reader:
     def _parts(self, tables: list[Table], name: str, found: Findings) -> list[Part]:
         """The tables that have rows of samples, with each row's source and fragment."""
         parts = [self._part(table, found) for table in tables]
-        labels.settle_sources(parts, name, self.form, found)
+        settle_sources(parts, name, self.form, found)
         if not any(part.rows.any() for part in parts):
             raise InputError(
                 f"No row of {name} is left. {' '.join(found.notes(name)[-1:])} To read blanks and "
@@ -157,7 +158,7 @@ class Reader:
                 part.rows &= (part.sources == self.label.strip()) | (part.sources == "")
         parts = [part for part in parts if part.rows.any()]
         for part in parts:
-            self._find_fragments(part, found)
+            find_fragments(part, self.preparation, self.like is not None, found)
         return parts
 
     def _part(self, table: Table, found: Findings) -> Part:
@@ -178,7 +179,7 @@ class Reader:
         if part.by != "labels" and part.rows.any():
             fragment = names.feature_key(self.preparation.fragment_column)
             taken = {at for at, h in enumerate(table.header) if names.feature_key(h) == fragment}
-            labels.name_rows(part, taken, self.form, found)
+            name_rows(part, taken, self.form, found)
             columns.refuse_signal(part)
         return part
 
@@ -189,33 +190,6 @@ class Reader:
         if column is None and self.source is not None and table.names is None:
             raise table.lacks(self._source_name, "source column", "source_column")
         return column
-
-    def _find_fragments(self, part: Part, found: Findings) -> None:
-        """A column that nobody asked for must not be a cause of refusal."""
-        table, heading = part.table, self.preparation.fragment_column
-        is_asked = self.preparation.fragment and not self.preparation.ignores_fragments
-        if (part.fragments != "").any():
-            return
-        try:
-            column = table.find(heading)
-        except InputError as error:
-            if is_asked:
-                raise
-            found.warnings.append(f"{error} Until then, its fragments are not known.")
-            return
-        if column is None and is_asked and self.like is None:
-            raise table.lacks(heading, "fragment column", "fragment")
-        if column is None or column == part.column:
-            return
-        part.fragments = table.text(column)
-        blank = np.flatnonzero(part.rows & (part.fragments == "")).tolist()
-        if is_asked:
-            part.faults |= {row: f"{table.place(row, column)}: the label is blank" for row in blank}
-        elif 0 < len(blank) < part.rows.sum() and not self.preparation.ignores_fragments:
-            found.warnings.append(
-                f"{table.name}, {table.place(blank[0], column)} is blank. A source's rows that "
-                f"name no fragment, {len(blank)} in all, count as one."
-            )
 
     def _features(self, parts: list[Part], found: Findings) -> list[str]:
         first = parts[0].table.name
@@ -267,19 +241,3 @@ class Reader:
                 columns.locate(table, standard, "internal standard", "internal_standard", unit)
             )
         return own
-
-
-def _doubt_shared_labels(parts: list[Part], name: str, found: Findings) -> None:
-    """Files of one spot each are meant to share their sources."""
-    held = {
-        (part.table.name, own)
-        for part in parts
-        if part.rows.sum() > 1 or part.by == "labels"
-        for own in part.given
-    }
-    holders = Counter(label for _, label in sorted(held))
-    if len(holders) > 1 and (shared := [label for label, n in holders.items() if n > 1]):
-        found.warnings.append(
-            f"The labels {listing(shared)} occur in more than one of {name}, and each was "
-            "taken as one source. If the files number their sources separately, relabel them."
-        )

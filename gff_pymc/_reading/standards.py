@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection
 
+from gff_pymc._reading.spot_names import split
+
 _GLASSES = (
     r"(nist|nbs|srm|crm)[\W_]*(srm)?[\W_]*\d{3,4}|nist|c?fgs[\W_]*[12]?|dgg[\W_]*1?"
     r"|(bcr|bhvo|bir|nkt|agv)[\W_]*[12][\W_]*g?|(gs[acde]|tb)[\W_]*[12][\W_]*g|gs[de][\W_]*[12]"
@@ -22,6 +24,12 @@ def is_material(name: str) -> bool:
 
 def is_standard(name: str) -> bool:
     return is_material(name) or bool(_ALONE.fullmatch(name[:100].casefold()))
+
+
+def plain(name: str) -> str:
+    """A standard's name without its spot number. The numbers in NIST 612 and FGS 2 are none."""
+    stem = split(name)[0]
+    return stem if re.search(r"\d|bl", stem.casefold()) else name
 
 
 def among(stems: Collection[str]) -> set[str]:

@@ -3,10 +3,10 @@
 A module has `NAME`, `recognises(sheet)` and `read(sheet, source, found)`.
 """
 
-from gff_pymc._reading.blocks import read_tables
 from gff_pymc._reading.exports import glitter, iolite, latools, masshunter
 from gff_pymc._reading.files import Sheet
 from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.grid import read_tables
 from gff_pymc._reading.table import Table
 
 

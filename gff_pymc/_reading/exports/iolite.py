@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gff_pymc._reading.blocks import find_blocks, to_tables
+from gff_pymc._reading.blocks import find_blocks
 from gff_pymc._reading.files import Sheet
 from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.grid import to_tables
 from gff_pymc._reading.spot_names import split
 from gff_pymc._reading.standards import is_standard
 from gff_pymc._reading.table import Table

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from gff_pymc._errors import InputError, listing
-from gff_pymc._reading.blocks import read_tables
 from gff_pymc._reading.files import Sheet
 from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.grid import read_tables
 from gff_pymc._reading.table import Table, filled_down
 
 NAME = "latools"

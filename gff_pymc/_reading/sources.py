@@ -1,137 +1,23 @@
-"""Each row's source: from a source column, from the spots' names, or from the file's name."""
+"""From the names of rows or files to sources, over all the tables of one input."""
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
-from gff_pymc._data import names
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import name_column, spot_names, standards
+from gff_pymc._reading import spot_names, standards
 from gff_pymc._reading.files import Format
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.rows import STANDARDS, Mark
+from gff_pymc._reading.part import Part, set_standards_aside, spot_numbers
 from gff_pymc._reading.spot_names import Pattern, split
-from gff_pymc._reading.table import Table, filled_down
+from gff_pymc._reading.table import Table
 
 _SETTLE = "--name-pattern (name_pattern= in Python)"
 _OBJECT = re.compile(r"(?i)sample|specimen|item|exhibit|object|source|pane|window|glass|batch")
-
-
-@dataclass
-class Part:
-    """A table while it is being read."""
-
-    table: Table
-    rows: Array  # a mask of those that have not been set aside
-    sources: Array
-    fragments: Array
-    by: str = "file"  # what gave the sources: "labels" as they stand, "names" or the "file"
-    column: int | None = None
-    faults: dict[int, str] = field(default_factory=dict)  # by row, other than in its values
-
-    def heed(self, mark: Mark, found: Findings) -> None:
-        for row in mark.rows[self.rows[mark.rows]].tolist():
-            place = self.table.place(row, mark.column)
-            if mark.reason is None:
-                self.faults[row] = f"{place}: {mark.text!r} may mark a summary row"
-            else:
-                self.rows[row] = False
-                found.set_aside(self.table.name, "row", self._called(row, mark), mark.reason, place)
-
-    def _called(self, row: int, mark: Mark) -> str:
-        """A flag such as TRUE says less than the row's name."""
-        named = [self.column, *self.table.sample_columns] if mark.is_flag else []
-        own = (names.label_text(self.table.columns[at][row]) for at in named if at is not None)
-        name = next(filter(None, own), mark.text)
-        return split_if(name, "names") if mark.reason == STANDARDS else name
-
-    def set_aside(self, test: Callable[[str], bool], reason: str, found: Findings) -> None:
-        hits = {name for name in set(self.sources[self.rows]) if name and test(name)}
-        for row in np.flatnonzero(self.rows).tolist() if hits else ():
-            if (name := self.sources[row]) in hits:
-                self.rows[row] = False
-                place = self.table.place(row, self.column or 0)
-                found.set_aside(self.table.name, "row", split_if(name, self.by), reason, place)
-
-    def relabel(self, labels: dict[str, str]) -> None:
-        self.sources = np.array([labels.get(name, name) for name in self.sources.tolist()], object)
-
-    @property
-    def given(self) -> list[str]:
-        return [name for name in self.sources[self.rows].tolist() if name]
-
-
-def split_if(name: str, by: str) -> str:
-    """A standard's name without its spot number, which NIST 612 does not have."""
-    stem = split(name)[0]
-    return stem if by == "names" and re.search(r"\d|bl", stem.casefold()) else name
-
-
-def name_rows(part: Part, taken: set[int], form: Format, found: Findings) -> None:
-    """Give the rows of a table without a source column their names, if it has any."""
-    table = part.table
-    part.column = name_column.find_names(table, part.rows, taken, found)
-    if part.column is not None:
-        part.sources, part.by = _filled_down(table, part.column, part.rows), "names"
-        if not form.keep_standards:
-            _set_standards_aside(part, found)
-        if not name_column.only_count(part.given, name_column.names_samples(table, part.column)):
-            return
-        _doubt_numbers(part, found)
-        part.by = "file"
-    if table.sections is not None:
-        part.sources, part.by = table.sections, "names"
-        if not form.keep_standards:
-            _set_standards_aside(part, found)
-
-
-def _set_standards_aside(part: Part, found: Findings) -> None:
-    short = standards.among({split(name)[0] for name in set(part.given)})
-    part.set_aside(
-        lambda name: standards.is_standard(name) or split(name)[0] in short, STANDARDS, found
-    )
-
-
-def _replicates(table: Table) -> Array | None:
-    """The spots' numbers, if a column has them."""
-    for column, head in enumerate(table.header):
-        if names.is_replicate_number(head):
-            texts = table.text(column)
-            if sum(map(spot_names.is_serial, set(texts))) > 1:
-                return texts
-    return None
-
-
-def _filled_down(table: Table, column: int, rows: Array) -> Array:
-    """A name may stand on its first row alone, if it is the only one or the spots are numbered."""
-    texts = table.text(column)
-    blank = texts == ""
-    if not (blank & rows).any():
-        return texts
-    numbers = _replicates(table)
-    filled = filled_down(texts)
-    if numbers is None:
-        return filled if len(set(texts[rows])) == 2 else texts
-    spots = list(zip(filled[rows], numbers[rows], strict=True))
-    return np.where(numbers != "", filled, texts) if len(set(spots)) == len(spots) else texts
-
-
-def _doubt_numbers(part: Part, found: Findings) -> None:
-    given = part.given
-    if len(given) < 2 or not name_column.names_samples(part.table, part.column or 0):
-        return
-    told = f"In {part.table.name}, {listing(given, 3)} were taken as spots of one sample."
-    numbers = [int(name) for name in given if name.isdecimal()]
-    if numbers and max(numbers) - min(numbers) > 3 * len(part.table):
-        found.warnings.append(f"{told} If they are samples, name their column in --source-column.")
-    elif part.table.sections is None:
-        found.remarks.append(told)
 
 
 def settle_sources(parts: list[Part], name: str, form: Format, found: Findings) -> None:
@@ -148,7 +34,7 @@ def settle_sources(parts: list[Part], name: str, form: Format, found: Findings) 
         for part in unnamed:
             part.by = "names"
             if not form.keep_standards:
-                _set_standards_aside(part, found)
+                set_standards_aside(part, found)
     for part in parts if form.exclude else ():
         part.set_aside(is_excluded, "excluded sources", found)
         if part.by == "names" and pattern:
@@ -193,7 +79,7 @@ def _apply(pattern: Pattern, part: Part, form: Format, found: Findings) -> bool:
             found.warnings.append(f"No name in {table.name} fits the pattern {pattern.text!r}.")
             return False
     if form.keep_standards or part.by == "labels":
-        kept = {name: (split_if(name, "names"), "") for name in odd if standards.is_standard(name)}
+        kept = {name: (standards.plain(name), "") for name in odd if standards.is_standard(name)}
         matches, odd = matches | kept, [name for name in odd if name not in kept]
     if odd:
         raise InputError(
@@ -212,7 +98,7 @@ def _split_names(parts: list[Part], name: str, found: Findings) -> None:
     for part in parts:
         for own, count in Counter(part.given).items():
             counts[own] = max(counts[own], count)
-        if (numbers := _replicates(part.table)) is not None:
+        if (numbers := spot_numbers(part.table)) is not None:
             spots = Counter(
                 zip((split(n)[0] for n in part.sources[part.rows]), numbers[part.rows], strict=True)
             )
@@ -310,3 +196,19 @@ def _suggest(label: str) -> str:
     stem, number = split(label)
     separator = "" if number is None else re.sub(r"\d+\)?$", "", label[len(stem) :])
     return f"{{source}}{separator or ('.' if '.' in label else '')}{{spot}}"
+
+
+def doubt_shared_labels(parts: list[Part], name: str, found: Findings) -> None:
+    """Files of one spot each are meant to share their sources."""
+    held = {
+        (part.table.name, own)
+        for part in parts
+        if part.rows.sum() > 1 or part.by == "labels"
+        for own in part.given
+    }
+    holders = Counter(label for _, label in sorted(held))
+    if len(holders) > 1 and (shared := [label for label, n in holders.items() if n > 1]):
+        found.warnings.append(
+            f"The labels {listing(shared)} occur in more than one of {name}, and each was "
+            "taken as one source. If the files number their sources separately, relabel them."
+        )

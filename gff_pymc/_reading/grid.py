@@ -1,0 +1,95 @@
+"""From the blocks of a sheet to tables."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from gff_pymc._errors import InputError
+from gff_pymc._reading import headings, spot_names
+from gff_pymc._reading.blocks import Block, choose_blocks, find_blocks
+from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.header import Row, filled
+from gff_pymc._reading.numbers import Uncalculated, looks_numeric
+from gff_pymc._reading.table import Table
+
+_MOST_CELLS = 250_000_000
+
+
+def to_tables(sheet: Sheet, blocks: list[Block]) -> list[Table]:
+    """Blocks under the same header become one table."""
+    groups: dict[tuple, list[Block]] = {}
+    for block in blocks:
+        header = block.header
+        # Where features run down the rows, each sample's block is a table of its own.
+        is_own = block.sample and headings.chemistry(header.names)[1] < 2
+        key = *header.names, *header.units, block.title if is_own else ""
+        groups.setdefault(key, []).append(block)
+    several = len({block.title for block in blocks}) > 1
+    return [_table(sheet, group, several) for group in groups.values()]
+
+
+def _section(block: Block, several: bool) -> str:
+    return block.sample or (block.title if several and not block.is_session else "")
+
+
+def _table(sheet: Sheet, blocks: list[Block], several: bool) -> Table:
+    body = [at for block in blocks for at in block.body]
+    rows, numbers = [sheet.rows[at] for at in body], [sheet.numbers[at] for at in body]
+    header, units = blocks[0].header.names, blocks[0].header.units
+    if any(isinstance(cell, Uncalculated) for cell in sheet.rows[blocks[0].at]):
+        raise Uncalculated.error(sheet.name, [f"row {sheet.numbers[blocks[0].at]}"])
+    if _has_row_names(header, rows):
+        header, units = ["", *header], ["", *units]
+    for number, row in zip(numbers, rows, strict=True) if sheet.spaced else ():
+        if len(row) < len(header):
+            raise InputError(
+                f"{sheet.name}, row {number} has fewer values than the header has names, and with "
+                "spaces between them nothing shows which is missing. Save it with commas or tabs."
+            )
+
+    width = max(len(header), *map(len, rows))
+    if width * len(rows) > _MOST_CELLS:
+        raise InputError(f"{sheet.name} has more than the limit of {_MOST_CELLS:,} cells.")
+    cells = np.full((len(rows), width), "", object)
+    for at, row in enumerate(rows):
+        cells[at, : len(row)] = row
+    header, units = (own + [""] * (width - len(own)) for own in (header, units))
+    last_named = max((column for column, name in enumerate(header) if name), default=-1)
+    # In a transposed table, a row of spot numbers shows how far the last name reaches.
+    is_spanned = len(filled(header)) < width - 1 and spot_names.tells_spots(rows[0])
+    for at in np.flatnonzero((cells[:, last_named + 1 :] != "").any(1)).tolist():
+        beyond = cells[at, last_named + 1 :]
+        if any(
+            map(looks_numeric, beyond[cells[0, last_named + 1 :] == ""] if is_spanned else beyond)
+        ):
+            raise InputError(
+                f"{sheet.name}, row {numbers[at]} has more values than the header in row "
+                f"{sheet.numbers[blocks[0].at]} has names. Name every column, quote any cell that "
+                "holds the separator, or set --separator (separator= in Python)."
+            )
+    kept = [column for column, name in enumerate(header) if name or (cells[:, column] != "").any()]
+    titles = [_section(block, several) for block in blocks]
+    sections = np.repeat(np.array(titles, object), [len(block.body) for block in blocks])
+    return Table(
+        sheet.name,
+        [header[column] for column in kept],
+        [cells[:, column] for column in kept],
+        lambda row, at: f"row {numbers[row]}, column {kept[at] + 1} ({header[kept[at]]})",
+        {at: units[column] for at, column in enumerate(kept) if units[column]},
+        sections=sections if any(titles) else None,
+    )
+
+
+def _has_row_names(header: list[str], rows: list[Row]) -> bool:
+    """Whether each row starts with a name that has no heading, as R writes them."""
+    if any(len(row) != len(header) + 1 or row[-1] == "" for row in rows):
+        return False
+    first = [str(row[0]) for row in rows]
+    if all(name.isdecimal() and len(name) < 20 for name in first):
+        return all(int(a) < int(b) for a, b in pairwise(first))
+    return len(set(first)) == len(first) and not any(map(looks_numeric, first))
+
+
+def read_tables(sheet: Sheet, source: str, found: Findings) -> list[Table]:
+    return to_tables(sheet, choose_blocks(sheet, find_blocks(sheet, source, found), found))
