@@ -3,25 +3,33 @@
 Data may be given in any form that `read_measurements` takes without options.
 """
 
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
+from gff_pymc._files import FileName
 from gff_pymc._guards.findings import refuse
 from gff_pymc._guards.refusals import of_own_covariance
 from gff_pymc._methods.bayes_factor import BayesSettings
 from gff_pymc._methods.fiducial_factor import FiducialSettings
 from gff_pymc._methods.hierarchical import HierarchicalSettings
-from gff_pymc._models import conjugate, fiducial
+from gff_pymc._methods.user_priors import UserSettings
+from gff_pymc._models import conjugate, equation, fiducial
 from gff_pymc._models.prior import ATTITUDES, Prior, conjugate_of, in_order_of
-from gff_pymc._reading.roles import as_sample
+from gff_pymc._models.user_model import UserModel
+from gff_pymc._reading.roles import as_sample, read_like
 
 __all__ = [
     "conjugate_background",
     "conjugate_specific",
     "fiducial_background",
+    "fiducial_density",
     "fiducial_specific",
     "hierarchical",
+    "user_background",
+    "user_specific",
 ]
 
 
@@ -72,6 +80,62 @@ def hierarchical(background: Any) -> Any:
     """The law of the sources' covariances: `dof` is ν and `scale` is Ψ."""
     fit: Any = HierarchicalSettings().with_sampler("exact").fit(as_sample(background), 0)
     return fit.recipe().build()
+
+
+def user_specific(user_model: UserModel | FileName, specific: Any, background: Any) -> Any:
+    """Your priors for the specific source, with its likelihood.
+
+    Your function receives the background. Raw values of the specific are prepared as the
+    background's were. Priors that are far from the background raise a `UserWarning`.
+    """
+    fit = _user_fit(user_model, background)
+    data = _one_source(read_like(specific, fit.background, "specific"))
+    return fit.specific_recipe(data.summary[0], None).build()
+
+
+def user_background(user_model: UserModel | FileName, background: Any) -> Any:
+    """Your priors for the population, with its likelihood. It warns as `user_specific` does."""
+    return _user_fit(user_model, background).background_recipe(None).build()
+
+
+def fiducial_density(
+    y: Any,
+    parameters: Sequence[Any],
+    noise: Any,
+    generate: Callable[..., Any],
+    invert: Callable[..., Any],
+) -> None:
+    """Give the current `pm.Model` the fiducial density of the equation y = generate(u, *θ).
+
+    It adds two Potentials. `likelihood` is the log density of y. `jacobian` is the paper's
+    log J = ½ log det(A′A/n), where A is the derivative of `generate` in θ at the u that makes y.
+
+    Parameters
+    ----------
+    y : array or pm.Data, shape (n, ...)
+        A row for each observation.
+    parameters : list of the model's free variables
+        θ, of any shapes. They are flat, such as `pm.Flat`, `pm.HalfFlat` or `pm.Uniform`: any
+        other law would multiply the fiducial density.
+    noise : distribution
+        The known law of u, such as `pm.Normal.dist()`. It is repeated to the shape of y.
+    generate, invert : callable
+        `generate(u, *parameters)` gives y, and `invert(y, *parameters)` gives u. Write both with
+        operators and `pytensor.tensor`, for the whole array.
+
+    Raises
+    ------
+    InputError
+        If `invert` does not undo `generate` at random points, or y cannot identify θ.
+    """
+    equation.declare(y, parameters, noise, generate, invert)
+
+
+def _user_fit(user_model: UserModel | FileName, background: Any) -> Any:
+    fit = UserSettings.asked(user_model).on(as_sample(background))
+    for finding in fit.own_findings:
+        warnings.warn(finding.text, stacklevel=3)
+    return fit
 
 
 def _background_model(settings: Any, background: Any) -> Any:

@@ -8,7 +8,10 @@ from helpers import MODELS
 import gff_pymc as gff
 from gff_pymc._models.backend import pm, pt
 from gff_pymc._models.fingerprint import same_model
-from gff_pymc._models.user_recipes import fingerprints
+
+
+def fingerprints(model, background):
+    return gff.BayesFactor(model=model)._inner.on(background._sample).settings.prints
 
 
 def priors(sigma=(1, 2), wall=50, read=1.0, link=pt.exp, order=(0, 1)):
@@ -49,9 +52,8 @@ def test_fingerprints_of_the_first_release_and_of_other_versions_are_compared_by
 
 def test_another_process_finds_the_same_fingerprints():
     code = (
-        "import sys, gff_pymc as gff; from gff_pymc._models.user_recipes import fingerprints; "
-        "model, data = gff.UserModel.from_file(sys.argv[1]), gff.datasets.synthetic_glass(); "
-        "print(fingerprints(model, data.background))"
+        "import sys, gff_pymc as gff; data = gff.datasets.synthetic_glass().background._sample; "
+        "print(gff.BayesFactor(model=sys.argv[1])._inner.on(data).settings.prints)"
     )
     path = MODELS / "lkj.py"
     theirs = subprocess.check_output([sys.executable, "-c", code, path], text=True)

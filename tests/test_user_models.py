@@ -37,8 +37,11 @@ def test_lkj_example_from_case_to_report(nfi, tmp_path):
         2,
     )
 
-    validation = gff.validate(method, nfi.specific.select(1), nfi.unknown.select(1, 2))
+    pairs = nfi.specific.select(1), nfi.unknown.select(1, 2)
+    validation = gff.validate(method, *pairs, sampler="nuts")
     assert list(validation.values.log10) == [same.log10, different.log10]
+    quick = gff.validate(method, *pairs).values.log10
+    assert list(quick) == pytest.approx([same.log10, different.log10], abs=0.05)
     gff.write_report(same, tmp_path / "case.html", validation=validation)
     assert "lkj.py" in (tmp_path / "case.html").read_text(encoding="utf-8")
 
@@ -113,3 +116,95 @@ def test_a_value_that_the_priors_read_is_part_of_the_model(glass):
     recipe = first.specific_recipe(glass.specific._sample.summary[0], None)
     with pytest.raises(gff.InputError, match="changed since it was fitted"):
         recipe.build()
+
+
+def with_tau(tau, feeds=False):
+    def background(data):
+        value = tau()
+        pm.Normal("mean", 1, 3, shape=2)
+        spread = value if feeds else pm.HalfNormal("between_sd")
+        pm.Deterministic("between_covariance", spread * np.eye(2))
+        pm.Deterministic("within_covariance", pm.HalfNormal("sd", 0.05) ** 2 * np.eye(2))
+
+    return gff.UserModel(specific_priors(), background)
+
+
+def specific_priors(mean=lambda: pm.Normal("mean", 1, 3, shape=2), sd=0.05):
+    def specific(data):
+        mean()
+        pm.Deterministic("within_covariance", pm.HalfNormal("sd", sd) ** 2 * np.eye(2))
+
+    return specific
+
+
+def unfitted(model, background):
+    return gff.BayesFactor(model=model)._inner.on(background._sample)
+
+
+@pytest.mark.parametrize(
+    ("model", "sign"),
+    [
+        (with_tau(lambda: pm.Gamma("tau", 2, 0.1)), None),
+        (with_tau(lambda: pm.HalfNormal("tau", 1)), "suits a scale"),
+        (with_tau(lambda: pm.Gamma("tau", 2, 0.5), feeds=True), "between_covariance depends on it"),
+    ],
+)
+def test_a_variable_called_tau_is_stated_and_doubted(model, sign, glass):
+    fit = unfitted(model, glass.background)
+    assert "Student-t" in fit.prior_name
+    assert [sign in finding.text for finding in fit.own_findings] == ([True] if sign else [])
+
+
+def test_a_tau_that_is_no_scalar_is_explained(glass):
+    with pytest.raises(gff.InputError, match="Rename your variable"):
+        unfitted(with_tau(lambda: pm.HalfNormal("tau", shape=2)), glass.background)
+
+
+@pytest.mark.parametrize(
+    ("specific", "clash"),
+    [
+        (specific_priors(mean=lambda: pm.Flat("mean", shape=2)), None),
+        (specific_priors(mean=lambda: pm.Normal("mean", 30, 1, shape=2)), "the mean of Pb208"),
+        (specific_priors(sd=1e-4), "the sd of Pb208 within a source"),
+        (specific_priors(sd=1e3), "the sd of Pb208 within a source"),
+    ],
+)
+def test_priors_far_from_the_data_are_warned_of(specific, clash, glass, recwarn):
+    model = gff.UserModel(specific, with_tau(lambda: None).background)
+    plain = gff.models.user_specific(model, glass.specific.select(1), glass.background)
+    assert [potential.name for potential in plain.potentials] == ["likelihood"]
+    raised = [str(w.message) for w in recwarn if "does not fit the background" in str(w.message)]
+    assert [f"in `specific`, {clash}" in text for text in raised] == ([True] if clash else [])
+    assert [finding.text for finding in unfitted(model, glass.background).findings] == raised
+
+
+@pytest.mark.parametrize("name", ["lkj", "conjugate"])
+def test_the_examples_fit_glass_in_logs_only(name, glass):
+    model, data = MODELS / f"{name}.py", glass.background
+    assert not unfitted(model, data).own_findings
+    with pytest.warns(UserWarning, match="does not fit the background"):
+        gff.models.user_background(
+            model, gff.Measurements(10 ** (2 + data.values), data.features, data.sources)
+        )
+
+
+def test_quick_numerators_match_the_closed_form_within_their_errors(glass):
+    own = unfitted(MODELS / "conjugate.py", glass.background)
+    closed = gff.BayesFactor("prosecution")._inner.on(glass.background._sample).log_marginal
+    specifics = glass.specific._sample.summary[np.arange(30) // 3]
+    unknowns = glass.unknown._sample.summary[np.arange(30) // 3 + np.arange(30) % 3]
+    found = own.quick_numerators(specifics, unknowns)
+    assert {estimate.estimator for estimate in found} == {"importance"}
+    exact = closed(specifics.pool(unknowns)) - closed(specifics)
+    scores = np.array([(e.value - x) / e.mcse for e, x in zip(found, exact, strict=True)])
+    assert 0.5 < np.sqrt(np.mean(scores**2)) < 1.6
+    assert own.quick_numerators(specifics[-1:], unknowns[-1:]) == found[-1:]
+
+
+def test_a_pair_that_importance_sampling_fails_is_sampled(glass, monkeypatch):
+    monkeypatch.setattr("gff_pymc._marginal.importance._DOF", 0.01)
+    fit = unfitted(MODELS / "conjugate.py", glass.background)
+    specific, unknown = (sample._sample.summary for sample in case(glass, 1, 2))
+    (found,) = fit.quick_numerators(specific, unknown)
+    assert "specific" in found.runs
+    assert not found.verdict("numerator")

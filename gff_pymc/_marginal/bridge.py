@@ -8,8 +8,7 @@ from gff_pymc._marginal.average import log_mean
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._numerics.densities import log_normal
 from gff_pymc._numerics.linalg import Array
-
-_PROPOSALS = 2000
+from gff_pymc._numerics.monte_carlo import finite_or_impossible
 
 
 def bridge(at_base: Array, at_target: Array) -> Estimate:
@@ -28,7 +27,10 @@ def bridge(at_base: Array, at_target: Array) -> Estimate:
 
 
 def log_constant(
-    points: Array, log_density: Callable[[Array], Array], rng: np.random.Generator
+    points: Array,
+    log_density: Callable[[Array], Array],
+    rng: np.random.Generator,
+    proposed: int = 2000,
 ) -> Estimate:
     """The log normalising constant of a density, from its draws (chain, draw, size).
 
@@ -40,16 +42,13 @@ def log_constant(
     first = first.reshape(-1, size)
     mean, covariance = first.mean(0), np.atleast_2d(np.cov(first.T))
     try:
-        proposals = rng.multivariate_normal(
-            mean, covariance, (2, _PROPOSALS // 2), method="cholesky"
-        )
+        proposals = rng.multivariate_normal(mean, covariance, (2, proposed // 2), method="cholesky")
     except np.linalg.LinAlgError:
         return Estimate(np.nan, "bridge", np.nan, failures=("the draws do not span the space",))
 
     def log_ratio(at: Array) -> Array:
-        return log_density(at.reshape(-1, size)).reshape(at.shape[:2]) - log_normal(
-            at - mean, covariance
-        )
+        heights = finite_or_impossible(log_density(at.reshape(-1, size)))
+        return heights.reshape(at.shape[:2]) - log_normal(at - mean, covariance)
 
     return bridge(log_ratio(proposals), log_ratio(second))
 

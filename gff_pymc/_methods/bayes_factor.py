@@ -1,13 +1,12 @@
-"""The Bayes factor, under conjugate priors or a user's own."""
+"""The Bayes factor, under conjugate priors."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gff_pymc._data.measurements import measurements_of
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
@@ -15,8 +14,8 @@ from gff_pymc._guards.findings import Finding
 from gff_pymc._guards.prior import of_prior
 from gff_pymc._methods.fit import Settings
 from gff_pymc._methods.sampled import Generator, SampledFit
+from gff_pymc._methods.user_priors import UserSettings, label_for
 from gff_pymc._models.prior import ATTITUDES, Prior, conjugate_of, in_order_of, resolve_prior
-from gff_pymc._models.user_model import UserModel
 from gff_pymc._numerics.conjugate import Conjugate, unconstrain
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
@@ -29,13 +28,7 @@ if TYPE_CHECKING:
 _CHOICES = f"{', '.join(ATTITUDES)}, or a TOML file"
 
 
-class BayesFit(SampledFit):
-    def sources(self, unknown: Summary | None) -> Summary:
-        sources = self.background.summary
-        return sources if unknown is None else sources.append(unknown)
-
-
-class ConjugateFit(BayesFit):
+class ConjugateFit(SampledFit):
     @cached_property
     def conjugate(self) -> Conjugate:
         return conjugate_of(self.settings.prior)
@@ -60,7 +53,9 @@ class ConjugateFit(BayesFit):
     def background_recipe(self, unknown: Summary | None) -> "Recipe":
         from gff_pymc._models import conjugate
 
-        return conjugate.background(self.background.features, self.sources(unknown), self.conjugate)
+        return conjugate.background(
+            self.background.features, self.sources_with(unknown), self.conjugate
+        )
 
     def exact_specific(self, specific: Summary, size: tuple[int, int], rng: Generator) -> Draws:
         return gibbs(partial(self.conjugate.draw_specific, specific, rng=rng), size)
@@ -68,7 +63,7 @@ class ConjugateFit(BayesFit):
     def exact_background(
         self, unknown: Summary | None, size: tuple[int, int], rng: Generator
     ) -> Draws:
-        draw = partial(self.conjugate.draw_background, self.sources(unknown), rng=rng)
+        draw = partial(self.conjugate.draw_background, self.sources_with(unknown), rng=rng)
         if self.brief:
             # The sampler forgets its start within a few steps. These are too few for R-hat, but
             # the average keeps its own checks.
@@ -76,7 +71,7 @@ class ConjugateFit(BayesFit):
         return gibbs(draw, size)
 
     def exact_run(self, unknown: Summary | None, draws: Draws) -> Run:
-        density = partial(self.conjugate.log_background_density, self.sources(unknown))
+        density = partial(self.conjugate.log_background_density, self.sources_with(unknown))
         return Run(draws, unconstrain(draws.values), density)
 
     def draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
@@ -102,8 +97,7 @@ class BayesSettings(Settings):
                 "(--model FILE.py), and not both. In Python: prior= or model=."
             )
         if model is not None:
-            model = model if isinstance(model, UserModel) else UserModel.from_file(str(model))
-            return UserSettings(model=model, **options)
+            return UserSettings.asked(model=model, **options)
         if prior in ATTITUDES:
             return cls(attitude=prior, **options)
         if not isinstance(prior, Prior):
@@ -116,23 +110,11 @@ class BayesSettings(Settings):
     def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> Settings:
         if "model" not in options:
             return cls(prior=Prior(**options["prior"]), attitude=options["attitude"])
-        from gff_pymc._models.fingerprint import same_model
-
-        settings = cls.asked(model=model).resolved(background)
-        text, prints = (settings.options[key] for key in ("model_sha256", "model_fingerprints"))
-        same_text = bool(text) and text == options["model_sha256"]
-        if (options["model_sha256"] and not same_text) or not same_model(
-            options["model_fingerprints"], prints, same_text=same_text
-        ):
-            raise InputError(
-                f"This is not the model {options['model']} as it was when the fit was stored. "
-                "Give the original, or fit again."
-            )
-        return settings
+        return UserSettings.stored(options, model, background)
 
     @property
     def label(self) -> str:
-        return _label(self.attitude or self.prior.name)
+        return label_for(self.attitude or self.prior.name)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -146,73 +128,3 @@ class BayesSettings(Settings):
 
     def resolved(self, background: Sample) -> Settings:
         return replace(self, prior=resolve_prior(self.attitude or self.prior, background))
-
-
-def _label(name: str) -> str:
-    return f"bf-{name.partition(' (')[0].removesuffix('.py').removesuffix('.toml')}"
-
-
-class UserFit(BayesFit):
-    @property
-    def _model(self) -> tuple[Any, ...]:
-        return self.settings.model, self.settings.prints, measurements_of(self.background)
-
-    @property
-    def prior_name(self) -> str:
-        return self.settings.model.name
-
-    def specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe":
-        from gff_pymc._models import user_recipes
-
-        sample = specific if unknown is None else specific.pool(unknown)
-        return user_recipes.specific(*self._model, sample)  # type: ignore[call-arg]
-
-    def background_recipe(self, unknown: Summary | None) -> "Recipe":
-        from gff_pymc._models import user_recipes
-
-        return user_recipes.population(*self._model, self.sources(unknown))  # type: ignore[call-arg]
-
-    def draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
-        from gff_pymc._models import user_recipes
-
-        model, _, background = self._model
-        return user_recipes.draw_prior(model, role, background, size, rng)
-
-
-@dataclass(frozen=True, kw_only=True)
-class UserSettings(Settings):
-    name = "bf"
-    symbol = "BF"
-    fit_type = UserFit
-
-    model: UserModel
-    prints: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def label(self) -> str:
-        return _label(self.model.name)
-
-    @property
-    def has_closed_form(self) -> bool:
-        return False
-
-    has_exact_sampler = has_closed_form
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return {
-            "model": self.model.name,
-            "model_sha256": self.model._sha256,  # noqa: SLF001
-            "model_fingerprints": self.prints,
-        }
-
-    @property
-    def identity(self) -> dict[str, Any]:
-        return {"model": [self.options["model_sha256"], self.prints]}
-
-    def resolved(self, background: Sample) -> Settings:
-        from gff_pymc._models import user_recipes
-
-        return replace(
-            self, prints=user_recipes.fingerprints(self.model, measurements_of(background))
-        )

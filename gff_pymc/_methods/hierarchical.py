@@ -12,6 +12,7 @@ from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.evidence import Evidence
 from gff_pymc._methods.fit import Fit, Pairs, Settings, stream
+from gff_pymc._methods.given import adopted_background
 from gff_pymc._numerics.densities import log_scatter_marginal, mean_likelihood
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.source_density import SourceDensity, learn_source_density
@@ -48,7 +49,6 @@ class HierarchicalFit(Fit):
         return within_law(self.background.features, sources[sources.count > 1], self.law)
 
     def learn(self, idata: Any) -> Self:
-        self.refuse_draws(idata)
         if self.sampler == "exact" and self.settings.estimator == "average":
             raise InputError("For hierarchical, the estimator average needs nuts or metropolis.")
         sources = self._sources()
@@ -56,6 +56,8 @@ class HierarchicalFit(Fit):
         noise = law.scale / law.dof * np.mean(1 / sources.count)
         learnt = vars(law) | vars(learn_source_density(sources.mean, noise))
         fit = replace(self, learnt={name: np.asarray(value) for name, value in learnt.items()})
+        if idata is not None:
+            return replace(fit, draws=adopted_background(fit, fit.recipe(), idata))
         if self.sampler == "exact":
             return fit
         from gff_pymc._sampling.chains import sample
@@ -86,7 +88,11 @@ class HierarchicalFit(Fit):
         return [Estimate(value) for value in self.log_marginal(unknowns)]
 
     def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
-        self.refuse_draws(idata)
+        if idata is not None:
+            raise InputError(
+                "The hierarchical method integrates the specific's parameters out, so a case "
+                "takes no draws. Pass those of gff.models.hierarchical to fit."
+            )
         samples = specific[None].append(unknown).append(specific.pool(unknown))
         alone, other, pooled = self.log_marginal(samples)
         numerator, denominator = Estimate(pooled - alone), Estimate(other)

@@ -12,10 +12,11 @@ from gff_pymc._marginal.bridge import bridge, log_constant, quotient
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.evidence import Evidence
 from gff_pymc._methods.fit import Fit, stream
+from gff_pymc._methods.given import adopted, adopted_background
 from gff_pymc._numerics.densities import log_likelihood
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._sampling.draws import Draws, Run
+from gff_pymc._sampling.draws import Draws, Run, Sampling
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -60,6 +61,10 @@ class SampledFit(Fit):
         """Those of the background model that are not sampled."""
         return {}
 
+    def sources_with(self, unknown: Summary | None) -> Summary:
+        sources = self.background.summary
+        return sources if unknown is None else sources.append(unknown)
+
     def _check_settings(self) -> None:
         if self._is_exact and not self.settings.has_exact_sampler:
             raise InputError(f"{self.settings.label} has no exact sampler. Use nuts or metropolis.")
@@ -75,15 +80,22 @@ class SampledFit(Fit):
     def _run(self, recipe: "Recipe", rng: Generator, label: str, effort: int = 1) -> Run:
         from gff_pymc._sampling.chains import sample
 
-        return sample(recipe, self.settings.sampling, rng, label, self.progress, effort)
+        # An exact fit gets here only to bridge from a user's draws of a specific.
+        sampling = Sampling("nuts") if self._is_exact else self.settings.sampling
+        return sample(recipe, sampling, rng, label, self.progress, effort)
 
     def _size(self, effort: int = 1) -> tuple[int, int]:
         return self.settings.sampling.chains, self.settings.sampling.lengths(effort)[0]
 
     def learn(self, idata: Any) -> Self:
-        self.refuse_draws(idata)
         self._check_settings()
-        return replace(self, draws=self._background_draws(None, stream(self.seed, "background"))[0])
+        if idata is None:
+            draws = self._background_draws(None, stream(self.seed, "background"))[0]
+        else:
+            draws = adopted_background(self, self.background_recipe(None), idata)
+        # With these, the draws alone give an unknown's likelihood.
+        fixed = {name: float(value) for name, value in self.fixed_parameters.items()}
+        return replace(self, draws=replace(draws, attrs=draws.attrs | fixed))
 
     def _background_draws(
         self, unknown: Summary | None, rng: Generator
@@ -102,13 +114,13 @@ class SampledFit(Fit):
         return run.draws, run
 
     def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
-        self.refuse_draws(idata)
-        estimator = (
-            "exact"
-            if self._is_exact and self.settings.estimator == "auto"
-            else self.settings.estimator
-        )
-        draws, run = self.specific_draws(specific, seed)
+        estimator = self.settings.estimator
+        if idata is None:
+            draws, run = self.specific_draws(specific, seed)
+            estimator = "exact" if self._is_exact and estimator == "auto" else estimator
+        else:
+            run = adopted(self.specific_recipe(specific, None), idata, "specific")
+            draws = run.draws
         closed = None
         if self.settings.has_closed_form:
             closed = float(self.log_marginal(specific.pool(unknown)) - self.log_marginal(specific))
@@ -117,20 +129,27 @@ class SampledFit(Fit):
             denominator = exact_denominator or self._denominator(unknown, seed, "auto")
             return Evidence(Estimate(closed), denominator, draws)
 
-        numerator = _resting_on(average(log_likelihood(unknown, draws.values)), {"specific": draws})
-        if run and (
-            estimator == "bridge"
-            or (estimator == "auto" and numerator.needs_bridge(_NUMERATOR_MCSE))
-        ):
-            rng, label = stream(seed, "numerator"), "specific with unknown"
-            pooled = self._run(self.specific_recipe(specific, unknown), rng, label)
-            numerator = _resting_on(
-                _ratio(pooled, run, rng), {"specific": draws, label: pooled.draws}
-            )
+        numerator = self._numerator(specific, unknown, seed, draws, run)
         denominator = self._denominator(unknown, seed, estimator, exact_denominator)
         is_checked = exact_denominator is not None and denominator.estimator != "exact"
         check = exact_denominator.value if exact_denominator and is_checked else None
         return Evidence(numerator, denominator, draws, closed, check)
+
+    def _numerator(
+        self, specific: Summary, unknown: Summary, seed: int, draws: Draws, run: Run | None
+    ) -> Estimate:
+        averaged = _resting_on(average(log_likelihood(unknown, draws.values)), {"specific": draws})
+        is_poor = self.settings.estimator == "auto" and averaged.needs_bridge(_NUMERATOR_MCSE)
+        if not (run and (is_poor or self.settings.estimator == "bridge")):
+            return averaged
+        rng, label = stream(seed, "numerator"), "specific with unknown"
+        pooled = self._run(self.specific_recipe(specific, unknown), rng, label)
+        return _resting_on(_ratio(pooled, run, rng), {"specific": draws, label: pooled.draws})
+
+    def sampled_numerator(self, specific: Summary, unknown: Summary) -> Estimate:
+        return self._numerator(
+            specific, unknown, self.seed, *self.specific_draws(specific, self.seed)
+        )
 
     def _denominator(
         self, unknown: Summary, seed: int, estimator: str, exact: Estimate | None = None

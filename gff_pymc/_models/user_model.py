@@ -3,7 +3,7 @@
 import hashlib
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from gff_pymc._compat import quiet
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName, read_bytes
+from gff_pymc._numerics.linalg import Array
 
 Priors = Callable[[Measurements], None]
 
@@ -28,7 +29,8 @@ class UserModel:
         Defines `mean` (p,) and `within_covariance` (p, p) of the specific source.
     background : callable
         Defines `mean`, `between_covariance` and `within_covariance` of the population.
-        If it also defines a scalar `tau`, the random effects are Student-t.
+        If it also defines a scalar `tau`, the random effects are Student-t with that many
+        degrees of freedom, and every result says so.
     name : str
         Shown in results.
     """
@@ -43,11 +45,23 @@ class UserModel:
         source, name = read_bytes(path), Path(path).name
         return cls(_InFile(source, name, "specific"), _InFile(source, name, "background"), name)
 
-    @property
-    def _sha256(self) -> str | None:
-        if not isinstance(self.specific, _InFile):
-            return None
-        return hashlib.sha256(self.specific.source.replace(b"\r\n", b"\n")).hexdigest()
+
+def text_checksum(model: UserModel) -> str | None:
+    """Of the file that a model is from, if it is from one."""
+    if not isinstance(model.specific, _InFile):
+        return None
+    return hashlib.sha256(model.specific.source.replace(b"\r\n", b"\n")).hexdigest()
+
+
+@dataclass(frozen=True)
+class Examined:
+    """What is known of one of a model's two functions, once it has run on a background."""
+
+    fingerprint: str
+    has_tau: bool
+    tau_feeds: tuple[str, ...]  # the other variables that depend on it
+    # The prior's 1%, 50% and 99% points: of `tau`, of `mean`, and of each covariance's sds.
+    quantiles: dict[str, Array] = field(compare=False)
 
 
 @dataclass(frozen=True)

@@ -59,3 +59,7 @@ def pareto_k(log_terms: Array) -> float:
     shape = np.log1p(-(grid @ weights) / weights.sum() * excess).mean()
     # The weak prior at 0.5 of Pareto-smoothed importance sampling.
     return float((size * shape + 5) / (size + 10))
+
+
+def finite_or_impossible(log_densities: Array) -> Array:
+    return np.where(np.isfinite(log_densities), log_densities, -np.inf)

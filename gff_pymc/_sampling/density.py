@@ -1,5 +1,6 @@
 """A log density's graph as a function of points: on a tape if it fits one, and else compiled."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -7,8 +8,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from gff_pymc._compat import COMPILE_MODE
-from gff_pymc._models.backend import LOCK, Tensor, graph_replace, pm, pytensor, rewrite_graph
+from gff_pymc._models.backend import (
+    INTERPRETED,
+    LOCK,
+    Tensor,
+    graph_replace,
+    pm,
+    pytensor,
+    rewrite_graph,
+)
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.monte_carlo import finite_or_impossible
 from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.tape.record import record, walk
 
@@ -37,6 +47,21 @@ class Graph:
             compiled = _Compiled(self._function, data)
             compiled.with_gradient(probe)
         return compiled
+
+    def values(self, probe: Array) -> Callable[[Array], Array]:
+        """The density of a graph without data, for a few thousand points. Nothing is compiled."""
+        if tape := self.taped([], probe):
+            return tape
+        function = pm.compile([self._vector], self._output, mode=INTERPRETED)
+
+        def at(point: Array) -> float:
+            try:
+                with LOCK, np.errstate(all="ignore"):
+                    return float(function(point))
+            except ValueError:  # LAPACK's, at a matrix that is not positive definite
+                return np.nan
+
+        return lambda points: np.array([at(point) for point in points])
 
     def taped(self, data: list[Array], probe: Array) -> Density | None:
         """The tape, if there is one and it gives PyTensor's own value at the probe."""
@@ -76,7 +101,3 @@ class _Compiled:
         with LOCK:
             value, gradient = self.function(point, *self.data)
         return float(value), gradient
-
-
-def finite_or_impossible(log_densities: Array) -> Array:
-    return np.where(np.isfinite(log_densities), log_densities, -np.inf)

@@ -13,6 +13,7 @@ from gff_pymc._numerics.monte_carlo import folded, normal_scores, split_rhat, va
 from gff_pymc._version import __version__
 
 SAMPLERS = ("nuts", "metropolis", "exact")
+GIVEN = "given_by"  # the attribute that marks a user's own draws
 _MOST_RHAT = 1.01
 _LEAST_ESS = 400
 _MOST_DIVERGENT = 0.005
@@ -60,6 +61,8 @@ class Diagnostics:
         size = columns.shape[0] * columns.shape[1]
         if not columns.size or not np.isfinite(columns).all():
             return cls(np.inf, 0.0, divergences, size)
+        if len(columns) == 1:  # ArviZ has no R-hat for one chain, so its halves are compared.
+            columns = columns[0, : size - size % 2].reshape(2, size // 2, -1)
         data = xarray.Dataset({"x": (("chain", "draw", "column"), columns)})
         rhat, ess = arviz().rhat(data)["x"].values, arviz().ess(data)["x"].values
         return cls(float(rhat.max()), float(ess.min()), divergences, size)
@@ -115,6 +118,21 @@ class Draws:
     coords: dict[str, list[Any]] = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)  # ArviZ's, about the sampler
 
+    @classmethod
+    def of_model(
+        cls,
+        model: Any,
+        coords: dict[str, Any],
+        values: dict[str, Array],
+        stats: dict[str, Array],
+        attrs: dict[str, Any],
+    ) -> Self:
+        """Draws of a PyMC model, diagnosed, and labelled as in the model or by `coords`."""
+        diagnostics = Diagnostics.by_arviz(values, int(np.sum(stats.get("diverging", 0))))
+        dims = {n: list(d) for n, d in model.named_vars_to_dims.items() if n in values and all(d)}
+        labels = {name: list(c) for name, c in (model.coords | coords).items() if c is not None}
+        return cls(values, diagnostics, stats, dims, labels, attrs)
+
     def groups(self, features: tuple[str, ...]) -> dict[str, Any]:
         """ArviZ's groups, as xarray Datasets."""
         groups = {"posterior": self.dataset(self.values, features)}
@@ -140,10 +158,21 @@ class Draws:
         return self.dims.get(name) or [f"{name}_dim_{axis}" for axis in range(ndim)]
 
 
+def describe_sampler(sampler: str, background: Draws | None, specific: Draws | None = None) -> str:
+    """Our sampler, and the draws that a user made in its place."""
+    roles = {"background": background, "specific": None if specific is background else specific}
+    given = [
+        f"{role} draws ({draws.attrs['inference_library']})"
+        for role, draws in roles.items()
+        if draws and GIVEN in draws.attrs
+    ]
+    return f"your {' and '.join(given)}, otherwise {sampler}" if given else sampler
+
+
 @dataclass(frozen=True)
 class Run:
     """Draws, their unconstrained points (chain, draw, size), and the density of such points."""
 
     draws: Draws
     points: Array
-    log_density: Callable[[Array], Array]
+    log_density: Callable[[Array], Array]  # NaN may stand for -inf

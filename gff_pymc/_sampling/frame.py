@@ -47,9 +47,9 @@ class Frame:
     def around(self, points: Array) -> "Frame":
         """Standardised by draws (..., size), and kept regular by this frame's scale."""
         flat = points.reshape(-1, self.size)
-        white = self.coordinates(flat)
         if self.dense:
-            scale = self.scale @ np.linalg.cholesky(np.cov(white.T) + 1e-3 * np.eye(self.size))
+            covariance = np.cov(self.coordinates(flat).T) + 1e-3 * np.eye(self.size)
+            scale = self.scale @ np.linalg.cholesky(covariance)
         else:
-            scale = self.scale * np.sqrt(white.var(0) + 1e-3)
+            scale = np.sqrt(flat.var(0) + 1e-3 * self.scale**2)
         return Frame(self.density, flat.mean(0), scale)

@@ -11,7 +11,7 @@ from gff_pymc._sampling.density import Density
 from gff_pymc._sampling.frame import Frame
 
 _RIVAL = 8.0  # A mode within this many nats of the best keeps its chain.
-_STEP = 1e-4
+_STEP = 1e-5
 _REMEDY = "Check that its priors are proper and allow the data, and that its covariances are "
 _REMEDY += "positive definite."
 
@@ -67,11 +67,11 @@ def _climb(frame: Frame, start: Array) -> tuple[float, Array]:
 
 def _scale_at(frame: Frame, x: Array) -> Array:
     """A square root of the inverse Hessian, from differences of the gradient."""
+    here = frame.with_gradient(x)[1]
 
     def curvature(axis: int) -> Array:
         step = _STEP * (np.arange(frame.size) == axis)
-        change = frame.with_gradient(x - step)[1] - frame.with_gradient(x + step)[1]
-        return np.nan_to_num(change / (2 * _STEP), posinf=0, neginf=0)
+        return np.nan_to_num((here - frame.with_gradient(x + step)[1]) / _STEP, posinf=0, neginf=0)
 
     if not frame.dense:
         diagonal = np.array([curvature(axis)[axis] for axis in range(frame.size)])

@@ -22,7 +22,6 @@ _STATS = {
     "mean_tree_accept": "acceptance_rate",
     "accepted": "acceptance_rate",
 }
-Chain = tuple[Array, dict[str, Array]]  # draws (draw, size), and their statistics
 
 
 class _BlackBox(pytensor.graph.op.Op):
@@ -92,19 +91,19 @@ def chain(
     step: Any,
     start: Array,
     tune: int,
-    draws: int,
+    draws: Array,
     rng: np.random.Generator,
     tick: Callable[[], None],
-) -> Chain:
-    start_chain(step, rng, tune, draws)
-    point, points, stats = {"x": start}, [], []
-    for iteration in range(tune + draws):
-        if iteration == tune:
+) -> dict[str, Array]:
+    """Fill `draws` (draw, size), and return the sampler's statistics for them."""
+    start_chain(step, rng, tune, len(draws))
+    point, stats = {"x": start}, []
+    for iteration in range(-tune, len(draws)):
+        if iteration == 0:
             step.stop_tuning()
         point, (stat,) = step.step(point)
-        if iteration >= tune:
-            points.append(point["x"].copy())
+        if iteration >= 0:
+            draws[iteration] = point["x"]
             stats.append(stat)
         tick()
-    kept = {name: np.array([s[key] for s in stats]) for key, name in _STATS.items() if key in stat}
-    return np.array(points), kept
+    return {name: np.array([s[key] for s in stats]) for key, name in _STATS.items() if key in stat}

@@ -6,7 +6,6 @@ A target is prepared once, and serves any data.
 
 from collections import OrderedDict
 from collections.abc import Hashable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,22 +51,24 @@ class Target:
 
     def values(self, recipe: Recipe, points: Array) -> dict[str, Array]:
         """The model's named variables at unconstrained points (chain, draw, size)."""
-        flat = points.reshape(-1, len(self.start))
-        batch, outputs = self._batched
-        given = {self._data[name]: array for name, array in recipe.arrays.items()}
-        values = {}
-        for name, single, value in zip(
-            self._names, self._outputs, walk(outputs, given | {batch: flat}), strict=True
-        ):
-            shape = value.shape[value.ndim - single.ndim :]
-            value = np.broadcast_to(value, (len(flat), *shape))
-            values[name] = value.reshape(*points.shape[:2], *shape).astype(float)
-        return values
+        data = {self._data[name]: array for name, array in recipe.arrays.items()}
+        found = at_draws(self._outputs, {self._vector: points}, data)
+        return dict(zip(self._names, found, strict=True))
 
-    @cached_property
-    def _batched(self) -> tuple[Tensor, list[Tensor]]:
-        batch = pt.matrix("batch", shape=(None, len(self.start)))
-        return batch, vectorize_graph(self._outputs, {self._vector: batch})
+
+def at_draws(
+    graphs: list[Tensor], draws: dict[Tensor, Array], data: dict[Tensor, Array]
+) -> list[Array]:
+    """The graphs' values (chain, draw, ...), given such arrays for their variables."""
+    size = next(iter(draws.values())).shape[:2]
+    batches = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in draws}
+    given = {batches[v]: np.asarray(x, v.dtype).reshape(-1, *x.shape[2:]) for v, x in draws.items()}
+    values, found = [], walk(vectorize_graph(graphs, batches), data | given)
+    for graph, value in zip(graphs, map(np.asarray, found), strict=True):
+        shape = value.shape[value.ndim - graph.ndim :]
+        value = np.broadcast_to(value, (size[0] * size[1], *shape))
+        values.append(value.reshape(*size, *shape).astype(float))
+    return values
 
 
 def on_one_vector(

@@ -10,6 +10,7 @@ import numpy as np
 from gff_pymc._data.sample import Sample, matched
 from gff_pymc._guards.findings import texts
 from gff_pymc._methods.fit import Fit, Pairs
+from gff_pymc._methods.user_priors import UserFit
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._validation.refits import CLOSED_FORM
@@ -18,6 +19,7 @@ from gff_pymc._validation.tasks import Output, Runner
 _BLOCK_VALUES = 500_000  # matrix entries in one block of pairs
 _SOURCES_A_TASK = 160
 _CASES_A_TASK = 8
+_QUICK_CASES_A_TASK = 100
 UNUSABLE = "The specific cannot be used. "
 UNRELIABLE = "Unreliable: "
 
@@ -30,6 +32,7 @@ class Scores:
     note_codes: Array  # 0 for no note
     notes: list[str] = field(default_factory=lambda: [""])
     approximate_below: float | None = None  # a raw log10
+    mcse: Array | None = None  # in log10, where each pair was estimated on its own
 
     @classmethod
     def blank(cls, pairs: int) -> "Scores":
@@ -40,7 +43,9 @@ class Scores:
         whole = cls(np.concatenate([part.log10 for part in parts]), np.empty(0))
         whole.note_codes = np.concatenate([whole.codes(p.notes)[p.note_codes] for p in parts])
         screens = [p.approximate_below for p in parts if p.approximate_below is not None]
-        return replace(whole, approximate_below=max(screens, default=None))
+        errors = [p.mcse for p in parts if p.mcse is not None]
+        mcse = np.concatenate(errors) if len(errors) == len(parts) else None
+        return replace(whole, approximate_below=max(screens, default=None), mcse=mcse)
 
     @property
     def n_unreliable(self) -> int:
@@ -93,18 +98,30 @@ def score_pairs(
         outputs = runner.run(tasks, f"{doing} for {settings.label}", identity, threads)
         return {name: np.concatenate([output[name] for output in outputs]) for name in outputs[0]}
 
-    if sampled or not settings.has_closed_form or settings.estimator not in CLOSED_FORM:
-        cases = _slices(len(first), _CASES_A_TASK)
-        tasks = [partial(_cases, fit, summary[first[at]], others[second[at]]) for at in cases]
-        found = run(tasks, "Sampling pairs", False)
+    def with_errors(found: Output) -> Scores:
         scores.log10[usable] = fit.calibrated(found["log10"])
         scores.note_codes[usable] = scores.codes(found["note"])
-        return scores
+        mcse = np.full(len(scores.log10), np.nan)
+        mcse[usable] = found["mcse"] * (fit.calibration.slope if fit.calibration else 1)
+        return replace(scores, mcse=mcse)
+
+    if sampled or settings.estimator not in CLOSED_FORM:
+        cases = _slices(len(first), _CASES_A_TASK)
+        tasks = [partial(_cases, fit, summary[first[at]], others[second[at]]) for at in cases]
+        return with_errors(run(tasks, "Sampling pairs", False))
 
     # Threads start at once and share memory, but a compiled PyMC model serves only one.
     sources = _slices(len(others), _SOURCES_A_TASK)
     tasks = [partial(_denominators, fit, others[at], mend) for at in sources]
     below = run(tasks, "Scoring sources", fit.sampler == "exact")
+    if isinstance(fit, UserFit):
+        bare = replace(fit, draws=None)  # which is far less to send to each worker
+        tasks = [
+            partial(_quick, bare, summary[first[at]], others[second[at]], below, second[at])
+            for at in _slices(len(first), _QUICK_CASES_A_TASK)
+        ]
+        return with_errors(run(tasks, "Weighing pairs", False))
+
     tasks = [
         partial(
             _block, fit, Pairs(summary, others, first[at], second[at], below["value"], exact[at])
@@ -130,6 +147,7 @@ def _denominators(fit: Fit, unknowns: Summary, mend: bool) -> Output:
     estimates = fit.denominators(unknowns, mend)
     return {
         "value": np.array([estimate.value for estimate in estimates]),
+        "mcse": np.array([estimate.mcse for estimate in estimates]),
         "note": np.array([note_for(estimate.verdict("denominator")) for estimate in estimates]),
     }
 
@@ -139,11 +157,23 @@ def _block(fit: Fit, pairs: Pairs) -> Output:
     return {"log10": values / LOG_10, "screen": np.array([] if screen is None else [screen])}
 
 
+def _quick(fit: UserFit, specifics: Summary, unknowns: Summary, below: Output, at: Array) -> Output:
+    """Pairs whose denominators are at the places `at` of `below`."""
+    above = fit.quick_numerators(specifics, unknowns)
+    notes = [note_for(estimate.verdict("numerator")) for estimate in above]
+    return {
+        "log10": (np.array([estimate.value for estimate in above]) - below["value"][at]) / LOG_10,
+        "mcse": np.hypot([estimate.mcse for estimate in above], below["mcse"][at]) / LOG_10,
+        "note": np.where(below["note"][at] == "", notes, below["note"][at]),
+    }
+
+
 def _cases(fit: Fit, specifics: Summary, unknowns: Summary) -> Output:
     found = [
         fit.evidence(specifics[at], unknowns[at], fit.seed, None) for at in range(len(unknowns))
     ]
     return {
         "log10": np.array([evidence.log10 for evidence in found]),
+        "mcse": np.array([evidence.mcse for evidence in found]),
         "note": np.array([note_for(texts(evidence.problems)) for evidence in found]),
     }
