@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 # Many pairs are averaged over so many of the draws, and again over all where that is rough.
 _FIRST_DRAWS, _QUICK_DRAWS = 256, 128
 _WANTED_MCSE = 0.05  # in log10. A case whose average has a larger error is bridged.
+_MOST_STEPPED = 400  # sources times features
 
 
 class SharedFit(Fit):
@@ -65,6 +66,12 @@ class SharedFit(Fit):
         self.refuse_draws(idata)
         density, sampling = self.density, self.settings.sampling
         rng = stream(self.seed, "background")
+        size = density.background.mean.size
+        if self.sampler == "metropolis" and sampling.draws is None and size > _MOST_STEPPED:
+            raise InputError(
+                f"Metropolis moves this background's {size:,} source means one at a time, which "
+                "is far too slow. Use the sampler exact or nuts, or set draws to run it anyway."
+            )
         if self.sampler != "exact":
             recipe = self.background_recipe(None, record=False)
             draws = shared_draws.by_pymc(recipe, sampling, rng, self.progress)
