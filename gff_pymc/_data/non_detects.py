@@ -21,9 +21,12 @@ class Limits:
     floors: Array  # Values up to this are non-detects. It is -inf without a floor cluster.
     substitutes: Array  # for a non-detect whose file states no limit
     logged: bool  # whether the values were logs as given
+    spreads: Array  # the usual sd of a fragment's prepared spots; infinite if it is not known
 
     def columns(self, columns: list[int]) -> "Limits":
-        return Limits(self.floors[columns], self.substitutes[columns], self.logged)
+        return Limits(
+            self.floors[columns], self.substitutes[columns], self.logged, self.spreads[columns]
+        )
 
 
 def learn_limits(spots: Spots) -> Limits:
@@ -36,7 +39,12 @@ def learn_limits(spots: Spots) -> Limits:
         np.quantile(column[kept], 0.01) if kept.any() else 1.0
         for column, kept in zip(values.T, detected.T, strict=True)
     ]
-    return Limits(floors, _usual(_from_stated(spots, logged), np.array(lowest)), logged)
+    return Limits(
+        floors,
+        _usual(_from_stated(spots, logged), np.array(lowest)),
+        logged,
+        np.full(len(floors), np.inf),
+    )
 
 
 def substitute(spots: Spots, limits: Limits | None) -> tuple[Array, Array]:

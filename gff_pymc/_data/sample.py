@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._data import fragments
 from gff_pymc._data.names import feature_key, label_text
 from gff_pymc._data.non_detects import Limits, learn_limits, substitute
 from gff_pymc._data.preparation import Preparation
@@ -101,11 +102,9 @@ class Sample:
     def values(self) -> Array:
         if not self.averaged:
             return self.prepared
-        # Measuring from a fragment's first spot keeps the means of equal values exactly equal.
-        first = self.prepared[self._first]
-        gaps = self.prepared - first[self.replicate_of]
-        sums = np.column_stack([np.bincount(self.replicate_of, column) for column in gaps.T])
-        return first + sums / self.spot_counts[:, None]
+        if self.limits:
+            return fragments.robust_means(self.prepared, self.replicate_of, self.limits.spreads)
+        return fragments.means(self.prepared, self.replicate_of)
 
     @cached_property
     def sources(self) -> Array:
@@ -198,10 +197,14 @@ class Sample:
 def prepare(spots: Spots, limits: Limits | None = None) -> Sample:
     """Apply the spots' own preparation. Limits that it needs are learnt unless they are given."""
     preparation = spots.origin.preparation
-    if preparation.non_detects and limits is None:
+    is_learnt = preparation.non_detects and limits is None
+    if is_learnt:
         limits = learn_limits(spots)
     values, replaced = substitute(spots, limits)
     sample = Sample(_cut(spots), _TRANSFORMS[preparation.transform](values), replaced, limits)
+    if is_learnt and limits and sample.fragment_of is not None:
+        spreads = fragments.usual_spreads(sample.prepared, sample.fragment_of)
+        sample = replace(sample, limits=replace(limits, spreads=spreads))
     repeated = sample.n_fragments is not None and sample.n_fragments < len(spots)
     return replace(sample, averaged=repeated and not preparation.ignores_fragments)
 
@@ -220,8 +223,8 @@ def _cut(spots: Spots) -> Spots:
             "`fragment`."
         )
         origin = replace(origin, warnings=(*origin.warnings, warning))
-    fragments = (positions(codes) // size + 1).astype(str).astype(object)
-    return replace(spots, fragments=fragments, origin=origin)
+    numbers = (positions(codes) // size + 1).astype(str).astype(object)
+    return replace(spots, fragments=numbers, origin=origin)
 
 
 def matched(sample: Sample, background: Sample) -> Sample:

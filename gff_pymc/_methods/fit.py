@@ -44,6 +44,7 @@ class Settings:
     symbol: ClassVar[str]  # for its value
     fit_type: ClassVar[type["Fit"]]
     estimators: ClassVar[tuple[str, ...]] = ("auto", "average", "bridge", "exact", "appendix")
+    default_sampler: ClassVar[str] = "nuts"
     own_covariance: ClassVar[bool] = False  # whether the specific alone must fix its covariance
     full_rank: ClassVar[bool] = True  # whether the background's covariances are not shrunk
 
@@ -124,7 +125,7 @@ class Settings:
         idata: Any = None,
         brief: bool = False,
     ) -> "Fit":
-        settings = self.with_sampler(self.sampling.sampler or "nuts")
+        settings = self.with_sampler(self.sampling.sampler or self.default_sampler)
         fit = replace(settings.on(background), seed=seed, progress=progress, brief=brief)
         return fit.learn(idata)
 

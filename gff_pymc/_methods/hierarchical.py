@@ -1,7 +1,7 @@
 """The hierarchical method: every feature, with each source's spread learnt from the background."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,10 +13,11 @@ from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.evidence import Evidence
 from gff_pymc._methods.fit import Fit, Pairs, Settings, stream
 from gff_pymc._methods.given import adopted_background
-from gff_pymc._numerics.densities import log_scatter_marginal, mean_likelihood
+from gff_pymc._numerics.densities import log_scatter_marginal
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.source_density import SourceDensity, learn_source_density
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._numerics.views import View, telling_directions
 from gff_pymc._numerics.within_law import WithinLaw, learn_within_law, undo_rounding
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 
 _SCREEN = -4.0  # the log10 below which validation may approximate
+_ASTRAY = 0.1  # with non-detects: the chance that one feature of a true match says nothing
 
 
 class HierarchicalFit(Fit):
@@ -39,6 +41,15 @@ class HierarchicalFit(Fit):
         }
         return SourceDensity(**arrays, broad_weight=float(self.learnt["broad_weight"]))
 
+    @cached_property
+    def view(self) -> View:
+        every = np.eye(len(self.background.features))
+        return View(self.learnt.get("directions", every), self.density)
+
+    @property
+    def _has_non_detects(self) -> bool:
+        return self.background.limits is not None and bool(self.background.replaced.any())
+
     def _sources(self) -> Summary:
         return undo_rounding(self.background.values, self.background.codes)
 
@@ -53,8 +64,13 @@ class HierarchicalFit(Fit):
             raise InputError("For hierarchical, the estimator average needs nuts or metropolis.")
         sources = self._sources()
         law = learn_within_law(sources[sources.count > 1])
-        noise = law.scale / law.dof * np.mean(1 / sources.count)
-        learnt = vars(law) | vars(learn_source_density(sources.mean, noise))
+        rows = None
+        if self.background.averaged and not self._has_non_detects:
+            rows = telling_directions(sources)
+        rows = np.eye(sources.p) if rows is None else rows
+        noise = rows @ law.scale @ rows.T / law.dof * np.mean(1 / sources.count)
+        density = learn_source_density(sources.mean @ rows.T, noise)
+        learnt = vars(law) | vars(density) | {"directions": rows}
         fit = replace(self, learnt={name: np.asarray(value) for name, value in learnt.items()})
         if idata is not None:
             return replace(fit, draws=adopted_background(fit, fit.recipe(), idata))
@@ -66,23 +82,39 @@ class HierarchicalFit(Fit):
         run = sample(fit.recipe(), sampling, rng, "learnt law", self.progress, 2)
         return replace(fit, draws=run.draws)
 
-    def _marginal_under(self, samples: Summary, dof: Array | float, scale: Array) -> Array:
-        t_scale, t_dof = mean_likelihood(samples, dof, scale)
-        points = np.broadcast_to(samples.mean, t_scale.shape[:-1])
-        convolved = self.density.log_convolved(points, t_scale, t_dof)
-        return log_scatter_marginal(samples, dof, scale) + convolved
-
     def log_marginal(self, samples: Summary) -> Array:
-        return self._marginal_under(samples, self.law.dof, self.law.scale)
+        return self.view.log_marginal(samples, self.law.dof, self.law.scale)
 
     def log_ratios(self, pairs: Pairs) -> tuple[Array, float | None]:
-        """Screen with g taken as flat across the mean's likelihood, then redo all that matter."""
-        pooled, offsets = pairs.pooled, pairs.offsets(self.log_marginal)
-        ratios = log_scatter_marginal(pooled, self.law.dof, self.law.scale) - offsets
-        ratios += self.density.log_density(pooled.mean)
+        ratios, is_exact = self._screened(self.view, pairs)
+        ratios, rest_is_exact = self._tolerant(ratios, pairs)
+        return ratios, None if is_exact and rest_is_exact else _SCREEN
+
+    def _screened(self, view: View, pairs: Pairs) -> tuple[Array, bool]:
+        """Rough values, of which all that matter are redone, and whether that was all of them."""
+        marginal = partial(view.log_marginal, dof=self.law.dof, scale=self.law.scale)
+        pooled, offsets = pairs.pooled, pairs.offsets(marginal)
+        ratios = view.rough_log_marginal(pooled, self.law.dof, self.law.scale) - offsets
         close = (ratios > _SCREEN * LOG_10) | pairs.exact
-        ratios[close] = self.log_marginal(pooled[close]) - offsets[close]
-        return ratios, None if close.all() else _SCREEN
+        ratios[close] = marginal(pooled[close]) - offsets[close]
+        return ratios, bool(close.all())
+
+    def _tolerant(self, ratios: Array, pairs: Pairs) -> tuple[Array, bool]:
+        """Near detection limits, no single feature may decide: mix in the ratios without each."""
+        p = pairs.unknowns.p
+        if not self._has_non_detects or p < 2:
+            return ratios, True
+        ratios, is_exact = ratios + np.log1p(-_ASTRAY), True
+        used, second = np.unique(pairs.second, return_inverse=True)
+        for view in map(self.view.without, range(p)):
+            below = view.log_marginal(pairs.unknowns[used], self.law.dof, self.law.scale)
+            own = replace(pairs, unknowns=pairs.unknowns[used], second=second, denominators=below)
+            without, exact = self._screened(view, own)
+            ratios, is_exact = (
+                np.logaddexp(ratios, without + np.log(_ASTRAY / p)),
+                is_exact and exact,
+            )
+        return ratios, is_exact
 
     def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
         return [Estimate(value) for value in self.log_marginal(unknowns)]
@@ -93,6 +125,13 @@ class HierarchicalFit(Fit):
                 "The hierarchical method integrates the specific's parameters out, so a case "
                 "takes no draws. Pass those of gff.models.hierarchical to fit."
             )
+        found, only = self._in_full(specific, unknown), np.zeros(1, int)
+        below = np.array([found.denominator.value])
+        pair = Pairs(specific[None], unknown[None], only, only, below, only == 0)
+        ratio = self._tolerant(found.numerator.value - below, pair)[0]
+        return replace(found, numerator=replace(found.numerator, value=float((ratio + below)[0])))
+
+    def _in_full(self, specific: Summary, unknown: Summary) -> Evidence:
         samples = specific[None].append(unknown).append(specific.pool(unknown))
         alone, other, pooled = self.log_marginal(samples)
         numerator, denominator = Estimate(pooled - alone), Estimate(other)
@@ -101,12 +140,14 @@ class HierarchicalFit(Fit):
 
         runs = {"learnt law": self.draws.diagnostics}
         dof, scale = self.draws.values["dof"], self.draws.values["scale"]
-        scatters = [log_scatter_marginal(samples[at], dof, scale) for at in range(3)]
+        scatters = [
+            log_scatter_marginal(*self.view.seen(samples[at], dof, scale)) for at in range(3)
+        ]
         law_sd = float(np.std(scatters[2] - scatters[0] - scatters[1]))
         if self.settings.estimator == "average":
             laws = dof.ravel(), scale.reshape(-1, *scale.shape[2:])
             alone, other, pooled = (
-                self._marginal_under(samples[at], *laws).reshape(dof.shape) for at in range(3)
+                self.view.log_marginal(samples[at], *laws).reshape(dof.shape) for at in range(3)
             )
             # The specific's marginal cancels from the ratio, and its error with it.
             given = Estimate(average(alone).value)

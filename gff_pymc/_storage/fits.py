@@ -135,7 +135,9 @@ def _background(header: dict[str, Any], groups: container.Groups) -> Sample:
         arrays.get("standard"),
     )
     if stored := groups.get("limits"):
-        limits = Limits(stored["floors"], stored["substitutes"], bool(stored["logged"]))
+        limits = Limits(
+            stored["floors"], stored["substitutes"], bool(stored["logged"]), stored["spreads"]
+        )
     return Sample(spots, arrays["prepared"], arrays["replaced"], limits, header["averaged"])
 
 
