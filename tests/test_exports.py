@@ -285,6 +285,14 @@ OF_ISOTOPES = {
     @3Glass,Q1,Concentration,JM,$T,$S
     @4Glass,Q1,Concentration,JM,$T,$S
     """,
+    "spaces after the commas, and names after a span": """
+    Ti49, , Sr88, , ,
+    Conc., RSD, Conc., RSD, Level, Sample Name
+    @1$T, 1, $S, 2, , K - 1
+    @2$T, 1, $S, 2, , K - 2
+    @3$T, 1, $S, 2, , Q1 - 1
+    @4$T, 1, $S, 2, , Q1 - 2
+    """,
     "long": """
     Sample Name,Analyte,Intensity,Concentration,Error1s,Unit
     @1K_1,49Ti,900,$T,1,ppm
@@ -419,6 +427,7 @@ def test_a_doubt_is_told(save, text, warning):
         ("source,element,value,unit\nK,Ti49,150,ppm\nK,Ti49,9,ppb", "units of Ti49 differ"),
         ("Sample,56 Fe [ He ],56 Fe [ H2 ]\nK,1,2", "Fe56 appears twice"),
         ("statistic,sample,filter,Ti49\nmean,K,a,1\nmean,K,b,2", "under the filters a, b"),
+        ("statistic,sample,Ti49\nmean,K,150\niqr,K,2", "statistic 'iqr'"),
         (named("NIST612_1", "NIST612_2"), "No row.*--keep-standards"),
         (named("K", "", "Q1", ""), "row 3.*label is blank"),
         ("source,Ti49,Sr88\nK,1,2\nQ,,\nK,2,3", "row 3.*missing"),

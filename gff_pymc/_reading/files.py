@@ -178,7 +178,8 @@ def _find_separator(lines: list[str]) -> str:
         if separator == "," and all(looks_numeric(",".join(row)) for row in rows if len(row) > 1):
             named = [row for row in rows if len(row) > 1 and not looks_numeric(row[0])]
             return sum(map(len, rows)) if named else 0
-        return sum(looks_numeric(cell) for row in rows for cell in row)
+        # Split at spaces, a list such as `1.5, 2.5` leaves a comma on each number.
+        return sum(looks_numeric(cell) and cell[-1] != "," for row in rows for cell in row)
 
     scores = {separator: numbers(separator) for separator in "\t;|, "}
     best = max("\t;|,", key=scores.__getitem__)

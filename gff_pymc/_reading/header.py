@@ -172,7 +172,7 @@ def join_header(sheet: Sheet, at: int) -> Header:
     for head, *others in zip_longest(main, *upper, *lower, fillvalue=""):
         above, below = others[: len(upper)], [c for c in others[len(upper) :] if c.strip("-–")]
         if not head and (headings.parse(spanning).analyte or any(map(headings.qualifier, below))):
-            head = spanning if below else ""
+            head = spanning if below and not _heads_labels(" ".join(below)) else ""
         spanning = head
         if headings.parse(head).analyte:
             below = [cell for cell in below if not headings.parse(cell).is_measured]
@@ -198,8 +198,12 @@ def _label_heading(head: str, below: str) -> str:
         return head
     if headings.sample_rank(f"{head} {below}") is not None:
         return f"{head} {below}"
-    is_heading = names.is_identifier(below) or is_flag(below) or heads_kinds(below)
-    return below if is_heading or headings.sample_rank(below) is not None else head
+    return below if _heads_labels(below) else head
+
+
+def _heads_labels(text: str) -> bool:
+    is_named = names.is_identifier(text) or headings.sample_rank(text) is not None
+    return (is_named and not headings.qualifier(text)) or is_flag(text) or heads_kinds(text)
 
 
 def _is_label(head: str, first: str) -> bool:

@@ -1,5 +1,6 @@
 """latools writes a row for each statistic, sample and ablation."""
 
+import re
 from dataclasses import replace
 
 from gff_pymc._errors import InputError, listing
@@ -9,6 +10,7 @@ from gff_pymc._reading.grid import read_tables
 from gff_pymc._reading.table import Table, filled_down
 
 NAME = "latools"
+_STATISTIC = re.compile(r"(?i)(H15_)?(mean|median|std|sd|se|ci95(_\w+)?)")
 _INDEX = ["statistic", "sample"]
 
 
@@ -31,5 +33,12 @@ def _indexed(table: Table) -> Table:
                 f"{table.name} is ambiguous: it has each spot under the filters "
                 f"{listing(filters, 5)}. Export one."
             )
+    if odd := [
+        own for own in dict.fromkeys(table.text(0)) if own and not _STATISTIC.fullmatch(own)
+    ]:
+        raise InputError(
+            f"{table.name} is ambiguous: its statistic {listing(map(repr, odd), 3)} may be a "
+            "value or an error. Keep the rows of values alone, and call their statistic 'mean'."
+        )
     index = [filled_down(table.text(column)) for column in (0, 1)]
     return replace(table, columns=[*index, *table.columns[2:]])
