@@ -1,4 +1,7 @@
-"""How often the GFF's 95% intervals cover μ, BB′ and CC′, on data from their own equations."""
+"""How often the GFF's 95% intervals cover μ, BB′ and CC′, on data from their own equations.
+
+Arguments: the number of backgrounds, and then `shared` for the shared spread.
+"""
 
 import sys
 
@@ -45,7 +48,7 @@ def main() -> None:
         "shared, ν learnt": gff.GFF(**fast),
     }
     for name, method in methods.items():
-        if sys.argv[2:] and not name.startswith(sys.argv[2]):
+        if name.startswith("shared") != (sys.argv[2:] == ["shared"]):
             continue
         sets = (simulate(np.random.default_rng(s), "shared" in name) for s in range(repeats))
         rates = np.mean([covers(method.fit(data, seed=s)) for s, data in enumerate(sets)], 0)

@@ -1,10 +1,15 @@
 """The GFF with a shared spread, as users meet it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import case, unbalanced
 
 import gff_pymc as gff
+from gff_pymc._compat import inference_data
+from gff_pymc._sampling.chains import sample
+from gff_pymc._sampling.draws import Sampling
 
 # log10 values of NFI specifics 1 to 3 against unknowns 1 to 3, from a separate implementation.
 TWO = [[2.42, -4.92, -4.99], [-4.26, 1.72, 1.65], [-4.14, 2.31, 2.27]]
@@ -36,10 +41,26 @@ def test_nfi_values_match_the_reference(nfi_folder, features, dof, table, error)
 def test_a_bridge_agrees_with_the_average(glass, fitted):
     pair = case(glass, 1, 2)
     plain = fitted.compare(*pair, no_range=True)
-    method = shared(glass.background, spread_dof=12, estimator="bridge")
+    method = shared(glass.background, spread_dof=12, estimator="bridge", draws=200)
     bridged = method.compare(*pair, no_range=True)
     assert (plain.estimator, bridged.estimator) == ("average", "bridge")
     assert bridged.log10 == pytest.approx(plain.log10, abs=4 * np.hypot(plain.mcse, bridged.mcse))
+
+
+@pytest.mark.slow_builtin
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::gff_pymc.UnreliableWarning")
+def test_a_users_own_draws_give_the_fast_samplers_value():
+    background = unbalanced(1, np.random.default_rng(0), sources=20)
+    method, rows = shared(background, spread_dof=6, draws=200), background.values[:1]
+    # The public model with its free variables, as pm.sample gives them but with no compiling.
+    recipe = replace(method._fit.background_recipe(None), key="shared and free", keep_free=True)
+    run = sample(recipe, Sampling("nuts", 200), np.random.default_rng(1), "", False)
+    idata = inference_data(run.draws.groups(background.features))
+    given = gff.GFF(spread="shared", spread_dof=6).fit(background, idata=idata)
+    own, fast = (each.compare(rows, rows + 0.5, no_range=True) for each in (given, method))
+    assert own.log10 == pytest.approx(fast.log10, abs=4 * np.hypot(own.mcse, fast.mcse))
+    with pytest.raises(gff.InputError, match="are not of this method"):
+        gff.GFF(spread="shared", spread_dof=60).fit(background, idata=idata)
 
 
 def test_validation_gives_the_values_of_cases(glass, fitted):
@@ -61,8 +82,8 @@ def test_a_stored_fit_gives_the_same_value(glass, fitted, tmp_path):
 
 
 def test_one_row_against_one_on_an_unbalanced_background():
-    background = unbalanced(3, np.random.default_rng(0), sources=60, between=10)
-    method, row = shared(background), background.values.mean(0, keepdims=True)
+    background = unbalanced(3, np.random.default_rng(0), sources=64, between=10)
+    method, row = shared(background, draws=700), background.values.mean(0, keepdims=True)
     near, far = (method.compare(row, row + gap, no_range=True) for gap in (0.1, 8))
     assert near.reliable
     assert near.log10 > 1 > -1 > far.log10

@@ -10,7 +10,7 @@ from gff_pymc._marginal.average import average
 from gff_pymc._marginal.bridge import bridge
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.fit import Pairs
-from gff_pymc._methods.shared_draws import WARM_UP, gibbs_length
+from gff_pymc._methods.shared_draws import WARM_UP
 from gff_pymc._numerics.linalg import LOG_10, Array, gram
 from gff_pymc._numerics.random import inverse_wishart_factor, normal
 from gff_pymc._numerics.shared_denominator import Population
@@ -22,7 +22,8 @@ from gff_pymc._numerics.shared_tilt import Tilt
 from gff_pymc._numerics.summary import Summary
 
 _RUNG = 2.0  # the standard deviation of the log ratio between neighbouring densities
-_MOST_RUNGS = 12
+_SETTLED = 0.5  # the same, at the last rung
+_MOST_RUNGS = 16
 _RUNG_DRAWS = 250  # for each chain
 _LEAST_TERMS = 50  # A pair's average is rough if it effectively rests on fewer.
 _EXCLUDED = -10 * LOG_10  # Below this, a rough value for different sources is left so.
@@ -90,15 +91,16 @@ def bridged(
     The fast sampler's density is tilted by the terms' `tangent` in Ψ, a rung at a time, and each
     rung is bridged to the one before. On the last, what is left of the terms varies little.
     """
-    chains, power, steps = Chains(density, 4, rng), 0.0, list[Estimate]()
-    tilt = Tilt(0, np.zeros_like(density.typical))
-    while power < 1:
-        whole = tangent(draws.scales.mean((0, 1)))
-        spread = max(whole.log_factor(draws.scales).std(), _RUNG)
-        power = min(1, power + max(_RUNG / spread, (1 - power) / (_MOST_RUNGS - len(steps))))
-        change, tilt = whole**power - tilt, whole**power
+    chains, steps, is_last = Chains(density, 4, rng), list[Estimate](), False
+    tilt, last_length = Tilt(0, np.zeros_like(density.typical)), 2 * draws.shape[1]
+    while not is_last:
+        # The tangent moves with the draws, so the rungs go on until it has settled.
+        gap, left = tangent(draws.scales.mean((0, 1))) - tilt, _MOST_RUNGS - len(steps)
+        spread = gap.log_factor(draws.scales).std()
+        change = gap * max(_RUNG / max(spread, _RUNG), 1 / left)
+        tilt, is_last = tilt + change, spread < _SETTLED or left == 1
         chains.tilt(tilt)
-        length = _RUNG_DRAWS if power < 1 else 2 * gibbs_length(density)
+        length = last_length if is_last else _RUNG_DRAWS
         before, draws = draws, replace(draws, values=chains.draw(length, WARM_UP))
         steps.append(bridge(change.log_factor(before.scales), change.log_factor(draws.scales)))
     rest = average(terms(draws) - tilt.log_factor(draws.scales))

@@ -22,7 +22,7 @@ _DIMS = {"weighted_mean": ["feature"], "weighted_covariance": ["feature", "other
 _NUTS_TUNE = 90
 
 
-def gibbs_length(density: SharedDensity) -> int:
+def _gibbs_length(density: SharedDensity) -> int:
     """Draws for each chain. With few sources to a feature, terms vary more and mix less well."""
     n, p = density.background.mean.shape
     return 500 if n >= 20 * p else 1000
@@ -30,7 +30,7 @@ def gibbs_length(density: SharedDensity) -> int:
 
 def by_gibbs(density: SharedDensity, sampling: Sampling, rng: Generator, progress: bool) -> Draws:
     """Default chains that fail their diagnostics run on, to up to eight times their length."""
-    chains, length = Chains(density, sampling.chains, rng), sampling.draws or gibbs_length(density)
+    chains, length = Chains(density, sampling.chains, rng), sampling.draws or _gibbs_length(density)
     with progress_bar("Sampling the background", None, progress):
         draws = _diagnosed(chains.draw(length, WARM_UP if sampling.tune is None else sampling.tune))
         for thin in () if sampling.draws else (1, 2, 4):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
 from gff_pymc._guards.findings import Finding, refusal
 from gff_pymc._marginal.average import average
@@ -15,6 +16,7 @@ from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods import shared_draws
 from gff_pymc._methods.evidence import Evidence
 from gff_pymc._methods.fit import Fit, Pairs, Settings, stream
+from gff_pymc._methods.given import adopted_background
 from gff_pymc._methods.shared_averages import Averages, bridged, pair_values
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.shared_density import SharedDensity
@@ -63,10 +65,20 @@ class SharedFit(Fit):
         return shared_spread.background(data.features, data.labels, self.density, record)
 
     def learn(self, idata: Any) -> Self:
-        self.refuse_draws(idata)
-        density, sampling = self.density, self.settings.sampling
-        rng = stream(self.seed, "background")
-        size = density.background.mean.size
+        density = self.density
+        if idata is None:
+            draws = self._sample(stream(self.seed, "background"))
+        else:
+            draws = adopted_background(self, self.background_recipe(None), idata)
+            draws = replace(draws, values={n: draws.values[n] for n in shared_draws.PARAMETERS})
+        return replace(
+            self,
+            draws=replace(draws, attrs=draws.attrs | {"spread_dof": density.dof}),
+            learnt={"dof": np.array(density.dof), "typical": density.typical},
+        )
+
+    def _sample(self, rng: np.random.Generator) -> Draws:
+        sampling, size = self.settings.sampling, self.density.background.mean.size
         if self.sampler == "metropolis" and sampling.draws is None and size > _MOST_STEPPED:
             raise InputError(
                 f"Metropolis moves this background's {size:,} source means one at a time, which "
@@ -74,16 +86,10 @@ class SharedFit(Fit):
             )
         if self.sampler != "exact":
             recipe = self.background_recipe(None, record=False)
-            draws = shared_draws.by_pymc(recipe, sampling, rng, self.progress)
-        elif self.brief and sampling.draws is None:
-            draws = shared_draws.briefly(density, rng)
-        else:
-            draws = shared_draws.by_gibbs(density, sampling, rng, self.progress)
-        return replace(
-            self,
-            draws=replace(draws, attrs=draws.attrs | {"spread_dof": density.dof}),
-            learnt={"dof": np.array(density.dof), "typical": density.typical},
-        )
+            return shared_draws.by_pymc(recipe, sampling, rng, self.progress)
+        if self.brief and sampling.draws is None:
+            return shared_draws.briefly(self.density, rng)
+        return shared_draws.by_gibbs(self.density, sampling, rng, self.progress)
 
     @property
     def _draws(self) -> Draws:
@@ -165,6 +171,7 @@ class SharedSettings(Settings):
     symbol = "GFF"
     fit_type = SharedFit
     estimators = ("auto", "average", "bridge")
+    default_sampler = "exact"  # It draws from the same density in a twentieth of NUTS's time.
 
     tau: float = 5.0
     spread_dof: float | None = None
@@ -185,6 +192,18 @@ class SharedSettings(Settings):
         words += [f"tau{self.tau:g}"] if self.tau != 5 else []
         words += [f"dof{self.spread_dof:g}"] if self.spread_dof else []
         return "-".join(words)
+
+    def fit(
+        self,
+        background: Sample,
+        seed: int,
+        progress: bool = False,
+        idata: Any = None,
+        brief: bool = False,
+    ) -> Fit:
+        """A user's own draws are of the PyMC model, so they never count as the fast sampler's."""
+        own = self if idata is None else self.with_sampler(self.sampling.sampler or "nuts")
+        return Settings.fit(own, background, seed, progress, idata, brief)
 
 
 def checked_dof(name: str, value: Any, above: float) -> float:

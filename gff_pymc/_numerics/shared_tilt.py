@@ -11,7 +11,10 @@ from gff_pymc._numerics.summary import Summary
 
 @dataclass(frozen=True)
 class Tilt:
-    """The factor |Ψ|^(-rows/2) exp(-tr(Ψ⁻¹ scatter)/2), which is conjugate in the fast sampler."""
+    """The factor |Ψ|^(-rows/2) exp(-tr(Ψ⁻¹ scatter)/2), which is conjugate in the fast sampler.
+
+    Arithmetic acts on its log.
+    """
 
     rows: float
     scatter: Array
@@ -23,11 +26,14 @@ class Tilt:
         pull = scale @ np.linalg.solve(scale + source.scatter, source.scatter)
         return cls(rows, (dof + rows) * (pull + pull.T) / 2)
 
+    def __add__(self, other: "Tilt") -> "Tilt":
+        return Tilt(self.rows + other.rows, self.scatter + other.scatter)
+
     def __sub__(self, other: "Tilt") -> "Tilt":
         return Tilt(self.rows - other.rows, self.scatter - other.scatter)
 
-    def __pow__(self, power: float) -> "Tilt":
-        return Tilt(power * self.rows, power * self.scatter)
+    def __mul__(self, share: float) -> "Tilt":
+        return Tilt(share * self.rows, share * self.scatter)
 
     def log_factor(self, scale: Array) -> Array:
         """At draws (..., p, p) of Ψ."""
