@@ -41,7 +41,7 @@ def test_nfi_values_match_the_reference(nfi_folder, features, dof, table, error)
 def test_a_bridge_agrees_with_the_average(glass, fitted):
     pair = case(glass, 1, 2)
     plain = fitted.compare(*pair, no_range=True)
-    method = shared(glass.background, spread_dof=12, estimator="bridge", draws=200)
+    method = shared(glass.background, spread_dof=12, estimator="bridge", draws=500)
     bridged = method.compare(*pair, no_range=True)
     assert (plain.estimator, bridged.estimator) == ("average", "bridge")
     assert bridged.log10 == pytest.approx(plain.log10, abs=4 * np.hypot(plain.mcse, bridged.mcse))

@@ -96,7 +96,7 @@ def bridged(
     while not is_last:
         # The tangent moves with the draws, so the rungs go on until it has settled.
         gap, left = tangent(draws.scales.mean((0, 1))) - tilt, _MOST_RUNGS - len(steps)
-        spread = gap.log_factor(draws.scales).std()
+        spread = float(gap.log_factor(draws.scales).std())
         change = gap * max(_RUNG / max(spread, _RUNG), 1 / left)
         tilt, is_last = tilt + change, spread < _SETTLED or left == 1
         chains.tilt(tilt)
