@@ -245,6 +245,7 @@ def test_identifiers_are_never_features(read):
         ("Pb208 SE", None),
         ("Pb208 (2SD)", None),
         ("V1", None),
+        pytest.param("Pb" + "9" * 5000, None, id="endless"),
         ("Pb208/Pb206", None),
     ],
 )

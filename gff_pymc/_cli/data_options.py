@@ -39,6 +39,7 @@ class DataOptions:
             "--keep-standards",
             help="Read blanks and reference materials as samples.",
             rich_help_panel="Data",
+            metavar="",
         ),
     ] = False
     transform: Annotated[Text, option("Take logs (default: none).", "Data", "none|log10|ln")] = None

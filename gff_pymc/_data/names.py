@@ -70,7 +70,7 @@ def isotope(name: str) -> str | None:
     words = [word for word in re.findall(r"[^\W\d_]+|\d+", text) if word != "m"]
     for first, word in enumerate(words):
         rest = words[:first] + words[first + 1 :]
-        masses = [int(other) for other in rest if other.isdecimal()]
+        masses = [int(other) for other in rest if other.isdecimal() and len(other) < 100]
         units = "".join(other for other in rest if not other.isdecimal())
         if word not in _NUMBERS or len(masses) != 1 or not re.fullmatch(f"({_UNIT})*", units):
             continue

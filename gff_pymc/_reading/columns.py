@@ -177,9 +177,10 @@ def _is_standard_input(part: Part, column: int, others: list[headings.Heading]) 
     if not heading.is_measured or 2 * sum(h.is_isotope for h in others) <= len(others):
         return False
     is_oxide = "O" in (heading.analyte or "")[1:]
+    if not (is_oxide or (heading.element in ("Si", "Ca") and part.by != "labels")):
+        return False
     labels, codes = factorise(part.sources[part.rows].tolist())
-    is_usual = heading.element in ("Si", "Ca") and len(codes) - len(labels) > 1
-    if not (is_oxide or (is_usual and part.by != "labels")):
+    if not is_oxide and len(codes) - len(labels) < 2:
         return False
     cells = part.table.columns[column][part.rows].tolist()
     values = np.array([numbers.to_number(str(cell).replace(",", "."), ".") for cell in cells])

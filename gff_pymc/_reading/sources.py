@@ -112,14 +112,14 @@ def _split_names(parts: list[Part], name: str, found: Findings) -> None:
             groups.setdefault(stem, {})[own] = number
     if not any(len(group) > 1 or stem in counts for stem, group in groups.items()):
         groups = {}
-    apart, doubtful = [], []
+    apart, doubtful, total = [], [], counts.total()
     for stem, group in groups.items():
         once = sum(counts[own] == 1 for own in group)
         if 2 * once < sum(counts[own] for own in group) or stem in numbered_twice:
             apart += list(group) if len(group) > 1 else []
             continue
         labels |= dict.fromkeys(group, stem)
-        is_scattered = max(group.values()) - min(group.values()) > 3 * counts.total()
+        is_scattered = max(group.values()) - min(group.values()) > 3 * total
         if len(group) > 1 and (once < len(group) or is_scattered or _OBJECT.fullmatch(stem)):
             doubtful += list(group)
     for part in parts:
