@@ -52,3 +52,15 @@ def assert_same_law(draws, others):
 
 def rows_of(data, rows):
     return gff.Measurements(data.values[rows], data.features, data.sources[rows])
+
+
+def laboratory(sources, seed, fragments=5, fragment_sd=0.015):
+    """Synthetic concentrations of four elements, with four spots to a fragment."""
+    rng = np.random.default_rng(seed)
+    logs = rng.normal(1.5, 0.3, (sources, 1, 1, 4))
+    logs = rng.normal(
+        rng.normal(logs, fragment_sd, (sources, fragments, 1, 4)), 0.005, (sources, fragments, 4, 4)
+    )
+    source, fragment, _ = np.indices(logs.shape[:3]).reshape(3, -1)
+    columns = dict(zip(["Ti49", "Mn55", "Sr88", "Zr90"], 10 ** logs.reshape(-1, 4).T, strict=True))
+    return pd.DataFrame({"source": source, "fragment": fragment + 1, **columns})

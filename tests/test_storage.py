@@ -31,6 +31,24 @@ def test_format_version_1_still_opens(name, log10):
     assert result.log10 == pytest.approx(log10, abs=1e-3 + 5 * result.mcse)
 
 
+@pytest.mark.filterwarnings("ignore::gff_pymc.UnreliableWarning")  # The fixture has few draws.
+@pytest.mark.parametrize(
+    ("name", "log10", "digest"),
+    [
+        ("hierarchical", 3.3946, "c713712859e8"),
+        ("shared", 3.9047, "1160bc4fbb5e"),
+        ("calibrated", 0.1526, "b0b9c0f9b130"),
+    ],
+)
+def test_format_version_2_still_opens(name, log10, digest):
+    method = gff.load(ROOT / f"tests/data/format-2/{name}.nc")
+    result = method.compare([[30, 31, 32, 33]], [[31, 30, 33, 32]], no_range=True)
+    assert result.preparation == "non-detects substituted, log10, averaged by fragment"
+    assert (len(method.background), len(method.background.raw)) == (60, 240)
+    assert result.log10 == pytest.approx(log10, abs=1e-3 + 5 * result.mcse)
+    assert result.digest.startswith(digest)
+
+
 def test_damaged_and_newer_files(exact, tmp_path):
     path = tmp_path / "fit.nc"
     exact.save(path)

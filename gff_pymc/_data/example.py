@@ -48,5 +48,5 @@ def example_files() -> dict[str, str]:
         for at in range(fragments)
         for number, spot in enumerate(fragment(cases[source]), 1)
     ]
-    tables = {"background.csv": background, "run.csv": run}
+    tables = {"glass.csv": background, "run.csv": run}
     return {name: "\n".join([*rows, ""]) for name, rows in tables.items()} | {"case.toml": _DETAILS}

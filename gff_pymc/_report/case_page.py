@@ -203,7 +203,7 @@ def _ranges(cases: list[Case]) -> Rows:
 def _performance(found: dict[str, Any]) -> str:
     if not found:
         return ""
-    cllr = "infinite" if found["cllr"] is None else f"{found['cllr']:.3g}"
+    cllr = "infinite" if found["cllr"] is None else f"{found['cllr']:.4f}"
     return (
         f"Cllr {cllr}. Misleading for {found['misleading_same']:.1%} of same-source and "
         f"{found['misleading_different']:.1%} of different-source pairs."

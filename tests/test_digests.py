@@ -1,0 +1,180 @@
+"""A value, a validation and a checkpoint each belong to one fit."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import ROOT, case, rows_of
+
+import gff_pymc as gff
+from gff_pymc._validation import scoring, tasks
+from gff_pymc._validation.calibrating import logistic
+
+
+def fitted(method, background, seed=1):
+    return method.fit(background, sampler="exact", seed=seed)
+
+
+def page(result, tmp_path, **options):
+    gff.write_report(result, tmp_path / "case.html", **options)
+    return (tmp_path / "case.html").read_text(encoding="utf-8")
+
+
+def test_the_digest_covers_what_decides_a_value_and_nothing_else(exact, glass):
+    shuffled = rows_of(glass.background, np.random.default_rng(0).permutation(240))
+    swapped = gff.read_measurements(glass.background.to_frame(), features=["Rb85", "Pb208"])
+    for background in (shuffled, swapped):
+        assert fitted(gff.GFF(draws=50), background, seed=7).digest == exact.digest
+    prior = gff.Prior.published("oracle")
+    others = [
+        fitted(gff.GFF(tau=6), glass.background),
+        fitted(gff.GFF(), rows_of(glass.background, slice(3, None))),
+        fitted(gff.BayesFactor(prior), glass.background),
+        fitted(gff.BayesFactor(replace(prior, within_dof=28)), glass.background),
+        gff.calibrate(exact, glass.specific, glass.unknown),
+        gff.calibrate(exact, glass.specific.select(*range(1, 11)), glass.unknown),
+    ]
+    assert len({method.digest for method in (exact, *others)}) == 7
+    assert exact.compare(*case(glass, 1, 1)).digest == exact.digest
+
+
+@pytest.mark.parametrize("part", ["prior", "background", "calibration"])
+def test_a_validation_of_another_fit_is_refused(part, glass, tmp_path):
+    prior = replace(gff.Prior.published("prosecution"), name="mine")
+    method = fitted(gff.BayesFactor(prior), glass.background)
+    validation = gff.validate(method, glass.specific, glass.unknown)
+    other = {
+        "prior": lambda: fitted(gff.BayesFactor(replace(prior, within_dof=90)), glass.background),
+        "background": lambda: fitted(gff.BayesFactor(prior), rows_of(glass.background, slice(90))),
+        "calibration": lambda: gff.calibrate(method, glass.specific, glass.unknown),
+    }[part]()
+    result = other.compare(*case(glass, 1, 1), no_range=True)
+    with pytest.raises(gff.InputError, match=f"differs in its {part}\\."):
+        page(result, tmp_path, validation=validation)
+
+
+def test_a_cross_validation_serves_the_whole_fit_under_any_seed(command, files, tmp_path):
+    options = "--method hierarchical --calibrate --sampler exact --json"
+    out = command(f"validate --background background.csv {options} --seed 1")[1]
+    (tmp_path / "v.json").write_text(out)
+    line = f"compare {files} --specific-id 1 --unknown-id 1 {options} --seed 2 --validation v.json"
+    (result,) = json.loads(command(line)[1])["results"]
+    assert result["digest"] == json.loads(out)["methods"]["hierarchical-calibrated"]["digest"]
+    assert result["range_basis"].startswith("The given validation")
+
+
+@pytest.mark.parametrize(("version", "unmatched"), [(1, True), (2, False)])
+def test_stored_validations_still_serve(version, unmatched, exact, glass, tmp_path):
+    path = ROOT / f"tests/data/format-{version}-validations/gff.json"
+    stored = json.loads(path.read_text())["methods"]["gff"]
+    result = exact.compare(*case(glass, 1, 2), validation=path)
+    assert result.supported_range == (stored["elub_lower"], stored["elub_upper"])
+    assert ("could not be matched" in page(result, tmp_path)) == unmatched
+    with pytest.raises(gff.InputError, match="another fit"):
+        exact.compare(
+            *case(glass, 1, 2),
+            validation=path.parent.with_name("format-1-validations") / "calibrated.json",
+        )
+
+
+@pytest.mark.parametrize("text", ["[]", "{}", '{"methods": {"gff": {}}}', "Cllr 0.1"])
+def test_a_file_that_is_no_validation(text, exact, glass, tmp_path):
+    (tmp_path / "v.json").write_text(text)
+    with pytest.raises(gff.InputError, match="not the output of gff validate"):
+        exact.compare(*case(glass, 1, 1), validation=tmp_path / "v.json")
+
+
+def test_others_are_matched_by_their_data(exact, glass, tmp_path):
+    specific, unknown = case(glass, 1, 1)
+    other = exact.compare(specific, replace(unknown, values=unknown.values + 0.1))
+    with pytest.raises(gff.InputError, match="other measurements"):
+        page(exact.compare(specific, unknown), tmp_path, others=[other])
+
+
+def test_a_checkpoint_does_not_outlive_a_version(exact, glass, tmp_path, monkeypatch):
+    block, calls = scoring._block, []
+    monkeypatch.setattr(scoring, "_block", lambda *given: calls.append(1) or block(*given))
+    for version, total in (("1", 1), ("1", 1), ("2", 2)):
+        monkeypatch.setattr(tasks, "versions", lambda version=version: {"numpy": version})
+        gff.validate(exact, glass.specific, glass.unknown, checkpoint=tmp_path, workers=1)
+        assert len(calls) == total
+
+
+def test_a_report_carries_the_validations_doubts(glass, tmp_path):
+    method = gff.GFF(sampler="exact", estimator="average").fit(glass.background, seed=1)
+    validation = gff.validate(method, glass.specific.select(1), glass.unknown, workers=1)
+    html = page(method.compare(*case(glass, 1, 1)), tmp_path, validation=validation)
+    assert f"{validation.metrics.n_unreliable.item()} value(s) were unreliable" in html
+    assert "In the validation: gff, " in html
+
+
+def test_validating_on_the_calibrations_pairs_warns(exact, glass):
+    first, second = ([d.select(*range(a, a + 10)) for d in glass[1:]] for a in (1, 11))
+    method = gff.calibrate(exact, *first)
+    assert "calibrated on measurements of 10" in " ".join(gff.validate(method, *glass[1:]).warnings)
+    assert "calibrated on" not in " ".join(gff.validate(method, *second).warnings)
+
+
+def test_calibration_minimises_cllr_whatever_lies_far_away():
+    same, different = np.random.default_rng(0).normal([[1], [-1]], 0.7, (2, 2000))
+    near = different.copy()
+    near[:100], different[:100] = -30, -1e5
+    intercept, slope = logistic(same, different)
+    assert (intercept, slope) == pytest.approx(logistic(same, near), abs=1e-4)
+
+    def cost(a, b):
+        return gff.metrics.cllr(a + b * same, a + b * different)
+
+    for da, db in ((0.01, 0), (-0.01, 0), (0, 0.01), (0, -0.01)):
+        assert cost(intercept, slope) < cost(intercept + da, slope + db)
+    assert 0 < logistic(np.array([0.0, 1, 2]), np.array([0.0, -1, -2]))[1] < 5
+
+
+def test_nfi_calibration_on_odd_windows_serves_even_ones(nfi_folder):
+    data = gff.datasets.load_nfi(nfi_folder)
+    odd, even = ([d.select(*range(start, 321, 2)) for d in data[1:]] for start in (1, 2))
+    method = gff.calibrate(fitted(gff.Hierarchical(), data.background), *odd)
+    assert method._fit.calibration.slope > 1
+    assert gff.validate(method, *even).metrics.cllr.item() < 0.01
+
+
+def test_lir_matches_columns_by_name(exact, glass):
+    models = pytest.importorskip("lir.data.models", reason="needs lir, which needs Python 3.12")
+    from gff_pymc.lir import LirSystem
+
+    specific, unknown = case(glass, 1, 1)
+    rows = np.vstack([unknown.values, specific.values])[None, :, ::-1]
+    pair = models.PairedFeatureData(features=rows, n_trace_instances=2, n_ref_instances=3)
+    found = LirSystem(exact, features=["Rb85", "Pb208"]).apply(pair).llrs[0]
+    assert found == pytest.approx(exact.compare(specific, unknown).log10)
+
+
+def test_an_averaged_denominator_is_not_called_exact(exact, glass):
+    result = fitted(gff.BayesFactor("oracle"), glass.background).compare(
+        *case(glass, 1, 1), no_range=True
+    )
+    assert (result.estimator, result.log10_closed_form) == ("average", None)
+    assert exact.compare(*case(glass, 1, 1)).estimator == "exact"
+
+
+def test_only_approximated_values_are_called_so(glass):
+    method = fitted(gff.Hierarchical(), glass.background)
+    twins = glass.unknown.select(1).to_frame()
+    twins = gff.read_measurements(
+        np.vstack([twins.values[:, 1:]] * 2).astype(float),
+        source=list("1122"),
+        features=glass.background.features,
+    )
+    for unknowns, expected in ((twins, None), (glass.unknown, -4)):
+        found = gff.validate(method, glass.specific.select(1), unknowns).to_dict()
+        assert found["methods"]["hierarchical"]["approximate_below"] == expected
+
+
+def test_wording_keeps_the_direction_and_marks_a_bound(exact, glass):
+    scale = gff.VerbalScale("mine", [10], ["weak support", "support"])
+    assert scale.describe(-0.5) == "weak support for Hd over Hp"
+    method = gff.calibrate(exact, glass.specific, glass.unknown)
+    result = method.compare(*case(glass, 1, 2), no_range=True)
+    assert result.log10 == method._fit.calibration.lower
+    assert "at least" in repr(result).splitlines()[1]
