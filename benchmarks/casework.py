@@ -42,9 +42,7 @@ def whole_case(folder: Path) -> None:
         spots.iloc[:, 2:] = (spots.iloc[:, 2:] * rng.lognormal(0, 0.015, 10)).round(3)
         parts.append(spots)
     pd.concat(parts).to_csv(folder / "case.csv", index=False)
-    line = (
-        "compare --background glass.csv --case-file case.csv --specific-id K1 --specific-id K2"
-    )
+    line = "compare --background glass.csv --case-file case.csv --specific-id K1 --specific-id K2"
     line += " --transform log10 --group --interval 4 --sampler exact --report case.html"
     for options in ("--method hierarchical", "--spread shared"):
         start = time.perf_counter()

@@ -2,16 +2,35 @@
 
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from gff_pymc._cli import casework, evaluation, inspect
 from gff_pymc._cli.flags import with_groups
 from gff_pymc._errors import InputError
 from gff_pymc._version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _PlainHelp:
+    """Typer would show --help itself as taking a <bool>."""
+
+    def get_help_option(self, ctx: Any) -> Any:
+        found = super().get_help_option(ctx)  # type: ignore[misc]
+        found.metavar = ""
+        return found
+
+
+class _Command(_PlainHelp, TyperCommand): ...
+
+
+class _Group(_PlainHelp, TyperGroup): ...
+
+
+app = typer.Typer(
+    cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 for command in (
     casework.demo,
     casework.example,
@@ -23,12 +42,14 @@ for command in (
     evaluation.validate,
     evaluation.study,
 ):
-    app.command()(with_groups(command))
+    app.command(cls=_Command)(with_groups(command))
 
 
 @app.callback(invoke_without_command=True)
 def _top(
-    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", metavar="", help="Print the version.")
+    ] = False,
 ) -> None:
     """The value of trace evidence: did the unknown come from the specific source?"""
     if version:

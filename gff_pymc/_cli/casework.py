@@ -93,7 +93,7 @@ def compare(
     choice: MethodOptions,
     criterion: IntervalOptions,
     group: Annotated[
-        bool, typer.Option("--group", help="Sort the recovered fragments into sources.")
+        bool, typer.Option("--group", metavar="", help="Sort the recovered fragments into sources.")
     ] = False,
     fitted: Fitted = None,
     validation: Annotated[

@@ -29,7 +29,7 @@ Spread = Annotated[
         "For gff: the paper's own spread, or ours, which takes any case.", "Method", "own|shared"
     ),
 ]
-NoRange = Annotated[bool, typer.Option("--no-range", help="Skip the supported range.")]
+NoRange = Annotated[bool, typer.Option("--no-range", metavar="", help="Skip the supported range.")]
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,7 @@ class MethodOptions:
         bool,
         typer.Option(
             "--calibrate",
+            metavar="",
             help="Calibrate on the cross-validated background.",
             rich_help_panel="Method",
         ),
