@@ -49,7 +49,8 @@ def by_lir(data: gff.Measurements) -> str:
                 [*different, *values[first != second]],
             )
     figures = gff.metrics.cllr(same, different), gff.metrics.cllr_min(same, different)
-    return f"lir: Cllr, Cllr_min {np.round(figures, 3)}, misleading {gff.metrics.misleading_rates(same, different)}"
+    rates = gff.metrics.misleading_rates(same, different)
+    return f"lir: Cllr, Cllr_min {np.round(figures, 3)}, misleading {np.round(rates, 3)}"
 
 
 def methods() -> None:

@@ -69,3 +69,12 @@ def test_synthetic_glass_is_seeded_and_says_what_it_is():
     np.testing.assert_allclose(
         np.diag(first._sample.summary.within_covariance), [0.035**2, 0.028**2], rtol=0.15
     )
+
+
+def test_a_download_leaves_poochs_log_level_alone(tmp_path, monkeypatch):
+    import pooch
+
+    level = pooch.get_logger().level
+    monkeypatch.setattr(pooch, "retrieve", lambda *arguments: None)
+    monkeypatch.setattr(nfi, "_cache", lambda: tmp_path)
+    assert (nfi._download(), pooch.get_logger().level) == (tmp_path, level)

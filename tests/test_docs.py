@@ -14,7 +14,7 @@ from nbconvert.preprocessors import ExecutePreprocessor
 import gff_pymc as gff
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-USES_OWN_MODEL = {"extending.md", "4-priors.ipynb"}
+USES_OWN_MODEL = {"extending.md", "4-priors.ipynb", "7-your-own-equation.ipynb"}
 
 
 def cases(paths):
@@ -61,7 +61,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_names_everything_public():
     text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    modules = gff, gff.datasets, gff.metrics, gff.models, gff.plots
+    modules = gff, gff.datasets, gff.marginal, gff.metrics, gff.models, gff.plots
     assert [name for module in modules for name in module.__all__ if f"`{name}" not in text] == []
 
 

@@ -114,7 +114,8 @@ def test_sensitivity_says_which_methods_have_no_value(glass):
     found = gff.sensitivity(
         glass.background, glass.unknown.select(1), glass.specific.select(1), seed=1
     )
-    assert (len(found.results), list(found.refused)) == (3, ["gff", "lr"])
+    assert (len(found.results), list(found.refused)) == (4, ["gff", "lr"])
+    assert list(found.results)[-1] == "gff-shared"
 
 
 @pytest.mark.parametrize(

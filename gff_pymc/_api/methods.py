@@ -20,7 +20,7 @@ from gff_pymc._methods.registry import METHODS
 from gff_pymc._models.prior import Prior
 from gff_pymc._models.user_model import UserModel
 from gff_pymc._reading.roles import as_sample
-from gff_pymc._sampling.draws import Sampling
+from gff_pymc._sampling.draws import Sampling, describe_sampler
 from gff_pymc._storage import fits
 
 
@@ -165,8 +165,10 @@ class Method:
     def __repr__(self) -> str:
         if not isinstance(fit := self._inner, Fit):
             return f"{fit.label}, not fitted"
-        lines = [f"{fit.settings.label}, sampler {fit.sampler}, seed {fit.seed}"]
+        sampler = describe_sampler(fit.sampler, fit.draws)
+        lines = [f"{fit.settings.label}, sampler {sampler}, seed {fit.seed}"]
         lines.append(f"  Fitted on {headline(fit.background)}")
+        lines += [f"  Prior: {fit.prior_name}"] if fit.prior_name else []
         lines += [f"  Calibration: {fit.calibration}"] if fit.calibration else []
         lines += [f"  Warning: {text}" for text in texts(fit.chain_findings + fit.findings)]
         return "\n".join(lines)

@@ -14,7 +14,7 @@ from gff_pymc._methods.fit import Fit, choose_seed
 from gff_pymc._methods.interval import Interval
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._reading.roles import read_like
-from gff_pymc._sampling.draws import Draws
+from gff_pymc._sampling.draws import Draws, describe_sampler
 from gff_pymc._validation.refits import by_spots, needs_spots
 from gff_pymc._validation.support import SKIPPED, Support, support_for
 
@@ -189,7 +189,7 @@ def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata:
         log10_denominator=float(evidence.denominator.value) / LOG_10,
         mcse=evidence.mcse * (calibration.slope if calibration else 1),
         reliable=not problems,
-        sampler=fit.sampler,
+        sampler=describe_sampler(fit.sampler, fit.draws, evidence.draws),
         estimator=evidence.estimator,
         seed=seed,
         warnings=texts(problems + doubts),

@@ -45,7 +45,9 @@ def to_csv(outcome: Outcome, path: FileName) -> None:
     noted = any(scores.note_codes.any() for scores in outcome.scores.values())
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        names = ["method", "specific", "unknown", "same_source", "log10"] + ["note"] * noted
+        names = ["method", "specific", "unknown", "same_source", "log10"] + (
+            ["note"] if noted else []
+        )
         writer.writerow(names)
         for method in outcome.scores:
             for start in range(0, len(outcome.same), 100_000):

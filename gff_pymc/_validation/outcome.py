@@ -139,7 +139,7 @@ class Outcome:
             "same_source": self.same[at],
             "log10": scores.log10[at],
             "note": np.array(scores.notes, object)[scores.note_codes[at]],
-        }
+        } | ({} if scores.mcse is None else {"mcse": scores.mcse[at]})
 
     def notes(self, name: str) -> list[dict[str, Any]]:
         """The unscored and unreliable pairs, grouped by cause."""
