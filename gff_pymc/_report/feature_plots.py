@@ -56,6 +56,7 @@ def _case(
     labels = [s if len(s) <= _LONGEST_LABEL else f"…{s[1 - _LONGEST_LABEL :]}" for s in labels]
     crowded = len(labels) * max(map(len, labels)) > 28
     ax.set_xticks(range(len(labels)), map(text, labels), rotation=90 if crowded else 0)
+    ax.margins(y=0.12)
     ax.set_xlim(-0.7, len(labels) - 0.3)
     ax.tick_params(labelsize=8, pad=1)
     ax.tick_params("x", labelsize=6 if len(labels) > 18 else 8)
