@@ -72,6 +72,15 @@ def test_validation_gives_the_values_of_cases(glass, fitted):
         assert value == pytest.approx(result.log10, abs=12 * result.mcse)
 
 
+def test_a_far_exclusion_is_left_rough_and_says_so(glass):
+    method = shared(glass.background, spread_dof=300)
+    rows = glass.specific.select(1).values
+    result = method.compare(rows, rows[:2] + 0.5, no_range=True)
+    assert (result.estimator, result.reliable) == ("rough average", True)
+    assert result.log10 < -10
+    assert any("It is rough" in text for text in result.warnings)
+
+
 def test_a_stored_fit_gives_the_same_value(glass, fitted, tmp_path):
     fitted.save(tmp_path / "fit.nc")
     first, second = (

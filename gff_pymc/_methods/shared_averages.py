@@ -26,7 +26,7 @@ _SETTLED = 0.5  # the same, at the last rung
 _MOST_RUNGS = 16
 _RUNG_DRAWS = 250  # for each chain
 _LEAST_TERMS = 50  # A pair's average is rough if it effectively rests on fewer.
-_EXCLUDED = -10 * LOG_10  # Below this, a rough value for different sources is left so.
+EXCLUDED = -10 * LOG_10  # Below this, a rough value for different sources is left so.
 _BLOCK = 200_000  # array elements that stay in the processor's cache
 
 
@@ -79,6 +79,26 @@ class Averages:
         return {"mean": mean, "within_covariance": gram(factor)}
 
 
+class Rough(Estimate):
+    """An unsettled average in a case that every draw excludes by far, so that no finding changes.
+
+    Its faults are a warning, not a problem.
+    """
+
+    @property
+    def problems(self) -> list[str]:
+        return [] if np.isfinite(self.value) else super().problems
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            *super().warnings,
+            f"Every draw puts log10 below {EXCLUDED / LOG_10:.0f}, so the model's own value was "
+            "not refined. It is rough, and may overstate the exclusion by much more than its "
+            "stated error. --estimator bridge refines it.",
+        ]
+
+
 def bridged(
     draws: Averages,
     density: SharedDensity,
@@ -122,7 +142,7 @@ def pair_values(pairs: Pairs, first: Averages, every: Averages) -> tuple[Array, 
     The log10 that comes with them is above each value that is still rough.
     """
     values, rough = _pair_averages(pairs, np.arange(len(pairs.first)), first.spread)
-    again = np.flatnonzero(rough & ((values > _EXCLUDED) | pairs.exact))
+    again = np.flatnonzero(rough & ((values > EXCLUDED) | pairs.exact))
     if len(again) and every is not first:
         values[again], rough[again] = _pair_averages(pairs, again, every.spread)
     return values, float(np.ceil(values[rough].max() / LOG_10)) if rough.any() else None

@@ -17,7 +17,7 @@ from gff_pymc._methods import shared_draws
 from gff_pymc._methods.evidence import Evidence
 from gff_pymc._methods.fit import Fit, Pairs, Settings, stream
 from gff_pymc._methods.given import adopted_background
-from gff_pymc._methods.shared_averages import Averages, bridged, pair_values
+from gff_pymc._methods.shared_averages import EXCLUDED, Averages, Rough, bridged, pair_values
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.shared_density import SharedDensity
 from gff_pymc._numerics.shared_dof import EXCESS_DOF, learn_dof
@@ -120,32 +120,44 @@ class SharedFit(Fit):
                 "idata to fit, and leave it out of compare."
             )
         tangent = partial(Tilt.tangent, self._all.dof)
-        numerator = self._estimate(
-            lambda averages: averages.numerator_terms(specific, unknown),
+        above = partial(Averages.numerator_terms, specific=specific, unknown=unknown)
+
+        def below(averages: Averages) -> Array:
+            return averages.denominator_terms(unknown[None])[0]
+
+        terms = above(self._all)
+        numerator, denominator = (
+            self._resting_on_chains(average(each)) for each in (terms, below(self._all))
+        )
+        # An unsettled denominator tends to be too small, which errs against calling a case far.
+        is_far = bool(terms.max() - denominator.value < EXCLUDED)
+        numerator = self._settled(
+            numerator,
+            is_far,
+            above,
             lambda scale: tangent(specific.pool(unknown), scale) - tangent(specific, scale),
             stream(seed, "numerator"),
         )
-        denominator = self._estimate(
-            lambda averages: averages.denominator_terms(unknown[None])[0],
-            lambda scale: tangent(unknown, scale),
-            stream(seed, "denominator"),
+        denominator = self._settled(
+            denominator, is_far, below, partial(tangent, unknown), stream(seed, "denominator")
         )
         return Evidence(numerator, denominator, self._specific_draws(specific, seed))
 
-    def _estimate(
+    def _settled(
         self,
+        plain: Estimate,
+        is_far: bool,
         terms: Callable[[Averages], Array],
         tangent: Callable[[Array], Tilt],
         rng: np.random.Generator,
     ) -> Estimate:
         estimator = self.settings.estimator
-        plain = self._resting_on_chains(average(terms(self._all)))
-        if estimator == "bridge" or (estimator == "auto" and plain.needs_bridge(_WANTED_MCSE)):
-            with progress_bar("Bridging to the case", None, self.progress):
-                return replace(
-                    bridged(self._all, self.density, terms, tangent, rng), runs=plain.runs
-                )
-        return plain
+        if estimator == "average" or (estimator == "auto" and not plain.needs_bridge(_WANTED_MCSE)):
+            return plain
+        if estimator == "auto" and is_far:
+            return replace(Rough(**vars(plain)), estimator="rough average")
+        with progress_bar("Bridging to the case", None, self.progress):
+            return replace(bridged(self._all, self.density, terms, tangent, rng), runs=plain.runs)
 
     def _specific_draws(self, specific: Summary, seed: int) -> Draws:
         """Its mean and covariance, one for each of the background's draws."""
