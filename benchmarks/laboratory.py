@@ -12,19 +12,21 @@ import pandas as pd
 import gff_pymc as gff
 
 KEYS = ["cllr", "cllr_supported", "cllr_min", "misleading_same", "misleading_different"]
+OPTIONS = {
+    "csafe": {"source": "pane", "transform": "log10"},
+    "sem": {"source": "item", "non_detects": "substitute"},
+}
+TWO = {"csafe": ["Pb208", "Rb85"], "sem": ["logNaO", "logSiO"]}
 
 
-def data_sets() -> dict[str, gff.Measurements]:
-    read = gff.read_measurements
-    return {
-        "csafe": read(os.environ["GFF_CSAFE_DIR"], source="pane", transform="log10"),
-        "sem": read(os.environ["GFF_SEM_DIR"], source="item", non_detects="substitute"),
-    }
+def read(name: str, features: list[str] | None = None) -> gff.Measurements:
+    folder = os.environ[f"GFF_{name.upper()}_DIR"]
+    return gff.read_measurements(folder, features=features, **OPTIONS[name])
 
 
 def seeds() -> None:
-    for name, data in data_sets().items():
-        options = {"background": data, "interval": 4 if name == "csafe" else None}
+    for name in OPTIONS:
+        options = {"background": read(name), "interval": 4 if name == "csafe" else None}
         found = [gff.validate(gff.Hierarchical(), seed=seed, **options) for seed in range(1, 11)]
         figures = pd.concat([own.metrics[KEYS] for own in found])
         print(name, figures.agg(["mean", "min", "max"]).round(3), sep="\n", flush=True)
@@ -54,22 +56,20 @@ def by_lir(data: gff.Measurements) -> str:
 
 
 def methods() -> None:
+    """The paper's methods get two features: they cannot take more, or take hours over them."""
+    options = {"seed": 1, "case_size": "3:1", "rounds": 4}
     priors = map(gff.BayesFactor, ("prosecution", "oracle", "defense"))
-    listed = [
-        gff.Hierarchical(),
-        gff.GFF(spread="shared"),
-        *priors,
-        gff.GFF(),
-        gff.LikelihoodRatio(),
-    ]
-    for name, data in data_sets().items():
-        found = gff.validate(listed, background=data, seed=1, case_size="3:1", rounds=4)
-        print(
-            name,
-            found.metrics[[*KEYS, "n_unscored", "n_unreliable"]].round(3).to_string(),
-            sep="\n",
-        )
-        print(found.to_dict()["refused"].keys(), by_lir(data), flush=True)
+    papers = [*priors, gff.GFF(), gff.LikelihoodRatio()]
+    for name, two in TWO.items():
+        data = read(name)
+        print(name, by_lir(data), flush=True)
+        runs = (data, [gff.GFF(spread="shared")]), (read(name, two), papers)
+        for background, listed in runs:
+            found = gff.validate([gff.Hierarchical(), *listed], background=background, **options)
+            print(
+                found.metrics[[*KEYS, "n_unscored", "n_unreliable"]].round(3).to_string(),
+                flush=True,
+            )
 
 
 def grouped(method: gff.Method, pool: gff.Measurements, rng: np.random.Generator) -> list[bool]:
@@ -90,7 +90,7 @@ def grouped(method: gff.Method, pool: gff.Measurements, rng: np.random.Generator
 
 
 def groups() -> None:
-    rng, csafe, nfi = np.random.default_rng(0), data_sets()["csafe"], gff.datasets.load_nfi()
+    rng, csafe, nfi = np.random.default_rng(0), read("csafe"), gff.datasets.load_nfi()
     folds = np.array_split(rng.permutation(csafe.labels), 5)
     both = pd.concat([nfi.specific.to_frame(), nfi.unknown.to_frame()])
     designs = {

@@ -18,6 +18,7 @@ def reference(method):
 
 def build(name):
     kinds = {"gff": gff.GFF, "lr": gff.LikelihoodRatio, "hierarchical": gff.Hierarchical}
+    kinds["gff-shared"] = lambda: gff.GFF(spread="shared")
     return kinds[name]() if name in kinds else gff.BayesFactor(name.removeprefix("bf-"))
 
 

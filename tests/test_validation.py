@@ -200,7 +200,7 @@ def test_calibration_mends_the_defense_prior_and_shows_both_values(glass):
     assert "fitted on 2 against 1" in result.warnings[-1]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "gff-shared"])
 def test_lir_adapter(name, glass):
     pytest.importorskip("lir", reason="needs lir, which needs Python 3.12")
     from lir import metrics
@@ -225,7 +225,9 @@ def test_lir_adapter(name, glass):
     assert metrics.cllr(found) == pytest.approx(gff.metrics.cllr(same, different))
     pairs = SourcePairing(seed=0).pair(cases, n_trace_instances=2, n_ref_instances=3)
     expected = system.method.compare(pairs.features_ref[0], pairs.features_trace[0])
-    assert system.apply(pairs).llrs[0] == pytest.approx(expected.log10, abs=1e-4)
+    # The shared spread averages many pairs over fewer draws than it does one case.
+    tolerance = 20 * expected.mcse if name == "gff-shared" else 1e-4
+    assert system.apply(pairs).llrs[0] == pytest.approx(expected.log10, abs=tolerance)
 
 
 def test_a_chosen_estimator_is_the_one_validated(glass):
@@ -249,3 +251,11 @@ def test_a_raw_background_is_prepared_like_the_fit(glass):
     assert gff.validate(method, *raw[1:], background=raw[0]).values.equals(
         gff.validate(method, *raw[1:]).values
     )
+
+
+def test_the_shared_spread_is_calibrated_and_studied(glass):
+    method = gff.calibrate(build("gff-shared").fit(glass.background, seed=1))
+    result = method.compare(*case(glass, 1, 2))
+    assert (result.label, result.log10) == ("gff-shared-calibrated", result.supported_range[0])
+    found = gff.study(2, n_same=3, n_different=3, seed=1, spread="shared", workers=1)
+    assert found.metrics.auc["gff-shared"] > 0.8

@@ -20,7 +20,12 @@ from gff_pymc._sampling.draws import SAMPLERS, Sampling
 from gff_pymc._storage import fits
 
 Sampler = Annotated[
-    Text, option("Default: nuts for a case, exact for many.", "Sampling", "|".join(SAMPLERS))
+    Text,
+    option(
+        "Default: nuts for a case; exact for many, or a shared spread.",
+        "Sampling",
+        "|".join(SAMPLERS),
+    ),
 ]
 Seed = Annotated[int | None, option("Default: one is chosen and reported.", "Sampling", "N")]
 Spread = Annotated[

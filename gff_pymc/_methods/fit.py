@@ -125,7 +125,8 @@ class Settings:
         idata: Any = None,
         brief: bool = False,
     ) -> "Fit":
-        settings = self.with_sampler(self.sampling.sampler or self.default_sampler)
+        default = self.default_sampler if idata is None else "nuts"
+        settings = self.with_sampler(self.sampling.sampler or default)
         fit = replace(settings.on(background), seed=seed, progress=progress, brief=brief)
         return fit.learn(idata)
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
 from gff_pymc._guards.findings import Finding, refusal
 from gff_pymc._marginal.average import average
@@ -204,18 +203,6 @@ class SharedSettings(Settings):
         words += [f"tau{self.tau:g}"] if self.tau != 5 else []
         words += [f"dof{self.spread_dof:g}"] if self.spread_dof else []
         return "-".join(words)
-
-    def fit(
-        self,
-        background: Sample,
-        seed: int,
-        progress: bool = False,
-        idata: Any = None,
-        brief: bool = False,
-    ) -> Fit:
-        """A user's own draws are of the PyMC model, so they never count as the fast sampler's."""
-        own = self if idata is None else self.with_sampler(self.sampling.sampler or "nuts")
-        return Settings.fit(own, background, seed, progress, idata, brief)
 
 
 def checked_dof(name: str, value: Any, above: float) -> float:
