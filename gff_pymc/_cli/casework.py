@@ -84,7 +84,8 @@ def example(
         raise InputError(f"{out} already holds another {listing(changed)}. Choose a new --out.")
     for name, text in files.items():
         write_text(folder / name, text)
-    print(f"Wrote the synthetic {listing(files)} in {out}. In truth, Q1, Q2 and Q4 are from K.")
+    print(f"Wrote {listing(folder / name for name in files)}.")
+    print("They are synthetic. In truth, Q1, Q2 and Q4 are from K, and Q3 and Q5 are not.")
 
 
 def compare(
