@@ -19,8 +19,8 @@ from gff_pymc._validation.tasks import Runner
 _SEED = 0  # The range belongs to the fit and the sizes, so that two runs are worded alike.
 _FOLDS = 5
 # Each fit costs in proportion to the background, and so does each pair.
-_MOST_TESTED = 1300
-_MOST_WORK = 30_000_000  # pairs times background sources
+_MOST_TESTED = 800
+_MOST_WORK = 15_000_000  # pairs times background sources
 _REMEDY = (
     "To get one, run gff validate --json with --specific and --unknown files of known sources, "
     "and pass its output as --validation."
