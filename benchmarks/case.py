@@ -14,7 +14,7 @@ CASE = [
     *("--background", FOLDER / "training.csv", "--source-column", "Item"),
     *("--specific", FOLDER / "triplo.csv", "--specific-id", "1"),
     *("--unknown", FOLDER / "duplo.csv", "--unknown-id", "1"),
-    *("--features", "Pb208,Rb85", "--seed", "1"),
+    *("--features", "Pb208,Rb85", "--seed", "1", "--no-range"),
 ]
 RUNS = [
     ("--method gff", gff.GFF(), "exact"),
@@ -44,7 +44,8 @@ def further_case(method: gff.Method, sampler: str) -> float:
         [(1, 1), (2, 2), (3, 3), (1, 2), (2, 1), (4, 40), (5, 5)]
     ):
         start = time.perf_counter()
-        method.compare(data.specific.select(specific), data.unknown.select(unknown), seed=seed)
+        pair = data.specific.select(specific), data.unknown.select(unknown)
+        method.compare(*pair, seed=seed, no_range=True)
         times.append(time.perf_counter() - start)
     return statistics.mean(times[1:])
 
