@@ -115,6 +115,13 @@ def test_every_kind_of_non_detect(mark, background, pair):
     assert warned(result, "4 non-detect(s) of the unknown")
 
 
+def test_a_substitute_does_not_depend_on_the_other_samples_in_a_file(background, pair):
+    method, marked = fit(background, non_detects="substitute"), pair[1].assign(Sr88="n.d.")
+    case = pd.concat([pair[0], marked.assign(source=1), pair[1].assign(source=2, Sr88="<0.1")])
+    found = gff.compare_case(method, case, 0, no_range=True).results[0]
+    assert found.log10 == method.compare(pair[0], marked, no_range=True).log10
+
+
 def test_a_floor_in_logs_is_told_from_a_poor_kind_of_glass(background):
     logs = background.assign(**np.log10(background.iloc[:, 2:]))
     rng, poor = np.random.default_rng(0), logs.source < 8

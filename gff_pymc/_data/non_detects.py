@@ -19,7 +19,7 @@ class Limits:
     """For each feature, on the scale of `Spots.concentrations`."""
 
     floors: Array  # Values up to this are non-detects. It is -inf without a floor cluster.
-    substitutes: Array  # for a non-detect whose file states no limit
+    substitutes: Array  # for a non-detect that states no limit
     logged: bool  # whether the values were logs as given
     spreads: Array  # the usual sd of a fragment's prepared spots; infinite if it is not known
 
@@ -57,7 +57,7 @@ def substitute(spots: Spots, limits: Limits | None) -> tuple[Array, Array]:
         missed = np.isnan(values)
         return np.where(missed, _from_stated(spots, False), values), missed
     missed, stated = _missed(spots, limits.floors), _from_stated(spots, limits.logged)
-    stated = np.where(np.isnan(stated), _usual(stated, limits.substitutes), stated)
+    stated = np.where(np.isnan(stated), limits.substitutes, stated)
     return np.where(missed, stated, values), missed
 
 

@@ -22,6 +22,8 @@ class Details:
             return cls()
         table = dict(details if isinstance(details, Mapping) else read_toml(details))
         name = "details" if isinstance(details, Mapping) else details
+        if not table:
+            raise InputError(f"{name} is empty. Give at least a reference, or leave it out.")
         sides = {key: table.pop(key) for key in list(table) if key.capitalize() in PROPOSITIONS}
         given = table.pop("propositions", sides or PROPOSITIONS)
         propositions = {}

@@ -41,7 +41,7 @@ def of_cases(cases: list[Case]) -> Rows:
         columns["Method"] = lambda case: case.value.label
     columns |= {
         "Sizes": _counts,
-        "log10": results.stated_value,
+        "Stated log10": results.stated_value,
         "Favours": favoured,
         "Model's own": lambda case: f"{case.value.log10:.2f}",
         "Range": results.range_text,
@@ -135,7 +135,7 @@ def of_comparison(comparison: Comparison) -> Rows:
         ]
         for name, c in comparison.cases.items()
     ]
-    return [["Method", "log10", "Model's own", "Range", "Prior"], *rows]
+    return [["Method", "Stated log10", "Model's own", "Range", "Prior"], *rows]
 
 
 def agreement(comparison: Comparison) -> str:
