@@ -11,10 +11,10 @@ _STEPS = 30
 def means(values: Array, codes: Array) -> Array:
     # Measuring from a fragment's first spot keeps the means of equal values exactly equal.
     first = values[np.unique(codes, return_index=True)[1]]
-    return first + _averages(values - first[codes], codes)
+    return first + averages(values - first[codes], codes)
 
 
-def _averages(values: Array, codes: Array) -> Array:
+def averages(values: Array, codes: Array) -> Array:
     sums = np.column_stack([np.bincount(codes, column) for column in values.T])
     return sums / np.bincount(codes)[:, None]
 
@@ -22,7 +22,7 @@ def _averages(values: Array, codes: Array) -> Array:
 def usual_spreads(values: Array, codes: Array) -> Array:
     """Each feature's median standard deviation within the fragments that vary in it."""
     count = np.bincount(codes)[:, None]
-    squares = _averages((values - means(values, codes)[codes]) ** 2, codes)
+    squares = averages((values - means(values, codes)[codes]) ** 2, codes)
     varying = [column[column > 0] for column in (squares * count / np.maximum(count - 1, 1)).T]
     return np.sqrt([np.median(column) if len(column) else np.inf for column in varying])
 
@@ -32,5 +32,5 @@ def robust_means(values: Array, codes: Array, spreads: Array) -> Array:
     centre = means(values, codes)
     for _ in range(_STEPS):
         pulls = np.clip(values - centre[codes], -_REACH * spreads, _REACH * spreads)
-        centre = centre + _averages(pulls, codes)
+        centre = centre + averages(pulls, codes)
     return centre

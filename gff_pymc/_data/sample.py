@@ -79,6 +79,21 @@ class Sample:
     def spot_counts(self) -> Array:
         return np.bincount(self.replicate_of)
 
+    @cached_property
+    def usual_spots(self) -> float:
+        """The median number of spots in a replicate."""
+        return float(np.median(self.spot_counts))
+
+    @property
+    def spot_codes(self) -> Array:
+        """Each spot's place in `labels`."""
+        return self.codes[self.replicate_of]
+
+    @property
+    def repeats_fragments(self) -> bool:
+        """Whether some fragment has several spots."""
+        return self.n_fragments is not None and self.n_fragments < len(self.spots)
+
     @property
     def n_fragments(self) -> int | None:
         return None if self.fragment_of is None else int(self.fragment_of.max()) + 1
@@ -152,7 +167,7 @@ class Sample:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         counts, spots = self.spot_counts[rows], rows
         if self.averaged:
-            shifts = np.cumsum(self.spot_counts)[rows] - np.cumsum(counts)
+            shifts = self._ends[rows] - np.cumsum(counts)
             spots = self._by_replicate[np.repeat(shifts, counts) + np.arange(counts.sum())]
         taken = self.spots.take(spots)
         if labels is not None:
@@ -160,6 +175,10 @@ class Sample:
         return replace(
             self, spots=taken, prepared=self.prepared[spots], replaced=self.replaced[spots]
         )
+
+    @cached_property
+    def _ends(self) -> Array:
+        return np.cumsum(self.spot_counts)
 
     @cached_property
     def _by_replicate(self) -> Array:
@@ -205,8 +224,7 @@ def prepare(spots: Spots, limits: Limits | None = None) -> Sample:
     if is_learnt and limits and sample.fragment_of is not None:
         spreads = fragments.usual_spreads(sample.prepared, sample.fragment_of)
         sample = replace(sample, limits=replace(limits, spreads=spreads))
-    repeated = sample.n_fragments is not None and sample.n_fragments < len(spots)
-    return replace(sample, averaged=repeated and not preparation.ignores_fragments)
+    return replace(sample, averaged=sample.repeats_fragments and not preparation.ignores_fragments)
 
 
 def _cut(spots: Spots) -> Spots:
@@ -241,8 +259,7 @@ def matched(sample: Sample, background: Sample) -> Sample:
     if background.averaged and sample.spots.fragments is None:
         unnamed = np.full(len(sample.spots), "", object)
         sample = replace(sample, spots=replace(sample.spots, fragments=unnamed))
-    repeated = sample.n_fragments is not None and sample.n_fragments < len(sample.spots)
-    return replace(sample, averaged=repeated or background.averaged)
+    return replace(sample, averaged=sample.repeats_fragments or background.averaged)
 
 
 def rows_of(sources: Array, labels: tuple[object, ...], name: str) -> Array:

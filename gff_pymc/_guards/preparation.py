@@ -29,12 +29,12 @@ def of_background(background: Sample, limits: Limits) -> list[Finding]:
             )
         )
     counts = background.spot_counts
-    if len(few := np.flatnonzero(counts < _FEW_SPOTS * np.median(counts))) > 0.2 * len(counts):
+    if len(few := np.flatnonzero(counts < _FEW_SPOTS * background.usual_spots)) > 0.2 * len(counts):
         found.append(
             Finding(
                 "unequal spots",
                 f"{len(few)} of the background's {len(counts)} fragments have far fewer spots than "
-                f"its usual {np.median(counts):.0f}. All fragments are weighed alike.",
+                f"its usual {background.usual_spots:.0f}. All fragments are weighed alike.",
             )
         )
     return found
@@ -42,7 +42,7 @@ def of_background(background: Sample, limits: Limits) -> list[Finding]:
 
 def of_sample(role: str, sample: Sample, background: Sample, limits: Limits) -> list[Finding]:
     found, spots = _of_any(role, sample, limits), len(sample.spots)
-    usual = np.median(background.spot_counts)
+    usual = background.usual_spots
     if background.averaged and not sample.names_fragments and spots > 1:
         found.append(
             Finding(
@@ -80,7 +80,7 @@ def _of_any(role: str, sample: Sample, limits: Limits) -> list[Finding]:
 def _of_fragments(role: str, sample: Sample) -> list[Finding]:
     if sample.averaged:
         return []
-    if sample.names_fragments and sample.n_fragments != len(sample.spots):
+    if sample.names_fragments and sample.repeats_fragments:
         text = (
             f"The {role} names its fragments, but this fit ignores them and takes every spot as a "
             "replicate. That overstates the precision, and often excludes the true source."

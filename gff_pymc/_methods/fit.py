@@ -273,6 +273,12 @@ class Pairs:
     denominators: Array  # for each unknown
     exact: Array  # a mask of the pairs whose values must not be approximated
 
+    @classmethod
+    def lone(cls, specific: Summary, unknown: Summary, denominator: float) -> Self:
+        """One pair, which is not approximated."""
+        only = np.zeros(1, int)
+        return cls(specific[None], unknown[None], only, only, np.array([denominator]), only == 0)
+
     @property
     def pooled(self) -> Summary:
         return self.specifics[self.first].pool(self.unknowns[self.second])

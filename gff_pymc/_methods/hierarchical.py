@@ -125,9 +125,9 @@ class HierarchicalFit(Fit):
                 "The hierarchical method integrates the specific's parameters out, so a case "
                 "takes no draws. Pass those of gff.models.hierarchical to fit."
             )
-        found, only = self._in_full(specific, unknown), np.zeros(1, int)
-        below = np.array([found.denominator.value])
-        pair = Pairs(specific[None], unknown[None], only, only, below, only == 0)
+        found = self._in_full(specific, unknown)
+        pair = Pairs.lone(specific, unknown, found.denominator.value)
+        below = pair.denominators
         ratio = self._tolerant(found.numerator.value - below, pair)[0]
         return replace(found, numerator=replace(found.numerator, value=float((ratio + below)[0])))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._data.fragments import averages
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.scale import looks_raw
 from gff_pymc._errors import InputError
@@ -77,13 +78,13 @@ class Interval:
         }
 
     def findings(self, specifics: Sample, unknowns: Sample) -> list[Finding]:
-        control, recovered = (np.bincount(_codes(side)).min() for side in (specifics, unknowns))
+        control, recovered = (np.bincount(side.spot_codes).min() for side in (specifics, unknowns))
         short = []
         if control < _CONTROL_SPOTS:
             short.append(f"a specific has {control} spot(s)")
         if specifics.names_fragments and specifics.fragment_of is not None:
             first = np.unique(specifics.fragment_of, return_index=True)[1]
-            if (fragments := np.bincount(_codes(specifics)[first]).min()) < _CONTROL_FRAGMENTS:
+            if (fragments := np.bincount(specifics.spot_codes[first]).min()) < _CONTROL_FRAGMENTS:
                 short.append(f"a specific has {fragments} fragment(s)")
         if recovered < _RECOVERED_SPOTS:
             short.append(f"an unknown has {recovered} spot(s)")
@@ -97,16 +98,12 @@ class Interval:
 
 def has_concentrations(sample: Sample) -> bool:
     """Whether the values as given were raw, not logs."""
-    return bool(sample.preparation.scale_steps) or looks_raw(sample.prepared, _codes(sample))
-
-
-def _codes(sample: Sample) -> Array:
-    return sample.codes[sample.replicate_of]
+    return bool(sample.preparation.scale_steps) or looks_raw(sample.prepared, sample.spot_codes)
 
 
 def _moments(sample: Sample) -> tuple[Array, Array]:
-    values, codes = sample.concentrations, _codes(sample)
+    values, codes = sample.concentrations, sample.spot_codes
     count = np.bincount(codes)[:, None]
-    mean = np.column_stack([np.bincount(codes, column) for column in values.T]) / count
+    mean = averages(values, codes)
     squares = np.column_stack([np.bincount(codes, gap**2) for gap in (values - mean[codes]).T])
     return mean, np.sqrt(squares / np.maximum(count - 1, 1))

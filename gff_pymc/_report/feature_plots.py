@@ -65,7 +65,7 @@ def _case(
 
 def _background(ax: Axes, at: int, background: Sample, case: Axes) -> None:
     """Every source's mean, with a bar over the part that the case's panel shows."""
-    means = _means(background.concentrations[:, at], background.codes[background.replicate_of])
+    means = _means(background.concentrations[:, at], background.spot_codes)
     low, high = case.get_ylim()
     if background.preparation.transform != "none" and means.max() > 10 * means.min():
         ax.set_yscale("log")

@@ -56,7 +56,7 @@ def save(fit: Fit, path: FileName) -> None:
             "standard": spots.standard,
             "prepared": background.prepared,
             "replaced": background.replaced,
-            "source_code": background.codes[background.replicate_of],
+            "source_code": background.spot_codes,
             "fragment_code": fragment_codes,
         },
     }

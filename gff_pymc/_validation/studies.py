@@ -173,8 +173,7 @@ def _events(methods: list[Settings], truth: _Truth, events: list[list[int]], see
                 notes.append(UNUSABLE + faults[0].text)
                 continue
             (denominator,) = fit.denominators(unknown.summary, True)
-            only, below = np.zeros(1, int), np.array([denominator.value])
-            pair = Pairs(specific.summary, unknown.summary, only, only, below, only == 0)
+            pair = Pairs.lone(specific.summary[0], unknown.summary[0], denominator.value)
             log10.append(fit.log_ratios(pair)[0][0] / LOG_10)
             notes.append(note_for(denominator.verdict("denominator")))
     return {

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,13 @@ class Study:
     calibrated: bool = False
 
 
+class _Run(NamedTuple):
+    whole: Fit
+    scores: Scores
+    description: dict[str, Any]
+    warnings: list[str]
+
+
 def validate(methods: dict[str, Settings | Fit], study: Study) -> tuple[Outcome, list[Trial]]:
     """A method that is undefined here is reported, as long as another has values."""
     refused: dict[str, UndefinedError] = {}
@@ -56,9 +63,9 @@ def validate(methods: dict[str, Settings | Fit], study: Study) -> tuple[Outcome,
 
     candidates = {n: (methods[n], whole) for n, whole in wholes.items() if n not in refused}
     runs = _each(candidates, lambda both: _run(both[0], both[1], trials, study), refused)
-    fits = [run[0] for run in runs.values()]
+    fits = [run.whole for run in runs.values()]
     warnings = [f"{name} has no values. {error}" for name, error in refused.items()]
-    warnings += [text for run in runs.values() for text in run[3]]
+    warnings += [text for run in runs.values() for text in run.warnings]
     warnings += doubts.about_sizes(trials, study.plan)
     warnings += doubts.about_samples(fits[0], *study.given) if study.given else []
 
@@ -82,8 +89,8 @@ def validate(methods: dict[str, Settings | Fit], study: Study) -> tuple[Outcome,
         tuple(warnings),
         labels=np.array(labels, object),
         pairs=(first, second),
-        scores={name: run[1] for name, run in runs.items()},
-        fits={name: run[2] for name, run in runs.items()},
+        scores={name: run.scores for name, run in runs.items()},
+        fits={name: run.description for name, run in runs.items()},
         files={name: sha for data in inputs for name, sha in data.origin.files.items()},
         preparation=fits[0].background.steps,
         unit="fragments" if trials[0].specifics.averaged else "replicates",
@@ -126,7 +133,7 @@ def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, UndefinedErr
     background, plan = study.background, study.plan
     if not any(fit.background.averaged for fit in wholes.values()) and background.averaged:
         background = background.by_spots()
-    spots = int(np.median(background.spot_counts))
+    spots = int(background.usual_spots)
 
     def needed(fit: Fit) -> int:
         least = fit.settings.least_specific(len(fit.background.features))
@@ -145,10 +152,7 @@ def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, UndefinedErr
     return designs.cross_validation(background, plan, least, study.seed)
 
 
-def _run(
-    method: Settings | Fit, whole: Fit, trials: list[Trial], study: Study
-) -> tuple[Fit, Scores, dict[str, Any], list[str]]:
-    """The whole fit, its scores, its description and its warnings."""
+def _run(method: Settings | Fit, whole: Fit, trials: list[Trial], study: Study) -> _Run:
     sampler, runner = study.sampler, study.runner
     if needs_spots(whole, trials[0].specifics):
         whole = whole.settings.on(spots_instead(whole.background, whole.settings))
@@ -183,7 +187,7 @@ def _run(
         "digest_parts": identity,
         "prior": whole.prior_name,
     }
-    return whole, scores, description, warnings
+    return _Run(whole, scores, description, warnings)
 
 
 def _like(fold: Sample, whole: Sample) -> Sample:
