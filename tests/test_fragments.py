@@ -5,11 +5,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import laboratory, summary
-from scipy import stats
+from helpers import laboratory
 
 import gff_pymc as gff
-from gff_pymc._numerics.densities import log_scatter, log_scatter_marginal
 
 
 def read(frame, **options):
@@ -145,29 +143,6 @@ def test_a_constant_feature_is_dropped_and_raw_values_are_noticed(background, pa
     assert "--transform log10" in repr(gff.Hierarchical().fit(background, sampler="exact"))
 
 
-def test_a_view_has_the_law_of_the_projected_covariance(background):
-    found = fit(background)._fit
-    rng, view = np.random.default_rng(0), found.view.without(1)
-    rows = found.background.values[:3]
-    covariances = stats.invwishart(found.law.dof, found.law.scale, seed=rng).rvs(40_000)
-    seen = view.seen(summary(rows), found.law.dof, found.law.scale)
-    terms = np.exp(
-        log_scatter(seen[0], view.rows @ covariances @ view.rows.T) - log_scatter_marginal(*seen)
-    )
-    assert terms.mean() == pytest.approx(1, abs=4.5 * stats.sem(terms))
-
-
-def test_with_non_detects_one_feature_cannot_exclude_a_true_source(background, pair):
-    marked = background.assign(Sr88=background.Sr88.mask(background.index < 6, 0))
-    method, spiked = fit(marked, non_detects="substitute"), pair[1].assign(Zr90=3 * pair[1].Zr90)
-    assert fit(background).compare(pair[0], spiked).favours == "Hd"
-    result = method.compare(pair[0], spiked)
-    assert result.favours == "Hp"
-    assert method.compare(spiked, pair[0]).log10 == pytest.approx(result.log10, abs=1e-4)
-    found = gff.validate(method, pair[0], pd.concat([spiked, pair[1].assign(source=9)]))
-    assert found.log10()[0].item() == pytest.approx(result.log10, abs=1e-4)
-
-
 def test_cases_are_drawn_by_fragments(background):
     found = gff.validate(gff.Hierarchical(), background=read(background), seed=1)
     assert (found.n_specific, found.n_unknown) == (3, 1)
@@ -185,7 +160,7 @@ def test_csafe_no_longer_excludes_true_sources(csafe_folder, command):
     figures = found["methods"]["hierarchical"]
     assert figures["misleading_same"] < found["interval"]["false_exclusion"] < 0.07
     assert figures["misleading_different"] < found["interval"]["false_inclusion"] / 2
-    assert figures["cllr"] < 0.4  # the spread over seeds; docs/choosing.md has the mean
+    assert figures["cllr"] < 0.3  # the spread over seeds; docs/choosing.md has the mean
 
 
 def test_sem_with_non_detects(sem_folder):

@@ -35,9 +35,9 @@ def test_format_version_1_still_opens(name, log10):
 @pytest.mark.parametrize(
     ("name", "log10", "digest"),
     [
-        ("hierarchical", 3.3946, "c713712859e8"),
+        ("hierarchical", 3.2256, "c713712859e8"),
         ("shared", 3.9047, "1160bc4fbb5e"),
-        ("calibrated", 0.1526, "b0b9c0f9b130"),
+        ("calibrated", 0.1487, "b0b9c0f9b130"),
     ],
 )
 def test_format_version_2_still_opens(name, log10, digest):

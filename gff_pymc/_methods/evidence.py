@@ -21,6 +21,7 @@ class Evidence:
     exact_numerator: float | None = None
     exact_denominator: float | None = None
     law_sd: float | None = None
+    cautions: tuple[Finding, ...] = ()  # the method's own warnings about this pair
 
     @property
     def parts(self) -> dict[str, Estimate]:
@@ -66,8 +67,9 @@ class Evidence:
 
     @property
     def doubts(self) -> list[Finding]:
-        """What the chains show that is worth a warning, though it does not spoil the value."""
-        return [Finding("chains", text) for part in self.parts.values() for text in part.warnings]
+        """What is worth a warning, though it does not spoil the value."""
+        chains = [Finding("chains", text) for part in self.parts.values() for text in part.warnings]
+        return [*chains, *self.cautions]
 
     @property
     def diagnostics(self) -> dict[str, dict[str, Any]]:

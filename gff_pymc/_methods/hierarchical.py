@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from gff_pymc._errors import InputError
+from gff_pymc._guards.findings import Finding
 from gff_pymc._marginal.average import average
 from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate
@@ -15,7 +16,12 @@ from gff_pymc._methods.fit import Fit, Pairs, Settings, stream
 from gff_pymc._methods.given import adopted_background
 from gff_pymc._numerics.densities import log_scatter_marginal
 from gff_pymc._numerics.linalg import LOG_10, Array
-from gff_pymc._numerics.source_density import SourceDensity, learn_source_density
+from gff_pymc._numerics.source_density import (
+    SourceDensity,
+    learn_smooth_density,
+    learn_source_density,
+)
+from gff_pymc._numerics.strays import tolerant
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._numerics.views import View, telling_directions
 from gff_pymc._numerics.within_law import WithinLaw, learn_within_law, undo_rounding
@@ -25,7 +31,7 @@ if TYPE_CHECKING:
 
 
 _SCREEN = -4.0  # the log10 below which validation may approximate
-_ASTRAY = 0.1  # with non-detects: the chance that one feature of a true match says nothing
+_LIFTED = 2.0  # in log10, a rise from leaving one feature out that is worth a warning
 
 
 class HierarchicalFit(Fit):
@@ -47,8 +53,16 @@ class HierarchicalFit(Fit):
         return View(self.learnt.get("directions", every), self.density)
 
     @property
-    def _has_non_detects(self) -> bool:
-        return self.background.limits is not None and bool(self.background.replaced.any())
+    def _is_cautious(self) -> bool:
+        """With fragments or non-detects, the model changes as docs/methods.md describes."""
+        data = self.background
+        return data.averaged or (data.limits is not None and bool(data.replaced.any()))
+
+    @cached_property
+    def _lesser_views(self) -> list[View]:
+        """One without each feature, so that no single feature can decide."""
+        q, p = self.view.rows.shape
+        return [self.view.without(at) for at in range(p)] if self._is_cautious and q > 1 else []
 
     def _sources(self) -> Summary:
         return undo_rounding(self.background.values, self.background.codes)
@@ -64,12 +78,14 @@ class HierarchicalFit(Fit):
             raise InputError("For hierarchical, the estimator average needs nuts or metropolis.")
         sources = self._sources()
         law = learn_within_law(sources[sources.count > 1])
-        rows = None
-        if self.background.averaged and not self._has_non_detects:
-            rows = telling_directions(sources)
+        rows = telling_directions(sources) if self._is_cautious else None
         rows = np.eye(sources.p) if rows is None else rows
-        noise = rows @ law.scale @ rows.T / law.dof * np.mean(1 / sources.count)
-        density = learn_source_density(sources.mean @ rows.T, noise)
+        means, within = sources.mean @ rows.T, rows @ law.scale @ rows.T / law.dof
+        noise = within * np.mean(1 / sources.count)
+        if self._is_cautious:
+            density = learn_smooth_density(means, noise, within)
+        else:
+            density = learn_source_density(means, noise)
         learnt = vars(law) | vars(density) | {"directions": rows}
         fit = replace(self, learnt={name: np.asarray(value) for name, value in learnt.items()})
         if idata is not None:
@@ -86,35 +102,36 @@ class HierarchicalFit(Fit):
         return self.view.log_marginal(samples, self.law.dof, self.law.scale)
 
     def log_ratios(self, pairs: Pairs) -> tuple[Array, float | None]:
-        ratios, is_exact = self._screened(self.view, pairs)
-        ratios, rest_is_exact = self._tolerant(ratios, pairs)
-        return ratios, None if is_exact and rest_is_exact else _SCREEN
+        ratios, is_exact = self._by_view(pairs)
+        return tolerant(ratios), None if is_exact else _SCREEN
 
-    def _screened(self, view: View, pairs: Pairs) -> tuple[Array, bool]:
-        """Rough values, of which all that matter are redone, and whether that was all of them."""
-        marginal = partial(view.log_marginal, dof=self.law.dof, scale=self.law.scale)
-        pooled, offsets = pairs.pooled, pairs.offsets(marginal)
-        ratios = view.rough_log_marginal(pooled, self.law.dof, self.law.scale) - offsets
-        close = (ratios > _SCREEN * LOG_10) | pairs.exact
-        ratios[close] = marginal(pooled[close]) - offsets[close]
-        return ratios, bool(close.all())
-
-    def _tolerant(self, ratios: Array, pairs: Pairs) -> tuple[Array, bool]:
-        """Near detection limits, no single feature may decide: mix in the ratios without each."""
-        p = pairs.unknowns.p
-        if not self._has_non_detects or p < 2:
-            return ratios, True
-        ratios, is_exact = ratios + np.log1p(-_ASTRAY), True
+    def _by_view(self, pairs: Pairs) -> tuple[Array, bool]:
+        """Rough values (pairs, views), of which all that matter are redone, and if that was all."""
+        dof, scale, pooled = self.law.dof, self.law.scale, pairs.pooled
         used, second = np.unique(pairs.second, return_inverse=True)
-        for view in map(self.view.without, range(p)):
-            below = view.log_marginal(pairs.unknowns[used], self.law.dof, self.law.scale)
-            own = replace(pairs, unknowns=pairs.unknowns[used], second=second, denominators=below)
-            without, exact = self._screened(view, own)
-            ratios, is_exact = (
-                np.logaddexp(ratios, without + np.log(_ASTRAY / p)),
-                is_exact and exact,
+        columns, is_exact = [], True
+        for view in (self.view, *self._lesser_views):
+            marginal = partial(view.log_marginal, dof=dof, scale=scale)
+            alone = (
+                pairs.denominators[used] if view is self.view else marginal(pairs.unknowns[used])
             )
-        return ratios, is_exact
+            offsets = replace(pairs, second=second, denominators=alone).offsets(marginal)
+            ratios = view.rough_log_marginal(pooled, dof, scale) - offsets
+            close = (ratios > _SCREEN * LOG_10) | pairs.exact
+            if close.any():
+                below = alone[second[close]]
+                sides = pairs.specifics[pairs.first[close]], pairs.unknowns[pairs.second[close]]
+                rise = self._beside(view, *sides, below) - below
+                ratios[close] = marginal(pooled[close]) - offsets[close] - rise
+            columns.append(ratios)
+            is_exact = is_exact and bool(close.all())
+        return np.column_stack(columns), is_exact
+
+    def _beside(self, view: View, specifics: Summary, unknowns: Summary, alone: Array) -> Array:
+        """The denominators, given that the population holds glass like the specific's."""
+        if not self._is_cautious:
+            return alone
+        return view.log_beside(unknowns, alone, specifics, self.law.dof, self.law.scale)
 
     def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
         return [Estimate(value) for value in self.log_marginal(unknowns)]
@@ -126,10 +143,32 @@ class HierarchicalFit(Fit):
                 "takes no draws. Pass those of gff.models.hierarchical to fit."
             )
         found = self._in_full(specific, unknown)
-        pair = Pairs.lone(specific, unknown, found.denominator.value)
-        below = pair.denominators
-        ratio = self._tolerant(found.numerator.value - below, pair)[0]
-        return replace(found, numerator=replace(found.numerator, value=float((ratio + below)[0])))
+        if not self._is_cautious:
+            return found
+        # What caution changes is worked out at the learnt law, also when laws are averaged.
+        plain = self.log_marginal(specific[None].append(unknown).append(specific.pool(unknown)))
+        ratios, _ = self._by_view(Pairs.lone(specific, unknown, plain[1]))
+        (ratio,) = tolerant(ratios)
+        (below,) = self._beside(self.view, specific[None], unknown[None], plain[1:2])
+        above = found.numerator.value + ratio + below - (plain[2] - plain[0])
+        return replace(
+            found,
+            numerator=replace(found.numerator, value=float(above)),
+            denominator=replace(
+                found.denominator, value=float(found.denominator.value + below - plain[1])
+            ),
+            cautions=self._of_strays(ratios[0] / LOG_10, ratio / LOG_10),
+        )
+
+    def _of_strays(self, by_view: Array, value: float) -> tuple[Finding, ...]:
+        if value < max(by_view[0] + _LIFTED, -_LIFTED):
+            return ()
+        text = (
+            f"The samples differ mainly in {self.background.features[by_view[1:].argmax()]}, and "
+            "the value allows for that being a stray reading. Taken as measured, it gives log10 "
+            f"{by_view[0]:.1f}. Look at its spots, and measure again."
+        )
+        return (Finding("that differ mainly in one feature", text),)
 
     def _in_full(self, specific: Summary, unknown: Summary) -> Evidence:
         samples = specific[None].append(unknown).append(specific.pool(unknown))

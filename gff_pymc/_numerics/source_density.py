@@ -1,6 +1,6 @@
 """Learning the density of source means: Student-t kernels plus one broad Student-t."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gff_pymc._numerics.quadrature import log_t_plus_kernels
 
 _DOF = 3.0  # the fewest whole degrees of freedom that leave a t with a variance
 _MOST_PROBES = 700  # sources left out in turn; a cap keeps the fit linear in the background
+_SIZES = 2.0 ** np.arange(-8, 1.5, 0.5)  # of a smooth kernel, over the scatter of neighbours
 _BLOCK = 200_000  # array elements that stay in the processor's cache
 
 
@@ -46,6 +47,22 @@ class SourceDensity:
         distance = mahalanobis(points - self.centre, self.broad_scale)
         return self._mix(log_t(distance, self.broad_scale, _DOF), local)
 
+    def log_with_centre(self, known: Array, gaps: Array, scale: Array, dof: Array) -> Array:
+        """`log_convolved`, which gave `known`, once each point has one more centre `gaps` away."""
+        share = (1 - self.broad_weight) / (len(self.centres) + 1)
+        own = log_t_plus_kernels(gaps, scale, dof, np.zeros((1, gaps.shape[1])), self.kernel, _DOF)
+        return np.logaddexp(known + np.log1p(-share), own + np.log(share))
+
+    def projected(self, rows: Array) -> "SourceDensity":
+        """The density of `rows` @ μ."""
+        return replace(
+            self,
+            centres=self.centres @ rows.T,
+            kernel=rows @ self.kernel @ rows.T,
+            centre=rows @ self.centre,
+            broad_scale=rows @ self.broad_scale @ rows.T,
+        )
+
     def _mix(self, broad: Array, local: Array) -> Array:
         return np.logaddexp(np.log(self.broad_weight) + broad, np.log1p(-self.broad_weight) + local)
 
@@ -69,38 +86,89 @@ def _blocks(size: int, width: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, size, step)]
 
 
+class _Neighbours:
+    """Sources that are left out in turn, against all the others."""
+
+    def __init__(self, means: Array, noise: Array) -> None:
+        self.means = means = means[np.lexsort(means.T)]
+        self.centre, self.scale = _fit_t(means, noise)
+        self.probes = np.unique(
+            np.linspace(0, len(means) - 1, min(len(means), _MOST_PROBES)).astype(int)
+        )
+        distance = mahalanobis(means[self.probes] - self.centre, self.scale)
+        self.broad = log_t(distance, self.scale, _DOF)
+
+    def distances(self, kernel: Array) -> Array:
+        """Squared, (probes, sources), and infinite from a probe to itself."""
+        found = _Distances(self.means, kernel).plus(0, self.means[self.probes])
+        found[np.arange(len(found)), self.probes] = np.inf
+        return found
+
+    def scatter(self, shares: Array, distances: Array) -> Array:
+        """The mean square of the gaps between sources, weighed by their shares and as a t does."""
+        centred = self.means - self.centre
+        probes, shares = (
+            centred[self.probes],
+            shares * ((_DOF + len(self.scale)) / (_DOF + distances)),
+        )
+        cross = probes.T @ shares @ centred
+        spread = (probes.T * shares.sum(1)) @ probes - cross - cross.T
+        # Dividing by the sum of the t weights has the same fixed point and gets there sooner.
+        return (spread + (centred.T * shares.sum(0)) @ centred) / shares.sum()
+
+    def weight(self, explained: float) -> float:
+        """The broad t's, if the kernels explain so many probes."""
+        return float(len(self.probes) - explained + 1) / (len(self.probes) + 2)
+
+    def density(self, kernel: Array, weight: float) -> SourceDensity:
+        return SourceDensity(self.means, kernel, self.centre, self.scale, weight)
+
+
 def learn_source_density(means: Array, noise: Array) -> SourceDensity:
     """Fit g to source means (n, p), each measured with a covariance of about `noise`.
 
     The kernel and the weight maximise the leave-one-out likelihood, by EM. No scale can fall
     far below the noise, so duplicated sources and tied values cannot collapse a kernel.
     """
-    n, p = means.shape
-    means = means[np.lexsort(means.T)]
-    centre, broad_scale = _fit_t(means, noise)
-    probes = np.unique(np.linspace(0, n - 1, min(n, _MOST_PROBES)).astype(int))
-    centred = means - centre
-    broad = log_t(mahalanobis(centred[probes], broad_scale), broad_scale, _DOF)
-
-    kernel, weight, score = broad_scale / 4, 0.1, -np.inf
+    near = _Neighbours(means, noise)
+    kernel, weight, score = near.scale / 4, 0.1, -np.inf
     for _ in range(100):
-        distance = _Distances(means, kernel).plus(0, means[probes])
-        local = log_t(distance, kernel, _DOF) + np.log((1 - weight) / (n - 1))
-        local[np.arange(len(probes)), probes] = -np.inf
-        total = np.logaddexp(log_sum_exp(local), broad + np.log(weight))
+        distances = near.distances(kernel)
+        local = log_t(distances, kernel, _DOF) + np.log((1 - weight) / (len(means) - 1))
+        total = np.logaddexp(log_sum_exp(local), near.broad + np.log(weight))
         if total.mean() - score < 1e-3:
             break
         score = total.mean()
         shares = np.exp(local - total[:, None])
-        explained = shares.sum()
-        shares *= (_DOF + p) / (_DOF + distance)
-        cross = centred[probes].T @ shares @ centred
-        spread = (centred[probes].T * shares.sum(1)) @ centred[probes] - cross - cross.T
-        spread += (centred.T * shares.sum(0)) @ centred
-        # Dividing by the sum of the t weights has the same fixed point and gets there sooner.
-        kernel = _regularise(spread / shares.sum(), explained, noise)
-        weight = (len(probes) - explained + 1) / (len(probes) + 2)
-    return SourceDensity(means, kernel, centre, broad_scale, float(weight))
+        kernel = _regularise(near.scatter(shares, distances), shares.sum(), noise)
+        weight = near.weight(shares.sum())
+    return near.density(kernel, weight)
+
+
+def learn_smooth_density(means: Array, noise: Array, within: Array) -> SourceDensity:
+    """As `learn_source_density`, but leave-one-out likelihood chooses only the kernel's size.
+
+    Under EM each source leans on one or two neighbours, so a small background's kernel takes
+    their chance shape. Here the shares fall off slowly, and many neighbours give the shape. No
+    kernel is much narrower than `within`, the spread of one source's replicates.
+    """
+    near, shape = _Neighbours(means, noise), within
+    for _ in range(30):
+        distances = near.distances(shape)
+        shares = 1 / (_DOF + distances)
+        shape = near.scatter(shares / shares.sum(1, keepdims=True), distances) + noise
+
+    def tried(size: float) -> tuple[float, float, float]:
+        kernel, weight = size * shape + within / 2, 0.1
+        local = log_sum_exp(log_t(near.distances(kernel), kernel, _DOF)) - np.log(len(means) - 1)
+        for _ in range(10):
+            total = np.logaddexp(local + np.log1p(-weight), near.broad + np.log(weight))
+            weight = near.weight((1 - weight) * np.exp(local - total).sum())
+        return total.mean(), size, weight
+
+    _, size, weight = max(map(tried, _SIZES))
+    # Half of the size that predicts means best gave better ratios on every background tried.
+    return near.density((size * shape + within) / 2, weight)
 
 
 def _regularise(scale: Array, sources: float, noise: Array) -> Array:

@@ -1,8 +1,9 @@
 """The hierarchical model, seen in fewer dimensions than it has features."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 
 from gff_pymc._numerics.densities import log_scatter_marginal, mean_likelihood
 from gff_pymc._numerics.linalg import Array, diagonalise
@@ -35,23 +36,16 @@ class View:
     rows: Array
     density: SourceDensity  # of the projected means
 
-    def without(self, at: int) -> "View":
-        kept, g = np.delete(np.arange(len(self.rows)), at), self.density
-        both = np.ix_(kept, kept)
-        density = replace(
-            g,
-            centres=g.centres[:, kept],
-            kernel=g.kernel[both],
-            centre=g.centre[kept],
-            broad_scale=g.broad_scale[both],
-        )
-        return View(self.rows[kept], density)
+    def without(self, feature: int) -> "View":
+        """Of its directions, those that give this feature no weight."""
+        kept = null_space(self.rows[:, [feature]].T).T
+        return View(kept @ self.rows, self.density.projected(kept))
 
     def seen(
         self, samples: Summary, dof: Array | float, scale: Array
     ) -> tuple[Summary, Array | float, Array]:
         rows = self.rows
-        if (lost := rows.shape[1] - len(rows)) == 0:
+        if (lost := rows.shape[1] - len(rows)) == 0:  # Only the identity keeps them all.
             return samples, dof, scale
         return _projected(samples, rows), dof - lost, rows @ scale @ rows.T
 
@@ -61,6 +55,16 @@ class View:
         points = np.broadcast_to(samples.mean, t_scale.shape[:-1])
         convolved = self.density.log_convolved(points, t_scale, t_dof)
         return log_scatter_marginal(samples, dof, scale) + convolved
+
+    def log_beside(
+        self, unknowns: Summary, alone: Array, specifics: Summary, dof: float, scale: Array
+    ) -> Array:
+        """The unknowns' log marginals `alone`, once g has a kernel at each one's specific."""
+        seen = self.seen(unknowns, dof, scale)
+        scatter, gaps = log_scatter_marginal(*seen), (unknowns.mean - specifics.mean) @ self.rows.T
+        return scatter + self.density.log_with_centre(
+            alone - scatter, gaps, *mean_likelihood(*seen)
+        )
 
     def rough_log_marginal(self, samples: Summary, dof: float, scale: Array) -> Array:
         """With g taken as flat across the likelihood of the mean."""

@@ -1,0 +1,119 @@
+"""What the hierarchical method changes for data with fragments or non-detects."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import laboratory, summary
+from scipy import special, stats
+
+import gff_pymc as gff
+from gff_pymc._numerics.densities import log_likelihood, log_scatter, log_scatter_marginal
+from gff_pymc._numerics.source_density import learn_smooth_density
+from gff_pymc._numerics.strays import tolerant
+from gff_pymc._numerics.views import View
+
+
+def fit(frame, **options):
+    data = gff.read_measurements(frame, transform="log10", **options)
+    return gff.Hierarchical().fit(data, sampler="exact", seed=1)
+
+
+@pytest.fixture(scope="module")
+def method():
+    return fit(laboratory(30, seed=0))
+
+
+@pytest.fixture(scope="module")
+def pair():
+    pane = laboratory(1, seed=1)
+    return pane[pane.fragment <= 3], pane[pane.fragment == 4]
+
+
+def test_a_view_has_the_law_of_the_projected_covariance(method):
+    found = method._fit
+    rng, view = np.random.default_rng(0), found.view.without(1)
+    rows = found.background.values[:3]
+    covariances = stats.invwishart(found.law.dof, found.law.scale, seed=rng).rvs(40_000)
+    seen = view.seen(summary(rows), found.law.dof, found.law.scale)
+    terms = np.exp(
+        log_scatter(seen[0], view.rows @ covariances @ view.rows.T) - log_scatter_marginal(*seen)
+    )
+    assert terms.mean() == pytest.approx(1, abs=4.5 * stats.sem(terms))
+
+
+def test_a_view_without_a_feature_is_blind_to_that_feature_only(method):
+    found, rows = method._fit, np.random.default_rng(0).normal(size=(3, 4))
+    view = View(rows, found.density.projected(rows)).without(2)
+    values = found.background.values[:2]
+    moved = [summary(values + shift)[None] for shift in (0, *np.eye(4))]
+    first, *others = (view.log_marginal(s, found.law.dof, found.law.scale)[0] for s in moved)
+    assert list(np.isclose(others, first, atol=1e-4)) == [False, False, True, False]
+
+
+def test_the_denominator_counts_the_specific_among_the_sources(method):
+    """By brute force, for a pair that lies far from the background."""
+    rng, n, found = np.random.default_rng(0), 100_000, method._fit
+    law, g = found.law, found.density
+    specific, unknown = np.split(rng.normal(2.4, 0.015, (5, 4)), [3])
+    proposal = stats.multivariate_t(unknown.mean(0), law.scale / law.dof, 4, seed=rng)
+    means, share = proposal.rvs(n), (1 - g.broad_weight) / 31
+    own = stats.multivariate_t(specific.mean(0), g.kernel, 3).pdf(means)
+    density = (1 - share) * np.exp(g.log_density(means)) + share * own
+    draws = {"mean": means, "within_covariance": stats.invwishart(law.dof, law.scale).rvs(n, rng)}
+    terms = log_likelihood(summary(unknown), draws) + np.log(density) - proposal.logpdf(means)
+    error = stats.sem(np.exp(terms - special.logsumexp(terms))) * n
+    below = found.evidence(summary(specific), summary(unknown), 0, None).denominator.value
+    assert below == pytest.approx(special.logsumexp(terms) - np.log(n), abs=4.5 * error)
+    assert error < 0.02 < 2 < below - found.log_marginal(summary(unknown)[None])[0]
+
+
+def test_a_smooth_kernel_takes_the_shape_of_each_kind_and_not_of_the_gap_between():
+    rng, spreads = np.random.default_rng(0), np.array([3, 3, 9.0])
+    means = rng.normal(0, spreads, (200, 3)) + np.outer(np.arange(200) % 2, [500, 0, 0])
+    g = learn_smooth_density(means, np.eye(3) / 20, np.eye(3) / 4)
+    relative = np.sqrt(np.diag(g.kernel)) / spreads
+    assert relative.max() < 1.5 * relative.min() < 1
+    turned = learn_smooth_density(10 * means[::-1] + 5, 100 * np.eye(3) / 20, 100 * np.eye(3) / 4)
+    np.testing.assert_allclose(turned.kernel, 100 * g.kernel, rtol=1e-6)
+
+
+def test_leaving_a_feature_out_never_makes_support():
+    ratios = np.random.default_rng(0).normal(0, 20, (1000, 6))
+    mixed, plain = np.exp(tolerant(ratios)), np.exp(ratios) @ [1, *[0.02] * 5] / 1.1
+    assert (mixed <= np.minimum(plain, np.exp(ratios[:, 0]) + 2) * (1 + 1e-9)).all()
+    np.testing.assert_allclose(mixed[plain < 0.01], plain[plain < 0.01], rtol=0.01)
+
+
+@pytest.mark.parametrize("non_detects", [None, "substitute"])
+def test_one_feature_cannot_exclude_a_true_source_but_two_can(non_detects, method, pair):
+    if non_detects:
+        rows = laboratory(30, seed=0)[::4].drop(columns="fragment")
+        method = fit(rows.assign(Sr88=rows.Sr88.mask(rows.index < 6, 0)), non_detects=non_detects)
+    spiked = pair[1].assign(Zr90=3 * pair[1].Zr90)
+    result = method.compare(pair[0], spiked)
+    assert -0.5 < result.log10 < np.log10(2.01)
+    assert any("differ mainly in Zr90" in text for text in result.warnings)
+    excluded = method.compare(pair[0], spiked.assign(Ti49=3 * spiked.Ti49))
+    assert excluded.log10 < -2
+    for other in (excluded, method.compare(*pair)):
+        assert not any("differ mainly" in text for text in other.warnings)
+    found = gff.validate(method, pair[0], pd.concat([spiked, pair[1].assign(source=9)]))
+    assert found.log10()[0].item() == pytest.approx(result.log10, abs=1e-4)
+
+
+def test_averaging_over_draws_of_one_law_gives_the_value_at_that_law(method, pair):
+    found, fixed = method._fit, method.compare(*pair)
+    sampled = gff.Hierarchical(draws=50, tune=50).fit(method.background, seed=1)._fit
+    values = {
+        name: np.broadcast_to(getattr(found.law, name), sampled.draws.values[name].shape)
+        for name in ("dof", "scale")
+    }
+    averaged = replace(
+        sampled,
+        settings=replace(sampled.settings, estimator="average"),
+        draws=replace(sampled.draws, values=sampled.draws.values | values),
+    )
+    sides = [gff.read_measurements(side, transform="log10")._sample.summary[0] for side in pair]
+    assert averaged.evidence(*sides, 0, None).log10 == pytest.approx(fixed.log10, abs=1e-4)
