@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 ARGS ?=
+JOBS ?= auto
 
 .PHONY: demo test lint notebooks
 
@@ -8,7 +9,7 @@ demo: $(VENV)/.package
 	$(VENV)/bin/gff demo
 
 test: $(VENV)/.dev
-	$(VENV)/bin/pytest $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -n $(JOBS) --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .

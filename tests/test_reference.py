@@ -14,7 +14,7 @@ def check(nfi, name, sampler, tolerance, rows):
     method = build(name).fit(nfi.background, sampler=sampler, seed=1)
     assert rows
     for row in rows:
-        result = method.compare(*case(nfi, row.specific, row.unknown))
+        result = method.compare(*case(nfi, row.specific, row.unknown), no_range=True)
         assert result.reliable, result
         for key in ("log10", "log10_numerator", "log10_denominator"):
             assert getattr(result, key) == pytest.approx(getattr(row, key), abs=tolerance), row
