@@ -55,6 +55,12 @@ def whole_case(folder: Path) -> None:
         )
 
 
+def as_fragments(data):
+    """Each replicate becomes a fragment of two equal spots."""
+    frames = [part.to_frame().assign(fragment=range(len(part))) for part in data]
+    return type(data)(*(gff.read_measurements(pd.concat([frame, frame])) for frame in frames))
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         whole_case(Path(folder))
@@ -68,6 +74,9 @@ def main() -> None:
     for name, data in sets.items():
         for method in (gff.Hierarchical(), gff.GFF(spread="shared")):
             range_cost(name, method, data)
+    range_cost(
+        "NFI, 10 elements, as fragments", gff.Hierarchical(), as_fragments(sets["NFI, 10 elements"])
+    )
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def read(name: str, features: list[str] | None = None) -> gff.Measurements:
 def seeds() -> None:
     for name in OPTIONS:
         options = {"background": read(name), "interval": 4 if name == "csafe" else None}
-        found = [gff.validate(gff.Hierarchical(), seed=seed, **options) for seed in range(1, 11)]
+        found = [gff.validate(gff.Hierarchical(), seed=seed, **options) for seed in range(1, 31)]
         figures = pd.concat([own.metrics[KEYS] for own in found])
         print(name, figures.agg(["mean", "min", "max"]).round(3), sep="\n", flush=True)
         if name == "csafe":
