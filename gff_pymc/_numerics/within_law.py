@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import multigammaln
+from scipy.special import gammaln
 
 from gff_pymc._numerics.linalg import Array, log_det, whitener
 from gff_pymc._numerics.summary import Summary
@@ -113,7 +113,9 @@ def _best_size(count: Array, spectra: Array, log_dets: Array) -> tuple[float, fl
 
         def cost(log_excess: float) -> float:
             dof = p - 1 + np.exp(log_excess)
-            gammas = multigammaln((dof + extras) / 2, p) - multigammaln(dof / 2, p)
+            # As SciPy's multigammaln, whose checks would take most of a fit's time.
+            halves = (dof - np.arange(p)) / 2
+            gammas = (gammaln(halves + extras[:, None] / 2) - gammaln(halves)).sum(1)
             return float(fixed + dof * total - sources @ gammas)
 
         found = minimize_scalar(cost, bounds=np.log(_EXCESS_DOF), method="bounded")
