@@ -8,7 +8,7 @@ JOBS ?= auto
 demo: $(VENV)/.package
 	$(VENV)/bin/gff demo
 
-test: $(VENV)/.dev
+test: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -n $(JOBS) --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
@@ -25,10 +25,19 @@ $(VENV)/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name it: make PYTHON=python3.12 demo")'
 	$(PYTHON) -m venv $(VENV)
 
+# pip compiles bytecode on one core. Here all do, and a file that fails is left, as pip leaves it.
+define install
+$(VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile --editable $(1)
+@$(VENV)/bin/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib gff_pymc >/dev/null 2>&1 || true
+@touch $@
+endef
+
 $(VENV)/.package: pyproject.toml | $(VENV)/bin/pip
-	$(VENV)/bin/pip install --quiet --disable-pip-version-check --editable .
-	@touch $@
+	$(call install,.)
+
+$(VENV)/.test: pyproject.toml | $(VENV)/bin/pip
+	$(call install,".[test]")
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip
-	$(VENV)/bin/pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	@touch $@ $(VENV)/.package
+	$(call install,".[dev]")
+	@touch $(VENV)/.package $(VENV)/.test
