@@ -129,7 +129,7 @@ def compare(
             methods, background, lambda m: defaults.takes(m, background, specifics)
         )
         probes, refused = whole.admit(methods, background, specifics)
-        fits = [probe.settings.fit(probe.background, seed, True) for probe in probes]
+        fits = [probe.fitted(seed, True) for probe in probes]
     if choice.calibrate:
         fits = [fit if fit.calibration else calibrate(fit, None, Runner()) for fit in fits]
     found = replace(whole.compare_all(fits, specifics, unknowns, request, group), refused=refused)

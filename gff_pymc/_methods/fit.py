@@ -125,10 +125,7 @@ class Settings:
         idata: Any = None,
         brief: bool = False,
     ) -> "Fit":
-        default = self.default_sampler if idata is None else "nuts"
-        settings = self.with_sampler(self.sampling.sampler or default)
-        fit = replace(settings.on(background), seed=seed, progress=progress, brief=brief)
-        return fit.learn(idata)
+        return replace(self.on(background), brief=brief).fitted(seed, progress, idata)
 
 
 def spots_instead(background: Sample, settings: Settings) -> Sample:
@@ -186,6 +183,12 @@ class Fit(ABC):
         return None
 
     # What all methods share.
+
+    def fitted(self, seed: int, progress: bool = False, idata: Any = None) -> Self:
+        """From a fit that `Settings.on` made."""
+        default = self.settings.default_sampler if idata is None else "nuts"
+        settings = self.settings.with_sampler(self.settings.sampling.sampler or default)
+        return replace(self, settings=settings, seed=seed, progress=progress).learn(idata)
 
     @property
     def label(self) -> str:

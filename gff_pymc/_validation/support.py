@@ -1,10 +1,14 @@
 """The range of values that a fit's own background supports, for cases of one size."""
 
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from gff_pymc._errors import UndefinedError
 from gff_pymc._methods.fit import Fit
@@ -70,6 +74,11 @@ class _Key:
     value: Any = field(compare=False)
 
 
+def _side_by_side(work: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(work, items))
+
+
 @lru_cache(maxsize=4)
 def _folds(key: _Key) -> list[tuple[Array, Fit]]:
     """The held-out sources and the fit without them. A large background needs fewer fits."""
@@ -80,10 +89,12 @@ def _folds(key: _Key) -> list[tuple[Array, Fit]]:
     folds = min(
         -(-_FOLDS * len(tested) // (background.summary.count > least).sum()), len(tested) // 2
     )
-    return [
-        (fold, settings.fit(background.take(~np.isin(background.codes, fold)), _SEED, brief=True))
-        for fold in np.array_split(tested, folds)
-    ]
+
+    def without(fold: Array) -> tuple[Array, Fit]:
+        rest = background.take(~np.isin(background.codes, fold))
+        return fold, settings.fit(rest, _SEED, brief=True)
+
+    return _side_by_side(without, np.array_split(tested, folds))
 
 
 @lru_cache(maxsize=64)
@@ -97,14 +108,16 @@ def _found(key: _Key, size: _Key) -> Support:
     tested = np.concatenate([fold for fold, _ in folds])
     rounds = designs.default_rounds(background.summary.count[tested])
     affordable = _MOST_WORK // (len(tested) * len(background.labels))
-    trials, values = [], []
-    for fold, fit in folds:
+
+    def scored(own: tuple[Array, Fit]) -> tuple[designs.Trial, Array]:
+        fold, fit = own
         # Meeting half of the others takes each pair of sources once.
         partners = max(1, min((len(fold) - 1) // 2, affordable))
         trial = designs.held_out(background, fold, size.value, least, rounds, _SEED, partners)
         pairs = trial.specifics, trial.unknowns, trial.pairs, trial.same
-        values.append(score_pairs(fit, *pairs, Runner(progress=False), mend=False).log10)
-        trials.append(trial)
+        return trial, score_pairs(fit, *pairs, Runner(progress=False), mend=False).log10
+
+    trials, values = zip(*_side_by_side(scored, folds), strict=True)
     log10, is_same = np.concatenate(values), np.concatenate([trial.same for trial in trials])
     same, different = (log10[kind & ~np.isnan(log10)] for kind in (is_same, ~is_same))
     if not (len(same) and len(different)):
