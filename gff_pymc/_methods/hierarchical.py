@@ -106,7 +106,7 @@ class HierarchicalFit(Fit):
         return tolerant(ratios), None if is_exact else _SCREEN
 
     def _by_view(self, pairs: Pairs) -> tuple[Array, bool]:
-        """Rough values (pairs, views), of which all that matter are redone, and if that was all."""
+        """Rough values (pairs, views), redone where they matter, and whether all were."""
         dof, scale, pooled = self.law.dof, self.law.scale, pairs.pooled
         used, second = np.unique(pairs.second, return_inverse=True)
         columns, is_exact = [], True
