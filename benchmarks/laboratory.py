@@ -16,6 +16,7 @@ OPTIONS = {
     "csafe": {"source": "pane", "transform": "log10"},
     "sem": {"source": "item", "non_detects": "substitute"},
 }
+SEEDS = {"csafe": 100, "sem": 30}
 TWO = {"csafe": ["Pb208", "Rb85"], "sem": ["logNaO", "logSiO"]}
 
 
@@ -27,7 +28,10 @@ def read(name: str, features: list[str] | None = None) -> gff.Measurements:
 def seeds() -> None:
     for name in OPTIONS:
         options = {"background": read(name), "interval": 4 if name == "csafe" else None}
-        found = [gff.validate(gff.Hierarchical(), seed=seed, **options) for seed in range(1, 31)]
+        found = [
+            gff.validate(gff.Hierarchical(), seed=seed, **options)
+            for seed in range(1, SEEDS[name] + 1)
+        ]
         figures = pd.concat([own.metrics[KEYS] for own in found])
         print(name, figures.agg(["mean", "min", "max"]).round(3), sep="\n", flush=True)
         if name == "csafe":
