@@ -142,11 +142,12 @@ class HierarchicalFit(Fit):
                 "The hierarchical method integrates the specific's parameters out, so a case "
                 "takes no draws. Pass those of gff.models.hierarchical to fit."
             )
-        found = self._in_full(specific, unknown)
+        samples = specific[None].append(unknown).append(specific.pool(unknown))
+        plain = self.log_marginal(samples)
+        found = self._in_full(samples, plain)
         if not self._is_cautious:
             return found
         # What caution changes is worked out at the learnt law, also when laws are averaged.
-        plain = self.log_marginal(specific[None].append(unknown).append(specific.pool(unknown)))
         ratios, _ = self._by_view(Pairs.lone(specific, unknown, plain[1]))
         (ratio,) = tolerant(ratios)
         (below,) = self._beside(self.view, specific[None], unknown[None], plain[1:2])
@@ -170,9 +171,9 @@ class HierarchicalFit(Fit):
         )
         return (Finding("that differ mainly in one feature", text),)
 
-    def _in_full(self, specific: Summary, unknown: Summary) -> Evidence:
-        samples = specific[None].append(unknown).append(specific.pool(unknown))
-        alone, other, pooled = self.log_marginal(samples)
+    def _in_full(self, samples: Summary, marginals: Array) -> Evidence:
+        """From the specific, the unknown and the two pooled, with their log marginals."""
+        alone, other, pooled = marginals
         numerator, denominator = Estimate(pooled - alone), Estimate(other)
         if self.draws is None or self.draws.diagnostics is None:
             return Evidence(numerator, denominator)

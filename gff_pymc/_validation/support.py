@@ -1,14 +1,11 @@
 """The range of values that a fit's own background supports, for cases of one size."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from gff_pymc._errors import UndefinedError
 from gff_pymc._methods.fit import Fit
@@ -75,8 +72,8 @@ class _Key:
 
 
 def _side_by_side(work: Callable[[Any], Any], items: list[Any]) -> list[Any]:
-    with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
-        return list(pool.map(work, items))
+    tasks = [partial(work, item) for item in items]
+    return Runner(progress=False).run(tasks, "Finding the range", None, threads=True)
 
 
 @lru_cache(maxsize=4)
