@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from helpers import summary, unbalanced
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
+from gff_pymc._models import likelihood
 from gff_pymc._models.backend import pm, pt, pytensor, working
 from gff_pymc._sampling.density import Graph
 from gff_pymc._sampling.tape import traced
@@ -74,6 +76,31 @@ def test_common_priors_need_no_compiler():
         points = np.random.default_rng(0).normal(0, 0.5, (2, vector.type.shape[0]))
         tape = Graph(output, vector, []).taped([], points[0])
         assert_is_the_function(tape, output, vector, points)
+
+
+@pytest.mark.parametrize("p", [1, 3])
+def test_the_t_likelihood_of_many_sources_needs_no_compiler(p, monkeypatch):
+    monkeypatch.setattr(traced, "MOST_STEPS", 20_000)
+    rng = np.random.default_rng(p)
+    sources = unbalanced(p, rng)._sample.summary[np.arange(3000) % 7]
+    sources = sources.append(summary(rng.normal(40, 1, (2, p))))
+    vector = pt.vector("vector", shape=(2 * p * p + p + 1,), dtype="float64")
+    factors = vector[p + 1 :].reshape((2, p, p))
+    between, within = (factors[at] @ factors[at].T + np.eye(p) for at in (0, 1))
+    points = rng.normal(size=(3, *vector.type.shape))
+    points[:, p] = np.log([1.5, 5, 80])
+    with working():
+        arrays = likelihood.sources_data(sources).items()
+        data = {name: pt.as_tensor(np.asarray(array, float)) for name, array in arrays}
+        output = likelihood.log_t_effects(data, vector[:p], between, within, pt.exp(vector[p]), p)
+        tape = Graph(output, vector, []).taped([], points[0])
+        expected = pytensor.function([vector], [output, pytensor.grad(output, vector)])
+        for point, value in zip(points, tape(points), strict=True):
+            height, gradient = expected(point)
+            assert value == pytest.approx(height, rel=1e-10)
+            np.testing.assert_allclose(tape.with_gradient(point)[1], gradient, 1e-7)
+        indefinite = likelihood.log_t_effects(data, vector[:p], -between, within, 5.0, p)
+        assert np.isnan(record(indefinite, vector, {})(points)).all()
 
 
 @given(st.floats(-30, 30).filter(lambda at: abs(at - round(at)) > 1e-3) | st.floats(1e-6, 1e9))

@@ -14,6 +14,7 @@ with quiet():
     import pytensor
     import pytensor.tensor as pt
     import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the controller looks.
+    from pytensor.compile.builders import OpFromGraph
     from pytensor.graph.replace import graph_replace, vectorize_graph
     from pytensor.graph.rewriting.utils import rewrite_graph
     from pytensor.graph.traversal import ancestors, toposort
@@ -21,6 +22,7 @@ with quiet():
 __all__ = [
     "INTERPRETED",
     "LOCK",
+    "OpFromGraph",
     "Tensor",
     "ancestors",
     "graph_replace",

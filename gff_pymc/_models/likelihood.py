@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._models.backend import Tensor, pm, pt
+from gff_pymc._models.backend import OpFromGraph, Tensor, pm, pt
 from gff_pymc._models.covariance import Covariance, flat_covariance
 from gff_pymc._models.recipe import Data
 from gff_pymc._numerics.linalg import LOG_2PI, outer
+from gff_pymc._numerics.mixture import log_mixture
 from gff_pymc._numerics.summary import Summary
 
 _NODES = np.arange(-36.0, 8.0)
@@ -92,8 +93,22 @@ def log_t_effects(
     log_weights = tau / 2 * (pt.log(tau / 2) + nodes - pt.exp(nodes)) - pt.gammaln(tau / 2)
     noise = within / data["group_replicates"][:, None, None]
     covariance = between * pt.exp(-nodes)[:, None, None, None] + noise  # (node, group, p, p)
-    shift = pt.concatenate([(data["origin"] - mean)[:, None], np.eye(p)], axis=1)
+    inputs = data["moments"], data["member"], data["origin"] - mean, covariance, log_weights
+    constant = data["group_sources"].sum() * (pt.log(step) - p * LOG_2PI / 2)
+    return _log_scatter(data, within, p) + constant + _log_mixture(inputs, p)
+
+
+class _Mixture(OpFromGraph):
+    """An ordinary graph to PyTensor. It is too large for a tape, which calls `with_slopes`."""
+
+    with_slopes = staticmethod(log_mixture)
+
+
+def _log_mixture(inputs: tuple[Tensor, ...], p: int) -> Tensor:
+    moments, member, gap, covariance, log_weights = own = [given.type() for given in inputs]
+    shift = pt.concatenate([gap[:, None], np.eye(p)], axis=1)
     forms = (shift.T @ pt.linalg.inv(covariance) @ shift).reshape((len(_NODES), -1))
-    deviance = data["moments"] @ forms.T + data["member"] @ log_det(covariance, p).T
-    terms = log_weights + pt.log(step) - (deviance + p * LOG_2PI) / 2
-    return _log_scatter(data, within, p) + pt.logsumexp(terms, axis=1).sum()
+    terms = log_weights - (moments @ forms.T + member @ log_det(covariance, p).T) / 2
+    top = terms.max(1)
+    total = (top + pt.log(pt.exp(terms - top[:, None]).sum(1))).sum()
+    return _Mixture(own, [total], inline=True)(*inputs)

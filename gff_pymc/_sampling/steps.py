@@ -33,8 +33,12 @@ class _BlackBox(pytensor.graph.op.Op):
         return pytensor.graph.basic.Apply(self, [x], [pt.dscalar(), x.type()])
 
     def perform(self, node: Any, inputs: list[Array], outputs: list[list[Array]]) -> None:
-        value, outputs[1][0] = self.frame.with_gradient(inputs[0])
-        outputs[0][0] = np.array(value if value < np.inf else -np.inf)
+        value, outputs[1][0] = self.at(inputs[0])
+        outputs[0][0] = np.array(value)
+
+    def at(self, x: Array) -> tuple[float, Array]:
+        value, gradient = self.frame.with_gradient(x)
+        return value if value < np.inf else np.float64(-np.inf), gradient
 
     def L_op(self, inputs: list[Tensor], outputs: list[Tensor], slopes: list[Tensor]) -> Any:
         return [slopes[0] * outputs[1]]
@@ -63,6 +67,7 @@ class _Stepper:
             ravel_inputs=True, initial_point=origin, mode=INTERPRETED, trust_input=True
         )
         function.set_extra_values({})
+        function._pytensor_function = self.box.at  # noqa: SLF001  The same, without the wrapping.
         return function
 
     @cached_property

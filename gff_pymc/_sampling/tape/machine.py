@@ -1,7 +1,9 @@
 """A list of operations on scalars, and the loop that runs it forward and backward."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numba
 import numpy as np
@@ -14,28 +16,54 @@ ZERO, ONE, FIRST_INPUT = range(3)  # registers
 
 
 @dataclass(frozen=True)
+class Call:
+    """A NumPy function that gives a scalar, and a list of its slopes in each argument."""
+
+    function: Callable[..., tuple[float, list[Any]]]
+    arguments: list[Any]
+    places: dict[int, Array]  # the registers of those arguments that vary
+    plane: Array  # the registers for its tangent's intercept and slopes
+
+    def tangent(self, registers: Array) -> Array:
+        given = {n: registers[at] for n, at in self.places.items()}
+        try:
+            value, slopes = self.function(*(given.get(n, x) for n, x in enumerate(self.arguments)))
+        except np.linalg.LinAlgError:
+            return np.full(len(self.plane), np.nan)
+        intercept = value - sum(np.vdot(slopes[n], x) for n, x in given.items())
+        return np.concatenate([[intercept], *(slopes[n].ravel() for n in given)])
+
+
+@dataclass(frozen=True)
 class Tape:
     """A scalar function of a vector."""
 
     steps: Array  # (n, 4): the operation, the register that it fills, and those that it reads
     registers: Array  # with the constants in place
     result: int
+    calls: tuple[Call, ...]
 
     def __call__(self, points: Array) -> Array:
         """The values at points (n, size)."""
         points = np.array(points, float, order="C")
+        if self.calls:
+            return np.array([self.with_gradient(point)[0] for point in points])
         return _run(self.steps, self.registers, self.result, points, False)[0]
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
-        values, gradient = _run(self.steps, self.registers, self.result, point[None], True)
+        registers = self.registers
+        for call in self.calls:
+            registers = _run(self.steps, registers, self.result, point[None], False)[2]
+            registers[call.plane] = call.tangent(registers)
+        values, gradient, _ = _run(self.steps, registers, self.result, point[None], True)
         return values[0], gradient
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _run(
     steps: Array, constants: Array, result: int, points: Array, backward: bool
-) -> tuple[Array, Array]:
-    """The value at each point, and if asked the gradient at the last."""
+) -> tuple[Array, Array, Array]:
+    """The value at each point; and at the last, the gradient if asked and the registers."""
     count, size = points.shape
     registers, values = constants.copy(), np.empty(count)
     slopes, gradient = np.empty((len(steps), 2)), np.zeros(size)
@@ -56,7 +84,7 @@ def _run(
                 adjoints[steps[at, 3]] += adjoint * slopes[at, 1]
         for at in range(size):
             gradient[at] = adjoints[FIRST_INPUT + at]
-    return values, gradient
+    return values, gradient, registers
 
 
 @numba.njit(error_model="numpy", forceinline=True)

@@ -34,9 +34,11 @@ def walk(outputs: list[Tensor], inputs: dict[Tensor, Any]) -> list[Any]:
 
 def _apply(node: Any, values: list[Any]) -> Any:
     op, kinds = node.op, _kinds(node.op)
+    traced = [value for value in values if isinstance(value, Traced)]
+    if traced and hasattr(op, "with_slopes"):
+        return traced[0].recorder.call(op.with_slopes, values)
     if "OpFromGraph" in kinds:
         return walk(op.inner_outputs, dict(zip(op.inner_inputs, values, strict=True)))
-    traced = [value for value in values if isinstance(value, Traced)]
     if not traced:
         if "CheckParameterValue" in kinds and not all(values[1:]):
             return values[0] * np.nan

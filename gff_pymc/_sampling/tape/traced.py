@@ -8,7 +8,7 @@ import numpy as np
 
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.tape import machine
-from gff_pymc._sampling.tape.machine import FIRST_INPUT, ONE, ZERO, Tape
+from gff_pymc._sampling.tape.machine import FIRST_INPUT, ONE, ZERO, Call, Tape
 
 # Past this, compiled array code repays its compiling within one fit.
 MOST_STEPS = 250_000
@@ -23,6 +23,7 @@ class Recorder:
         self._registers = [np.array([0.0, 1.0]), np.zeros(size)]
         self._used = FIRST_INPUT + size
         self._steps: list[Array] = []
+        self._calls: list[Call] = []
         self.input = Traced(self, FIRST_INPUT + np.arange(size))
 
     def lift(self, value: Any) -> "Traced":
@@ -43,6 +44,15 @@ class Recorder:
         self._steps.append(np.array([np.full_like(filled, code), filled, x[fresh], y[fresh]]).T)
         return Traced(self, at)
 
+    def call(self, function: Callable[..., Any], arguments: list[Any]) -> "Traced":
+        """Record a scalar function as its tangent plane, which a `Call` lays at each point."""
+        places = {n: given.at for n, given in enumerate(arguments) if isinstance(given, Traced)}
+        reads = Traced(self, np.concatenate([at.ravel() for at in places.values()]))
+        plane = Traced(self, self._allot(np.zeros(1 + len(reads.at))))
+        fixed = [None if n in places else given for n, given in enumerate(arguments)]
+        self._calls.append(Call(function, fixed, places, plane.at))
+        return plane[0] + (plane[1:] * reads).fold(Traced.__add__, 0, 0)
+
     def finish(self, result: Any) -> Tape:
         """The tape of the steps on which a scalar depends."""
         last = int(self.lift(result).at)
@@ -51,7 +61,7 @@ class Recorder:
             kept.append(steps[needed[steps[:, 1]]])
             needed[kept[-1][:, 2:]] = True
         steps = np.concatenate(kept[::-1]).astype(np.uint32, order="C")
-        return Tape(steps, np.concatenate(self._registers), last)
+        return Tape(steps, np.concatenate(self._registers), last, tuple(self._calls))
 
     def _allot(self, values: Array) -> Array:
         self._registers.append(values)
