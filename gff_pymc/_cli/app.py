@@ -1,5 +1,7 @@
 """The `gff` command."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated, Any
@@ -60,6 +62,9 @@ def _top(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels that a console lacks
+    # PyMC's imports make a million objects that never become garbage. Looking for it takes seconds.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="gff")
     except InputError as error:

@@ -48,6 +48,6 @@ def working() -> Iterator[None]:
     Values need double precision. Nothing is compiled unless we ask for it, not even to fold a
     constant. On matrices this small, BLAS threads only wait for each other.
     """
-    flags = {"floatX": "float64", "cxx": "", "mode": "FAST_COMPILE"}
+    flags = {"floatX": "float64", "cxx": "", "mode": "FAST_COMPILE", "traceback__limit": 0}
     with LOCK, quiet(), pytensor.config.change_flags(**flags), _POOLS.limit(limits=1):
         yield

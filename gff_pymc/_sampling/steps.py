@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._compat import start_chain
-from gff_pymc._models.backend import INTERPRETED, Tensor, pm, pt, pytensor
+from gff_pymc._models.backend import Tensor, pm, pt, pytensor
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.frame import Frame
 
@@ -63,9 +63,7 @@ class _Stepper:
     @cached_property
     def _function(self) -> Any:
         model, origin = self._common.values()
-        function = model.logp_dlogp_function(
-            ravel_inputs=True, initial_point=origin, mode=INTERPRETED, trust_input=True
-        )
+        function = model.logp_dlogp_function(ravel_inputs=True, initial_point=origin)
         function.set_extra_values({})
         function._pytensor_function = self.box.at  # noqa: SLF001  The same, without the wrapping.
         return function
@@ -73,7 +71,7 @@ class _Stepper:
     @cached_property
     def _metropolis(self) -> Any:
         # 2.4 is the best step for one coordinate of a standard normal.
-        step = pm.Metropolis(scaling=2.4, compile_kwargs={"mode": INTERPRETED}, **self._common)
+        step = pm.Metropolis(scaling=2.4, **self._common)
         step.delta_logp = self._log_ratio  # The same as its own, and five times as quick.
         return step
 
