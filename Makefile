@@ -8,8 +8,10 @@ JOBS ?= auto
 demo: $(VENV)/.package
 	$(VENV)/bin/gff demo
 
+# Each process keeps to one core, unless a test asks for workers.
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -n $(JOBS) --maxprocesses 4 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 \
+		$(VENV)/bin/pytest -n $(JOBS) --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .

@@ -13,7 +13,7 @@ HARD = {(1, 1), (13, 13), (168, 168), (1, 2), (168, 1)}
 def check(nfi, name, sampler, tolerance, rows):
     method = build(name).fit(nfi.background, sampler=sampler, seed=1)
     assert rows
-    for row in rows:
+    for row in sorted(rows, key=lambda row: row.specific):
         result = method.compare(*case(nfi, row.specific, row.unknown), no_range=True)
         assert result.reliable, result
         for key in ("log10", "log10_numerator", "log10_denominator"):

@@ -37,6 +37,7 @@ def test_draws_follow_the_exact_laws(p, sampler):
     assert result.log10 == pytest.approx(
         expected.log10, abs=4.5 * np.hypot(result.mcse, expected.mcse)
     )
+    method._fit._last_specific.clear()
     assert method.compare(specific, unknown).log10 == result.log10
 
 
@@ -46,6 +47,20 @@ def test_reported_error_matches_the_spread_over_seeds(nuts, exact, glass):
     errors = np.array([r.log10_numerator for r in results]) - exact.compare(*pair).log10_numerator
     reported = np.mean([r.diagnostics["numerator"]["mcse"] for r in results])
     assert 0.5 < np.sqrt(np.mean(errors**2)) / reported < 2
+
+
+def test_a_control_is_sampled_once_for_many_fragments(glass, monkeypatch):
+    method = gff.GFF().fit(glass.background, sampler="exact", seed=1)
+    calls, draw = [], type(method._fit).exact_specific
+    monkeypatch.setattr(
+        type(method._fit), "exact_specific", lambda *given: calls.append(1) or draw(*given)
+    )
+    found = [
+        method.compare(*case(glass, specific, unknown), seed=seed).idata.posterior["mean"].values
+        for specific, unknown, seed in [(1, 1, 0), (1, 2, 0), (1, 2, 1), (2, 2, 1), (1, 3, 0)]
+    ]
+    assert len(calls) == 4
+    assert [np.array_equal(draws, found[0]) for draws in found] == [True, True, False, False, True]
 
 
 def test_further_cases_compile_nothing(nuts, glass, monkeypatch):

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -107,7 +108,19 @@ class SampledFit(Fit):
         return run.draws, run
 
     def specific_draws(self, specific: Summary, seed: int) -> tuple[Draws, Run | None]:
-        rng = stream(seed, "specific")
+        """The last are kept, since one control usually meets many fragments."""
+        key = seed, specific.to_bytes()
+        if (found := self._last_specific.get(key)) is None:
+            found = self._draw_specific(specific, stream(seed, "specific"))
+            self._last_specific.clear()
+            self._last_specific[key] = found
+        return found
+
+    @cached_property
+    def _last_specific(self) -> dict[tuple[int, bytes], tuple[Draws, Run | None]]:
+        return {}
+
+    def _draw_specific(self, specific: Summary, rng: Generator) -> tuple[Draws, Run | None]:
         if self._is_exact:
             return self.exact_specific(specific, self._size(), rng), None
         run = self._run(self.specific_recipe(specific, None), rng, "specific")

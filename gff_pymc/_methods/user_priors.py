@@ -70,7 +70,7 @@ class UserFit(SampledFit):
         known: dict[bytes, Estimate] = {}
 
         def constant(sample: Summary) -> Estimate:
-            key = np.hstack([sample.count, sample.mean, sample.scatter.ravel()]).tobytes()
+            key = sample.to_bytes()
             if key not in known:
                 # The stream is the sample's own, so that no value depends on the other pairs.
                 rng = np.random.default_rng([self.seed, zlib.crc32(key)])

@@ -55,6 +55,10 @@ class Summary:
         """The unbiased pooled covariance within sources."""
         return self.scatter.sum(0) / (self.count - 1).sum()
 
+    def to_bytes(self) -> bytes:
+        """Of one source: equal only for equal statistics."""
+        return np.hstack([self.count, self.mean, self.scatter.ravel()]).tobytes()
+
     def pool(self, other: "Summary") -> "Summary":
         """The statistics of both sets of replicates, taken as one source."""
         count = np.asarray(self.count + other.count)
