@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from helpers import covariance, summary, unbalanced
 from scipy import stats
+from scipy.linalg import solve_triangular
 
 import gff_pymc as gff
 from gff_pymc._models import likelihood
 from gff_pymc._models.backend import pt, pytensor
+from gff_pymc._models.covariance import _inverse, whitening
 from gff_pymc._numerics import densities
 from gff_pymc._numerics.fiducial import PlugIn
 from gff_pymc._numerics.linalg import log_det
@@ -161,6 +163,16 @@ def test_conjugate_densities(p, role):
     assert gap(rng.normal(size=probe.size)) == pytest.approx(
         gap(rng.normal(size=probe.size)), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("p", [1, 2, 3, 5, 8, 18])
+def test_the_triangular_inverse_with_collinear_features_in_any_units(p):
+    rng = np.random.default_rng(p)
+    units = 10.0 ** rng.uniform(-6, 6, p)
+    rows = (rng.normal(size=(p + 1, 1)) + 1e-4 * rng.normal(size=(p + 1, p))) * units
+    upper = whitening(rows.T @ rows)
+    found = _inverse(pt.as_tensor(upper), p).eval(mode="FAST_COMPILE")
+    np.testing.assert_allclose(found / units, solve_triangular(upper, np.eye(p)) / units, 0, 1e-9)
 
 
 @pytest.mark.parametrize("tau", [1.5, 5.0, 80.0])

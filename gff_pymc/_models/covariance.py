@@ -19,18 +19,13 @@ class Covariance:
     """Σ, held as the triangular factor K of its inverse: Σ⁻¹ = K K′."""
 
     precision_factor: Tensor
+    factor: Tensor  # F with F F′ = Σ
     log_det: Tensor  # log |Σ|
     log_measure: Tensor  # log of dΣ over the volume of the free variables
 
     @property
-    def factor(self) -> Tensor:
-        """F with F F′ = Σ."""
-        return pt.linalg.inv(self.precision_factor).T
-
-    @property
     def matrix(self) -> Tensor:
-        factor = self.factor
-        return factor @ factor.T
+        return self.factor @ self.factor.T
 
     def trace(self, scatter: Tensor) -> Tensor:
         """tr(Σ⁻¹ scatter)."""
@@ -64,7 +59,18 @@ def flat_covariance(name: str, white: Tensor, p: int, record: bool = True) -> Co
     # dΣ = |Σ|^(p+1) dΣ⁻¹;  dΣ⁻¹ = 2^p ∏ Kᵢᵢ^i dK;  dK = ∏ Rᵢᵢ^(p+1-i) dU.
     i = np.arange(1.0, p + 1)
     log_measure = (p + 1) * log_det + (i * log_diagonal + (p + 1 - i) * log_white + np.log(2)).sum()
-    covariance = Covariance(white @ free, log_det, log_measure)
+    upper = white @ free
+    covariance = Covariance(upper, _inverse(upper, p).T, log_det, log_measure)
     if record:
         pm.Deterministic(f"{name}_covariance", covariance.matrix, dims=MATRIX)
     return covariance
+
+
+def _inverse(upper: Tensor, p: int) -> Tensor:
+    """Of a triangular matrix, by diagonal blocks that double. Numba is slow to compile `inv`."""
+    rows, columns = np.indices((p, p))
+    inverse = np.eye(p) / (upper * np.eye(p)).sum(0)
+    for level in range((p - 1).bit_length()):
+        corners = (rows < columns) & ((rows ^ columns) >> level == 1)
+        inverse -= inverse @ (upper * corners.astype(float)) @ inverse
+    return inverse
