@@ -63,6 +63,18 @@ def test_a_control_is_sampled_once_for_many_fragments(glass, monkeypatch):
     assert [np.array_equal(draws, found[0]) for draws in found] == [True, True, False, False, True]
 
 
+def test_edits_to_returned_draws_reach_no_later_value(glass):
+    method = gff.GFF().fit(glass.background, sampler="exact", seed=1)
+    first = method.compare(*case(glass, 1, 1))
+    before, means = first.log10, first.idata.posterior["mean"].values.copy()
+    for idata in (method.idata, first.idata):
+        for variable in idata.posterior.data_vars.values():
+            variable.values *= 2
+    again = method.compare(*case(glass, 1, 1))
+    assert again.log10 == before
+    np.testing.assert_array_equal(again.idata.posterior["mean"], means)
+
+
 def test_further_cases_compile_nothing(nuts, glass, monkeypatch):
     nuts.compare(*case(glass, 1, 1))
     monkeypatch.setattr(target, "Target", None)

@@ -141,10 +141,11 @@ class Draws:
         return groups
 
     def dataset(self, values: dict[str, Array], features: tuple[str, ...]) -> Any:
+        """A copy, so that a user's edits reach no later value."""
         import xarray
 
         variables = {
-            name: (["chain", "draw", *self._dims(name, value.ndim - 2)], value)
+            name: (["chain", "draw", *self._dims(name, value.ndim - 2)], value.copy())
             for name, value in values.items()
         }
         ours = {"inference_library": "gff_pymc", "inference_library_version": __version__}
