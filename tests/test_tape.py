@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from gff_pymc._models import likelihood
-from gff_pymc._models.backend import pm, pt, pytensor, working
+from gff_pymc._models.backend import INTERPRETED, pm, pt, pytensor, working
 from gff_pymc._sampling.density import Graph
 from gff_pymc._sampling.tape import traced
 from gff_pymc._sampling.tape.record import record
@@ -126,6 +126,31 @@ def test_a_tape_that_differs_from_pytensor_is_not_used(monkeypatch):
     monkeypatch.setattr(traced.Traced, "__add__", traced.Traced.__sub__)
     with working():
         assert Graph(pt.exp(x).sum(), x, []).taped([], np.arange(9.0)) is None
+
+
+def test_a_probe_without_density_vouches_for_no_tape():
+    with working():
+        graph = Graph(pt.switch(x > 0, -x, -np.inf).sum(), x, [])
+        assert graph.taped([], np.ones(9))
+        assert graph.taped([], -np.ones(9)) is None
+
+
+@pytest.mark.parametrize(
+    "narrow",
+    [
+        (x > 1) + (x > 0.5),
+        pt.sqr(pt.switch(x > 1, np.int8(20), np.int8(1))),
+        pt.switch(x > 1, np.int8(100), np.int8(1)) * pt.switch(x > 0, np.int8(2), np.int8(1)),
+        (x > 1)[:3].inc(x[3:6] > 1),
+    ],
+    ids=["truths", "power", "product", "increment"],
+)
+def test_arithmetic_that_wraps_round_gives_pytensors_value(narrow):
+    output, points = (narrow * x[0]).sum(), np.array([[0.1], [0.7], [2]]) * np.ones(9)
+    with working():
+        expected = pytensor.function([x], output, mode=INTERPRETED)  # rewritten, as PyMC's are
+        found = Graph(output, x, []).values(points[0])(points)
+    np.testing.assert_allclose(found, [expected(point) for point in points])
 
 
 @pytest.mark.parametrize("reason", ["unknown operation", "too large"])

@@ -18,7 +18,6 @@ from gff_pymc._models.backend import (
     rewrite_graph,
 )
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._numerics.monte_carlo import finite_or_impossible
 from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.tape.record import record, walk
 
@@ -64,7 +63,7 @@ class Graph:
         return lambda points: np.array([at(point) for point in points])
 
     def taped(self, data: list[Array], probe: Array) -> Density | None:
-        """The tape, if there is one and it gives PyTensor's own value at the probe."""
+        """The tape, if there is one and it gives PyTensor's own, finite, value at the probe."""
         given = dict(zip(self._data, data, strict=True))
         try:
             tape = record(self._output, self._vector, given)
@@ -73,9 +72,9 @@ class Graph:
         try:
             expected = walk([self._output], given | {self._vector: probe})[0]
         except ValueError:  # LAPACK's, at a matrix that is not positive definite
-            expected = np.nan
-        found = finite_or_impossible(np.array([tape(probe[None])[0], expected]))
-        return tape if np.isclose(found[0], found[1], rtol=1e-7, atol=1e-7) else None
+            return None
+        agrees = np.isclose(tape(probe[None])[0], expected, rtol=1e-7, atol=1e-7)
+        return tape if agrees and np.isfinite(expected) else None
 
     @cached_property
     def _function(self) -> Any:

@@ -41,11 +41,13 @@ def _apply(node: Any, values: list[Any]) -> Any:
         return walk(op.inner_outputs, dict(zip(op.inner_inputs, values, strict=True)))
     if not traced:
         if "CheckParameterValue" in kinds and not all(values[1:]):
-            return values[0] * np.nan
+            return np.full(np.shape(values[0]), -np.inf)
         return _perform(node, values)
     if kinds[0] in ("Shape", "Shape_i"):
         return _perform(node, [traced[0].at])
     lift, core = traced[0].recorder.lift, getattr(op, "core_op", op)
+    if _may_wrap(core, np.dtype(node.outputs[0].dtype)):
+        raise NotTaped(f"{op} in {node.outputs[0].dtype}")
     if rule := rules.MATRIX.get(_kinds(core)[0]):
         return rule(core, *map(lift, values))
     for kind in kinds:
@@ -56,6 +58,14 @@ def _apply(node: Any, values: list[Any]) -> Any:
     if kinds[0] in rules.MOVES:
         return _move(node, values, [at < rules.MOVES[kinds[0]] for at in range(len(values))])
     raise NotTaped(str(op))
+
+
+def _may_wrap(op: Any, dtype: np.dtype[Any]) -> bool:
+    """A tape holds floats. In PyTensor, True + True is True, and 20 * 20 in one byte is -112."""
+    name = _kinds(getattr(op, "scalar_op", op))[0]
+    if dtype.kind == "f" or dtype.itemsize == 8 or (name, dtype.kind) == ("Mul", "b"):
+        return False
+    return name in rules.ARITHMETIC or not getattr(op, "set_instead_of_inc", True)
 
 
 def _move(node: Any, values: list[Any], moving: list[bool]) -> list[Traced]:

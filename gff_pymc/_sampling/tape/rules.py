@@ -130,8 +130,8 @@ def _log_softmax(node: Any, x: Traced) -> Traced:
 
 
 def _check(node: Any, x: Traced, *conditions: Traced) -> Traced:
-    """As in PyMC's samplers, a parameter outside its range leaves the density undefined."""
-    return reduce(operator.mul, conditions).choose(x, np.nan)
+    """As in PyMC's samplers, a parameter outside its range gives a density of zero."""
+    return reduce(operator.mul, conditions).choose(x, -np.inf)
 
 
 def _cholesky(op: Any, matrix: Traced) -> Traced:
@@ -175,6 +175,7 @@ def _slogdet(op: Any, matrix: Traced) -> list[Traced]:
     return [sign, abs(pivots).apply(LOG).fold(operator.add, -1, 0)]
 
 
+ARITHMETIC = {"Add", "Sub", "Mul", "Pow", "Sqr", "Neg", "Abs", "CumOp", "Dot"}
 # These take the node.
 GENERAL: dict[str, Callable[..., Traced]] = {
     "Elemwise": _elementwise,
