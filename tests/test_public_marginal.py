@@ -9,7 +9,7 @@ from scipy import special, stats
 import gff_pymc as gff
 from gff_pymc import marginal
 from gff_pymc._compat import inference_data
-from gff_pymc._models.backend import pm, pt
+from gff_pymc._models.backend import pm, pt, pytensor
 
 SIZE = (4, 1000)
 
@@ -74,8 +74,42 @@ def wall(rng):
     return {"x": np.abs(rng.normal(size=SIZE))}, np.log(0.5)
 
 
+def sum_of_truths(rng):
+    """In PyTensor, this sum is an OR."""
+    x = pm.Normal("x")
+    pm.Potential("step", -1.0 * ((x > 1) + (x > 0.5)))
+    x = rng.normal(size=9000)
+    x = x[rng.random(9000) < np.exp(-1.0 * (x > 0.5))][:4000]
+    return {"x": x.reshape(SIZE)}, np.log(special.ndtr(0.5) + special.ndtr(-0.5) / np.e)
+
+
+def impossible_component(rng):
+    """Where the uniform's ends cross, the normal still has its share."""
+    parts = [pm.Uniform.dist(pm.Normal("x"), 1), pm.Normal.dist()]
+    pm.Mixture("y", [0.3, 0.7], parts, observed=[0.5])
+
+    def likelihood(x):
+        return 0.3 * (x < 0.5) / (1 - x) + 0.7 * stats.norm.pdf(0.5)
+
+    x = rng.normal(size=20_000)
+    x = x[rng.random(20_000) < likelihood(x)][:4000]
+    constant = stats.norm.expect(likelihood, ub=0.5) + special.ndtr(-0.5) * likelihood(2)
+    return {"x": x.reshape(SIZE)}, np.log(constant)
+
+
+def values_that_take_no_batch(rng):
+    x, draws = pm.Normal("x", shape=2), rng.normal(size=(*SIZE, 2))
+    pm.Deterministic("larger", pytensor.ifelse(x[0] > x[1], x[0], x[1]))
+    pm.Deterministic("positive", x[x > 0].sum())
+    return {"x": draws, "larger": draws.max(-1), "positive": draws.clip(0).sum(-1)}, 0
+
+
 @pytest.mark.parametrize(
-    "define", [binomial, multinomial, nested_bounds, wishart, matrix_normal, angle, wall]
+    "define",
+    [
+        *(binomial, multinomial, nested_bounds, wishart, matrix_normal, angle, wall),
+        *(sum_of_truths, impossible_component, values_that_take_no_batch),
+    ],
 )
 def test_bridge_finds_known_constants(define):
     with pm.Model() as model:
@@ -106,8 +140,11 @@ def test_bridge_refuses_what_it_cannot_use():
         share = binomial(np.random.default_rng(2), prior=(9, 3))[0]["share"]
     with pm.Model() as discrete:
         pm.Poisson("share", 1)
+    with pm.Model() as walled:
+        x = wall(np.random.default_rng(2))[0]["x"]
     for given, idata, message in (
         (model, as_idata(share=share), "do not follow its density"),
+        (walled, as_idata(x=2 * x), "do not follow its density"),
         (model, as_idata({"lp": np.log(share)}, share=share), "log density that the sampler"),
         (model, as_idata(other=share), "lack its variable"),
         (model, as_idata(share=share[..., None]), r"has the shape \(1,\)"),

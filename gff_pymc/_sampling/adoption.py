@@ -8,7 +8,7 @@ import numpy as np
 from gff_pymc._errors import InputError, listing
 from gff_pymc._models.backend import Tensor, pt, working
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._numerics.monte_carlo import variance_of_mean
+from gff_pymc._numerics.monte_carlo import finite_or_impossible, variance_of_mean
 from gff_pymc._sampling.density import Graph
 from gff_pymc._sampling.draws import Draws, Run
 from gff_pymc._sampling.idata import attributes_of, group, posterior_of, statistics_of
@@ -16,6 +16,7 @@ from gff_pymc._sampling.target import at_draws, on_one_vector
 
 _MOST_TESTED = 20  # coordinates
 _MOST_ERRORS = 7  # standard errors, which are themselves noisy
+_STEP = 0.05  # standard deviations: short, yet enough draws cross any jump that matters
 
 
 class _Foreign(Exception):
@@ -129,7 +130,7 @@ def _check_density(log_density: Callable[[Array], Array], points: Array, draws: 
         if gap > 1e-3 + 1e-6 * np.abs(heights).max() * (1 if recorded.itemsize == 8 else 10):
             raise _Foreign("the log density that the sampler recorded is not this model's")
     elif draws.diagnostics and not draws.diagnostics.problems:
-        _check_slopes(at, points, heights)
+        _check_balance(at, points, heights)
 
 
 def _recorded_density(stats: dict[str, Array]) -> Array | None:
@@ -139,13 +140,19 @@ def _recorded_density(stats: dict[str, Array]) -> Array | None:
     return stats.get("lp", stats.get("logp"))
 
 
-def _check_slopes(at: Callable[[Array], Array], points: Array, heights: Array) -> None:
-    """Under a smooth density p, the mean of ∂log p/∂x is 0, and that of x ∂log p/∂x is -1."""
+def _check_balance(at: Callable[[Array], Array], points: Array, heights: Array) -> None:
+    """Under any density, with jumps and walls too, Metropolis steps up and down are in balance.
+
+    They stay so when each is weighted by its midpoint, which tests the spread of the draws.
+    """
     centre, spread, size = points.mean((0, 1)), points.std((0, 1)), points.shape[-1]
-    if not np.isfinite(at(2 * points - centre)).all():
-        return  # The density ends at a wall, where neither holds.
     for axis in np.unique(np.linspace(0, size - 1, _MOST_TESTED).astype(int)):
-        slope = (at(points + 1e-4 * spread * (np.arange(size) == axis)) - heights) / 1e-4
-        moments = np.stack([slope, slope * (points - centre)[..., axis] / spread[axis] + 1], -1)
-        if (moments.mean((0, 1)) ** 2 > _MOST_ERRORS**2 * variance_of_mean(moments)).any():
+        step = _STEP * spread * (np.arange(size) == axis)
+        flows = np.zeros((*heights.shape, 2))
+        for sign in (1, -1):
+            gain = finite_or_impossible(at(points + sign * step)) - heights
+            weights = np.ones_like(flows)
+            weights[..., 1] = (points + sign * step / 2 - centre)[..., axis]
+            flows += sign * np.exp(np.minimum(gain, 0))[..., None] * weights
+        if (flows.mean((0, 1)) ** 2 > _MOST_ERRORS**2 * variance_of_mean(flows)).any():
             raise _Foreign("they do not follow its density")

@@ -10,7 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._models.backend import Tensor, ancestors, graph_replace, pt, vectorize_graph
+from gff_pymc._models.backend import (
+    INTERPRETED,
+    Tensor,
+    ancestors,
+    graph_replace,
+    pm,
+    pt,
+    vectorize_graph,
+)
 from gff_pymc._models.recipe import Recipe
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.density import Density, Graph
@@ -61,14 +69,34 @@ def at_draws(
 ) -> list[Array]:
     """The graphs' values (chain, draw, ...), given such arrays for their variables."""
     size = next(iter(draws.values())).shape[:2]
-    batches = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in draws}
-    given = {batches[v]: np.asarray(x, v.dtype).reshape(-1, *x.shape[2:]) for v, x in draws.items()}
-    values, found = [], walk(vectorize_graph(graphs, batches), data | given)
+    rows = {v: np.asarray(x, v.dtype).reshape(-1, *x.shape[2:]) for v, x in draws.items()}
+    try:
+        found = _all_at_once(graphs, rows, data)
+    except Exception:  # Some operations take no batch, such as `ifelse` or a mask.
+        found = _one_by_one(graphs, rows, data)
+    values = []
     for graph, value in zip(graphs, map(np.asarray, found), strict=True):
         shape = value.shape[value.ndim - graph.ndim :]
         value = np.broadcast_to(value, (size[0] * size[1], *shape))
         values.append(value.reshape(*size, *shape).astype(float))
     return values
+
+
+def _all_at_once(
+    graphs: list[Tensor], rows: dict[Tensor, Array], data: dict[Tensor, Array]
+) -> list[Array]:
+    batches = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in rows}
+    return walk(vectorize_graph(graphs, batches), data | {batches[v]: x for v, x in rows.items()})
+
+
+def _one_by_one(
+    graphs: list[Tensor], rows: dict[Tensor, Array], data: dict[Tensor, Array]
+) -> list[Array]:
+    inputs = {variable: variable.type() for variable in [*rows, *data]}
+    graphs = graph_replace(graphs, inputs, strict=False)
+    function = pm.compile([*inputs.values()], graphs, mode=INTERPRETED, on_unused_input="ignore")
+    found = [function(*row, *data.values()) for row in zip(*rows.values(), strict=True)]
+    return [np.array(column) for column in zip(*found, strict=True)]
 
 
 def on_one_vector(
