@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from gff_pymc._models import likelihood
-from gff_pymc._models.backend import INTERPRETED, pm, pt, pytensor, working
+from gff_pymc._models.backend import pm, pt, pytensor, working
 from gff_pymc._sampling.density import Graph
 from gff_pymc._sampling.tape import traced
 from gff_pymc._sampling.tape.record import record
@@ -146,9 +146,10 @@ def test_a_probe_without_density_vouches_for_no_tape():
     ids=["truths", "power", "product", "increment"],
 )
 def test_arithmetic_that_wraps_round_gives_pytensors_value(narrow):
-    output, points = (narrow * x[0]).sum(), np.array([[0.1], [0.7], [2]]) * np.ones(9)
+    # Not a product with x: PyTensor's own modes differ on whether that widens the integers first.
+    output, points = pt.maximum(narrow, x).sum(), np.array([[0.1], [0.7], [1.5]]) * np.ones(9)
     with working():
-        expected = pytensor.function([x], output, mode=INTERPRETED)  # rewritten, as PyMC's are
+        expected = pytensor.function([x], output, mode="FAST_COMPILE")
         found = Graph(output, x, []).values(points[0])(points)
     np.testing.assert_allclose(found, [expected(point) for point in points])
 
