@@ -148,11 +148,9 @@ def _check_balance(at: Callable[[Array], Array], points: Array, heights: Array) 
     centre, spread, size = points.mean((0, 1)), points.std((0, 1)), points.shape[-1]
     for axis in np.unique(np.linspace(0, size - 1, _MOST_TESTED).astype(int)):
         step = _STEP * spread * (np.arange(size) == axis)
-        flows = np.zeros((*heights.shape, 2))
-        for sign in (1, -1):
-            gain = finite_or_impossible(at(points + sign * step)) - heights
-            weights = np.ones_like(flows)
-            weights[..., 1] = (points + sign * step / 2 - centre)[..., axis]
-            flows += sign * np.exp(np.minimum(gain, 0))[..., None] * weights
+        gains = np.array([at(points + step), at(points - step)]) - heights
+        up, down = np.exp(np.minimum(finite_or_impossible(gains), 0))
+        offset, half = points[..., axis] - centre[axis], step[axis] / 2
+        flows = np.stack([up - down, (offset + half) * up - (offset - half) * down], -1)
         if (flows.mean((0, 1)) ** 2 > _MOST_ERRORS**2 * variance_of_mean(flows)).any():
             raise _Foreign("they do not follow its density")

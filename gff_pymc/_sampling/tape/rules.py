@@ -175,6 +175,7 @@ def _slogdet(op: Any, matrix: Traced) -> list[Traced]:
     return [sign, abs(pivots).apply(LOG).fold(operator.add, -1, 0)]
 
 
+# These can leave the range of a narrow integer type.
 ARITHMETIC = {"Add", "Sub", "Mul", "Pow", "Sqr", "Neg", "Abs", "CumOp", "Dot"}
 # These take the node.
 GENERAL: dict[str, Callable[..., Traced]] = {
