@@ -6,12 +6,12 @@ from helpers import covariance, summary
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
-from scipy.special import logsumexp
+from scipy.special import logsumexp, multigammaln
 
-from gff_pymc._numerics.densities import log_scatter_marginal
-from gff_pymc._numerics.shared_denominator import Population
+from gff_pymc._numerics.densities import log_gamma_ratio, log_scatter_marginal
+from gff_pymc._numerics.shared_denominator import Population, rotated
 from gff_pymc._numerics.shared_dof import EXCESS_DOF, learn_dof
-from gff_pymc._numerics.shared_numerator import Spread, log_numerator_terms
+from gff_pymc._numerics.shared_numerator import log_numerator_terms
 from gff_pymc._numerics.shared_rows import scatter_rows
 from gff_pymc._numerics.shared_tilt import Tilt
 from gff_pymc._numerics.summary import Summary
@@ -27,6 +27,16 @@ def sources_with(counts, p, rng, dof=None):
     return Summary.of(3 * rng.normal(size=(len(counts), p))[codes] + noise[..., 0], codes)
 
 
+def population_of(draws, tau, dof, sources=None):
+    return Population(tau, dof, sources, **rotated(draws, tau, dof))
+
+
+def numerator_terms(dof, within, specific, unknowns):
+    scales = np.ascontiguousarray(dof * within.transpose(1, 2, 0))
+    pairs = np.zeros(len(unknowns), int), np.arange(len(unknowns))
+    return log_numerator_terms(dof, scales, specific[None], unknowns, scatter_rows(unknowns), pairs)
+
+
 @given(st.integers(1, 5), st.integers(1, 7), st.integers(1, 7), st.integers(0, 99))
 def test_the_numerator_is_a_ratio_of_marginals_in_any_units(p, m, most, seed):
     rng, dof = np.random.default_rng(seed), p + 1.5
@@ -36,11 +46,17 @@ def test_the_numerator_is_a_ratio_of_marginals_in_any_units(p, m, most, seed):
     within = np.array([covariance(p, rng) for _ in range(3)]) * np.outer(units, units)
     specific, unknowns = sources[0], sources[1:]
 
-    after = Spread.of(dof, within).given(m, scatter_rows(sources[:1])[..., 0])
-    terms = log_numerator_terms(after, specific, unknowns, scatter_rows(unknowns))
+    terms = numerator_terms(dof, within, specific, unknowns)
 
     pooled = log_scatter_marginal(specific.pool(unknowns)[:, None], dof, dof * within)
     assert terms == pytest.approx(pooled - log_scatter_marginal(specific, dof, dof * within))
+
+
+@given(st.integers(1, 6), st.lists(st.integers(0, 9), min_size=1, max_size=4), st.floats(0.1, 50))
+def test_the_ratio_of_gamma_functions(p, extras, excess):
+    dof, extras = p - 1 + excess, np.array(extras)
+    expected = multigammaln((dof + extras) / 2, p) - multigammaln(dof / 2, p)
+    assert log_gamma_ratio(dof, extras, p) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("unknown", [[0.4], [0.1, 0.9], [30.0, 31.0, 29.5]])
@@ -65,10 +81,9 @@ def test_both_terms_match_brute_force_with_one_feature(unknown):
         "between_covariance": np.array([[[between]]]),
         "within_covariance": np.array([[[within]]]),
     }
-    population = Population.of(draws, tau, dof, 10)
+    population = population_of(draws, tau, dof)
     first, second = (summary(np.array(rows)[:, None])[None] for rows in (specific, unknown))
-    after = population.spread.given(2, scatter_rows(first)[..., 0])
-    numerator = log_numerator_terms(after, first[0], second, scatter_rows(second))
+    numerator = numerator_terms(dof, draws["within_covariance"], first[0], second)
     flat = [over_centres(rows, lambda b: 1) for rows in (specific + unknown, specific)]
     assert numerator.item() == pytest.approx(flat[0] - flat[1], abs=1e-3)
     effect = stats.t(tau, mean, np.sqrt(between)).pdf
@@ -86,7 +101,7 @@ def test_the_denominator_matches_a_plain_grid_over_both_precisions(tau, dof, dis
     unknowns = sources_with([1, 2, 5], p, rng)
     unknowns = Summary(unknowns.count, distance * unknowns.mean, unknowns.scatter)
     draws = {"mean": np.zeros(p), "between_covariance": between, "within_covariance": within}
-    terms = Population.of({name: v[None] for name, v in draws.items()}, tau, dof, 9)
+    terms = population_of({name: v[None] for name, v in draws.items()}, tau, dof)
 
     def grid(freedom):
         nodes = np.linspace(-20, 3, 100) * min(1, 7 / np.sqrt(freedom))
@@ -117,9 +132,9 @@ def test_integrating_out_the_population_gives_the_average_over_its_draws(n, tau)
         "between_covariance": total * per_weight,
         "within_covariance": np.broadcast_to(within, (size, p, p)),
     }
-    terms = np.exp(Population.of(draws, tau, dof, n).log_terms(unknowns))
+    terms = np.exp(population_of(draws, tau, dof).log_terms(unknowns))
     one = {"weighted_mean": np.zeros(p), "weighted_covariance": spread, "within_covariance": within}
-    integrated = Population.of({name: v[None] for name, v in one.items()}, tau, dof, n)
+    integrated = population_of({name: v[None] for name, v in one.items()}, tau, dof, n)
     assert np.exp(integrated.log_terms(unknowns).item()) == pytest.approx(
         terms.mean(), abs=4 * terms.std() / np.sqrt(size)
     )

@@ -1,5 +1,7 @@
 """The shared spread's PyMC model against its equation, and the fast sampler against both."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import assert_same_law
@@ -108,6 +110,32 @@ def test_tilted_chains_match_reweighted_draws(small, fast):
     error = np.sqrt(variance_of_mean(found) + variance_of_mean(weights * (plain - expected)))
     assert (abs(found.mean((0, 1)) - expected) < 4 * error).all()
     assert (abs(plain.mean((0, 1)) - expected) > 12 * error).any()
+
+
+def test_chains_pass_between_two_plausible_means():
+    """One source's replicates agree, yet lie so far out that they may all be wrong together."""
+    rng, n = np.random.default_rng(6), 40
+    rows, codes = rows_of([2] * n, [2.0], rng)
+    rows[codes == 0] = rows.mean() + 60 + np.array([[-0.5], [0.5]])
+    density = density_of(rows, codes, dof=3.0)
+    chains = Chains(density, 8, rng)
+    odd = np.argmax(chains._target.sample_means[0])
+    chains.draw(1, skip=30)
+    places = []
+    for _ in range(500):
+        chains.draw(1)
+        places.append([(s.coefficients @ s.effects)[0, odd] for s in chains._states])
+    is_far = chains._target.sample_means[0, odd] / 2 < np.array(places).T
+    share = is_far.mean()
+    assert 0.05 < share < 0.95
+    # Independent draws would switch at the rate 2 · share · (1 - share).
+    assert np.mean(is_far[:, 1:] != is_far[:, :-1]) > share * (1 - share)
+
+
+def test_the_order_of_sources_changes_no_draw(small):
+    turned = replace(small, background=small.background[::-1])
+    first, second = (Chains(d, 2, np.random.default_rng(0)).draw(20) for d in (small, turned))
+    np.testing.assert_array_equal(first["mean"], second["mean"])
 
 
 def test_one_more_source_than_features_does_not_break_the_chains():

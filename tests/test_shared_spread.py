@@ -38,6 +38,18 @@ def test_nfi_values_match_the_reference(nfi_folder, features, dof, table, error)
         assert result.log10 == pytest.approx(expected, abs=error + 3 * result.mcse)
 
 
+def test_two_mislabelled_rows_spoil_no_value_and_are_named(nfi_folder):
+    data = gff.datasets.load_nfi(nfi_folder)
+    values = data.background.values.copy()
+    values[[2, 32]] = values[[900, 933]]
+    background = gff.Measurements(
+        values[:360], data.background.features, data.background.sources[:360]
+    )
+    result = shared(background).compare(*case(data, 1, 1), no_range=True)
+    assert result.reliable
+    assert any("background source 1, 11" in text for text in result.warnings)
+
+
 def test_a_bridge_agrees_with_the_average(glass, fitted):
     pair = case(glass, 1, 2)
     plain = fitted.compare(*pair, no_range=True)

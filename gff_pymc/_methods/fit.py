@@ -21,7 +21,7 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Draws, Sampling
 
-_STREAMS = ("background", "specific", "numerator", "denominator", "predictive")
+_STREAMS = ("background", "specific", "numerator", "denominator", "predictive", "further")
 
 
 def choose_seed(seed: int | None) -> int:

@@ -1,6 +1,7 @@
 """The shared spread's averages over draws: for a case, for a hard case, and for many pairs."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,13 +11,11 @@ from gff_pymc._marginal.average import average
 from gff_pymc._marginal.bridge import bridge
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.fit import Pairs
-from gff_pymc._methods.shared_draws import WARM_UP
+from gff_pymc._methods.shared_draws import WARM_UP, start_chains
 from gff_pymc._numerics.linalg import LOG_10, Array, gram
 from gff_pymc._numerics.random import inverse_wishart_factor, normal
-from gff_pymc._numerics.shared_denominator import Population
+from gff_pymc._numerics.shared_denominator import Population, rotated
 from gff_pymc._numerics.shared_density import SharedDensity
-from gff_pymc._numerics.shared_gibbs import Chains
-from gff_pymc._numerics.shared_numerator import Spread, log_numerator_terms
 from gff_pymc._numerics.shared_rows import scatter_rows
 from gff_pymc._numerics.shared_tilt import Tilt
 from gff_pymc._numerics.summary import Summary
@@ -27,12 +26,16 @@ _MOST_RUNGS = 16
 _RUNG_DRAWS = 250  # for each chain
 _LEAST_TERMS = 50  # A pair's average is rough if it effectively rests on fewer.
 EXCLUDED = -10 * LOG_10  # Below this, a rough value for different sources is left so.
+_LEAST_FAR_TERMS = 25  # For such a pair these are enough: its error is under 0.1 in log10.
 _BLOCK = 200_000  # array elements that stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class Averages:
-    """Draws (chain, draw, ...) of the background, and the log terms that they give a case."""
+    """Draws (chain, draw, ...) of the background, and the log terms that they give a case.
+
+    The values are a sampler's, or else those of `compact`.
+    """
 
     values: dict[str, Array]
     tau: float
@@ -41,35 +44,58 @@ class Averages:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.values["mean"].shape[:2]
+        return next(iter(self.values.values())).shape[:2]
+
+    @property
+    def compact(self) -> dict[str, Array]:
+        """All that the terms need, in half the space."""
+        if "rotation" in self.values:
+            return self.values
+        return rotated(self.values, self.tau, self.dof)
 
     @property
     def scales(self) -> Array:
         """Ψ."""
+        if "rotation" in self.values:
+            return gram(np.linalg.inv(self.values["rotation"]))
         return self.dof * self.values["within_covariance"]
 
     @cached_property
-    def population(self) -> Population:
-        flat = {name: value.reshape(-1, *value.shape[2:]) for name, value in self.values.items()}
-        return Population.of(flat, self.tau, self.dof, self.sources)
+    def _stacked_scales(self) -> Array:
+        scales = self.scales
+        return np.ascontiguousarray(scales.reshape(-1, *scales.shape[2:]).transpose(1, 2, 0))
 
-    @property
-    def spread(self) -> Spread:
-        return self.population.spread
+    @cached_property
+    def _population(self) -> Population:
+        flat = {name: value.reshape(-1, *value.shape[2:]) for name, value in self.compact.items()}
+        is_by_pymc = "mean" in self.values and "weighted_mean" not in self.values
+        return Population(self.tau, self.dof, None if is_by_pymc else self.sources, **flat)
 
     def thinned(self, size: int) -> "Averages":
-        if (step := int(np.prod(self.shape)) // size) < 2:
+        if (step := math.prod(self.shape) // size) < 2:
             return self
         return replace(self, values={name: v[:, ::step] for name, v in self.values.items()})
 
     def numerator_terms(self, specific: Summary, unknown: Summary) -> Array:
-        given = self.spread.given(int(specific.count), scatter_rows(specific[None])[..., 0])
-        terms = log_numerator_terms(given, specific, unknown[None], scatter_rows(unknown[None]))
+        only = np.zeros(1, int)
+        (terms,) = self.pair_terms(specific[None], unknown[None], (only, only))
         return terms.reshape(self.shape)
+
+    def pair_terms(
+        self, specifics: Summary, unknowns: Summary, pairs: tuple[Array, Array]
+    ) -> Iterator[Array]:
+        """The numerators' terms (pair, draw), a block of pairs at a time."""
+        from gff_pymc._numerics.shared_numerator import log_numerator_terms
+
+        rows, step = scatter_rows(unknowns), max(1, _BLOCK // math.prod(self.shape))
+        for start in range(0, len(pairs[0]), step):
+            block = pairs[0][start : start + step], pairs[1][start : start + step]
+            scales = self._stacked_scales
+            yield log_numerator_terms(self.dof, scales, specifics, unknowns, rows, block)
 
     def denominator_terms(self, unknowns: Summary) -> Array:
         """As (unknown, chain, draw)."""
-        return self.population.log_terms(unknowns).reshape(len(unknowns), *self.shape)
+        return self._population.log_terms(unknowns).reshape(len(unknowns), *self.shape)
 
     def draw_specific(self, specific: Summary, rng: np.random.Generator) -> dict[str, Array]:
         """The specific's mean and its own covariance, once for each draw of Ψ."""
@@ -111,7 +137,7 @@ def bridged(
     The fast sampler's density is tilted by the terms' `tangent` in Ψ, a rung at a time, and each
     rung is bridged to the one before. On the last, what is left of the terms varies little.
     """
-    chains, steps, is_last = Chains(density, 4, rng), list[Estimate](), False
+    chains, steps, is_last = start_chains(density, 4, rng), list[Estimate](), False
     tilt, last_length = Tilt(0, np.zeros_like(density.typical)), 2 * draws.shape[1]
     while not is_last:
         # The tangent moves with the draws, so the rungs go on until it has settled.
@@ -136,38 +162,38 @@ def bridged(
     )
 
 
-def pair_values(pairs: Pairs, first: Averages, every: Averages) -> tuple[Array, float | None]:
-    """Log values over the `first` draws, or over `every` draw where those are too few.
+def pair_values(pairs: Pairs, stages: list[Averages]) -> tuple[Array, float | None]:
+    """Log values over ever more draws, each taken no further than it needs.
 
-    The log10 that comes with them is above each value that is still rough.
+    The first stage serves only far exclusions, and the last only the other pairs. The log10 that
+    comes with the values is above each one that is still rough.
     """
-    values, rough = _pair_averages(pairs, np.arange(len(pairs.first)), first.spread)
-    again = np.flatnonzero(rough & ((values > EXCLUDED) | pairs.exact))
-    if len(again) and every is not first:
-        values[again], rough[again] = _pair_averages(pairs, again, every.spread)
+    few, more, every = stages
+    values, terms = _pair_averages(pairs, np.arange(len(pairs.first)), few)
+    is_far = (values < EXCLUDED) & ~pairs.exact
+    again = np.flatnonzero(~is_far | (terms < _LEAST_FAR_TERMS))
+    if len(again) and more is not few:
+        values[again], terms[again] = _pair_averages(pairs, again, more)
+    again = np.flatnonzero((terms < _LEAST_TERMS) & ((values > EXCLUDED) | pairs.exact))
+    if len(again) and every is not more:
+        values[again], terms[again] = _pair_averages(pairs, again, every)
+    rough = terms < _LEAST_TERMS
     return values, float(np.ceil(values[rough].max() / LOG_10)) if rough.any() else None
 
 
-def _pair_averages(pairs: Pairs, chosen: Array, spread: Spread) -> tuple[Array, Array]:
-    """The log values of the chosen pairs, and a mask of the rough ones."""
-    (used, first), (met, second) = (
-        np.unique(side[chosen], return_inverse=True) for side in (pairs.first, pairs.second)
-    )
-    specifics, unknowns = pairs.specifics[used], pairs.unknowns[met]
-    own_rows, rows = scatter_rows(specifics), scatter_rows(unknowns)
-    values, effective = np.empty((2, len(chosen)))
-    size = max(1, _BLOCK // (len(spread.log_det) * (len(rows) + 1)))
-    order = np.argsort(first, kind="stable")
-    for index, own in enumerate(np.split(order, np.cumsum(np.bincount(first))[:-1])):
-        specific = specifics[index]
-        given = spread.given(int(specific.count), own_rows[..., index])
-        for at in np.array_split(own, -(-len(own) // size)):
-            others = second[at]
-            terms = log_numerator_terms(given, specific, unknowns[others], rows[..., others])
-            top = terms.max(1)
-            # Relative to the largest term, single precision is enough, and quicker.
-            terms = np.exp(np.maximum(terms - top[:, None], -40), dtype=np.float32)
-            total = terms.sum(1)
-            values[at] = top + np.log(total / terms.shape[1])
-            effective[at] = total**2 / np.einsum("ij,ij->i", terms, terms)
-    return values - pairs.denominators[pairs.second[chosen]], effective < _LEAST_TERMS
+def _pair_averages(pairs: Pairs, chosen: Array, draws: Averages) -> tuple[Array, Array]:
+    """The log values of the chosen pairs, and the effective number of terms in each."""
+    order = np.argsort(pairs.first[chosen], kind="stable")
+    met, second = np.unique(pairs.second[chosen[order]], return_inverse=True)
+    places = pairs.first[chosen[order]], second
+    numerators, effective = [], []
+    for terms in draws.pair_terms(pairs.specifics, pairs.unknowns[met], places):
+        top = terms.max(1)
+        # Relative to the largest term, single precision is enough, and quicker.
+        terms = np.exp(np.maximum(terms - top[:, None], -40), dtype=np.float32)
+        total = terms.sum(1)
+        numerators.append(top + np.log(total / terms.shape[1]))
+        effective.append(total**2 / np.einsum("ij,ij->i", terms, terms))
+    back = np.argsort(order)
+    values = np.concatenate(numerators)[back] - pairs.denominators[pairs.second[chosen]]
+    return values, np.concatenate(effective)[back]

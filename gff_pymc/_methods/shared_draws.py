@@ -7,19 +7,26 @@ import numpy as np
 
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.shared_density import SharedDensity
-from gff_pymc._numerics.shared_gibbs import Chains
 from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.draws import Diagnostics, Draws, Sampling
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
+    from gff_pymc._numerics.shared_gibbs import Chains
 
 Generator = np.random.Generator
 WARM_UP = 30  # sweeps
+_BRIEF_LENGTH = 128  # draws for each of two chains
 PARAMETERS = ("mean", "between_covariance", "within_covariance")
 _DIMS = {"weighted_mean": ["feature"], "weighted_covariance": ["feature", "other_feature"]}
 # After 100 steps PyMC would replace the scales found at the mode by noisier ones.
 _NUTS_TUNE = 90
+
+
+def start_chains(density: SharedDensity, chains: int, rng: Generator) -> "Chains":
+    from gff_pymc._numerics.shared_gibbs import Chains  # Numba takes a while to load.
+
+    return Chains(density, chains, rng)
 
 
 def _gibbs_length(density: SharedDensity) -> int:
@@ -30,8 +37,9 @@ def _gibbs_length(density: SharedDensity) -> int:
 
 def by_gibbs(density: SharedDensity, sampling: Sampling, rng: Generator, progress: bool) -> Draws:
     """Default chains that fail their diagnostics run on, to up to eight times their length."""
-    chains, length = Chains(density, sampling.chains, rng), sampling.draws or _gibbs_length(density)
-    with progress_bar("Sampling the background", None, progress):
+    length = sampling.draws or _gibbs_length(density)
+    with progress_bar("Sampling the background (the first run compiles)", None, progress):
+        chains = start_chains(density, sampling.chains, rng)
         draws = _diagnosed(chains.draw(length, WARM_UP if sampling.tune is None else sampling.tune))
         for thin in () if sampling.draws else (1, 2, 4):
             if draws.diagnostics and draws.diagnostics.problems:
@@ -47,10 +55,9 @@ def _diagnosed(values: dict[str, Array]) -> Draws:
     return Draws(values, diagnostics, dims=_DIMS)
 
 
-def briefly(density: SharedDensity, rng: Generator) -> Draws:
-    """Too few draws to diagnose. The more sources there are, the less their terms vary."""
-    length = int(np.clip(32_000 // len(density.background), 12, 64))
-    return Draws(Chains(density, 2, rng).draw(length, skip=12), dims=_DIMS)
+def briefly(density: SharedDensity, rng: Generator) -> dict[str, Array]:
+    """Too few draws for R-hat, but enough for an average to make its own checks."""
+    return start_chains(density, 2, rng).draw(_BRIEF_LENGTH, WARM_UP)
 
 
 def by_pymc(recipe: "Recipe", sampling: Sampling, rng: Generator, progress: bool) -> Draws:

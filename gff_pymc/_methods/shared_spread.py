@@ -17,6 +17,7 @@ from gff_pymc._methods.evidence import Evidence
 from gff_pymc._methods.fit import Fit, Pairs, Settings, stream
 from gff_pymc._methods.given import adopted_background
 from gff_pymc._methods.shared_averages import EXCLUDED, Averages, Rough, bridged, pair_values
+from gff_pymc._methods.shared_draws import WARM_UP
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.shared_density import SharedDensity
 from gff_pymc._numerics.shared_dof import EXCESS_DOF, learn_dof
@@ -29,8 +30,9 @@ from gff_pymc._sampling.draws import Draws
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
 
-# Many pairs are averaged over so many of the draws, and again over all where that is rough.
-_FIRST_DRAWS, _QUICK_DRAWS = 256, 128
+# Many pairs are averaged over so many of the draws, and again over more where that is rough.
+_FEW_DRAWS, _MORE_DRAWS = 64, 256
+_FURTHER_RUNS = 7  # that a denominator may get, each as long as the fit's own
 _WANTED_MCSE = 0.05  # in log10. A case whose average has a larger error is bridged.
 _MOST_STEPPED = 400  # sources times features
 
@@ -87,7 +89,7 @@ class SharedFit(Fit):
             recipe = self.background_recipe(None, record=False)
             return shared_draws.by_pymc(recipe, sampling, rng, self.progress)
         if self.brief and sampling.draws is None:
-            return shared_draws.briefly(self.density, rng)
+            return Draws(self._averages(shared_draws.briefly(self.density, rng)).compact)
         return shared_draws.by_gibbs(self.density, sampling, rng, self.progress)
 
     @property
@@ -95,18 +97,21 @@ class SharedFit(Fit):
         assert self.draws is not None
         return self.draws
 
+    def _averages(self, values: dict[str, Array]) -> Averages:
+        dof = float(self.learnt["dof"]) if self.learnt else self.density.dof
+        return Averages(values, self.settings.tau, dof, len(self.background.labels))
+
     @cached_property
     def _all(self) -> Averages:
-        dof, sources = float(self.learnt["dof"]), len(self.background.labels)
-        return Averages(self._draws.values, self.settings.tau, dof, sources)
+        return self._averages(self._draws.values)
 
     @cached_property
-    def _first(self) -> Averages:
-        return self._all.thinned(_FIRST_DRAWS)
+    def _more(self) -> Averages:
+        return self._all.thinned(_MORE_DRAWS)
 
     @cached_property
-    def _quick(self) -> Averages:
-        return self._all.thinned(_QUICK_DRAWS)
+    def _few(self) -> Averages:
+        return self._more.thinned(_FEW_DRAWS)
 
     def _resting_on_chains(self, estimate: Estimate) -> Estimate:
         diagnostics = self._draws.diagnostics
@@ -125,9 +130,9 @@ class SharedFit(Fit):
             return averages.denominator_terms(unknown[None])[0]
 
         terms = above(self._all)
-        numerator, denominator = (
-            self._resting_on_chains(average(each)) for each in (terms, below(self._all))
-        )
+        numerator = self._resting_on_chains(average(terms))
+        # A lone replicate has no scatter to tilt toward, so only more draws can settle it.
+        (denominator,) = self._full_denominators(unknown[None], lengthen=int(unknown.count) == 1)
         # An unsettled denominator tends to be too small, which errs against calling a case far.
         is_far = bool(terms.max() - denominator.value < EXCLUDED)
         numerator = self._settled(
@@ -164,16 +169,44 @@ class SharedFit(Fit):
         return Draws(values, attrs={"spread_dof": self._all.dof})
 
     def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
-        first = self._first if mend else self._quick
-        found = list(map(average, first.denominator_terms(unknowns)))
-        rough = [at for at, estimate in enumerate(found) if estimate.needs_bridge(_WANTED_MCSE)]
-        if mend and first is not self._all:
-            for at, terms in zip(rough, self._all.denominator_terms(unknowns[rough]), strict=True):
-                found[at] = average(terms)
-        return list(map(self._resting_on_chains, found))
+        estimates = list(map(average, self._more.denominator_terms(unknowns)))
+        rough = [at for at, one in enumerate(estimates) if one.needs_bridge(_WANTED_MCSE)]
+        estimates = list(map(self._resting_on_chains, estimates))
+        if mend and rough:
+            for at, mended in zip(rough, self._full_denominators(unknowns[rough]), strict=True):
+                estimates[at] = mended
+        return estimates
+
+    def _full_denominators(self, unknowns: Summary, lengthen: bool = True) -> list[Estimate]:
+        """Averages over all draws. Those that fail their checks get further runs of the chains."""
+        terms = list(self._all.denominator_terms(unknowns))
+        estimates = list(map(average, terms))
+        is_default = self.settings.sampling.draws is None and self.settings.estimator == "auto"
+        may_lengthen = lengthen and is_default and self.sampler == "exact" and not self.brief
+        for run in range(_FURTHER_RUNS if may_lengthen else 0):
+            if not (failed := [at for at, one in enumerate(estimates) if one.problems]):
+                break
+            further = self._further_run(run).denominator_terms(unknowns[failed])
+            for at, more in zip(failed, further, strict=True):
+                terms[at] = np.vstack([terms[at], more])
+                estimates[at] = average(terms[at])
+        return list(map(self._resting_on_chains, estimates))
+
+    @cached_property
+    def _further_runs(self) -> dict[int, Averages]:
+        return {}
+
+    def _further_run(self, run: int) -> Averages:
+        """New chains, which depend on the fit's seed alone."""
+        if run not in self._further_runs:
+            chains, length = self._all.shape
+            rng = stream(self.seed, "further").spawn(run + 1)[run]
+            values = shared_draws.start_chains(self.density, chains, rng).draw(length, WARM_UP)
+            self._further_runs[run] = self._averages(self._averages(values).compact)
+        return self._further_runs[run]
 
     def log_ratios(self, pairs: Pairs) -> tuple[Array, float | None]:
-        return pair_values(pairs, self._first, self._all)
+        return pair_values(pairs, [self._few, self._more, self._all])
 
 
 @dataclass(frozen=True, kw_only=True)

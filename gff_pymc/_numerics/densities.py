@@ -1,7 +1,7 @@
 """Log likelihoods of replicates, from their sufficient statistics."""
 
 import numpy as np
-from scipy.special import gammaln, multigammaln
+from scipy.special import gammaln
 
 from gff_pymc._numerics.linalg import LOG_2PI, Array, log_det, mahalanobis
 from gff_pymc._numerics.quadrature import log_t_plus_normal
@@ -27,12 +27,26 @@ def log_scatter(sample: Summary, within: Array) -> Array:
     return -(spread + sample.p * np.log(sample.count) + trace) / 2
 
 
+def log_gamma_ratio(dof: Array | float, extra: Array | int, p: int) -> Array:
+    """log Γₚ((dof + extra) / 2) - log Γₚ(dof / 2).
+
+    Neighbouring terms of the two products cancel, so few rows cost less than many features.
+    """
+    dof, extra = np.asarray(dof, float), np.asarray(extra)
+    if extra.max(initial=0) > p:
+        halves = (dof[..., None] - np.arange(p)) / 2
+        return (gammaln(halves + extra[..., None] / 2) - gammaln(halves)).sum(-1)
+    ratio = np.zeros(np.broadcast_shapes(dof.shape, extra.shape))
+    for row in range(1, int(extra.max(initial=0)) + 1):
+        ratio += (row <= extra) * (gammaln((dof + row) / 2) - gammaln((dof + row - p) / 2))
+    return ratio
+
+
 def log_scatter_marginal(sample: Summary, dof: Array | float, scale: Array) -> Array:
     """`log_scatter`, integrated over a covariance that is inverse Wishart (dof, scale)."""
     p, extra = sample.p, sample.count - 1
     return (
-        multigammaln((dof + extra) / 2, p)
-        - multigammaln(dof / 2, p)
+        log_gamma_ratio(dof, extra, p)
         - p / 2 * (extra * np.log(np.pi) + np.log(sample.count))
         + (dof * log_det(scale) - (dof + extra) * log_det(scale + sample.scatter)) / 2
     )

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gff_pymc._numerics.linalg import Array, gram, whitener
+from gff_pymc._numerics.linalg import Array, whitener
 from gff_pymc._numerics.summary import Summary
 
 
@@ -36,15 +36,3 @@ class SharedDensity:
             name: origin + value @ factor.T if value.ndim == 3 else factor @ value @ factor.T
             for name, value in values.items()
         }
-
-
-def draw_shares(distance: Array, p: int, tau: float, rng: np.random.Generator) -> Array:
-    """The t precisions' shares wᵢ / Σw, given the effects' squared lengths (..., n)."""
-    precisions = rng.chisquare(tau + p, distance.shape) / (tau + distance)
-    return precisions / precisions.sum(-1, keepdims=True)
-
-
-def weighted_moments(points: Array, shares: Array) -> tuple[Array, Array]:
-    """The mean and covariance of points (..., p, n) under weights that sum to one."""
-    mean = points @ shares[..., None]
-    return mean[..., 0], gram((points - mean) * np.sqrt(shares)[..., None, :])

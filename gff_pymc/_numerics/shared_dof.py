@@ -1,7 +1,6 @@
 """Learning ν, which says how alike the sources' spreads are."""
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import digamma, multigammaln
 
 from gff_pymc._numerics.linalg import Array
@@ -15,7 +14,9 @@ EXCESS_DOF = (0.5, 100.0)
 
 def learn_dof(background: Summary, dof: float | None = None) -> tuple[float, Array]:
     """The ν and CC′ that maximise ∏ M(Yᵢ), or only CC′ if ν is given."""
-    sources, p = background[background.count > 1], background.p
+    from scipy.optimize import minimize
+
+    sources, p = background[background.count > 1].sorted(), background.p
     extra = sources.count - 1
     extras, sharing = np.unique(extra, return_counts=True)
     total, lower = extra.sum(), np.tril_indices(p)

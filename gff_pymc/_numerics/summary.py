@@ -55,6 +55,10 @@ class Summary:
         """The unbiased pooled covariance within sources."""
         return self.scatter.sum(0) / (self.count - 1).sum()
 
+    def sorted(self) -> "Summary":
+        """These sources in the order of their values."""
+        return self[np.lexsort([*np.linalg.diagonal(self.scatter).T, self.count, *self.mean.T])]
+
     def to_bytes(self) -> bytes:
         """Of one source: equal only for equal statistics."""
         return np.hstack([self.count, self.mean, self.scatter.ravel()]).tobytes()

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import null_space
 
 from gff_pymc._numerics.densities import log_scatter_marginal, mean_likelihood
 from gff_pymc._numerics.linalg import Array, diagonalise
@@ -38,6 +37,8 @@ class View:
 
     def without(self, feature: int) -> "View":
         """Of its directions, those that give this feature no weight."""
+        from scipy.linalg import null_space
+
         kept = null_space(self.rows[:, [feature]].T).T
         return View(kept @ self.rows, self.density.projected(kept))
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
 from gff_pymc._numerics.linalg import Array, log_det, whitener
@@ -104,6 +103,8 @@ def _spectra(sources: Summary, scale: Array) -> tuple[Array, Array]:
 
 def _best_size(count: Array, spectra: Array, log_dets: Array) -> tuple[float, float, float]:
     """The best log likelihood over ν and a multiplier of Ψ, and those two."""
+    from scipy.optimize import minimize_scalar
+
     p, extra = spectra.shape[1], count - 1
     extras, sources = np.unique(extra, return_counts=True)
 
