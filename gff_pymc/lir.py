@@ -18,7 +18,7 @@ from gff_pymc._reading.roles import read_like
 from gff_pymc._validation.calibrating import calibrate
 from gff_pymc._validation.doubts import about_samples
 from gff_pymc._validation.refits import for_many
-from gff_pymc._validation.scoring import score_pairs
+from gff_pymc._validation.support import score_pairs
 from gff_pymc._validation.tasks import Runner
 
 try:

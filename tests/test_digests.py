@@ -9,7 +9,7 @@ from helpers import ROOT, case, rows_of
 
 import gff_pymc as gff
 from gff_pymc._validation import scoring, tasks
-from gff_pymc._validation.calibrating import logistic
+from gff_pymc._validation.logistic import logistic
 
 
 def fitted(method, background, seed=1):

@@ -7,7 +7,7 @@ import pytest
 from helpers import case, laboratory
 
 import gff_pymc as gff
-from gff_pymc._validation import support
+from gff_pymc._validation import designs, held_out
 from gff_pymc._validation.bounds import empirical_bounds, supported_cllr
 
 
@@ -21,9 +21,9 @@ def test_the_range_belongs_to_the_fit_and_is_found_once(glass, monkeypatch):
     assert -np.log10(81) <= lower < 0 < upper
     assert repr(result).startswith(f"log10 hierarchical LR <= {lower:.2f}")
     assert "at least" in result._repr_html_()
-    support._found.cache_clear(), support._folds.cache_clear()
+    held_out._held_out.cache_clear()
     assert second.compare(*case(glass, 1, 2)).supported_range == (lower, upper)
-    monkeypatch.setattr(support, "score_pairs", None)
+    monkeypatch.setattr(held_out, "score_folds", None)
     assert second.compare(*case(glass, 3, 3)).supported_range == (lower, upper)
     skipped = first.compare(*case(glass, 1, 2), no_range=True)
     assert (skipped.log10, skipped.log10_supported) == (result.log10, None)
@@ -42,14 +42,14 @@ def test_rounds_add_no_sources(rounds):
     data = gff.read_measurements(laboratory(20, seed=0), transform="log10")
     found = gff.validate(gff.Hierarchical(), background=data, rounds=rounds, seed=1).metrics
     assert found.elub_lower.item() >= -np.log10(21)
-    assert found.elub_upper.item() <= np.log10(20 * 3 + 1)
+    assert found.elub_upper.item() <= np.log10(20 * 19 / 2 + 1)
 
 
 def test_bounds_count_repeated_pairs_once():
     same, different = np.random.default_rng(0).normal([[1], [-1]], 0.9, (2, 64))
-    assert empirical_bounds(np.tile(same, 8), np.tile(different, 8), 8) == gff.metrics.elub(
-        same, different
-    )
+    assert empirical_bounds(
+        np.tile(same, 8), np.tile(different, 4), designs.Tests(8, 4)
+    ) == gff.metrics.elub(same, different)
 
 
 def test_supported_cllr_against_a_loop():
@@ -64,7 +64,9 @@ def test_supported_cllr_against_a_loop():
             values[at], *gff.metrics.elub(values[others & same], values[others & ~same])
         )
     expected = gff.metrics.cllr(held[same], held[~same])
-    assert supported_cllr(values, (first, second), groups, 1) == pytest.approx(expected, abs=0.003)
+    assert supported_cllr(values, (first, second), groups, designs.Tests()) == pytest.approx(
+        expected, abs=0.003
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -93,6 +93,13 @@ def test_a_far_exclusion_is_left_rough_and_says_so(glass):
     assert any("It is rough" in text for text in result.warnings)
 
 
+def test_a_reading_too_gross_to_compute_with_is_named(glass):
+    values = glass.background.values.copy()
+    values[4, 0] = 1e9
+    with pytest.raises(gff.InputError, match="background source B2 scatter over 10,000,000"):
+        shared(replace(glass.background, values=values))
+
+
 def test_a_stored_fit_gives_the_same_value(glass, fitted, tmp_path):
     fitted.save(tmp_path / "fit.nc")
     first, second = (

@@ -60,7 +60,7 @@ def test_damaged_and_newer_files(exact, tmp_path):
             gff.load(path)
     path.write_bytes(whole)
     with h5py.File(path, "r+") as file:
-        file.attrs["gff_format"] = 3
+        file.attrs["gff_format"] = 4
     with pytest.raises(gff.InputError, match="newer release"):
         gff.load(path)
 

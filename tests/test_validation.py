@@ -9,8 +9,7 @@ import gff_pymc as gff
 from gff_pymc._casework.case import Request, compare
 from gff_pymc._methods.calibration import Calibration
 from gff_pymc._validation import scoring, studies
-from gff_pymc._validation.calibrating import logistic
-from gff_pymc._validation.designs import Plan, cross_validation
+from gff_pymc._validation.logistic import logistic
 
 NAMES = ["gff", "bf-prosecution", "lr", "hierarchical"]
 SMALL = {"n_same": 10, "n_different": 20, "seed": 1}
@@ -99,17 +98,6 @@ def test_study_three_draws_distinct_nfi_pairs(nfi):
     assert list(values.same_source.value_counts()) == [3000, 320]
     assert not values.duplicated(["specific", "unknown"]).any()
     assert values.log10[0] == pytest.approx(0.9926, abs=0.02)
-
-
-def test_folds_share_no_source_and_no_row(glass):
-    trials = cross_validation(glass.background._sample, Plan(), 1, seed=1)
-    assert sorted(label for trial in trials for label in trial.specifics.labels) == sorted(
-        glass.background.labels
-    )
-    for trial in trials:
-        assert not set(trial.background.labels) & set(trial.unknowns.labels)
-        rows = np.vstack([trial.background.values, trial.specifics.values, trial.unknowns.values])
-        assert len(np.unique(rows, axis=0)) == len(rows) == 240
 
 
 def test_cross_validation(glass):

@@ -22,6 +22,7 @@ from gff_pymc._models.user_model import UserModel
 from gff_pymc._reading.roles import as_sample
 from gff_pymc._sampling.draws import Sampling, describe_sampler
 from gff_pymc._storage import fits
+from gff_pymc._validation.support import with_folds
 
 
 class Method:
@@ -138,8 +139,12 @@ class Method:
         return result
 
     def save(self, path: FileName) -> None:
-        """Write the fit to one netCDF file, which ArviZ and `gff.load` open."""
-        fits.save(self._fit, path)
+        """Write the fit to one netCDF file, which ArviZ and `gff.load` open.
+
+        The file also holds the fits without each fold, so that later cases get their ranges and
+        calibrations with no further fitting. Making those can take some seconds.
+        """
+        fits.save(with_folds(self._fit), path)
 
     @property
     def background(self) -> Measurements:
@@ -170,6 +175,7 @@ class Method:
         lines.append(f"  Fitted on {headline(fit.background)}")
         lines += [f"  Prior: {fit.prior_name}"] if fit.prior_name else []
         lines += [f"  Calibration: {fit.calibration}"] if fit.calibration else []
+        lines += [f"  {fit.calibration.summary}"] if fit.calibration else []
         lines += [f"  Warning: {text}" for text in texts(fit.chain_findings + fit.findings)]
         return "\n".join(lines)
 

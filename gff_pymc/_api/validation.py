@@ -36,6 +36,7 @@ def validate(
     interval: float | None = None,
     interval_floor: float | None = None,
     criteria: Mapping[str, float] | FileName | None = None,
+    repeats: int | None = None,
 ) -> Validation:
     """Score every specific against every unknown, and measure how well each method does.
 
@@ -52,12 +53,15 @@ def validate(
     calibrated : bool
         Pass each fit through `calibrate` first.
     folds : int
-        For cross-validation.
+        For cross-validation. There are more if a fit could not spare so many sources at once.
+    repeats : int, optional
+        The sets of folds. By default, enough for every pair of sources to meet, or 3,000 pairs.
     sampler : {"nuts", "metropolis", "exact"}, optional
         By default the closed forms, where a method has them. A PyMC sampler takes seconds
         for each pair.
     seed : int, optional
-        By default the fit's, or one that is chosen and reported.
+        By default the fit's, or one that is chosen and reported. It changes no cross-validated
+        value.
     workers : int, optional
         By default all cores. The values do not depend on it.
     scheduler : str, optional
@@ -69,7 +73,7 @@ def validate(
         Draw M fragments (or replicates) as the specific and K others as the unknown. A
         background with fragments is cross-validated at 3:1 by default.
     rounds : int, optional
-        How often to draw. By default enough for about 600 same-source cases.
+        How often to draw, in each set of folds. By default enough for about 600 same-source cases.
     interval, interval_floor : float, optional
         Add the interval criterion's error rates on the same pairs, as in `Method.compare`.
     criteria : TOML file or dict, optional
@@ -77,7 +81,7 @@ def validate(
     """
     runner, plan = (
         Runner(workers, scheduler, checkpoint, progress),
-        Plan.asked(folds, case_size, rounds),
+        Plan.asked(folds, case_size, rounds, repeats),
     )
     listed = methods.values() if isinstance(methods, Mapping) else methods
     given = (
@@ -119,8 +123,9 @@ def calibrate(method: Method, specifics: Any = None, unknowns: Any = None) -> Me
     ----------
     method : Method
     specifics, unknowns : Measurements, DataFrames or files, optional
-        Pairs to fit on. By default the background's own, cross-validated by source. The GFF
-        and the LR need these if the background has no more replicates than features + 1.
+        Pairs to fit on. By default the background's own held-out pairs, drawn at each case's
+        sizes. The paper's GFF and the LR need these if the background has no more replicates
+        than features + 1.
     """
     if not (isinstance(method, Method) and isinstance(fit := inner(method), Fit)):
         raise InputError("calibrate needs a fitted method. Call .fit(background) first.")

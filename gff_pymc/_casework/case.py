@@ -10,13 +10,14 @@ from gff_pymc._data.sample import Sample, matched
 from gff_pymc._errors import InputError, listing
 from gff_pymc._guards.findings import Finding, refuse, texts
 from gff_pymc._json import plain
+from gff_pymc._methods.calibration import Calibration
 from gff_pymc._methods.fit import Fit, choose_seed
 from gff_pymc._methods.interval import Interval
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._reading.roles import read_like
 from gff_pymc._sampling.draws import Draws, describe_sampler
 from gff_pymc._validation.refits import by_spots, needs_spots
-from gff_pymc._validation.support import SKIPPED, Support, support_for
+from gff_pymc._validation.support import SKIPPED, Support, calibration_for, support_for
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -82,6 +83,7 @@ class Case:
     specific: Sample
     unknown: Sample
     draws: Draws | None
+    calibration: Calibration | None  # the fit's, at this case's sizes
     support: Support = SKIPPED
 
     @property
@@ -91,9 +93,14 @@ class Case:
         return self.value.log10 if supported is None else supported
 
     @property
+    def raw(self) -> float:
+        """The model's own log10, before any calibration."""
+        return self.value.log10 if self.value.log10_raw is None else self.value.log10_raw
+
+    @property
     def is_limited(self) -> bool:
         """Whether the stated value is a bound that the model's own value lies beyond."""
-        calibration = self.fit.calibration
+        calibration = self.calibration
         if calibration and self.value.log10 in (calibration.lower, calibration.upper):
             return True
         return self.stated != self.value.log10
@@ -163,20 +170,25 @@ def compare(fit: Fit, specific: Any, unknown: Any, request: Request, idata: Any 
         specific, unknown = matched(specific, fit.background), matched(unknown, fit.background)
     check_specific(fit, specific)
     sizes = len(specific), len(unknown)
-    support = request.validation.support(fit, *sizes) if request.validation else SKIPPED
+    support = request.validation.support(fit, sizes) if request.validation else SKIPPED
     case = _weigh(fit, specific, unknown, request, idata)
     if conflict := case.conflict:
         case = replace(case, value=replace(case.value, warnings=(*case.value.warnings, conflict)))
     if not (request.validation or request.no_range):
-        support = support_for(fit, *sizes)
+        support = support_for(fit, sizes)
     return case.within(support)
 
 
 def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata: Any) -> Case:
     seed = fit.seed if request.seed is None else choose_seed(request.seed)
     evidence = fit.evidence(specific.summary[0], unknown.summary[0], seed, idata)
-    problems, calibration, interval = evidence.problems, fit.calibration, request.interval
+    problems, interval = evidence.problems, request.interval
+    calibration = calibration_for(fit, (len(specific), len(unknown)))
     doubts = evidence.doubts + _doubts(fit, specific, unknown)
+    if calibration:
+        doubts += calibration.findings(len(specific), len(unknown))
+    elif fit.settings.advice:
+        doubts.append(Finding("uncalibrated", fit.settings.advice))
     doubts += interval.findings(specific, unknown) if interval else []
     inputs = fit.background, specific, unknown
     value = Value(
@@ -184,7 +196,7 @@ def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata:
         specific=specific.labels[0],
         unknown=unknown.labels[0],
         features=fit.background.features,
-        log10=float(fit.calibrated(evidence.log10)),
+        log10=float(calibration(evidence.log10) if calibration else evidence.log10),
         log10_numerator=float(evidence.numerator.value) / LOG_10,
         log10_denominator=float(evidence.denominator.value) / LOG_10,
         mcse=evidence.mcse * (calibration.slope if calibration else 1),
@@ -213,7 +225,7 @@ def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata:
         notes=tuple(dict.fromkeys(note for data in inputs for note in data.origin.notes)),
         interval=interval.of_case(specific, unknown) if interval else None,
     )
-    return Case(value, fit, specific, unknown, evidence.draws)
+    return Case(value, fit, specific, unknown, evidence.draws, calibration)
 
 
 def fragments_used(sample: Sample) -> int | None:
@@ -234,5 +246,4 @@ def _doubts(fit: Fit, specific: Sample, unknown: Sample) -> list[Finding]:
         *(guards.of_collinearity(specific.summary[0]) if fit.settings.own_covariance else []),
         *guards.of_sample("unknown", unknown),
         *guards.of_pair(specific, unknown),
-        *(fit.calibration.findings(len(specific), len(unknown)) if fit.calibration else []),
     ]

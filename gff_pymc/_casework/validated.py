@@ -1,15 +1,18 @@
 """A finished validation as the source of a case's range, once it is known to be of that fit."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gff_pymc._data.names import feature_key
 from gff_pymc._errors import InputError, listing
 from gff_pymc._files import FORMAT_VERSION, FileName, read_bytes
 from gff_pymc._guards.findings import texts
+from gff_pymc._json import digest_of
+from gff_pymc._methods.calibration import FIVE_FOLDS
 from gff_pymc._methods.fit import Fit
-from gff_pymc._validation.support import Support
+from gff_pymc._validation.designs import Size
+from gff_pymc._validation.support import Support, calibration_for
 
 _SHAPE = {
     "features": list,
@@ -23,6 +26,10 @@ _COUNTS = ("n_same", "n_different", "n_unscored", "n_unreliable")
 _UNMATCHED = (
     "The validation has no digest, as it is from release 0.1.0, so it could not be matched to this "
     "fit: its prior, background or calibration may differ. Validate again to be sure."
+)
+_OTHER_CALIBRATION = (
+    "The validation is from release 0.2.0, which calibrated on other pairs of the background, and "
+    "at one size for all cases. Validate again to test this calibration."
 )
 
 
@@ -65,24 +72,31 @@ class Validated:
             )
         return nearest
 
+    def _former_identity(self, fit: Fit) -> dict[str, str]:
+        """The parts of the digest that the validation's own release would have given this fit."""
+        calibration = fit.calibration
+        if self.found.get("format", 1) < 3 and calibration and calibration.follows_sizes:
+            return replace(fit, calibration=replace(calibration, basis=FIVE_FOLDS)).identity
+        return fit.identity
+
     def _differences(self, figures: dict[str, Any], fit: Fit) -> list[str]:
         theirs: dict[str, Any] = {"features": sorted(map(feature_key, self.found["features"]))}
         ours: dict[str, Any] = {"features": sorted(map(feature_key, fit.background.features))}
-        if figures.get("digest") == fit.digest:
+        if figures.get("digest") in (fit.digest, digest_of(self._former_identity(fit))):
             return []
         if figures.get("digest"):
-            theirs, ours = theirs | figures["digest_parts"], ours | fit.identity
+            theirs, ours = theirs | figures["digest_parts"], ours | self._former_identity(fit)
         else:
             theirs |= {"method": figures["label"], "preparation": self.found["preparation"]}
             ours |= {"method": fit.label, "preparation": fit.background.steps}
         differences = [part for part in ours if theirs.get(part) != ours[part]]
         return differences or (["digest"] if figures.get("digest") else [])
 
-    def support(self, fit: Fit, m: int, k: int) -> Support:
+    def support(self, fit: Fit, size: Size) -> Support:
         found, figures = self.found, self.figures(fit)
         lower, upper = figures["elub_lower"], figures["elub_upper"]
-        if fit.calibration:
-            lower, upper = max(lower, fit.calibration.lower), min(upper, fit.calibration.upper)
+        if calibration := calibration_for(fit, size):
+            lower, upper = max(lower, calibration.lower), min(upper, calibration.upper)
         sizes = f"{found['n_specific']} against {found['n_unknown']} replicates"
         basis = (
             f"The given validation. {found['design']}: {figures['n_same']:,} same-source and "
@@ -90,6 +104,8 @@ class Validated:
         )
         known = texts(fit.findings)
         doubts = [] if figures.get("digest") else [_UNMATCHED]
+        if figures.get("digest") not in (None, fit.digest):
+            doubts.append(_OTHER_CALIBRATION)
         doubts += [
             f"In the validation, {figures[key]:,} value(s) were {word}."
             for key, word in (
@@ -100,8 +116,10 @@ class Validated:
         ]
         if failed := [key for key, one in figures.get("criteria", {}).items() if not one["passed"]]:
             doubts.append(f"The validation FAILED its criteria: {listing(failed)}.")
-        if (found["n_specific"], found["n_unknown"]) != (m, k):
-            doubts.append(f"The validation is of {sizes}; this case has {m} against {k}.")
+        if (found["n_specific"], found["n_unknown"]) != size:
+            doubts.append(
+                f"The validation is of {sizes}; this case has {size[0]} against {size[1]}."
+            )
         doubts += [f"In the validation: {text}" for text in found["warnings"] if text not in known]
         return Support(
             (lower, upper), basis, tuple(doubts), figures | {"interval": found.get("interval")}

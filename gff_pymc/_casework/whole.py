@@ -103,7 +103,7 @@ def validated_by(whole: WholeCase, given: Validated) -> WholeCase:
 
     def ranged(cases: list[Case]) -> list[Case]:
         return [
-            c.within(given.support(c.fit, len(c.specific), len(c.unknown)))
+            c.within(given.support(c.fit, (len(c.specific), len(c.unknown))))
             if given.covers(c.fit)
             else c
             for c in cases

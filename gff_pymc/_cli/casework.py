@@ -45,6 +45,7 @@ from gff_pymc._report.details import Details
 from gff_pymc._report.verbal import read_scale
 from gff_pymc._storage import fits as stored
 from gff_pymc._validation.calibrating import calibrate
+from gff_pymc._validation.support import with_folds
 from gff_pymc._validation.tasks import Runner
 
 
@@ -164,7 +165,7 @@ def fit(
     )
     found = method.fit(background, choose_seed(choice.seed), True)
     found = calibrate(found, pairs, Runner()) if choice.calibrate else found
-    stored.save(found, out)
+    stored.save(with_folds(found), out)
     warnings = texts(found.chain_findings + found.findings)
     warnings += found.calibration.doubts if found.calibration else ()
     summary = {
@@ -174,10 +175,13 @@ def fit(
         "digest": found.digest,
         "seed": found.seed,
         "features": found.background.features,
+        "calibration": found.calibration.summary if found.calibration else None,
         "warnings": warnings,
     }
     text = f"Stored {found.label}, seed {found.seed}, digest {found.digest[:12]}, in {out}"
-    show(f"{text}\n{headline(found.background)}", summary, warnings, json)
+    text += f"\n{headline(found.background)}"
+    text += f"\n{textwrap.fill(found.calibration.summary, 100)}" if found.calibration else ""
+    show(text, summary, warnings, json)
 
 
 def prior(

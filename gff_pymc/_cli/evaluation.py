@@ -37,6 +37,9 @@ def validate(
     unknown: Annotated[Texts, option("Equal labels mean the same source.", None, "FILE")] = None,
     fitted: Fitted = None,
     folds: Annotated[int, typer.Option(help="For cross-validation.", metavar="N")] = 5,
+    repeats: Annotated[
+        int | None, option("Sets of folds. Default: enough for steady figures.", None, "N")
+    ] = None,
     case_size: Annotated[
         Text,
         option("Draw M control and K recovered replicates (with fragments: 3:1).", None, "M:K"),
@@ -50,7 +53,7 @@ def validate(
     """Measure methods on pairs of known origin, or by cross-validating the background."""
     read = specific, unknown, fitted, criteria, choice.prior, choice.model
     check_outputs([values, report], data.background_files, *read)
-    plan, seed = Plan.asked(folds, case_size, rounds), choice.seed
+    plan, seed = Plan.asked(folds, case_size, rounds, repeats), choice.seed
     loaded = choice.load(fitted, data) if fitted else None
     built = [] if loaded else choice.build()
     background = loaded.background if loaded else data.read_background()

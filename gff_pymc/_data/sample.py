@@ -172,9 +172,12 @@ class Sample:
         taken = self.spots.take(spots)
         if labels is not None:
             taken = replace(taken, sources=np.repeat(np.asarray(labels, object), counts))
-        return replace(
+        part = replace(
             self, spots=taken, prepared=self.prepared[spots], replaced=self.replaced[spots]
         )
+        if "values" in vars(self) and labels is None:
+            vars(part)["values"] = self.values[rows]  # fills the cached property
+        return part
 
     @cached_property
     def _ends(self) -> Array:

@@ -8,6 +8,7 @@ from gff_pymc._guards.findings import Finding, refusal
 from gff_pymc._numerics.linalg import Array, is_singular
 from gff_pymc._numerics.summary import Summary
 
+MOST_DEVIATIONS = 1e7  # Squared, this leaves double precision two digits for all else.
 REMEDIES = (
     'use the GFF with a shared spread (--spread shared, or GFF(spread="shared")) or the '
     "hierarchical method (--method hierarchical, or gff.Hierarchical)"
@@ -31,11 +32,15 @@ def without_constants(background: Sample) -> Sample:
     )
 
 
+def least_sources(p: int, full_rank: bool) -> int:
+    return p + 2 if full_rank else 5
+
+
 def of_background(background: Sample, full_rank: bool) -> list[Finding]:
     """`full_rank` is for methods that estimate both covariances with no shrinkage."""
     summary, name, features = background.summary, background.origin.name, background.features
     p, spare = summary.p, int((summary.count - 1).sum())
-    least = p + 2 if full_rank else 5
+    least = least_sources(p, full_rank)
     if len(summary) < least:
         hint = "Add sources."
         if len(summary) == 1:
@@ -75,6 +80,20 @@ def of_background(background: Sample, full_rank: bool) -> list[Finding]:
             f"{listing(features)}. Add sources, or leave a feature out with --features.",
         )
     return []
+
+
+def of_gross_readings(background: Sample) -> list[Finding]:
+    """Sources that scatter so widely that rounding would swamp the spread of the others."""
+    scatters = np.linalg.diagonal(background.summary.scatter)
+    typical = np.array([np.median(column[column > 0]) for column in scatters.T])
+    if not (is_gross := (scatters > MOST_DEVIATIONS**2 * typical).any(1)).any():
+        return []
+    return refusal(
+        "gross reading",
+        f"The replicates of background source {listing(np.array(background.labels)[is_gross])} "
+        f"scatter over {MOST_DEVIATIONS:,.0f} times as widely as is typical, which is too far to "
+        "compute with. Look for a mistyped value, or take logs.",
+    )
 
 
 def _constant(scatter: Array, features: tuple[str, ...]) -> str:

@@ -11,6 +11,7 @@ from gff_pymc._errors import InputError, listing
 from gff_pymc._guards import preparation
 from gff_pymc._guards.copies import Copies
 from gff_pymc._guards.findings import Finding
+from gff_pymc._guards.refusals import MOST_DEVIATIONS
 from gff_pymc._numerics.linalg import Array, diagonalise, whitener
 from gff_pymc._numerics.summary import Summary
 
@@ -131,7 +132,7 @@ class Guards:
 
     def check_scale(self, role: str, samples: Sample) -> None:
         """Refuse samples so far off that rounding would swamp the spread of replicates."""
-        if np.abs((samples.summary.mean - self._centre) @ self._white.T).max() > 1e7:
+        if np.abs((samples.summary.mean - self._centre) @ self._white.T).max() > MOST_DEVIATIONS:
             raise InputError(
                 f"The {role} in {samples.origin.name} is on another scale than the background, "
                 "too far off to give any value. Check the units and the transform."

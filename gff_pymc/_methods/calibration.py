@@ -1,6 +1,7 @@
 """A fitted map from a method's raw values to calibrated ones."""
 
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from gff_pymc._guards.findings import Finding
 from gff_pymc._numerics.linalg import Array
 
-BACKGROUND = "the cross-validated background"
+# What a calibration was fitted on, unless that was given pairs.
+HELD_OUT = "the background's held-out pairs, at each case's sizes"
+FIVE_FOLDS = "the cross-validated background"  # in format version 2, for cases of every size
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,19 @@ class Calibration:
     n_specific: int  # the usual replicate counts of the pairs that it was fitted on
     n_unknown: int
     doubts: tuple[str, ...] = ()  # the warnings about those pairs
-    basis: str | None = None  # BACKGROUND or a digest of the pairs; unknown in format version 1
+    basis: str | None = None  # one of those above, or a digest of the pairs; None in format 1
     rows: tuple[str, ...] = ()  # a short checksum of each row of those pairs
+    n_values: int = 0  # of those pairs; 0 before format version 3
+    n_unreliable: int = 0
+    shift: float = 0.0  # how far the errors of those could move a calibrated log10
+    account: str = ""  # of held-out pairs: a sentence on how many they were
+    figures: dict[str, float] = field(default_factory=dict)  # and how they did, once calibrated
+
+    @classmethod
+    def stored(cls, fields: dict[str, Any]) -> "Calibration":
+        """From its fields in JSON's types."""
+        listed = cls(**fields)
+        return replace(listed, doubts=tuple(listed.doubts), rows=tuple(listed.rows))
 
     def __call__(self, log10: Array | float) -> Array:
         return np.clip(self.intercept + self.slope * np.asarray(log10), self.lower, self.upper)
@@ -35,13 +49,37 @@ class Calibration:
         )
 
     @property
+    def follows_sizes(self) -> bool:
+        """Whether a case of other sizes gets a calibration of its own."""
+        return self.basis == HELD_OUT
+
+    @property
+    def is_of_background(self) -> bool:
+        return self.basis in (HELD_OUT, FIVE_FOLDS)
+
+    @property
+    def summary(self) -> str:
+        """Sentences on its pairs and its line."""
+        sizes = f"{self.n_specific} against {self.n_unknown} replicates"
+        text = self.account or f"The calibration's pairs, {sizes}."
+        text += f" The calibration is {self.intercept:.2f} + {self.slope:.3f} x raw."
+        if not self.n_unreliable:
+            return text
+        return (
+            f"{text} Of the {self.n_values:,} values behind it, {self.n_unreliable:,} were too "
+            "rough for the checks of a case, and so count as unreliable. Their errors could move "
+            f"a calibrated log10 by at most {math.ceil(100 * self.shift) / 100:.2f}."
+        )
+
+    @property
     def identity(self) -> Any:
         """What it was fitted on. Its numbers follow from that, up to Monte Carlo error."""
         return self.basis or [self.intercept, self.slope, self.lower, self.upper]
 
     @property
     def description(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if name != "rows"}
+        hidden = ("rows", "account", "figures")
+        return {name: value for name, value in asdict(self).items() if name not in hidden}
 
     def findings(self, n_specific: int, n_unknown: int) -> list[Finding]:
         doubts = [f"In the calibration's pairs: {text}" for text in self.doubts]

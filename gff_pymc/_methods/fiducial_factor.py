@@ -77,7 +77,8 @@ class FiducialFit(SampledFit):
         self, unknown: Summary | None, size: tuple[int, int], rng: Generator
     ) -> Draws:
         assert unknown is None, "an unknown's t effect is not conjugate"
-        return Draws(self.law.draw(size, rng))
+        # No value needs these draws, since the denominator has an exact form.
+        return Draws(self.law.draw((2, 2) if self.brief else size, rng))
 
     def exact_denominator(self, unknown: Summary, seed: int) -> Estimate | None:
         if not self.settings.plugs_in:

@@ -47,6 +47,7 @@ class Settings:
     default_sampler: ClassVar[str] = "nuts"
     own_covariance: ClassVar[bool] = False  # whether the specific alone must fix its covariance
     full_rank: ClassVar[bool] = True  # whether the background's covariances are not shrunk
+    advice: ClassVar[str] = ""  # to whoever gets one of its values uncalibrated
 
     sampling: Sampling = field(default_factory=Sampling)
     estimator: str = "auto"
@@ -98,6 +99,9 @@ class Settings:
     def least_specific(self, p: int) -> int:
         return p + 1 if self.own_covariance else 1
 
+    def least_sources(self, p: int) -> int:
+        return refusals.least_sources(p, self.full_rank)
+
     def on(self, background: Sample) -> "Fit":
         """A fit that has learnt nothing yet. It knows its digest, and what it would refuse."""
         try:
@@ -138,6 +142,17 @@ def spots_instead(background: Sample, settings: Settings) -> Sample:
 
 
 @dataclass(frozen=True, eq=False)
+class FoldFits:
+    """What brief fits learnt of a background without each of its folds, set by set."""
+
+    sets: Array  # (set, source): the number of the source's fold, or -1 if it is not tested
+    learnt: tuple[dict[str, Array], ...]
+    draws: tuple[dict[str, Array], ...]
+    # What they give at the commonest sizes of case: a range or a calibration, in JSON's types.
+    readings: tuple[dict[str, Any], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Fit(ABC):
     """Settings, a background, and what was learnt: `draws` and `learnt`, which are stored.
 
@@ -153,6 +168,8 @@ class Fit(ABC):
     stored_versions: dict[str, str] | None = None
     progress: bool = False
     brief: bool = False  # one of many fits, for which few draws will do
+    serves_cases: bool = True  # False for a fold's fit, which may start with fewer draws
+    folds: FoldFits | None = None  # those that were stored with it
 
     @abstractmethod
     def learn(self, idata: Any) -> Self:
@@ -256,9 +273,6 @@ class Fit(ABC):
         if not self.settings.own_covariance:
             return []
         return refusals.of_own_covariance(specific, self.background.features)
-
-    def calibrated(self, raw: Any) -> Any:
-        return self.calibration(raw) if self.calibration else raw
 
     def refuse_draws(self, idata: Any) -> None:
         if idata is not None:

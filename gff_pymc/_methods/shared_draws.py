@@ -29,15 +29,21 @@ def start_chains(density: SharedDensity, chains: int, rng: Generator) -> "Chains
     return Chains(density, chains, rng)
 
 
-def _gibbs_length(density: SharedDensity) -> int:
-    """Draws for each chain. With few sources to a feature, terms vary more and mix less well."""
+def usual_length(density: SharedDensity, serves_cases: bool) -> int:
+    """Draws for each chain. With few sources to a feature, a case's terms vary more."""
     n, p = density.background.mean.shape
-    return 500 if n >= 20 * p else 1000
+    return 1000 if serves_cases and n < 20 * p else 500
 
 
-def by_gibbs(density: SharedDensity, sampling: Sampling, rng: Generator, progress: bool) -> Draws:
-    """Default chains that fail their diagnostics run on, to up to eight times their length."""
-    length = sampling.draws or _gibbs_length(density)
+def by_gibbs(
+    density: SharedDensity, sampling: Sampling, usual: int, rng: Generator, progress: bool
+) -> Draws:
+    """Default chains that fail their diagnostics run on, to up to eight times their length.
+
+    If that is not enough, they may have been slow to find the main mode. All of it then counts as
+    warm-up for one last run.
+    """
+    length = sampling.draws or usual
     with progress_bar("Sampling the background (the first run compiles)", None, progress):
         chains = start_chains(density, sampling.chains, rng)
         draws = _diagnosed(chains.draw(length, WARM_UP if sampling.tune is None else sampling.tune))
@@ -47,6 +53,8 @@ def by_gibbs(density: SharedDensity, sampling: Sampling, rng: Generator, progres
                 draws = _diagnosed(
                     {n: np.hstack([v, more[n]])[:, 1::2].copy() for n, v in draws.values.items()}
                 )
+        if not sampling.draws and draws.diagnostics and draws.diagnostics.problems:
+            draws = _diagnosed(chains.draw(length, thin=4))
     return draws
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from gff_pymc._errors import InputError, check_choice
+from gff_pymc._guards import refusals
 from gff_pymc._guards.findings import Finding, refusal
 from gff_pymc._marginal.average import average
 from gff_pymc._marginal.estimate import Estimate
@@ -50,6 +51,9 @@ class SharedFit(Fit):
 
     @property
     def own_findings(self) -> list[Finding]:
+        return self._about_dof() + refusals.of_gross_readings(self.background)
+
+    def _about_dof(self) -> list[Finding]:
         dof, p = self.settings.spread_dof, len(self.background.features)
         if dof is None or dof >= (least := p - 1 + EXCESS_DOF[0]):
             return []
@@ -90,7 +94,8 @@ class SharedFit(Fit):
             return shared_draws.by_pymc(recipe, sampling, rng, self.progress)
         if self.brief and sampling.draws is None:
             return Draws(self._averages(shared_draws.briefly(self.density, rng)).compact)
-        return shared_draws.by_gibbs(self.density, sampling, rng, self.progress)
+        length = shared_draws.usual_length(self.density, self.serves_cases)
+        return shared_draws.by_gibbs(self.density, sampling, length, rng, self.progress)
 
     @property
     def _draws(self) -> Draws:
@@ -164,9 +169,20 @@ class SharedFit(Fit):
             return replace(bridged(self._all, self.density, terms, tangent, rng), runs=plain.runs)
 
     def _specific_draws(self, specific: Summary, seed: int) -> Draws:
-        """Its mean and covariance, one for each of the background's draws."""
-        values = self._all.draw_specific(specific, stream(seed, "specific"))
-        return Draws(values, attrs={"spread_dof": self._all.dof})
+        """Its mean and covariance, one for each of the background's draws.
+
+        The last are kept, since one control usually meets many fragments.
+        """
+        key = seed, specific.to_bytes()
+        if key not in self._last_specific:
+            values = self._all.draw_specific(specific, stream(seed, "specific"))
+            self._last_specific.clear()
+            self._last_specific[key] = Draws(values, attrs={"spread_dof": self._all.dof})
+        return self._last_specific[key]
+
+    @cached_property
+    def _last_specific(self) -> dict[tuple[int, bytes], Draws]:
+        return {}
 
     def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
         estimates = list(map(average, self._more.denominator_terms(unknowns)))
@@ -216,6 +232,7 @@ class SharedSettings(Settings):
     fit_type = SharedFit
     estimators = ("auto", "average", "bridge")
     default_sampler = "exact"  # It draws from the same density in a twentieth of NUTS's time.
+    advice = "Uncalibrated, the shared spread is too sure of itself: --calibrate is advised."
 
     tau: float = 5.0
     spread_dof: float | None = None

@@ -41,6 +41,26 @@ def folded(draws: Array) -> Array:
     return np.abs(draws - np.median(draws, (0, 1)))
 
 
+def effective_size(draws: Array) -> Array:
+    """The number of independent draws that would give the mean as well, at most their own."""
+    return np.minimum(draws.var((0, 1)) / variance_of_mean(draws), draws.shape[0] * draws.shape[1])
+
+
+def rank_rhat(draws: Array) -> Array:
+    """ArviZ's R-hat of draws (chain, draw, column): the larger of the plain and the folded."""
+    return np.maximum(*(split_rhat(normal_scores(each)) for each in (draws, folded(draws))))
+
+
+def bulk_ess(draws: Array) -> Array:
+    return effective_size(normal_scores(draws))
+
+
+def tail_ess(draws: Array) -> Array:
+    """The smaller effective size of the 5% and the 95% quantile."""
+    cuts = np.quantile(draws, [0.05, 0.95], axis=(0, 1))
+    return np.minimum(*(effective_size(1.0 * (draws <= cut)) for cut in cuts))
+
+
 def pareto_k(log_terms: Array) -> float:
     """The shape of a generalized Pareto fit to the largest terms (Zhang and Stephens, 2009)."""
     ordered = np.sort(log_terms, axis=None)

@@ -78,7 +78,7 @@ def _target_of(density: SharedDensity) -> Target:
         tilt_rows=0.0,
         tilt_scatter=np.zeros((p, p)),
         # With few sources, the wᵢ and B hold each other back, but are cheap to draw again.
-        population_rounds=1 + min(3, 20 * p // n),
+        population_rounds=1 + min(5, 16 * p // n),
         jump_every=_sweeps_between_jumps(density),
     )
 

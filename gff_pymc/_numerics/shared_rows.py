@@ -12,15 +12,23 @@ import numpy as np
 from gff_pymc._numerics.linalg import Array, outer
 from gff_pymc._numerics.summary import Summary
 
+_ROUNDING = 1e-14  # All that is left of a correlation matrix once its rank is used up
+
 
 def scatter_rows(sources: Summary) -> Array:
     """Rows Q (q, p, n) with Q′Q = S for each of n sources. Spare rows are zero."""
-    rank = int(min(sources.count.max() - 1, sources.p))
+    rank, every = int(min(sources.count.max() - 1, sources.p)), np.arange(len(sources))
     spread = np.sqrt(np.linalg.diagonal(sources.scatter))
     # On the scale of correlations, features in small units keep their precision.
-    values, vectors = np.linalg.eigh(sources.scatter / outer(np.where(spread > 0, spread, 1.0)))
-    roots = spread[..., None] * vectors * np.sqrt(np.where(values > 1e-14, values, 0))[:, None]
-    return np.ascontiguousarray(roots.T[::-1][:rank])
+    left = sources.scatter / outer(np.where(spread > 0, spread, 1.0))
+    rows = np.empty((rank, sources.p, len(sources)))
+    for at in range(rank):  # Cholesky's steps, each on the feature that has most left
+        feature = np.linalg.diagonal(left).argmax(1)
+        pivot = left[every, feature, feature]
+        row = left[every, feature] / np.sqrt(np.where(pivot > _ROUNDING, pivot, np.inf))[:, None]
+        left -= outer(row)
+        rows[at] = (row * spread).T
+    return rows
 
 
 def orthonormalise(rows: Array) -> tuple[Array, Array]:

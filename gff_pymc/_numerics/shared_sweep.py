@@ -25,8 +25,8 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.shared_means import move_means
 from gff_pymc._numerics.shared_state import State, Target, mean_errors, turned_rows
 
-_RECOIL = 0.7  # the negative correlation of an overrelaxed normal draw
-_RIVALS = 6  # the fresh draws among which a χ² is overrelaxed, for about the same correlation
+_RECOIL = 0.9  # the negative correlation of an overrelaxed normal draw
+_RIVALS = 12  # the fresh draws among which a χ² is overrelaxed, for about the same correlation
 
 
 @entry_point
@@ -42,7 +42,7 @@ def run_chain(
     p = len(scale)
     for sweep in range(-skip, thin * len(draws)):
         scale, targets, weights = _draw_scale(target, scale, product(coefficients, effects), rng)
-        coefficients = _draw_regression(scale, effects, targets, weights, rng)
+        coefficients = _draw_regression(State(scale, coefficients, effects), targets, weights, rng)
         for _ in range(target.population_rounds):
             coefficients, effects, precisions, moments = _draw_population(
                 target.tau, coefficients, effects, rng
@@ -166,22 +166,24 @@ def _weighted(rows: Array, weights: Array) -> Array:
 
 
 @routine
-def _draw_regression(
-    scale: Array, effects: Array, targets: Array, weights: Array, rng: Generator
-) -> Array:
+def _draw_regression(state: State, targets: Array, weights: Array, rng: Generator) -> Array:
     """Draw [μ, B] given the effects t, with which the Jacobian does not depend on them.
 
-    Where sources barely differ, b and BB′ hold each other still, and this step frees them.
+    Where sources barely differ, b and BB′ hold each other still, and this step frees them. The
+    draw is overrelaxed, for the same reason as Ψ's.
     """
+    scale, coefficients, effects = state
     p, weighted = len(scale), _weighted(effects, weights)
     white = invert_lower(cholesky(cross(weighted, effects)))
     noise = np.empty((p, p + 1))
     for i in range(p):
         for j in range(p + 1):
-            noise[i, j] = rng.standard_normal()
+            noise[i, j] = np.sqrt(1 - _RECOIL * _RECOIL) * rng.standard_normal()
     standard = product(cholesky(scale), noise)
-    add(standard, 1.0, cross(cross(targets, weighted), white))
-    return product(standard, white)
+    add(standard, 1 + _RECOIL, cross(cross(targets, weighted), white))
+    new_coefficients = product(standard, white)
+    add(new_coefficients, -_RECOIL, coefficients)
+    return new_coefficients
 
 
 @routine

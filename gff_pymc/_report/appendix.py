@@ -1,11 +1,15 @@
 """The appendix of a case's report: other methods, and the chains."""
 
+from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from gff_pymc._casework.case import Case
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._compat import arviz, inference_data, quiet
+from gff_pymc._numerics.monte_carlo import bulk_ess, effective_size, rank_rhat, tail_ess
 from gff_pymc._report import figures, results, tables
 from gff_pymc._report.text import Rows
 from gff_pymc._sampling.draws import Draws
@@ -19,7 +23,7 @@ def context(whole: WholeCase, own: list[Case]) -> dict[str, Any]:
     chains = {"Background": first.fit.draws}
     if is_lone and first.draws is not first.fit.draws:
         chains["Specific source"] = first.draws
-    features = first.value.features
+    features, is_fast = first.value.features, first.fit.sampler == "exact"
     return {
         "values": None
         if is_lone
@@ -31,8 +35,8 @@ def context(whole: WholeCase, own: list[Case]) -> dict[str, Any]:
         else None,
         "computation": results.computation(first) if is_lone else None,
         "chains": {
-            title: (
-                _arviz_table(draws, features),
+            f"{title}: {'diagnostics' if is_fast else 'ArviZ diagnostics'}": (
+                (_fast_table if is_fast else _arviz_table)(draws, features),
                 figures.data_uri(figures.of_chains(draws, features)),
             )
             for title, draws in chains.items()
@@ -59,8 +63,24 @@ def _arviz_table(draws: Draws, features: tuple[str, ...]) -> Rows:
         table = arviz().summary(idata, var_names=names, kind="diagnostics", round_to=3)
     table = table[["r_hat", "ess_bulk", "ess_tail"]].astype(float).drop_duplicates()
     table = table[table.index.isin(table["ess_bulk"].nsmallest(_MOST_PARAMETERS).index)]
-    rows = [
-        [name, f"{r:.3f}", f"{bulk:.0f}", f"{tail:.0f}"]
-        for name, r, bulk, tail in table.itertuples()
-    ]
+    return _table(table.itertuples())
+
+
+def _fast_table(draws: Draws, features: tuple[str, ...]) -> Rows:
+    """The same for the fast samplers, by the verdict's own estimates. ArviZ would take seconds."""
+    columns = {
+        f"{name}[{', '.join(features[at] for at in place)}]": draws.values[name][:, :, *place]
+        for name in _SHOWN
+        if name in draws.values
+        for place in np.ndindex(draws.values[name].shape[2:])
+        if place == tuple(sorted(place))  # The matrices are symmetric.
+    }
+    names, stacked = list(columns), np.stack(list(columns.values()), -1)
+    worst = np.sort(np.argsort(effective_size(stacked))[:_MOST_PARAMETERS])
+    figures = [statistic(stacked[..., worst]) for statistic in (rank_rhat, bulk_ess, tail_ess)]
+    return _table(zip([names[at] for at in worst], *figures, strict=True))
+
+
+def _table(figures: Iterable[tuple[Any, ...]]) -> Rows:
+    rows = [[name, f"{r:.3f}", f"{bulk:.0f}", f"{tail:.0f}"] for name, r, bulk, tail in figures]
     return [["Parameter", "R-hat", "Bulk ESS", "Tail ESS"], *rows]

@@ -13,25 +13,51 @@ from gff_pymc._report.axes import BLUE, GREEN, GREY, ORANGE, PINK, axes, text
 _CONTROL_COLOURS = BLUE, GREEN, PINK
 _PANELS = 6  # in one figure, so that a printed page can break between figures
 _LONGEST_LABEL = 12
+_MOST_CHARACTERS = 28  # of labels that fit side by side under a panel
+# In inches. The layout is fixed, since Matplotlib's own takes longer than all the drawing.
+_WIDTH, _TITLE, _PLOT, _LINE, _CHARACTER = 8.5, 0.25, 1.4, 0.25, 0.08
+_COLUMNS = (0.55, 0.4), (1.55, 2.65)  # the left edge and width of the strip, and of the panel
 
 
 def of_features(
     background: Sample, specifics: list[Sample], unknowns: list[Sample], interval: Interval
 ) -> list[Figure]:
     features, figures = background.features, []
+    labels = [_shortened(sample.labels[0]) for sample in (*specifics, *unknowns)]
+    longest = max(map(len, labels))
+    is_crowded = len(labels) * longest > _MOST_CHARACTERS
+    below = _LINE + (_CHARACTER * longest if is_crowded else 0)
     for start in range(0, len(features), _PANELS):
         shown = range(start, min(start + _PANELS, len(features)))
         rows = -(-len(shown) // 2)
-        figure = Figure((8.5, 0.3 + 1.85 * rows), layout="constrained")
-        grid = figure.add_gridspec(rows, 4, width_ratios=[1, 7, 1, 7])
+        figure = Figure((_WIDTH, rows * (_TITLE + _PLOT + below)))
         for place, at in enumerate(shown):
-            row, column = divmod(2 * place, 4)
-            case = axes(figure.add_subplot(grid[row, column + 1]))
+            row, column = divmod(place, 2)
+            bottom = (rows - 1 - row) * (_TITLE + _PLOT + below) + below
+            strip, case = (
+                _panel(figure, column * _WIDTH / 2 + left, bottom, width)
+                for left, width in _COLUMNS
+            )
             _case(case, at, specifics, unknowns, interval)
-            case.set_title(text(features[at]), fontsize="medium", pad=2)
-            _background(axes(figure.add_subplot(grid[row, column])), at, background, case)
+            case.set_xticks(range(len(labels)), map(text, labels), rotation=90 if is_crowded else 0)
+            case.tick_params("x", labelsize=6 if len(labels) > 18 else 8)
+            case.set_title(text(features[at]), fontsize="medium", pad=2, y=1)
+            _background(strip, at, background, case)
         figures.append(figure)
     return figures
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= _LONGEST_LABEL else f"…{label[1 - _LONGEST_LABEL :]}"
+
+
+def _panel(figure: Figure, left: float, bottom: float, width: float) -> Axes:
+    across, up = figure.get_size_inches()
+    ax = axes(figure.add_axes((left / across, bottom / up, width / across, _PLOT / up)))
+    # With the places of the axis labels fixed, Matplotlib need not measure every tick.
+    ax.xaxis.set_label_coords(0, 0)
+    ax.yaxis.set_label_coords(0, 0)
+    return ax
 
 
 def _means(values: Array, codes: Array) -> Array:
@@ -52,14 +78,9 @@ def _case(
         offsets = np.linspace(-0.25, 0.25, len(sample) + 2)[1:-1]
         ax.plot(x + offsets[sample.replicate_of], spots, ".", color=colour, markersize=2, alpha=0.6)
         ax.plot(x + offsets, _means(spots, sample.replicate_of), marker, color=colour, markersize=4)
-    labels = [sample.labels[0] for sample in samples]
-    labels = [s if len(s) <= _LONGEST_LABEL else f"…{s[1 - _LONGEST_LABEL :]}" for s in labels]
-    crowded = len(labels) * max(map(len, labels)) > 28
-    ax.set_xticks(range(len(labels)), map(text, labels), rotation=90 if crowded else 0)
     ax.margins(y=0.12)
-    ax.set_xlim(-0.7, len(labels) - 0.3)
+    ax.set_xlim(-0.7, len(samples) - 0.3)
     ax.tick_params(labelsize=8, pad=1)
-    ax.tick_params("x", labelsize=6 if len(labels) > 18 else 8)
     _plain_ticks(ax, 4)
 
 

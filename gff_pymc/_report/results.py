@@ -132,7 +132,7 @@ def computation(case: Case) -> list[tuple[str, str]]:
     if value.log10_raw is not None:
         facts += [
             ("Raw log10", f"{value.log10_raw:.2f}"),
-            ("Calibration", str(case.fit.calibration)),
+            ("Calibration", str(case.calibration)),
         ]
     if value.log10_closed_form is not None:
         facts.append(("Closed form", f"{value.log10_closed_form:.3f}"))

@@ -43,7 +43,7 @@ def of_cases(cases: list[Case]) -> Rows:
         "Sizes": _counts,
         "Stated log10": results.stated_value,
         "Favours": favoured,
-        "Model's own": lambda case: f"{case.value.log10:.2f}",
+        "Model's own": lambda case: f"{case.raw:.2f}",
         "Range": results.range_text,
     }
     if cases[0].value.interval:

@@ -9,11 +9,12 @@ from gff_pymc._validation.outcome import Outcome
 
 
 def counts(outcome: Outcome) -> str:
-    same, rounds = outcome.same, f" over {outcome.rounds} rounds" if outcome.rounds > 1 else ""
-    return (
-        f"{same.sum():,} same-source and {(~same).sum():,} different-source pairs{rounds}, "
-        f"{outcome.n_specific} against {outcome.n_unknown} {outcome.unit}"
-    )
+    same, different, tests = outcome.same.sum(), (~outcome.same).sum(), outcome.tests
+    text = f"{same:,} same-source and {different:,} different-source pairs"
+    if max(tests) > 1:
+        sources, pairs = same // tests.of_source, different // tests.of_pair
+        text += f" (of {sources:,} sources and {pairs:,} pairs of sources)"
+    return f"{text}, {outcome.n_specific} against {outcome.n_unknown} {outcome.unit}"
 
 
 def table(outcome: Outcome) -> Rows:

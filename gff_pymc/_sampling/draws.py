@@ -9,7 +9,7 @@ import numpy as np
 from gff_pymc._compat import arviz
 from gff_pymc._errors import check_choice, check_integer
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._numerics.monte_carlo import folded, normal_scores, split_rhat, variance_of_mean
+from gff_pymc._numerics.monte_carlo import effective_size, folded, normal_scores, split_rhat
 from gff_pymc._version import __version__
 
 SAMPLERS = ("nuts", "metropolis", "exact")
@@ -73,7 +73,7 @@ class Diagnostics:
         columns = _columns(values)
         size = columns.shape[0] * columns.shape[1]
         bulk, tails = normal_scores(columns), normal_scores(folded(columns))
-        ess = np.minimum(bulk.var((0, 1)) / variance_of_mean(bulk), size)
+        ess = effective_size(bulk)
         return cls(float(np.max([split_rhat(bulk), split_rhat(tails)])), float(ess.min()), 0, size)
 
     @property

@@ -30,17 +30,18 @@ def write(path: FileName, header: dict[str, Any], groups: dict[str, Any]) -> Non
 
 def read(path: FileName) -> tuple[int, dict[str, Any], Groups]:
     """The format version, the header and the arrays, once they are known to be whole."""
-    import xarray
+    import h5py  # It loads in a tenth of xarray's time, which a case would notice.
 
     content = read_bytes(path)
     damaged = InputError(f"{path} is damaged, or is not a stored fit. Copy it again, or fit again.")
     try:
-        with xarray.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
-            attrs, found = dict(tree.attrs), int(tree.attrs["gff_format"])
-            groups = {name: _arrays(child.to_dataset()) for name, child in tree.children.items()}
+        with h5py.File(io.BytesIO(content), "r") as file:
+            attrs, found = dict(file.attrs), np.asarray(file.attrs["gff_format"]).item()
+            groups = {name: _stored_arrays(group) for name, group in file.items()}
+            is_newer = found > FORMAT_VERSION
     except Exception:  # HDF5 reports damage under many types
         raise damaged from None
-    if found > FORMAT_VERSION:
+    if is_newer:
         raise InputError(
             f"{path} has the format version {found}, and gff_pymc {__version__} reads up to "
             f"{FORMAT_VERSION}. It is from a newer release: upgrade gff_pymc."
@@ -51,6 +52,15 @@ def read(path: FileName) -> tuple[int, dict[str, Any], Groups]:
     return found, json.loads(text), groups
 
 
+def _stored_arrays(group: Any) -> dict[str, Array]:
+    """The variables of a netCDF group, without its coordinates. netCDF has no booleans."""
+    return {
+        name: np.asarray(data[()], bool if data.attrs.get("dtype") == "bool" else None)
+        for name, data in group.items()
+        if not data.is_scale
+    }
+
+
 def _arrays(dataset: Any) -> dict[str, Array]:
     return {str(name): np.array(variable.values) for name, variable in dataset.data_vars.items()}
 
@@ -59,5 +69,6 @@ def _checksum(header: str, groups: Groups) -> str:
     digest = hashlib.sha256(header.encode())
     for group, arrays in sorted(groups.items()):
         for name, array in sorted(arrays.items()):
-            digest.update(f"{group}/{name}{array.shape}".encode() + array.astype("<f8").tobytes())
+            digest.update(f"{group}/{name}{array.shape}".encode())
+            digest.update(np.ascontiguousarray(array, "<f8"))
     return digest.hexdigest()

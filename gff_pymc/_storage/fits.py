@@ -1,5 +1,6 @@
 """What a stored fit holds. docs/casework.md describes the format."""
 
+import math
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
 from gff_pymc._json import plain
 from gff_pymc._methods.calibration import Calibration
-from gff_pymc._methods.fit import Fit
+from gff_pymc._methods.fit import Fit, FoldFits
 from gff_pymc._methods.registry import METHODS
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.draws import Diagnostics, Draws, Sampling
@@ -42,6 +43,8 @@ def save(fit: Fit, path: FileName) -> None:
         "dims": draws.dims if draws else None,
         "coords": draws.coords if draws else None,
         "attrs": draws.attrs if draws else None,
+        "folds": _fold_shapes(fit.folds) if fit.folds else None,
+        "readings": fit.folds.readings if fit.folds else None,
     }
     data = {
         "measurements": (("row", "feature"), background.values),
@@ -49,6 +52,7 @@ def save(fit: Fit, path: FileName) -> None:
     }
     arrays: dict[str, dict[str, Any]] = {
         "fit": fit.learnt,
+        "folds": _fold_arrays(fit.folds) if fit.folds else {},
         "limits": vars(background.limits) if background.limits else {},
         "spots": {
             "raw": spots.raw,
@@ -74,6 +78,27 @@ def _variables(arrays: dict[str, Any]) -> dict[str, Any]:
         for name, value in arrays.items()
         if value is not None
     }
+
+
+def _fold_shapes(folds: FoldFits) -> list[dict[str, Any]]:
+    """What `_fold_arrays` strings together, in its order. Hundreds of arrays would open slowly."""
+    return [
+        {name: value.shape for name, value in part.items()} for part in folds.learnt + folds.draws
+    ]
+
+
+def _fold_arrays(folds: FoldFits) -> dict[str, Array]:
+    arrays = [value.ravel() for part in folds.learnt + folds.draws for value in part.values()]
+    return {"sets": folds.sets, "numbers": np.concatenate(arrays)}
+
+
+def _fold_fits(header: dict[str, Any], arrays: dict[str, Array]) -> FoldFits:
+    shapes, readings = header["folds"], tuple(header["readings"])
+    ends = np.cumsum([math.prod(shape) for part in shapes for shape in part.values()])
+    pieces = iter(np.split(arrays["numbers"], ends))
+    parts = [{name: next(pieces).reshape(shape) for name, shape in part.items()} for part in shapes]
+    folds = len(parts) // 2
+    return FoldFits(arrays["sets"], tuple(parts[:folds]), tuple(parts[folds:]), readings)
 
 
 def load(path: FileName, model: Any) -> Fit:
@@ -104,10 +129,17 @@ def load(path: FileName, model: Any) -> Fit:
             header["coords"],
             header.get("attrs", {}),
         )
-    calibration = Calibration(**_tuples(header["calibration"])) if header["calibration"] else None
-    learnt = groups.get("fit", {})
+    calibration = Calibration.stored(header["calibration"]) if header["calibration"] else None
     return settings.fit_type(
-        settings, background, header["seed"], draws, learnt, calibration, header["versions"], True
+        settings,
+        background,
+        header["seed"],
+        draws,
+        groups.get("fit", {}),
+        calibration,
+        header["versions"],
+        progress=True,
+        folds=_fold_fits(header, groups["folds"]) if header.get("folds") else None,
     )
 
 

@@ -3,19 +3,23 @@
 import numpy as np
 
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._validation.designs import Tests
 from gff_pymc._validation.metrics import ELUB_STEP, cost, weighted_elub
 
 _REACH = 900  # steps either side of zero; no bound lies further out
 _BLOCK = 1_000_000
 
 
-def empirical_bounds(same: Array, different: Array, rounds: int) -> tuple[float, float]:
-    """ELUB in which all rounds of one pair of sources count as one pair."""
-    return weighted_elub(*((np.sort(v), np.full(len(v), 1 / rounds)) for v in (same, different)))
+def empirical_bounds(same: Array, different: Array, tests: Tests) -> tuple[float, float]:
+    """ELUB in which all tests of one source, or of one pair of sources, count as one."""
+    return weighted_elub(
+        (np.sort(same), np.full(len(same), 1 / tests.of_source)),
+        (np.sort(different), np.full(len(different), 1 / tests.of_pair)),
+    )
 
 
 def supported_cllr(
-    log10: Array, pairs: tuple[Array, Array], groups: Array, rounds: int
+    log10: Array, pairs: tuple[Array, Array], groups: Array, tests: Tests
 ) -> float | None:
     """Cllr after each value is limited to the bounds of the pairs that share no group with it.
 
@@ -39,7 +43,7 @@ def supported_cllr(
     limits = np.zeros((size, size, 2))
     for first, second in zip(*np.nonzero(counts.sum((0, 3))), strict=True):
         others = np.setdiff1d(np.arange(size), [first, second])
-        weights = counts[:, others][:, :, others].sum((1, 2)) / rounds
+        weights = counts[:, others][:, :, others].sum((1, 2)) / np.array(tests)[:, None]
         if weights.any(1).all():
             limits[first, second] = weighted_elub(*((grid[w > 0], w[w > 0]) for w in weights))
 

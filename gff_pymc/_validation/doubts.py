@@ -7,9 +7,9 @@ import numpy as np
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample, matched
 from gff_pymc._errors import listing
-from gff_pymc._methods.calibration import BACKGROUND, Calibration
+from gff_pymc._methods.calibration import Calibration
 from gff_pymc._methods.fit import Fit
-from gff_pymc._validation.designs import Plan, Trial
+from gff_pymc._validation.designs import Size, Trial
 
 
 def about_samples(fit: Fit, specifics: Sample, unknowns: Sample) -> list[str]:
@@ -28,17 +28,17 @@ def about_samples(fit: Fit, specifics: Sample, unknowns: Sample) -> list[str]:
     return read + [f"{kind}: {listing(labels)}." for kind, labels in raised.items()]
 
 
-def about_sizes(trials: list[Trial], plan: Plan) -> list[str]:
-    if plan.case_size is None:
+def about_sizes(trials: list[Trial], size: Size | None) -> list[str]:
+    if size is None:
         return []
-    m, k = plan.case_size
+    m, k = size
     short = {
         label
         for trial in trials
-        for side, truth, size in zip(
+        for side, truth, wanted in zip(
             (trial.specifics, trial.unknowns), trial.truth, (m, k), strict=True
         )
-        for label in truth[side.summary.count < size]
+        for label in truth[side.summary.count < wanted]
     }
     text = f"{len(short)} source(s) are too small for cases of {m}:{k}, and gave smaller ones: "
     return [f"{text}{listing(sorted(short))}."] if short else []
@@ -57,7 +57,7 @@ def about_calibration(calibration: Calibration, trials: list[Trial]) -> list[str
             "The stored calibration does not record its pairs. If they are among these, the "
             "figures flatter the method."
         ]
-    if calibration.basis == BACKGROUND:
+    if calibration.is_of_background:
         return []  # The guards know of rows that are in the background.
     known, seen = set(calibration.rows), set()
     for trial in trials:

@@ -10,7 +10,16 @@ from gff_pymc._json import plain
 from gff_pymc._validation.criteria import verdicts
 from gff_pymc._validation.outcome import Outcome
 
-_SHOWN = ("design", "features", "seed", "n_specific", "n_unknown", "preparation", "rounds")
+_SHOWN = (
+    "design",
+    "features",
+    "seed",
+    "n_specific",
+    "n_unknown",
+    "preparation",
+    "rounds",
+    "repeats",
+)
 
 
 def to_dict(outcome: Outcome) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from gff_pymc._json import plain
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation import metrics
 from gff_pymc._validation.bounds import empirical_bounds, supported_cllr
+from gff_pymc._validation.designs import Tests
 from gff_pymc._validation.scoring import Scores
 
 _RESAMPLES = 400
@@ -42,6 +43,8 @@ class Outcome:
     preparation: str = "none"
     unit: str = "replicates"
     rounds: int = 1
+    repeats: int | None = None  # sets of folds
+    tests: Tests = field(default_factory=Tests)
     refused: dict[str, str] = field(default_factory=dict)
     interval: dict[str, Any] | None = None  # the interval criterion's error rates
     criteria: dict[str, float] | None = None
@@ -87,7 +90,7 @@ class Outcome:
     def _measure(self, name: str) -> dict[str, Any]:
         scores, values = self.scores[name], self.log10(name)
         lower, upper = self._cllr_interval(scores.log10)
-        rates, bounds = metrics.misleading_rates(*values), empirical_bounds(*values, self.rounds)
+        rates, bounds = metrics.misleading_rates(*values), empirical_bounds(*values, self.tests)
         return {
             "cllr": metrics.cllr(*values),
             "cllr_lower": lower,
@@ -104,7 +107,7 @@ class Outcome:
             "n_different": len(values[1]),
             "n_unscored": int(np.isnan(scores.log10).sum()),
             "n_unreliable": scores.n_unreliable,
-            "cllr_supported": supported_cllr(scores.log10, self.pairs, self.groups, self.rounds),
+            "cllr_supported": supported_cllr(scores.log10, self.pairs, self.groups, self.tests),
         }
 
     def _cllr_interval(self, log10: Array) -> list[float]:

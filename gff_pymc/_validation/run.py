@@ -1,7 +1,6 @@
 """A validation as users ask for it: calibrated or not, beside the criterion, against limits."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import texts
 from gff_pymc._methods.fit import Fit, Settings
 from gff_pymc._methods.interval import Interval
-from gff_pymc._validation.calibrating import calibrate
 from gff_pymc._validation.criteria import read_criteria
 from gff_pymc._validation.designs import Trial
 from gff_pymc._validation.outcome import Outcome
@@ -35,7 +33,6 @@ def run_validation(
     methods: dict[str, Settings | Fit], study: Study, interval: Interval | None, criteria: Any
 ) -> Outcome:
     limits = None if criteria is None else read_criteria(criteria)
-    study = replace(study, calibrate=partial(calibrate, given=None, runner=study.runner))
     outcome, trials = validate(methods, study)
     if interval is None:
         return replace(outcome, criteria=limits)

@@ -9,10 +9,12 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample, matched
 from gff_pymc._guards.findings import texts
+from gff_pymc._methods.calibration import Calibration
 from gff_pymc._methods.fit import Fit, Pairs
 from gff_pymc._methods.user_priors import UserFit
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._validation.designs import Size, Tests, Trial, usual_count
 from gff_pymc._validation.refits import CLOSED_FORM
 from gff_pymc._validation.tasks import Output, Runner
 
@@ -33,6 +35,7 @@ class Scores:
     notes: list[str] = field(default_factory=lambda: [""])
     approximate_below: float | None = None  # a raw log10
     mcse: Array | None = None  # in log10, where each pair was estimated on its own
+    errors: Array = field(default_factory=lambda: np.empty(0))  # the like, of the unreliable ones
 
     @classmethod
     def blank(cls, pairs: int) -> "Scores":
@@ -45,11 +48,22 @@ class Scores:
         screens = [p.approximate_below for p in parts if p.approximate_below is not None]
         errors = [p.mcse for p in parts if p.mcse is not None]
         mcse = np.concatenate(errors) if len(errors) == len(parts) else None
+        whole.errors = np.concatenate([part.errors for part in parts])
         return replace(whole, approximate_below=max(screens, default=None), mcse=mcse)
 
     @property
+    def unreliable(self) -> Array:
+        return np.array([note.startswith(UNRELIABLE) for note in self.notes])[self.note_codes]
+
+    @property
     def n_unreliable(self) -> int:
-        return int(np.array([n.startswith(UNRELIABLE) for n in self.notes])[self.note_codes].sum())
+        return int(self.unreliable.sum())
+
+    def calibrate(self, calibration: Calibration, at: Array | slice) -> None:
+        """Turn the raw values at these places into calibrated ones."""
+        self.log10[at] = calibration(self.log10[at])
+        if self.mcse is not None:
+            self.mcse[at] *= calibration.slope
 
     def codes(self, notes: Any) -> Array:
         """The codes of these notes, which are added if they are new."""
@@ -57,7 +71,37 @@ class Scores:
         return np.array([self.notes.index(note) for note in notes], np.int32)
 
 
-def score_pairs(
+@dataclass(frozen=True)
+class KnownPairs:
+    """Scores of pairs of known origin, from which a range or a calibration is read."""
+
+    scores: Scores
+    same: Array
+    tests: Tests
+    size: Size  # the usual one
+
+    @classmethod
+    def of(cls, scores: Scores, trials: list[Trial]) -> "KnownPairs":
+        same = np.concatenate([trial.same for trial in trials])
+        m = usual_count([trial.specifics for trial in trials])
+        k = usual_count([trial.unknowns for trial in trials])
+        return cls(scores, same, trials[0].tests, (m, k))
+
+    def split(self, log10: Array) -> tuple[Array, Array]:
+        """The same-source and the different-source values among these, where there are any."""
+        is_scored = ~np.isnan(log10)
+        return log10[is_scored & self.same], log10[is_scored & ~self.same]
+
+
+def admit_sides(fit: Fit, specifics: Sample, unknowns: Sample) -> tuple[Sample, Sample]:
+    """Both sides matched to the fit's background. They are refused if they are on another scale."""
+    specifics, unknowns = (matched(side, fit.background) for side in (specifics, unknowns))
+    fit.guards.check_scale("specific", specifics)
+    fit.guards.check_scale("unknown", unknowns)
+    return specifics, unknowns
+
+
+def score_matched(
     fit: Fit,
     specifics: Sample,
     unknowns: Sample,
@@ -65,17 +109,14 @@ def score_pairs(
     exact: Array,
     runner: Runner,
     sampled: bool = False,
-    mend: bool = True,
 ) -> Scores:
-    """Score the sources at the places `pairs`.
+    """The raw values of the sources at the places `pairs`.
 
     A method may approximate a pair that it excludes by far, unless `exact` marks it. `sampled`
-    runs each pair as a case of its own. `mend` is as in `Fit.denominators`.
+    runs each pair as a case of its own.
     """
-    specifics, unknowns = (matched(side, fit.background) for side in (specifics, unknowns))
-    fit.guards.check_scale("specific", specifics)
-    fit.guards.check_scale("unknown", unknowns)
-    fit, settings = replace(fit, progress=False), fit.settings
+    fit = replace(fit, progress=False) if fit.progress else fit
+    settings = fit.settings
     summary, others, scores = specifics.summary, unknowns.summary, Scores.blank(len(pairs[0]))
     faults = [texts(fit.specific_refusals(summary[at])) for at in range(len(summary))]
     refusals = scores.codes([f"{UNUSABLE}{f[0]}" if f else "" for f in faults])
@@ -99,11 +140,11 @@ def score_pairs(
         return {name: np.concatenate([output[name] for output in outputs]) for name in outputs[0]}
 
     def with_errors(found: Output) -> Scores:
-        scores.log10[usable] = fit.calibrated(found["log10"])
+        scores.log10[usable] = found["log10"]
         scores.note_codes[usable] = scores.codes(found["note"])
         mcse = np.full(len(scores.log10), np.nan)
-        mcse[usable] = found["mcse"] * (fit.calibration.slope if fit.calibration else 1)
-        return replace(scores, mcse=mcse)
+        mcse[usable] = found["mcse"]
+        return replace(scores, mcse=mcse, errors=mcse[scores.unreliable])
 
     if sampled or settings.estimator not in CLOSED_FORM:
         cases = _slices(len(first), _CASES_A_TASK)
@@ -112,7 +153,7 @@ def score_pairs(
 
     # Threads start at once and share memory, but a compiled PyMC model serves only one.
     sources = _slices(len(others), _SOURCES_A_TASK)
-    tasks = [partial(_denominators, fit, others[at], mend) for at in sources]
+    tasks = [partial(_denominators, fit, others[at], not fit.brief) for at in sources]
     below = run(tasks, "Scoring sources", fit.sampler == "exact")
     if isinstance(fit, UserFit):
         bare = replace(fit, draws=None)  # which is far less to send to each worker
@@ -129,8 +170,9 @@ def score_pairs(
         for at in _slices(len(first), max(1, _BLOCK_VALUES // max(summary.p**2, 25)))
     ]
     found = run(tasks, "Scoring pairs", True)
-    scores.log10[usable] = fit.calibrated(found["log10"])
+    scores.log10[usable] = found["log10"]
     scores.note_codes[usable] = scores.codes(below["note"])[second]
+    scores.errors = below["mcse"][pairs[1][scores.unreliable]] / LOG_10
     scores.approximate_below = max(found["screen"].tolist(), default=None)
     return scores
 

@@ -20,7 +20,8 @@ from gff_pymc._numerics.random import random_effects
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._reading.nfi import load_nfi, nfi_at_hand
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored
-from gff_pymc._validation.scoring import UNUSABLE, Scores, note_for, score_pairs
+from gff_pymc._validation.scoring import UNUSABLE, Scores, note_for
+from gff_pymc._validation.support import score_pairs
 from gff_pymc._validation.tasks import Output, Runner
 
 _SPECIFIC_REPLICATES = {1: 150, 2: 3, 3: 3}

@@ -1,27 +1,26 @@
-"""The range of values that a fit's own background supports, for cases of one size."""
+"""Two readings of a background's held-out pairs, at a case's sizes: range and calibration."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from gff_pymc._errors import UndefinedError
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import InputError, UndefinedError
+from gff_pymc._methods.calibration import HELD_OUT, Calibration
 from gff_pymc._methods.fit import Fit
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._sampling.draws import Sampling
-from gff_pymc._validation import designs
 from gff_pymc._validation.bounds import empirical_bounds
-from gff_pymc._validation.metrics import cllr
-from gff_pymc._validation.scoring import score_pairs
+from gff_pymc._validation.designs import LEAST_TESTED, Size
+from gff_pymc._validation.held_out import HeldOut
+from gff_pymc._validation.logistic import UnsettledError, calibration_on
+from gff_pymc._validation.metrics import cllr, misleading_rates
+from gff_pymc._validation.scoring import KnownPairs, Scores, admit_sides, score_matched
 from gff_pymc._validation.tasks import Runner
 
-_SEED = 0  # The range belongs to the fit and the sizes, so that two runs are worded alike.
-_FOLDS = 5
-# Each fit costs in proportion to the background, and so does each pair.
-_MOST_TESTED = 800
-_MOST_WORK = 15_000_000  # pairs times background sources
+_LARGEST_GROUP = 5  # fragments. Few cases recover more from one source.
 _REMEDY = (
     "To get one, run gff validate --json with --specific and --unknown files of known sources, "
     "and pass its output as --validation."
@@ -41,96 +40,151 @@ class Support:
 SKIPPED = Support(None, "It was not asked for (--no-range).")
 
 
-def support_for(fit: Fit, m: int, k: int) -> Support:
-    """For m replicates of the specific against k of the unknown."""
-    if calibration := fit.calibration:
-        counts = f"{calibration.n_specific} against {calibration.n_unknown} replicates"
-        return Support(
-            (calibration.lower, calibration.upper), f"The calibration's pairs, {counts}."
-        )
+def support_for(fit: Fit, size: Size) -> Support:
+    """The range for a case of this size."""
+    if calibration := calibration_for(fit, size):
+        bounds = calibration.lower, calibration.upper
+        return Support(bounds, calibration.summary, (), calibration.figures)
     if not fit.settings.has_exact_sampler:
         reason = f"{fit.settings.label} is too slow to cross-validate for each case."
         return Support(None, f"{reason} {_REMEDY}")
     least = fit.settings.least_specific(len(fit.background.features))
     count = fit.background.summary.count
-    if (count > least).sum() < designs.LEAST_TESTED:
+    if (count > least).sum() < LEAST_TESTED:
         reason = (
             f"Cross-validating {fit.settings.label} needs sources with {least + 1} replicates, "
             "which the background lacks."
         )
         return Support(None, f"{reason} {_REMEDY} Or use --spread shared or --method hierarchical.")
-    sizes = designs.sizes_for(np.unique(count), (m, k), least)
-    return _found(_Key((fit.digest, fit.background.checksum), fit), _Key(str(sizes), (m, k)))
-
-
-@dataclass(frozen=True)
-class _Key:
-    """A value that is cached under what decides the outcome."""
-
-    decisive: Any
-    value: Any = field(compare=False)
-
-
-def _side_by_side(work: Callable[[Any], Any], items: list[Any]) -> list[Any]:
-    tasks = [partial(work, item) for item in items]
-    return Runner(progress=False).run(tasks, "Finding the range", None, threads=True)
-
-
-@lru_cache(maxsize=4)
-def _folds(key: _Key) -> list[tuple[Array, Fit]]:
-    """The held-out sources and the fit without them. A large background needs fewer fits."""
-    background, settings = key.value.background, key.value.settings
-    settings = replace(settings, sampling=Sampling("exact"), estimator="auto")
-    least = settings.least_specific(len(background.features))
-    tested = designs.shuffled_sources(background, (1, 1), least, _SEED)[:_MOST_TESTED]
-    folds = min(
-        -(-_FOLDS * len(tested) // (background.summary.count > least).sum()), len(tested) // 2
-    )
-
-    def without(fold: Array) -> tuple[Array, Fit]:
-        rest = background.take(~np.isin(background.codes, fold))
-        return fold, settings.fit(rest, _SEED, brief=True)
-
-    return _side_by_side(without, np.array_split(tested, folds))
-
-
-@lru_cache(maxsize=64)
-def _found(key: _Key, size: _Key) -> Support:
-    background = key.value.background
-    least = key.value.settings.least_specific(len(background.features))
     try:
-        folds = _folds(key)
+        held_out = _held_out(fit)
+        key = "range", held_out.folds.sizes(size)
+        if key not in held_out.readings:
+            held_out.readings[key] = _range_of(held_out.pairs(size), fit.background)
     except UndefinedError as error:
         return Support(None, f"The background is too small to cross-validate. {error} {_REMEDY}")
-    tested = np.concatenate([fold for fold, _ in folds])
-    rounds = designs.default_rounds(background.summary.count[tested])
-    affordable = _MOST_WORK // (len(tested) * len(background.labels))
+    return held_out.readings[key]
 
-    def scored(own: tuple[Array, Fit]) -> tuple[designs.Trial, Array]:
-        fold, fit = own
-        # Meeting half of the others takes each pair of sources once.
-        partners = max(1, min((len(fold) - 1) // 2, affordable))
-        trial = designs.held_out(background, fold, size.value, least, rounds, _SEED, partners)
-        pairs = trial.specifics, trial.unknowns, trial.pairs, trial.same
-        return trial, score_pairs(fit, *pairs, Runner(progress=False), mend=False).log10
 
-    trials, values = zip(*_side_by_side(scored, folds), strict=True)
-    log10, is_same = np.concatenate(values), np.concatenate([trial.same for trial in trials])
-    same, different = (log10[kind & ~np.isnan(log10)] for kind in (is_same, ~is_same))
+def _range_of(pairs: KnownPairs, background: Sample) -> Support:
+    same, different = pairs.split(pairs.scores.log10)
     if not (len(same) and len(different)):
         return Support(None, f"The method has no value for the background's own pairs. {_REMEDY}")
-    m, k = (
-        designs.usual_count(list(side))
-        for side in zip(*((t.specifics, t.unknowns) for t in trials), strict=True)
+    bounds = empirical_bounds(same, different, pairs.tests)
+    return Support(bounds, _account(pairs, background), (), _figures(same, different))
+
+
+def _account(pairs: KnownPairs, background: Sample) -> str:
+    same, different = pairs.split(pairs.scores.log10)
+    (m, k), unit = pairs.size, "fragments" if background.averaged else "replicates"
+    return (
+        f"Cross-validation of the background: {len(same) // pairs.tests.of_source:,} sources and "
+        f"{len(different) // pairs.tests.of_pair:,} pairs of sources, {m} against {k} {unit}."
     )
-    unit = "fragments" if background.averaged else "replicates"
-    basis = (
-        f"Cross-validation of the background: {len(same) // rounds:,} sources and "
-        f"{len(different) // rounds:,} pairs of sources, {m} against {k} {unit}."
-    )
-    figures = {
+
+
+def _figures(same: Array, different: Array) -> dict[str, float]:
+    of_same, of_different = misleading_rates(same, different)
+    return {
         "cllr": cllr(same, different),
-        "misleading_same": float(np.mean(same < 0)),
-        "misleading_different": float(np.mean(different > 0)),
+        "misleading_same": of_same,
+        "misleading_different": of_different,
     }
-    return Support(empirical_bounds(same, different, rounds), basis, (), figures)
+
+
+def calibrated_on_background(fit: Fit, runner: Runner) -> Fit:
+    """The fit with the calibration for its usual size of case, from full fits of its folds."""
+    held_out = HeldOut.of(fit)
+    pairs = held_out.pairs(held_out.folds.usual_size, in_full=runner)
+    return replace(fit, calibration=_calibration_of(pairs, fit.background))
+
+
+def calibration_for(fit: Fit, size: Size) -> Calibration | None:
+    """The calibration for a case of this size, if the fit is calibrated.
+
+    A method with no exact sampler would take minutes for each size, so it keeps the usual one.
+    """
+    usual = fit.calibration
+    if not (usual and usual.follows_sizes and fit.settings.has_exact_sampler):
+        return usual
+    held_out = _held_out(fit)
+    sizes = held_out.folds.sizes(size)
+    if sizes == held_out.folds.sizes(held_out.folds.usual_size):
+        return usual
+    key = "calibration", sizes
+    if key not in held_out.readings:
+        try:
+            calibration = _calibration_of(held_out.pairs(size), fit.background)
+        except UnsettledError:
+            pairs = held_out.pairs(size, in_full=Runner(progress=fit.progress))
+            calibration = _calibration_of(pairs, fit.background)
+        held_out.readings[key] = calibration
+    return held_out.readings[key]
+
+
+def _calibration_of(pairs: KnownPairs, background: Sample) -> Calibration:
+    calibration = calibration_on(pairs)
+    figures = _figures(*pairs.split(calibration(pairs.scores.log10)))
+    return replace(
+        calibration, basis=HELD_OUT, account=_account(pairs, background), figures=figures
+    )
+
+
+def with_folds(fit: Fit) -> Fit:
+    """The fit with all that its ranges and calibrations need, for storing.
+
+    The usual size of case is worked out now. So are a calibration's sizes for the usual control
+    against groups, since a calibrated value cannot do without.
+    """
+    calibration = fit.calibration
+    if not fit.settings.has_exact_sampler or (calibration and not calibration.follows_sizes):
+        return fit
+    try:
+        held_out = _held_out(fit)
+        folds, usual = held_out.to_store(), held_out.folds.usual_size
+    except UndefinedError:
+        return fit  # Each case will say why it has no range.
+    readings: list[dict[str, Any]] = []
+    if not calibration:
+        readings.append({"size": usual, "range": asdict(support_for(fit, usual))})
+    for k in range(1, _LARGEST_GROUP + 1) if calibration else ():
+        with suppress(InputError):  # A case of that size will get the error.
+            if (at_size := calibration_for(fit, (usual[0], k))) and at_size is not calibration:
+                readings.append({"size": (usual[0], k), "calibration": asdict(at_size)})
+    return replace(fit, folds=replace(folds, readings=tuple(readings)))
+
+
+def _held_out(fit: Fit) -> HeldOut:
+    """With the readings that were stored."""
+    held_out = HeldOut.of(fit)
+    for stored in fit.folds.readings if fit.folds and not held_out.readings else ():
+        sizes = held_out.folds.sizes(stored["size"])
+        if fields := stored.get("range"):
+            bounds = tuple(fields["bounds"]) if fields["bounds"] else None
+            reading = Support(bounds, fields["basis"], (), fields["figures"])
+            held_out.readings["range", sizes] = reading
+        else:
+            held_out.readings["calibration", sizes] = Calibration.stored(stored["calibration"])
+    return held_out
+
+
+def score_pairs(
+    fit: Fit,
+    specifics: Sample,
+    unknowns: Sample,
+    pairs: tuple[Array, Array],
+    exact: Array,
+    runner: Runner,
+    sampled: bool = False,
+) -> Scores:
+    """As `score_matched`, for samples as they were read, and calibrated as cases would be."""
+    specifics, unknowns = admit_sides(fit, specifics, unknowns)
+    scores = score_matched(fit, specifics, unknowns, pairs, exact, runner, sampled)
+    if not fit.calibration:
+        return scores
+    m, k = specifics.summary.count, unknowns.summary.count
+    for size in product(np.unique(m).tolist(), np.unique(k).tolist()):
+        at = (m == size[0])[pairs[0]] & (k == size[1])[pairs[1]] & ~np.isnan(scores.log10)
+        if at.any() and (calibration := calibration_for(fit, size)):
+            scores.calibrate(calibration, at)
+    return scores

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -45,7 +46,8 @@ class Runner:
             files = [folder / f"{job}-{index}.npz" for index in range(len(tasks))]
         outputs = {index: kept for index, file in enumerate(files) if (kept := _read(file))}
         pending = {index: task for index, task in enumerate(tasks) if index not in outputs}
-        with progress_bar(label, len(pending), self.progress) as tick, threadpool_limits(1):
+        one_thread_each = threadpool_limits(1) if len(tasks) > 1 else nullcontext()
+        with progress_bar(label, len(pending), self.progress) as tick, one_thread_each:
             for index, output in self._execute(pending, threads):
                 outputs[index] = output
                 if files:
@@ -53,6 +55,11 @@ class Runner:
                         np.savez(scratch, **output)  # type: ignore[arg-type]
                 tick()
         return [outputs[index] for index in range(len(tasks))]
+
+    def map(self, work: Callable[[Any], Any], items: Iterable[Any], label: str) -> list[Any]:
+        """Do the work for each item, in this machine's threads and with no checkpoint."""
+        tasks = [partial(work, item) for item in items]
+        return Runner(self.workers, progress=self.progress).run(tasks, label, None, threads=True)
 
     def lasting_seed(self, seed: int) -> int:
         """The seed that an interrupted run chose, or else this one, kept for the next run."""

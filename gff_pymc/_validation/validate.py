@@ -1,5 +1,6 @@
 """Scoring methods on pairs of known origin."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -10,23 +11,24 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, UndefinedError
 from gff_pymc._guards.findings import texts
-from gff_pymc._json import digest_of
-from gff_pymc._methods.calibration import BACKGROUND
+from gff_pymc._methods.calibration import HELD_OUT
 from gff_pymc._methods.fit import Fit, Settings, spots_instead
 from gff_pymc._reading.roles import read_like
 from gff_pymc._validation import designs, doubts
-from gff_pymc._validation.designs import CASEWORK_SIZE, Plan, Trial, usual_count
+from gff_pymc._validation.designs import Given, Plan, Trial, usual_count
+from gff_pymc._validation.folds import Folds, check_testable
+from gff_pymc._validation.held_out import fit_in_full, score_folds
+from gff_pymc._validation.logistic import calibrate_across_folds
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored
 from gff_pymc._validation.refits import for_many, needs_spots
-from gff_pymc._validation.scoring import Scores, score_pairs
+from gff_pymc._validation.scoring import Scores
+from gff_pymc._validation.support import calibrated_on_background, score_pairs
 from gff_pymc._validation.tasks import Runner
-
-Given = tuple[Sample, Sample] | None
 
 
 @dataclass(frozen=True)
 class Study:
-    """What a validation is run with. `calibrate` calibrates a fit on its own background."""
+    """What a validation is run with."""
 
     background: Sample
     given: Given
@@ -34,7 +36,6 @@ class Study:
     seed: int
     runner: Runner
     sampler: str | None = None
-    calibrate: Callable[[Fit], Fit] | None = None
     calibrated: bool = False
 
 
@@ -49,24 +50,26 @@ def validate(methods: dict[str, Settings | Fit], study: Study) -> tuple[Outcome,
     """A method that is undefined here is reported, as long as another has values."""
     refused: dict[str, UndefinedError] = {}
     wholes = _each(methods, lambda method: _whole(method, study), refused)
+    plan, folds, size = study.plan, None, study.plan.case_size
     if study.given:
-        trials = [designs.given(study.background, *study.given, study.plan, study.seed)]
+        trials = [designs.given(*study.given, plan, study.seed)]
         names = [data.origin.name for data in (*study.given, study.background)]
         design = "Every source of {} against every source of {}, with the background {}"
         design = design.format(*names)
     else:
-        trials = _folds(wholes, study, refused)
-        name = study.background.origin.name
-        design = f"Cross-validation of {name} by source, in {len(trials)} folds"
+        folds = _folds(wholes, study, refused)
+        trials = folds.trials(size or folds.usual_size, plan.rounds)
+        size = size or (folds.usual_size if folds.background.averaged else None)
+        design = f"Cross-validation of {study.background.origin.name} by source, in {folds}"
     if trials[0].rounds > 1:
         design += f" and {trials[0].rounds} rounds"
 
     candidates = {n: (methods[n], whole) for n, whole in wholes.items() if n not in refused}
-    runs = _each(candidates, lambda both: _run(both[0], both[1], trials, study), refused)
+    runs = _each(candidates, lambda both: _run(both[0], both[1], trials, folds, study), refused)
     fits = [run.whole for run in runs.values()]
     warnings = [f"{name} has no values. {error}" for name, error in refused.items()]
     warnings += [text for run in runs.values() for text in run.warnings]
-    warnings += doubts.about_sizes(trials, study.plan)
+    warnings += doubts.about_sizes(trials, size)
     warnings += doubts.about_samples(fits[0], *study.given) if study.given else []
 
     labels, _ = factorise([s for side in (0, 1) for t in trials for s in t.truth[side].tolist()])
@@ -76,9 +79,6 @@ def validate(methods: dict[str, Settings | Fit], study: Study) -> tuple[Outcome,
         np.concatenate([own[side][t.pairs[side]] for own, t in zip(places, trials, strict=True)])
         for side in (0, 1)
     )
-    groups = np.arange(len(labels)) % GROUPS
-    for at, own in enumerate(places if len(trials) > 1 else []):
-        groups[own[0]] = at % GROUPS
     inputs = study.background, *(study.given or ())
     outcome = Outcome(
         design,
@@ -95,7 +95,9 @@ def validate(methods: dict[str, Settings | Fit], study: Study) -> tuple[Outcome,
         preparation=fits[0].background.steps,
         unit="fragments" if trials[0].specifics.averaged else "replicates",
         rounds=trials[0].rounds,
-        groups=groups,
+        repeats=len(folds.sets) if folds else None,
+        tests=trials[0].tests,
+        groups=np.arange(len(labels)) % GROUPS,
         refused={name: str(error) for name, error in refused.items()},
     )
     return outcome, trials
@@ -128,71 +130,77 @@ def _whole(method: Settings | Fit, study: Study) -> Fit:
     return method if same else other
 
 
-def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, UndefinedError]) -> list[Trial]:
-    """One design for all methods. With fragments, it is a case of the usual size."""
+def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, UndefinedError]) -> Folds:
+    """One design that suits all methods."""
     background, plan = study.background, study.plan
     if not any(fit.background.averaged for fit in wholes.values()) and background.averaged:
         background = background.by_spots()
     spots = int(background.usual_spots)
 
-    def needed(fit: Fit) -> int:
-        least = fit.settings.least_specific(len(fit.background.features))
-        least = -(-least // spots) if background.may_use_spots else least
+    def needs(fit: Fit) -> tuple[int, int]:
+        """The replicates of a specific, and the sources of a background."""
+        settings, p = fit.settings, len(fit.background.features)
+        least = settings.least_specific(p)
+        least = math.ceil(least / spots) if background.may_use_spots else least
         if plan.case_size and plan.case_size[0] < least:
             raise UndefinedError(
-                f"{fit.settings.label} needs a specific of at least {least}. Raise --case-size, or "
+                f"{settings.label} needs a specific of at least {least}. Raise --case-size, or "
                 "use fewer features, --spread shared or --method hierarchical."
             )
-        designs.shuffled_sources(background, plan.case_size, least, study.seed)
-        return least
+        check_testable(background, least, settings.least_sources(p))
+        return least, settings.least_sources(p)
 
-    least = max(_each(wholes, needed, refused).values())
-    if background.averaged and plan.case_size is None:
-        plan = replace(plan, case_size=(max(CASEWORK_SIZE[0], least), CASEWORK_SIZE[1]))
-    return designs.cross_validation(background, plan, least, study.seed)
+    least_specific, least_sources = np.max(list(_each(wholes, needs, refused).values()), 0).tolist()
+    return Folds.of(background, least_specific, least_sources, plan)
 
 
-def _run(method: Settings | Fit, whole: Fit, trials: list[Trial], study: Study) -> _Run:
-    sampler, runner = study.sampler, study.runner
+def _run(
+    method: Settings | Fit, whole: Fit, trials: list[Trial], folds: Folds | None, study: Study
+) -> _Run:
     if needs_spots(whole, trials[0].specifics):
         whole = whole.settings.on(spots_instead(whole.background, whole.settings))
-    is_given = whole is method
     asked = method.sampling.sampler if isinstance(method, Settings) else None
-    settings = for_many(whole.settings, sampler or asked)
-    own = method.calibration if isinstance(method, Fit) else None
-    # A calibration on the background is learnt again in each fold, without the held-out sources.
-    kept = own if own and is_given and (study.given or own.basis != BACKGROUND) else None
+    settings = for_many(whole.settings, study.sampler or asked)
+    is_sampled = study.sampler not in (None, "exact")
+    wants_calibration = study.calibrated or (isinstance(method, Fit) and method.calibration)
+    # A calibration on the background cannot judge the background's own pairs.
+    fixed = whole.calibration
+    if fixed and folds and fixed.is_of_background:
+        fixed = None
 
-    parts, warnings = [], list(texts(whole.findings))
-    for trial in trials:
-        background = whole.background if study.given else _like(trial.background, whole.background)
-        fit = whole
-        if not (study.given and is_given and sampler in (None, whole.sampler)):
-            fit = replace(settings.fit(background, study.seed, runner.progress), calibration=kept)
-        if (study.calibrated or own) and not fit.calibration and study.calibrate:
-            fit = study.calibrate(fit)
-        sampled = sampler not in (None, "exact") and fit.sampler != "exact"
+    if folds:
+        fit = replace(whole, settings=settings, seed=study.seed)
+        fit_without = fit_in_full(settings, folds.like(whole.background))
+        scores, warnings = score_folds(fit_without, trials, settings, study.runner, is_sampled)
+    else:
+        fit, (trial,) = whole, trials
+        if not (whole is method and study.sampler in (None, whole.sampler)):
+            fit = settings.fit(whole.background, study.seed, study.runner.progress)
+            fit = replace(fit, calibration=fixed, folds=whole.folds)
+        if wants_calibration and not fixed:
+            fit = calibrated_on_background(fit, study.runner)
         pairs = trial.specifics, trial.unknowns, trial.pairs, trial.same
-        parts.append(score_pairs(fit, *pairs, runner, sampled))
-        warnings += texts(fit.chain_findings)
-    scores = Scores.joined(parts)
+        scores = score_pairs(fit, *pairs, study.runner, is_sampled and fit.sampler != "exact")
+        warnings = list(texts(fit.chain_findings))
     check_scored(fit.label, scores, np.concatenate([trial.same for trial in trials]))
-    if kept:
-        warnings += doubts.about_calibration(kept, trials)
 
-    identity = whole.identity | {"calibration": fit.identity["calibration"]}
-    description = fit.description | {
+    calibration = fit.calibration
+    if folds and fixed:
+        scores.calibrate(fixed, slice(None))
+    elif folds and wants_calibration:
+        of_all = calibrate_across_folds(scores, trials)
+        calibration = calibration or replace(of_all, basis=HELD_OUT)
+    if fixed:
+        warnings += doubts.about_calibration(fixed, trials)
+
+    validated = replace(whole, calibration=calibration)
+    description = replace(fit, calibration=calibration).description | {
         "options": whole.description["options"],
-        "digest": digest_of(identity),
-        "digest_parts": identity,
+        "digest": validated.digest,
+        "digest_parts": validated.identity,
         "prior": whole.prior_name,
     }
-    return _Run(whole, scores, description, warnings)
-
-
-def _like(fold: Sample, whole: Sample) -> Sample:
-    fold = fold.columns(whole.features)
-    return fold if whole.averaged or not fold.averaged else fold.by_spots()
+    return _Run(whole, scores, description, [*texts(whole.findings), *warnings])
 
 
 def read_given(background: Sample, specifics: Any, unknowns: Any) -> Given:

@@ -1,0 +1,260 @@
+"""Holding a background's sources out in sets of folds, and pairing those held out together.
+
+Nothing here depends on labels, on the order of rows or on a user's seed. So the range, the
+calibration and the default validation of one background all rest on the same pairs.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+
+from gff_pymc._data.names import feature_key
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import UndefinedError
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._validation.designs import (
+    CASEWORK_SIZE,
+    ENOUGH_CASES,
+    LEAST_TESTED,
+    MOST_ROUNDS,
+    Plan,
+    Size,
+    Tests,
+    Trial,
+    drawn,
+    ranks_in_turns,
+    sizes_for,
+)
+
+UNTESTED = -1  # in place of a fold's number
+_SEED = 0  # for shuffles that must be the same in every run
+# Sets of folds are added until so many pairs of sources have met. The few look-alikes among them
+# decide the upper bound, which is a lottery on fewer.
+_ENOUGH_PAIRS = 3000
+_ENOUGH_PAIR_TESTS = 6000  # Fewer pairs are each tested more often, with other replicates.
+# These keep the cost in hand. A fit costs in proportion to the background, and so does a pair.
+_MOST_FITS = 150
+_MOST_TESTED = 800  # sources
+_MOST_WORK = 30_000_000  # pairs times background sources
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    """Sets of folds. Each set holds every tested source out once."""
+
+    background: Sample  # as `arranged` gives it
+    sets: Array  # (set, source): the number of the source's fold
+    least_specific: int  # the replicates that a specific needs
+    is_capped: bool = True  # whether a large background is tested on fewer pairs
+
+    @classmethod
+    def of(cls, background: Sample, least_specific: int, least_sources: int, plan: Plan) -> "Folds":
+        """`least_sources` is the number of sources that a fit needs."""
+        check_testable(background, least_specific, least_sources)
+        background = arranged(background)
+        testable = np.flatnonzero(background.summary.count > least_specific)
+        n, largest = len(testable), len(background.labels) - least_sources
+        count = max(min(plan.folds, n // 2), math.ceil(n / largest))
+        partitions = _partitions(n, count, largest, plan.repeats)
+        sets = np.full((len(partitions), len(background.labels)), UNTESTED)
+        sets[:, testable] = partitions
+        if plan.repeats is None:
+            sets[:, testable[np.argsort(partitions[0], kind="stable")[_MOST_TESTED:]]] = UNTESTED
+        return cls(background, sets, least_specific, plan.repeats is None)
+
+    def __str__(self) -> str:
+        text = f"{len(self.members) // len(self.sets)} folds"
+        return f"{len(self.sets)} sets of {text}" if len(self.sets) > 1 else text
+
+    @property
+    def members(self) -> list[tuple[int, Array]]:
+        """Each fold's set, and its sources."""
+        return [
+            (at, np.flatnonzero(numbers == fold))
+            for at, numbers in enumerate(self.sets)
+            for fold in np.unique(numbers[numbers != UNTESTED])
+        ]
+
+    @property
+    def _counts(self) -> Array:
+        return self.background.summary.count[self.sets[0] != UNTESTED]
+
+    @property
+    def usual_size(self) -> Size:
+        """Three fragments against one. Without fragments, a usual source's replicates halved."""
+        if self.background.averaged:
+            return max(CASEWORK_SIZE[0], self.least_specific), CASEWORK_SIZE[1]
+        count = int(np.median(self._counts))
+        k = min(count // 2, count - self.least_specific)
+        return count - k, k
+
+    def sizes(self, size: Size) -> tuple[Size, ...]:
+        """What the tested sources can give of this size. Equal sizes mean equal trials."""
+        m, k = sizes_for(np.unique(self._counts), size, self.least_specific)
+        return tuple(zip(m.tolist(), k.tolist(), strict=True))
+
+    def without(self, sources: Array) -> Sample:
+        return self.background.take(~np.isin(self.background.codes, sources))
+
+    def trials(self, size: Size, rounds: int | None = None) -> list[Trial]:
+        """One for each fold. A source's replicates are drawn `rounds` times in each set.
+
+        A pair of sources is tested only in the first fold that holds both, so that every pair is
+        tested equally often, and so is every source.
+        """
+        background, counts, repeats = self.background, self._counts, len(self.sets)
+        if rounds is None:
+            enough = math.ceil(ENOUGH_CASES / (repeats * len(counts)))
+            rounds = int(min(enough, np.median(counts), MOST_ROUNDS))
+        meetings = list(self._meetings())
+        enough = math.ceil(_ENOUGH_PAIR_TESTS / sum(len(first) for first, _ in meetings))
+        tests = Tests(repeats * rounds, int(np.clip(enough, rounds, 2 * rounds**2)))
+
+        count = background.summary.count[background.codes]
+        m, k = sizes_for(count, size, self.least_specific)
+        ranks = ranks_in_turns(background, repeats * rounds, np.random.default_rng(_SEED))
+        trials = []
+        for (at, sources), meeting in zip(self.members, meetings, strict=True):
+            turns = ranks[at * rounds : (at + 1) * rounds]
+            is_held = np.isin(background.codes, sources)
+            specifics = drawn(background, is_held & (turns < m))
+            unknowns = drawn(background, is_held & (turns >= count - k))
+            truth = np.tile(np.array(background.labels, object)[sources], rounds)
+            pairs = _pairs(meeting, len(sources), rounds, tests.of_pair)
+            trials.append(Trial(specifics, unknowns, pairs, (truth, truth), rounds, tests))
+        return trials
+
+    def _meetings(self) -> Iterator[tuple[Array, Array]]:
+        """For each fold, the pairs of its sources that meet there for the first time."""
+        partners = len(self._counts)
+        if self.is_capped:
+            partners = max(1, _MOST_WORK // (len(self._counts) * len(self.background.labels)))
+        for at, sources in self.members:
+            first, second = np.triu_indices(len(sources), 1)
+            # Standing in a circle, each source meets so many of those after it.
+            is_near = np.minimum(second - first, len(sources) - second + first) <= partners
+            first, second = first[is_near], second[is_near]
+            earlier = self.sets[:at, sources]
+            is_new = (earlier[:, first] != earlier[:, second]).all(0)
+            yield first[is_new], second[is_new]
+
+    def like(self, background: Sample) -> "Folds":
+        """The same folds, of a method's own features and unit of replication."""
+        return replace(self, background=seen_like(self.background, background))
+
+
+def seen_like(sample: Sample, background: Sample) -> Sample:
+    """A part of a background, with the features that a fit kept, and by spots if it uses spots."""
+    sample = sample.columns(background.features)
+    return sample.by_spots() if sample.averaged and not background.averaged else sample
+
+
+def check_testable(background: Sample, least_specific: int, least_sources: int) -> None:
+    n, name = len(background.labels), background.origin.name
+    if (testable := (background.summary.count > least_specific).sum()) < LEAST_TESTED:
+        raise UndefinedError(
+            "Cross-validation has no same-source pairs to speak of: a source needs "
+            f"{least_specific + 1} replicates ({least_specific} as the specific and 1 as the "
+            f"unknown), and {testable} in {name} have that many. Give separate specific "
+            "and unknown files, or use fewer features, --spread shared or --method hierarchical."
+        )
+    if n - 2 < least_sources:
+        raise UndefinedError(
+            f"Cross-validation holds out at least two sources at a time, so a fold leaves {n - 2} "
+            f"of the {n} in {name}, and a fit needs {least_sources}. Add sources, or give separate "
+            "specific and unknown files."
+        )
+
+
+@lru_cache(maxsize=4)
+def arranged(background: Sample) -> Sample:
+    """The background in an order that follows from its values alone.
+
+    The sources are sorted and then shuffled, so that look-alikes are no neighbours. As in the
+    digest, single precision ignores the last bits.
+    """
+    by_name = np.argsort([feature_key(name) for name in background.features])
+    values = background.values[:, by_name].astype(np.float32)
+    rows = np.lexsort([*values.T, background.codes])
+    sources = np.split(rows, np.cumsum(background.summary.count)[:-1])
+    sources.sort(key=lambda own_rows: values[own_rows].tolist())
+    shuffle = np.random.default_rng(_SEED).permutation(len(sources))
+    return background.take(np.concatenate([sources[at] for at in shuffle]))
+
+
+def _partitions(n: int, count: int, largest: int, repeats: int | None) -> Array:
+    """Sets (set, source) that each split n sources into `count` folds of at most `largest`."""
+    sets = _endless_partitions(n, count, largest)
+    if repeats:
+        return np.array(list(islice(sets, repeats)))
+    chosen, wanted, met = list[Array](), min(math.comb(n, 2), _ENOUGH_PAIRS), 0
+    while met < wanted and (not chosen or (len(chosen) + 1) * count <= _MOST_FITS):
+        chosen.append(next(sets))
+        if len(chosen) == 1:  # A large background gets no further, and needs no n × n table.
+            met = sum(math.comb(size, 2) for size in np.bincount(chosen[0]))
+        else:
+            met = (_have_met(chosen).sum() - n) // 2
+    return np.array(chosen)
+
+
+def _have_met(sets: list[Array]) -> Array:
+    return np.any([numbers[:, None] == numbers for numbers in sets], 0)
+
+
+def _endless_partitions(n: int, count: int, largest: int) -> Iterator[Array]:
+    """Sets of folds, each of which brings together many sources that have not met."""
+    sets = _parallel_lines(n, count)
+    is_prime = all(count % divisor for divisor in range(2, count))
+    if not is_prime or max(np.bincount(numbers).max() for numbers in sets) > largest:
+        sets = sets[:1]
+    yield from sets
+    rng = np.random.default_rng(_SEED)
+    while True:
+        sets.append(_strangers_together(~_have_met(sets), np.bincount(sets[0]), rng))
+        yield sets[-1]
+
+
+def _parallel_lines(n: int, side: int) -> list[Array]:
+    """Put the sources on a square grid, and take its lines in each direction as a set of folds.
+
+    If the side is prime, any two points share a line, so all pairs meet with the fewest fits.
+    The grid is filled along parabolas, which keeps the lines nearly equal.
+    """
+    height, x = np.divmod(np.arange(n), side)
+    return [x, *((height + x * x + slope * x) % side for slope in range(side))]
+
+
+def _strangers_together(strangers: Array, sizes: Array, rng: np.random.Generator) -> Array:
+    """Fill folds of these sizes in turn, each time with the source that knows fewest in it."""
+    n = len(strangers)
+    numbers = np.full(n, UNTESTED)
+    urgency = (strangers.sum(1) + rng.random(n)) / n  # under 1, so it only breaks ties
+    for fold, size in enumerate(sizes):
+        gains = np.zeros(n)
+        for _ in range(size):
+            source = np.argmax(np.where(numbers == UNTESTED, gains + urgency, -1))
+            numbers[source] = fold
+            gains += strangers[source]
+    return numbers
+
+
+def _pairs(meeting: tuple[Array, Array], n: int, rounds: int, tests: int) -> tuple[Array, Array]:
+    """Each sample against its own source's, and each meeting of two of the n sources in `tests`.
+
+    Those tests swap the roles, and run through the rounds of the one against those of the other.
+    """
+    test, place = np.arange(tests)[:, None], np.arange(len(meeting[0]))
+    is_swapped = (test + place) % 2 == 1
+    first = np.where(is_swapped, meeting[1], meeting[0])
+    second = np.where(is_swapped, meeting[0], meeting[1])
+    lap, turn = np.divmod(test // 2, rounds)
+    first = first + n * ((turn + place) % rounds)
+    second = second + n * ((turn + place + lap) % rounds)
+    itself = np.arange(n * rounds)
+    first, second = np.r_[itself, first.ravel()], np.r_[itself, second.ravel()]
+    order = np.lexsort([second, first])
+    return first[order].astype(np.int32), second[order].astype(np.int32)

@@ -1,0 +1,135 @@
+"""The values of a background's own pairs, each from a fit that saw neither of its sources."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+from gff_pymc._guards.findings import texts
+from gff_pymc._methods.fit import Fit, FoldFits, Settings
+from gff_pymc._sampling.draws import Draws, Sampling
+from gff_pymc._validation.designs import Plan, Size, Trial
+from gff_pymc._validation.folds import Folds, arranged, seen_like
+from gff_pymc._validation.scoring import KnownPairs, Scores, score_matched
+from gff_pymc._validation.tasks import Runner
+
+
+def score_folds(
+    fit_without: Callable[[int], Fit],
+    trials: list[Trial],
+    settings: Settings,
+    runner: Runner,
+    sampled: bool = False,
+) -> tuple[Scores, list[str]]:
+    """Score each trial by the fit without its fold. Also return the warnings about their chains."""
+
+    def score(at: int) -> tuple[Scores, tuple[str, ...]]:
+        fit, trial = fit_without(at), trials[at]
+        sides = [seen_like(side, fit.background) for side in (trial.specifics, trial.unknowns)]
+        is_sampled = sampled and fit.sampler != "exact"
+        scores = score_matched(fit, sides[0], sides[1], trial.pairs, trial.same, inner, is_sampled)
+        return scores, texts(fit.chain_findings)
+
+    # A compiled PyMC model serves one thread, so its folds go in turn, and share out their pairs.
+    side_by_side = settings.sampling.sampler == "exact" and not runner.scheduler
+    outer = Runner(runner.workers if side_by_side else 1, progress=runner.progress)
+    inner = replace(runner, progress=False)
+    parts = outer.map(score, range(len(trials)), f"Cross-validating {settings.label}")
+    warnings = [text for _, of_fold in parts for text in of_fold]
+    return Scores.joined([scores for scores, _ in parts]), warnings
+
+
+def fit_in_full(settings: Settings, folds: Folds) -> Callable[[int], Fit]:
+    """The function that fits without a fold. Its number is its seed."""
+    members = folds.members
+
+    def without(at: int) -> Fit:
+        unlearnt = settings.on(folds.without(members[at][1]))
+        return replace(unlearnt, serves_cases=False).fitted(seed=at)
+
+    return without
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """One fit's folds, and what has been worked out from them so far.
+
+    Full fits can take a minute, and their draws fill gigabytes. So brief ones, with few draws,
+    are what is kept to answer cases of any size.
+    """
+
+    fit: Fit
+    readings: dict[Any, Any] = field(default_factory=dict)  # ranges and calibrations, by sizes
+
+    @staticmethod
+    def of(fit: Fit) -> "HeldOut":
+        """The same object for fits that differ only in their seed, sampler or calibration."""
+        background = fit.background
+        fragments = None if background.fragment_of is None else background.fragment_of.tobytes()
+        uncalibrated = tuple((fit.identity | {"calibration": ""}).values())
+        return _held_out(_Key((uncalibrated, background.checksum, fragments, fit.folds), fit))
+
+    @cached_property
+    def _settings(self) -> Settings:
+        settings = self.fit.settings
+        if not settings.has_exact_sampler:
+            return settings
+        return replace(settings, sampling=Sampling("exact"), estimator="auto")
+
+    @cached_property
+    def folds(self) -> Folds:
+        background, settings = self.fit.background, self.fit.settings
+        p = len(background.features)
+        if (stored := self.fit.folds) is None:
+            return Folds.of(
+                background, settings.least_specific(p), settings.least_sources(p), Plan()
+            )
+        place = {label: at for at, label in enumerate(background.labels)}
+        sets = stored.sets[:, [place[label] for label in arranged(background).labels]]
+        return Folds(arranged(background), sets, settings.least_specific(p))
+
+    @cached_property
+    def _brief_fits(self) -> list[Fit]:
+        members, stored = self.folds.members, self.fit.folds
+
+        def without(at: int) -> Fit:
+            rest = self.folds.without(members[at][1])
+            if stored is None:
+                return self._settings.fit(rest, at, brief=True)
+            draws = Draws(stored.draws[at]) if stored.draws[at] else None
+            unlearnt = self._settings.on(rest)
+            return replace(unlearnt, seed=at, draws=draws, learnt=stored.learnt[at], brief=True)
+
+        runner = Runner(1 if stored else None, progress=False)
+        return runner.map(without, range(len(members)), "Fitting without each fold")
+
+    def pairs(self, size: Size, in_full: Runner | None = None) -> KnownPairs:
+        """At this size, by the brief fits, or by full ones if there is a runner for them."""
+        trials = self.folds.trials(size)
+        fit_without = (
+            fit_in_full(self._settings, self.folds) if in_full else self._brief_fits.__getitem__
+        )
+        runner = in_full or Runner(progress=False)
+        scores, _ = score_folds(fit_without, trials, self._settings, runner)
+        return KnownPairs.of(scores, trials)
+
+    def to_store(self) -> FoldFits:
+        place = {label: at for at, label in enumerate(self.folds.background.labels)}
+        return FoldFits(
+            self.folds.sets[:, [place[label] for label in self.fit.background.labels]],
+            tuple(fit.learnt for fit in self._brief_fits),
+            tuple(fit.draws.values if fit.draws else {} for fit in self._brief_fits),
+        )
+
+
+@dataclass(frozen=True)
+class _Key:
+    """A value that is cached under what decides the outcome."""
+
+    decisive: Any
+    value: Any = field(compare=False)
+
+
+@lru_cache(maxsize=4)
+def _held_out(key: _Key) -> HeldOut:
+    return HeldOut(key.value)

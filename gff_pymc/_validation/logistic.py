@@ -1,0 +1,124 @@
+"""Fitting the logistic calibration, and its bounds, to pairs of known origin."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from gff_pymc._data.spots import factorise
+from gff_pymc._errors import InputError
+from gff_pymc._methods.calibration import Calibration
+from gff_pymc._numerics.linalg import LOG_10, Array
+from gff_pymc._validation.bounds import empirical_bounds
+from gff_pymc._validation.designs import Trial
+from gff_pymc._validation.scoring import KnownPairs, Scores
+
+# In log10, how far an unreliable value is taken to be out: twice its own error, and at least
+# twice the largest that a reliable one may have, since its own cannot be trusted.
+_ERRORS_OUT, _LEAST_OUT = 2, 0.2
+_UNKNOWN = 1000  # for an error that could not be estimated
+_MOST_SHIFT = 0.3  # of a calibrated log10: a factor of two, the least that counts as support
+_HOPELESS = (
+    "The method cannot be calibrated: its values do not tell same-source pairs from "
+    "different-source ones. Try other features or another method."
+)
+
+
+class UnsettledError(InputError):
+    """The errors of unreliable values could move a calibration too far."""
+
+
+def calibration_on(pairs: KnownPairs) -> Calibration:
+    """The calibration of these pairs. It is refused if their unreliable values could move it."""
+    log10, scores = pairs.scores.log10, pairs.scores
+    calibration = _fitted(pairs, log10)
+    if not scores.n_unreliable:
+        return calibration
+    out = np.zeros(len(log10))
+    out[scores.unreliable] = np.fmin(np.maximum(_ERRORS_OUT * scores.errors, _LEAST_OUT), _UNKNOWN)
+    # The errors could be all one way, which moves the intercept, or all toward or against the
+    # truth, which moves the slope and the bounds.
+    toward_truth = np.where(pairs.same, out, -out)
+    moved = [_fitted(pairs, log10 + error) for error in (out, -out, toward_truth, -toward_truth)]
+    shift = max(_largest_gap(calibration, other) for other in moved)
+    if shift > _MOST_SHIFT:
+        first = scores.notes[scores.note_codes[scores.unreliable][0]]
+        raise UnsettledError(
+            f"Cannot calibrate: {scores.n_unreliable:,} of the {len(log10):,} values are "
+            f"unreliable, and their errors could move a calibrated log10 by {shift:.2f}. Try more "
+            f"draws, or fewer features. The first of them: {first}"
+        )
+    return replace(calibration, n_unreliable=scores.n_unreliable, shift=shift)
+
+
+def calibrate_across_folds(scores: Scores, trials: list[Trial]) -> Calibration:
+    """Calibrate each fold's values by the pairs that share no source with the fold.
+
+    The fits behind those pairs did see the fold's sources, as a part of their background. Keeping
+    them out of those too would square the number of fits. Return the calibration of all pairs.
+    """
+    pairs, raw = KnownPairs.of(scores, trials), scores.log10.copy()
+    of_all = calibration_on(pairs)
+    _, codes = factorise([label for trial in trials for label in trial.truth[0]])
+    by_trial = np.split(codes, np.cumsum([len(trial.truth[0]) for trial in trials])[:-1])
+    first, second = np.hstack(
+        [held[np.array(t.pairs)] for held, t in zip(by_trial, trials, strict=True)]
+    )
+    start = 0
+    for held, trial in zip(by_trial, trials, strict=True):
+        is_touched = np.isin(first, held) | np.isin(second, held)
+        own_pairs = slice(start, start + len(trial.same))
+        scores.calibrate(_fitted(pairs, np.where(is_touched, np.nan, raw)), own_pairs)
+        start = own_pairs.stop
+    return of_all
+
+
+def _fitted(pairs: KnownPairs, log10: Array) -> Calibration:
+    same, different = pairs.split(log10)
+    if not (len(same) and len(different)):
+        raise InputError("Cannot calibrate: the method has no value for one kind of pair.")
+    intercept, slope = logistic(same, different)
+    bounds = empirical_bounds(intercept + slope * same, intercept + slope * different, pairs.tests)
+    return Calibration(intercept, slope, *bounds, *pairs.size, n_values=len(same) + len(different))
+
+
+def _largest_gap(first: Calibration, second: Calibration) -> float:
+    """Between the values that they give. Both are straight but where they reach a bound."""
+    bends = [(b - c.intercept) / c.slope for c in (first, second) for b in (c.lower, c.upper)]
+    return float(np.abs(first(np.array(bends)) - second(np.array(bends))).max())
+
+
+def logistic(same: Array, different: Array) -> tuple[float, float]:
+    """The intercept and slope, in log10, that minimise Cllr."""
+    from scipy.optimize import minimize
+
+    same, different = np.clip(same, -1e6, 1e6), np.clip(different, -1e6, 1e6)
+    if not (same.max() > different.min()):
+        raise InputError(_HOPELESS)
+    if same.min() >= different.max():
+        # Separated pairs have no best slope. The nearest of each kind is counted as the other too.
+        below, above = different[different < same.min()], same[same > different.max()]
+        same, different = np.r_[same, np.sort(below)[-1:]], np.r_[different, np.sort(above)[:1]]
+    sizes = [len(same), len(different)]
+    weights, signs = np.repeat(1 / np.array(sizes), sizes), np.repeat([1, -1], sizes)
+    # Only values near the boundary between the kinds matter, so they set the scale.
+    edges = np.r_[np.quantile(same, [0.1, 0.5]), np.quantile(different, 0.9)]
+    centre, spread = (edges[0] + edges[2]) / 2, np.ptp(edges) or 1.0
+    values = (np.concatenate([same, different]) - centre) / spread
+    design = signs[:, None] * np.column_stack([np.ones(len(values)), values])
+
+    def cost(coefficients: Array) -> tuple[float, Array]:
+        odds = design @ coefficients
+        return weights @ np.logaddexp(0, -odds), -(weights * expit(-odds)) @ design
+
+    def curvature(coefficients: Array) -> Array:
+        odds = design @ coefficients
+        return design.T * (weights * expit(odds) * expit(-odds)) @ design
+
+    options = {"gtol": 1e-10, "max_trust_radius": 1e9, "maxiter": 1000}
+    found = minimize(cost, [0, 1], jac=True, hess=curvature, method="trust-exact", options=options)
+    remaining = found.jac @ np.linalg.pinv(curvature(found.x)) @ found.jac
+    slope = found.x[1] / spread / LOG_10
+    if slope <= 0 or not remaining < 1e-8:
+        raise InputError(_HOPELESS)
+    return float(found.x[0] / LOG_10 - slope * centre), float(slope)
