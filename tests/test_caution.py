@@ -52,6 +52,16 @@ def test_a_view_without_a_feature_is_blind_to_that_feature_only(method):
     assert list(np.isclose(others, first, atol=1e-4)) == [False, False, True, False]
 
 
+def test_lesser_views_by_downdating_equal_those_by_projecting(method):
+    found, rng = method._fit, np.random.default_rng(0)
+    rows, law = rng.normal(size=(3, 4)), found.law
+    view, samples = View(rows, found.density.projected(rows)), found.background.summary
+    lesser = [view.without(at) for at in range(4)]
+    expected = [v.rough_log_marginals([], samples, law.dof, law.scale) for v in (view, *lesser)]
+    together = view.rough_log_marginals(lesser, samples, law.dof, law.scale)
+    np.testing.assert_allclose(together, np.hstack(expected), atol=1e-8)
+
+
 def test_the_denominator_counts_the_specific_among_the_sources(method):
     """By brute force, for a pair that lies far from the background."""
     rng, n, found = np.random.default_rng(0), 100_000, method._fit

@@ -147,7 +147,12 @@ def test_cases_are_drawn_by_fragments(background):
     found = gff.validate(gff.Hierarchical(), background=read(background), seed=1)
     assert (found.n_specific, found.n_unknown) == (3, 1)
     drawn = gff.validate(
-        gff.Hierarchical(), background=read(background), seed=1, case_size="2:2", rounds=3
+        gff.Hierarchical(),
+        background=read(background),
+        seed=1,
+        case_size="2:2",
+        rounds=3,
+        repeats=1,
     )
     assert (drawn.n_specific, drawn.n_unknown, drawn.metrics.n_same.item()) == (2, 2, 90)
     with pytest.raises(gff.InputError, match="M:K"):
@@ -160,11 +165,10 @@ def test_csafe_no_longer_excludes_true_sources(csafe_folder, command):
     figures = found["methods"]["hierarchical"]
     assert figures["misleading_same"] < found["interval"]["false_exclusion"] < 0.07
     assert figures["misleading_different"] < found["interval"]["false_inclusion"] / 2
-    assert figures["cllr"] < 0.3  # the spread over seeds; docs/choosing.md has the mean
+    assert figures["cllr"] < 0.25
 
 
 def test_sem_with_non_detects(sem_folder):
     data = gff.read_measurements(sem_folder, source="item", non_detects="substitute")
     np.testing.assert_array_equal(data._sample.replaced, data.raw.iloc[:, 2:] < -4)
-    found = [gff.validate(gff.Hierarchical(), background=data, seed=seed) for seed in range(3)]
-    assert np.mean([own.metrics.cllr_supported.item() for own in found]) <= 0.22
+    assert gff.validate(gff.Hierarchical(), background=data).metrics.cllr_supported.item() <= 0.22

@@ -48,7 +48,7 @@ def test_rounds_add_no_sources(rounds):
 def test_bounds_count_repeated_pairs_once():
     same, different = np.random.default_rng(0).normal([[1], [-1]], 0.9, (2, 64))
     assert empirical_bounds(
-        np.tile(same, 8), np.tile(different, 4), designs.Tests(8, 4)
+        np.tile(same, 8), np.tile(different, 4), designs.TimesTested(8, 4)
     ) == gff.metrics.elub(same, different)
 
 
@@ -64,7 +64,7 @@ def test_supported_cllr_against_a_loop():
             values[at], *gff.metrics.elub(values[others & same], values[others & ~same])
         )
     expected = gff.metrics.cllr(held[same], held[~same])
-    assert supported_cllr(values, (first, second), groups, designs.Tests()) == pytest.approx(
+    assert supported_cllr(values, (first, second), groups, designs.TimesTested()) == pytest.approx(
         expected, abs=0.003
     )
 

@@ -102,7 +102,7 @@ def test_study_three_draws_distinct_nfi_pairs(nfi):
 
 def test_cross_validation(glass):
     found = gff.validate(gff.Hierarchical(), background=glass.background, seed=1)
-    assert (found.n_specific, found.n_unknown, found.metrics.n_same.item()) == (2, 1, 80)
+    assert (found.n_specific, found.n_unknown, found.values.specific.nunique()) == (2, 1, 80)
     assert (
         found.metrics.cllr_lower.item()
         < found.metrics.cllr.item()

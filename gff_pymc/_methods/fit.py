@@ -47,6 +47,7 @@ class Settings:
     default_sampler: ClassVar[str] = "nuts"
     own_covariance: ClassVar[bool] = False  # whether the specific alone must fix its covariance
     full_rank: ClassVar[bool] = True  # whether the background's covariances are not shrunk
+    averages_draws: ClassVar[bool] = True  # If not, a brief fit gives the values of a full one.
     advice: ClassVar[str] = ""  # to whoever gets one of its values uncalibrated
 
     sampling: Sampling = field(default_factory=Sampling)
@@ -156,7 +157,8 @@ class FoldFits:
 class Fit(ABC):
     """Settings, a background, and what was learnt: `draws` and `learnt`, which are stored.
 
-    Logs are natural. A method fills in the abstract members, and may override the next three.
+    Logs are natural. A method fills in the abstract members, and may override the others
+    that come before the line "What all methods share".
     """
 
     settings: Any
@@ -181,6 +183,10 @@ class Fit(ABC):
     @abstractmethod
     def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
         """Of many unknowns, by the quickest route. `mend` allows a slow one where that fails."""
+
+    def terms_of_unknowns(self, unknowns: Summary) -> Array:
+        """Whatever else `log_ratios` needs of each unknown, so that it is worked out once."""
+        return np.empty((len(unknowns), 0))
 
     def log_ratios(self, pairs: "Pairs") -> tuple[Array, float | None]:
         """The values of many pairs, and the log10 below which some were approximated, if any."""
@@ -289,12 +295,14 @@ class Pairs:
     second: Array
     denominators: Array  # for each unknown
     exact: Array  # a mask of the pairs whose values must not be approximated
+    terms: Array  # for each unknown, from `Fit.terms_of_unknowns`
 
     @classmethod
-    def lone(cls, specific: Summary, unknown: Summary, denominator: float) -> Self:
+    def lone(cls, fit: Fit, specific: Summary, unknown: Summary, denominator: float) -> Self:
         """One pair, which is not approximated."""
-        only = np.zeros(1, int)
-        return cls(specific[None], unknown[None], only, only, np.array([denominator]), only == 0)
+        only, terms = np.zeros(1, int), fit.terms_of_unknowns(unknown[None])
+        denominators = np.array([denominator])
+        return cls(specific[None], unknown[None], only, only, denominators, only == 0, terms)
 
     @property
     def pooled(self) -> Summary:

@@ -1,7 +1,7 @@
 """The hierarchical method: every feature, with each source's spread learnt from the background."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -105,27 +105,31 @@ class HierarchicalFit(Fit):
         ratios, is_exact = self._by_view(pairs)
         return tolerant(ratios), None if is_exact else _SCREEN
 
+    def terms_of_unknowns(self, unknowns: Summary) -> Array:
+        """Their log marginals (unknown, view) in each of the lesser views."""
+        dof, scale = self.law.dof, self.law.scale
+        marginals = [view.log_marginal(unknowns, dof, scale) for view in self._lesser_views]
+        return np.reshape(marginals, (-1, len(unknowns))).T
+
     def _by_view(self, pairs: Pairs) -> tuple[Array, bool]:
         """Rough values (pairs, views), redone where they matter, and whether all were."""
         dof, scale, pooled = self.law.dof, self.law.scale, pairs.pooled
-        used, second = np.unique(pairs.second, return_inverse=True)
-        columns, is_exact = [], True
-        for view in (self.view, *self._lesser_views):
-            marginal = partial(view.log_marginal, dof=dof, scale=scale)
-            alone = (
-                pairs.denominators[used] if view is self.view else marginal(pairs.unknowns[used])
-            )
-            offsets = replace(pairs, second=second, denominators=alone).offsets(marginal)
-            ratios = view.rough_log_marginal(pooled, dof, scale) - offsets
-            close = (ratios > _SCREEN * LOG_10) | pairs.exact
-            if close.any():
-                below = alone[second[close]]
-                sides = pairs.specifics[pairs.first[close]], pairs.unknowns[pairs.second[close]]
-                rise = self._beside(view, *sides, below) - below
-                ratios[close] = marginal(pooled[close]) - offsets[close] - rise
-            columns.append(ratios)
-            is_exact = is_exact and bool(close.all())
-        return np.column_stack(columns), is_exact
+        views = self.view, *self._lesser_views
+        alone = np.column_stack([pairs.denominators, pairs.terms])[pairs.second]
+        used, first = np.unique(pairs.first, return_inverse=True)
+        specifics = pairs.specifics[used]
+        offsets = (
+            alone + np.column_stack([v.log_marginal(specifics, dof, scale) for v in views])[first]
+        )
+        ratios = self.view.rough_log_marginals(self._lesser_views, pooled, dof, scale) - offsets
+        is_close = (ratios > _SCREEN * LOG_10) | pairs.exact[:, None]
+        for at in np.flatnonzero(is_close.any(0)):
+            view, close = views[at], is_close[:, at]
+            sides = specifics[first[close]], pairs.unknowns[pairs.second[close]]
+            rise = self._beside(view, *sides, alone[close, at]) - alone[close, at]
+            exact = view.log_marginal(pooled[close], dof, scale)
+            ratios[close, at] = exact - offsets[close, at] - rise
+        return ratios, bool(is_close.all())
 
     def _beside(self, view: View, specifics: Summary, unknowns: Summary, alone: Array) -> Array:
         """The denominators, given that the population holds glass like the specific's."""
@@ -148,7 +152,7 @@ class HierarchicalFit(Fit):
         if not self._is_cautious:
             return found
         # What caution changes is worked out at the learnt law, also when laws are averaged.
-        ratios, _ = self._by_view(Pairs.lone(specific, unknown, plain[1]))
+        ratios, _ = self._by_view(Pairs.lone(self, specific, unknown, plain[1]))
         (ratio,) = tolerant(ratios)
         (below,) = self._beside(self.view, specific[None], unknown[None], plain[1:2])
         above = found.numerator.value + ratio + below - (plain[2] - plain[0])
@@ -202,3 +206,4 @@ class HierarchicalSettings(Settings):
     fit_type = HierarchicalFit
     estimators = ("auto", "average", "exact")
     full_rank = False
+    averages_draws = False

@@ -47,3 +47,4 @@ class LikelihoodSettings(Settings):
     fit_type = LikelihoodFit
     estimators = ("auto", "exact")
     own_covariance = True
+    averages_draws = False

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 Generator = np.random.Generator
 WARM_UP = 30  # sweeps
+# In sweeps of one chain. The longest runs are about a minute's work.
+_FRESH_START, _LONGEST_RUN, _LONGEST_SMALL_RUN = 4000, 8000, 32_000
+_SMALL = 1000  # sources times features
 _BRIEF_LENGTH = 128  # draws for each of two chains
 PARAMETERS = ("mean", "between_covariance", "within_covariance")
 _DIMS = {"weighted_mean": ["feature"], "weighted_covariance": ["feature", "other_feature"]}
@@ -38,24 +41,28 @@ def usual_length(density: SharedDensity, serves_cases: bool) -> int:
 def by_gibbs(
     density: SharedDensity, sampling: Sampling, usual: int, rng: Generator, progress: bool
 ) -> Draws:
-    """Default chains that fail their diagnostics run on, to up to eight times their length.
+    """Default chains that fail their diagnostics run on, twice as long each time, and are thinned.
 
-    If that is not enough, they may have been slow to find the main mode. All of it then counts as
-    warm-up for one last run.
+    If that is not enough, they may have been slow to find the main mode. From then on, all that
+    came before a run counts as its warm-up.
     """
     length = sampling.draws or usual
+    longest = _LONGEST_SMALL_RUN if density.background.mean.size <= _SMALL else _LONGEST_RUN
     with progress_bar("Sampling the background (the first run compiles)", None, progress):
         chains = start_chains(density, sampling.chains, rng)
         draws = _diagnosed(chains.draw(length, WARM_UP if sampling.tune is None else sampling.tune))
-        for thin in () if sampling.draws else (1, 2, 4):
-            if draws.diagnostics and draws.diagnostics.problems:
-                more = chains.draw(length, thin=thin)
-                draws = _diagnosed(
-                    {n: np.hstack([v, more[n]])[:, 1::2].copy() for n, v in draws.values.items()}
-                )
-        if not sampling.draws and draws.diagnostics and draws.diagnostics.problems:
-            draws = _diagnosed(chains.draw(length, thin=4))
+        thin = 1
+        while _have_failed(draws) and not sampling.draws and thin * length <= longest:
+            values = chains.draw(length, thin=thin)
+            if thin * length < _FRESH_START:
+                both = {name: np.hstack([old, values[name]]) for name, old in draws.values.items()}
+                values = {name: value[:, 1::2].copy() for name, value in both.items()}
+            draws, thin = _diagnosed(values), 2 * thin
     return draws
+
+
+def _have_failed(draws: Draws) -> bool:
+    return bool(draws.diagnostics and draws.diagnostics.problems)
 
 
 def _diagnosed(values: dict[str, Array]) -> Draws:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gff_pymc._numerics.densities import log_scatter_marginal, mean_likelihood
-from gff_pymc._numerics.linalg import Array, diagonalise
+from gff_pymc._numerics.densities import log_gamma_ratio, log_scatter_marginal, mean_likelihood
+from gff_pymc._numerics.linalg import Array, diagonalise, log_det
 from gff_pymc._numerics.source_density import SourceDensity
 from gff_pymc._numerics.summary import Summary
 
@@ -67,7 +67,30 @@ class View:
             alone - scatter, gaps, *mean_likelihood(*seen)
         )
 
-    def rough_log_marginal(self, samples: Summary, dof: float, scale: Array) -> Array:
-        """With g taken as flat across the likelihood of the mean."""
-        seen = self.seen(samples, dof, scale)
-        return log_scatter_marginal(*seen) + self.density.log_density(seen[0].mean)
+    def rough_log_marginals(
+        self, lesser: list["View"], samples: Summary, dof: float, scale: Array
+    ) -> Array:
+        """As (sample, view), for this view and lesser ones, with g flat across the likelihood.
+
+        A lesser view lacks one direction a, so its determinants are this view's times a′·⁻¹a.
+        """
+        seen, seen_dof, seen_scale = self.seen(samples, dof, scale)
+        scatter = log_scatter_marginal(seen, seen_dof, seen_scale)
+        whole = scatter + self.density.log_density(seen.mean)
+        if not lesser:
+            return whole[:, None]
+        # Each lesser view's rows are orthonormal mixtures of this one's.
+        mixtures = np.array([view.rows for view in lesser]) @ np.linalg.pinv(self.rows)
+        lost = np.linalg.svd(mixtures)[2][:, -1].T
+        q, extra = len(self.rows), (seen.count - 1)[:, None]
+        before, after = (
+            np.log((lost * (np.linalg.inv(matrix) @ lost)).sum(-2))
+            for matrix in (seen_scale, seen_scale + seen.scatter)
+        )
+        # The law loses a degree of freedom too, which takes away one power of each determinant.
+        growth = (log_det(seen_scale + seen.scatter) - log_det(seen_scale))[:, None]
+        change = log_gamma_ratio(seen_dof - 1, extra, q - 1) - log_gamma_ratio(seen_dof, extra, q)
+        change += (extra * np.log(np.pi) + np.log(extra + 1) + growth) / 2
+        change = change + ((seen_dof - 1) * before - (seen_dof - 1 + extra) * after) / 2
+        densities = [view.density.log_density(samples.mean @ view.rows.T) for view in lesser]
+        return np.column_stack([whole, scatter[:, None] + change + np.transpose(densities)])

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import digamma
 
+from gff_pymc._numerics.densities import log_gamma_ratio
 from gff_pymc._numerics.linalg import Array, log_det, whitener
 from gff_pymc._numerics.summary import Summary
 
@@ -103,24 +104,27 @@ def _spectra(sources: Summary, scale: Array) -> tuple[Array, Array]:
 
 def _best_size(count: Array, spectra: Array, log_dets: Array) -> tuple[float, float, float]:
     """The best log likelihood over ν and a multiplier of Ψ, and those two."""
-    from scipy.optimize import minimize_scalar
+    from scipy.optimize import brentq, minimize_scalar
 
     p, extra = spectra.shape[1], count - 1
     extras, sources = np.unique(extra, return_counts=True)
+    plain = -np.arange(p) / 2
+    raised = plain + extras[:, None] / 2
 
     def at_size(log_size: float) -> tuple[float, float]:
         growth = np.log1p(spectra / np.exp(log_size)).sum(1)
         fixed, total = extra @ (log_dets + p * log_size + growth) / 2, growth.sum() / 2
 
-        def cost(log_excess: float) -> float:
-            dof = p - 1 + np.exp(log_excess)
-            # As SciPy's multigammaln, whose checks would take most of a fit's time.
-            halves = (dof - np.arange(p)) / 2
-            gammas = (gammaln(halves + extras[:, None] / 2) - gammaln(halves)).sum(1)
-            return float(fixed + dof * total - sources @ gammas)
+        def slope(dof: float) -> float:
+            """Of the cost in ν. It rises, so the best ν is at its root or at a limit."""
+            return (
+                total - sources @ (digamma(dof / 2 + raised) - digamma(dof / 2 + plain)).sum(1) / 2
+            )
 
-        found = minimize_scalar(cost, bounds=np.log(_EXCESS_DOF), method="bounded")
-        return found.fun, p - 1 + np.exp(found.x)
+        dof, most = (p - 1 + excess for excess in _EXCESS_DOF)
+        if slope(dof) < 0:
+            dof = most if slope(most) <= 0 else brentq(slope, dof, most, rtol=1e-8)
+        return float(fixed + dof * total - sources @ log_gamma_ratio(dof, extras, p)), dof
 
     found = minimize_scalar(lambda x: at_size(x)[0], bounds=(-7, 7), method="bounded")
     return -found.fun, float(at_size(found.x)[1]), float(np.exp(found.x))

@@ -3,14 +3,14 @@
 import numpy as np
 
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._validation.designs import Tests
+from gff_pymc._validation.designs import TimesTested
 from gff_pymc._validation.metrics import ELUB_STEP, cost, weighted_elub
 
 _REACH = 900  # steps either side of zero; no bound lies further out
 _BLOCK = 1_000_000
 
 
-def empirical_bounds(same: Array, different: Array, tests: Tests) -> tuple[float, float]:
+def empirical_bounds(same: Array, different: Array, tests: TimesTested) -> tuple[float, float]:
     """ELUB in which all tests of one source, or of one pair of sources, count as one."""
     return weighted_elub(
         (np.sort(same), np.full(len(same), 1 / tests.of_source)),
@@ -19,7 +19,7 @@ def empirical_bounds(same: Array, different: Array, tests: Tests) -> tuple[float
 
 
 def supported_cllr(
-    log10: Array, pairs: tuple[Array, Array], groups: Array, tests: Tests
+    log10: Array, pairs: tuple[Array, Array], groups: Array, tests: TimesTested
 ) -> float | None:
     """Cllr after each value is limited to the bounds of the pairs that share no group with it.
 

@@ -17,12 +17,12 @@ Size = tuple[int, int]  # the replicates of a specific and of an unknown
 Given = tuple[Sample, Sample] | None  # specifics and unknowns of known origin
 
 CASEWORK_SIZE = 3, 1  # control fragments against recovered ones
-ENOUGH_CASES = 600  # of one source against itself, for steady figures
-MOST_ROUNDS = 24
+_ENOUGH_CASES = 600  # of one source against itself, for steady figures
+_MOST_DRAWS = 24
 LEAST_TESTED = 4  # sources
 
 
-class Tests(NamedTuple):
+class TimesTested(NamedTuple):
     """How often each source is tested against itself, and each pair of sources together.
 
     Those tests weigh as one.
@@ -67,7 +67,7 @@ class Trial:
     pairs: tuple[Array, Array]  # places among the samples' labels
     truth: tuple[Array, Array]  # the true source of each specific and each unknown
     rounds: int
-    tests: Tests
+    tests: TimesTested
 
     @cached_property
     def same(self) -> Array:
@@ -81,6 +81,11 @@ def sizes_for(count: Array, size: Size, least: int) -> tuple[Array, Array]:
     share = np.clip(np.round(count * size[1] / sum(size)).astype(int), 1, size[1])
     k = np.minimum(share, count - least)
     return np.minimum(count - k, size[0]), k
+
+
+def usual_draws(count: Array) -> int:
+    """Cases to draw of each source: enough for steady figures, and at most one a replicate."""
+    return int(min(math.ceil(_ENOUGH_CASES / len(count)), np.median(count), _MOST_DRAWS))
 
 
 def given(specifics: Sample, unknowns: Sample, plan: Plan, seed: int) -> Trial:
@@ -102,9 +107,7 @@ def given(specifics: Sample, unknowns: Sample, plan: Plan, seed: int) -> Trial:
     sides, rounds = [specifics, unknowns], 1
     n, k = len(specifics.labels), len(unknowns.labels)
     if plan.case_size:
-        # By default there are no more rounds than replicates to take turns.
-        turns = np.median(specifics.summary.count)
-        rounds = plan.rounds or int(min(math.ceil(ENOUGH_CASES / n), turns, MOST_ROUNDS))
+        rounds = plan.rounds or usual_draws(specifics.summary.count)
         rng = np.random.default_rng(seed)
         sides = [
             drawn(side, ranks_in_turns(side, rounds, rng) < size)
@@ -112,7 +115,7 @@ def given(specifics: Sample, unknowns: Sample, plan: Plan, seed: int) -> Trial:
         ]
     first, second = (np.tile(np.array(s.labels, object), rounds) for s in (specifics, unknowns))
     pairs = _in_rounds(_every_pair(n, k), n, k, rounds)
-    return Trial(sides[0], sides[1], pairs, (first, second), rounds, Tests(rounds, rounds))
+    return Trial(sides[0], sides[1], pairs, (first, second), rounds, TimesTested(rounds, rounds))
 
 
 def ranks_in_turns(sample: Sample, rounds: int, rng: np.random.Generator) -> Array:

@@ -18,16 +18,15 @@ from gff_pymc._errors import UndefinedError
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation.designs import (
     CASEWORK_SIZE,
-    ENOUGH_CASES,
     LEAST_TESTED,
-    MOST_ROUNDS,
     Plan,
     Size,
-    Tests,
+    TimesTested,
     Trial,
     drawn,
     ranks_in_turns,
     sizes_for,
+    usual_draws,
 )
 
 UNTESTED = -1  # in place of a fold's number
@@ -108,11 +107,10 @@ class Folds:
         """
         background, counts, repeats = self.background, self._counts, len(self.sets)
         if rounds is None:
-            enough = math.ceil(ENOUGH_CASES / (repeats * len(counts)))
-            rounds = int(min(enough, np.median(counts), MOST_ROUNDS))
+            rounds = math.ceil(usual_draws(counts) / repeats)
         meetings = list(self._meetings())
         enough = math.ceil(_ENOUGH_PAIR_TESTS / sum(len(first) for first, _ in meetings))
-        tests = Tests(repeats * rounds, int(np.clip(enough, rounds, 2 * rounds**2)))
+        tests = TimesTested(repeats * rounds, int(np.clip(enough, rounds, 2 * rounds**2)))
 
         count = background.summary.count[background.codes]
         m, k = sizes_for(count, size, self.least_specific)

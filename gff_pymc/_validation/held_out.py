@@ -106,9 +106,10 @@ class HeldOut:
     def pairs(self, size: Size, in_full: Runner | None = None) -> KnownPairs:
         """At this size, by the brief fits, or by full ones if there is a runner for them."""
         trials = self.folds.trials(size)
-        fit_without = (
-            fit_in_full(self._settings, self.folds) if in_full else self._brief_fits.__getitem__
-        )
+        if in_full and self._settings.averages_draws:
+            fit_without = fit_in_full(self._settings, self.folds)
+        else:
+            fit_without = self._brief_fits.__getitem__
         runner = in_full or Runner(progress=False)
         scores, _ = score_folds(fit_without, trials, self._settings, runner)
         return KnownPairs.of(scores, trials)

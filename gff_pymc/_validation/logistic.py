@@ -39,14 +39,17 @@ def calibration_on(pairs: KnownPairs) -> Calibration:
     # The errors could be all one way, which moves the intercept, or all toward or against the
     # truth, which moves the slope and the bounds.
     toward_truth = np.where(pairs.same, out, -out)
-    moved = [_fitted(pairs, log10 + error) for error in (out, -out, toward_truth, -toward_truth)]
-    shift = max(_largest_gap(calibration, other) for other in moved)
+    try:
+        moved = [_fitted(pairs, log10 + e) for e in (out, -out, toward_truth, -toward_truth)]
+        shift = max(_largest_gap(calibration, other) for other in moved)
+    except InputError:  # The errors could leave nothing to calibrate.
+        shift = np.inf
     if shift > _MOST_SHIFT:
         first = scores.notes[scores.note_codes[scores.unreliable][0]]
         raise UnsettledError(
             f"Cannot calibrate: {scores.n_unreliable:,} of the {len(log10):,} values are "
-            f"unreliable, and their errors could move a calibrated log10 by {shift:.2f}. Try more "
-            f"draws, or fewer features. The first of them: {first}"
+            f"unreliable, and their errors could move a calibrated log10 by over {_MOST_SHIFT}. "
+            f"Try another prior or method, or fewer features. The first of them: {first}"
         )
     return replace(calibration, n_unreliable=scores.n_unreliable, shift=shift)
 

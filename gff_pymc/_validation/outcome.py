@@ -11,7 +11,7 @@ from gff_pymc._json import plain
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation import metrics
 from gff_pymc._validation.bounds import empirical_bounds, supported_cllr
-from gff_pymc._validation.designs import Tests
+from gff_pymc._validation.designs import TimesTested
 from gff_pymc._validation.scoring import Scores
 
 _RESAMPLES = 400
@@ -44,7 +44,7 @@ class Outcome:
     unit: str = "replicates"
     rounds: int = 1
     repeats: int | None = None  # sets of folds
-    tests: Tests = field(default_factory=Tests)
+    tests: TimesTested = field(default_factory=TimesTested)
     refused: dict[str, str] = field(default_factory=dict)
     interval: dict[str, Any] | None = None  # the interval criterion's error rates
     criteria: dict[str, float] | None = None

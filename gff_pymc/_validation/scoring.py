@@ -14,7 +14,7 @@ from gff_pymc._methods.fit import Fit, Pairs
 from gff_pymc._methods.user_priors import UserFit
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._validation.designs import Size, Tests, Trial, usual_count
+from gff_pymc._validation.designs import Size, TimesTested, Trial, usual_count
 from gff_pymc._validation.refits import CLOSED_FORM
 from gff_pymc._validation.tasks import Output, Runner
 
@@ -77,7 +77,7 @@ class KnownPairs:
 
     scores: Scores
     same: Array
-    tests: Tests
+    tests: TimesTested
     size: Size  # the usual one
 
     @classmethod
@@ -163,10 +163,9 @@ def score_matched(
         ]
         return with_errors(run(tasks, "Weighing pairs", False))
 
+    every = Pairs(summary, others, first, second, below["value"], exact, below["terms"])
     tasks = [
-        partial(
-            _block, fit, Pairs(summary, others, first[at], second[at], below["value"], exact[at])
-        )
+        partial(_block, fit, replace(every, first=first[at], second=second[at], exact=exact[at]))
         for at in _slices(len(first), max(1, _BLOCK_VALUES // max(summary.p**2, 25)))
     ]
     found = run(tasks, "Scoring pairs", True)
@@ -189,6 +188,7 @@ def _denominators(fit: Fit, unknowns: Summary, mend: bool) -> Output:
     estimates = fit.denominators(unknowns, mend)
     return {
         "value": np.array([estimate.value for estimate in estimates]),
+        "terms": fit.terms_of_unknowns(unknowns),
         "mcse": np.array([estimate.mcse for estimate in estimates]),
         "note": np.array([note_for(estimate.verdict("denominator")) for estimate in estimates]),
     }

@@ -174,7 +174,7 @@ def _events(methods: list[Settings], truth: _Truth, events: list[list[int]], see
                 notes.append(UNUSABLE + faults[0].text)
                 continue
             (denominator,) = fit.denominators(unknown.summary, True)
-            pair = Pairs.lone(specific.summary[0], unknown.summary[0], denominator.value)
+            pair = Pairs.lone(fit, specific.summary[0], unknown.summary[0], denominator.value)
             log10.append(fit.log_ratios(pair)[0][0] / LOG_10)
             notes.append(note_for(denominator.verdict("denominator")))
     return {
