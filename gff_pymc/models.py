@@ -115,8 +115,9 @@ def fiducial_density(
     y : array or pm.Data, shape (n, ...)
         A row for each observation.
     parameters : list of the model's free variables
-        θ, of any shapes. They are flat, such as `pm.Flat`, `pm.HalfFlat` or `pm.Uniform`: any
-        other law would multiply the fiducial density.
+        θ, of any shapes. They are flat, such as `pm.Flat`, `pm.HalfFlat` or `pm.Uniform`. If a
+        Uniform's bounds depend on other variables, a Potential `flat_<name>` keeps it flat. Any
+        other law multiplies the fiducial density, and raises a warning.
     noise : distribution
         The known law of u, such as `pm.Normal.dist()`. It is repeated to the shape of y.
     generate, invert : callable
@@ -126,7 +127,8 @@ def fiducial_density(
     Raises
     ------
     InputError
-        If `invert` does not undo `generate` at random points, or y cannot identify θ.
+        If `invert` does not undo `generate` at random points, if y cannot identify θ, or if
+        a parameter has entries that follow from its others, as a Dirichlet has.
     """
     equation.declare(y, parameters, noise, generate, invert)
 

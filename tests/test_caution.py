@@ -1,18 +1,22 @@
-"""What the hierarchical method changes for data with fragments or non-detects."""
+"""The hierarchical method's cautious model."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import laboratory, summary
+from helpers import covariance, laboratory, summary
 from scipy import special, stats
 
 import gff_pymc as gff
 from gff_pymc._numerics.densities import log_likelihood, log_scatter, log_scatter_marginal
+from gff_pymc._numerics.dropped_directions import DroppedDirections
 from gff_pymc._numerics.source_density import learn_smooth_density
 from gff_pymc._numerics.strays import tolerant
+from gff_pymc._numerics.summary import Summary
 from gff_pymc._numerics.views import View
+from gff_pymc._validation.held_out import HeldOut
 
 
 def fit(frame, **options):
@@ -127,3 +131,88 @@ def test_averaging_over_draws_of_one_law_gives_the_value_at_that_law(method, pai
     )
     sides = [gff.read_measurements(side, transform="log10")._sample.summary[0] for side in pair]
     assert averaged.evidence(*sides, 0, None).log10 == pytest.approx(fixed.log10, abs=1e-4)
+
+
+def test_caution_is_a_setting_that_every_output_shows(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    laboratory(20, seed=0).to_csv("b.csv", index=False)
+    laboratory(2, seed=1).to_csv("c.csv", index=False)
+    data = "--background b.csv --transform log10 --method hierarchical --sampler exact"
+    case, results = "--case-file c.csv --specific-id 0", {}
+    for flag, words in (("", "on, as the b"), ("--cautious", "on, as a"), ("--no-cautious", "off")):
+        assert f"Caution is {words}" in command(f"fit {data} {flag} --out f.nc")[1]
+        assert words in command(f"compare --fitted f.nc {case} --report r.html")[1]
+        assert words in (tmp_path / "r.html").read_text(encoding="utf-8")
+        (results[flag],) = json.loads(command(f"compare {data} {flag} {case} --json")[1])["results"]
+        assert results[flag]["cautious"] == (words != "off")
+    assert results[""]["digest"] == results["--cautious"]["digest"]
+    assert {result["label"] for result in results.values()} == {"hierarchical"}
+    validation = command(f"validate {data} --no-cautious --json")[1]
+    assert json.loads(validation)["methods"]["hierarchical"]["cautious"] is False
+    (tmp_path / "v.json").write_text(validation)
+    assert "differs in its caution." in command(f"compare {data} {case} --validation v.json")[2]
+    assert "fixes what --cautious" in command(f"compare --fitted f.nc {case} --cautious")[2]
+    assert "are for the hierarchical" in command(f"compare --background b.csv {case} --cautious")[2]
+
+
+def test_the_whole_background_chooses_for_every_fold_and_a_new_one_chooses_again():
+    rows = laboratory(20, seed=0)[::4].drop(columns="fragment")
+    method = fit(rows.assign(Sr88=rows.Sr88.mask(rows.index < 1, 0)), non_detects="substitute")
+    assert {fold.settings.cautious for fold in HeldOut.of(method._fit)._brief_fits} == {True}
+    asked = gff.Hierarchical(cautious=True).fit(method.background, sampler="exact")
+    assert gff.validate(method, seed=1).values.equals(gff.validate(asked, seed=1).values)
+    plain = gff.read_measurements(rows, transform="log10")
+    assert [m.fit(plain)._fit.settings.cautious for m in (method, asked)] == [False, True]
+
+
+def with_a_flat_feature(seed, sources=60, fragments=4):
+    rng = np.random.default_rng(seed)
+    means = rng.normal(0, [0.2, 0.2, 0.2, 0.003], (sources, 1, 4))
+    rows = rng.normal(means, 0.02, (sources, fragments, 4)).reshape(-1, 4)
+    labels = np.repeat(np.arange(sources), fragments)
+    return gff.read_measurements(rows, source=labels, features=["Ti49", "Mn55", "Sr88", "Zr90"])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_gap_in_a_dropped_direction_lowers_the_value_and_names_the_feature(seed):
+    method = gff.Hierarchical(cautious=True).fit(with_a_flat_feature(seed), sampler="exact")
+    specific, unknown = np.random.default_rng(seed).normal(0, 0.02, (2, 3, 4))
+    alike, apart = (
+        method.compare(specific, unknown + np.array([0, 0, 0, gap])) for gap in (0, 0.14)
+    )
+    assert apart.log10 < 0.5 < 1 < alike.log10
+    assert "Zr90" in " ".join(apart.warnings)
+    assert "Zr90" not in " ".join(alike.warnings)
+    samples = specific, np.vstack([unknown + np.array([0, 0, 0, 0.14]), unknown + 1])
+    features = method.background.features
+    sides = [
+        gff.read_measurements(rows, source=np.arange(len(rows)) // 3, features=features)
+        for rows in samples
+    ]
+    assert gff.validate(method, *sides).log10()[0].item() == pytest.approx(apart.log10, abs=1e-4)
+
+
+def test_the_chance_of_a_gap_is_uniform_for_one_source():
+    rng, n = np.random.default_rng(0), 4000
+    scale = covariance(5, rng)
+    dropped = DroppedDirections.beside(rng.normal(size=(2, 5)), 8.0, scale)
+    factors = np.linalg.cholesky(stats.invwishart(8, scale).rvs(n, rng))
+    sides = [
+        Summary.of((rng.normal(size=(n, k, 5)) @ factors.mT).reshape(-1, 5), np.arange(n * k) // k)
+        for k in (3, 2)
+    ]
+    chances = dropped.chances(*sides)
+    assert min(stats.kstest(column, "uniform").pvalue for column in chances.T) > 1e-3
+    moved = dropped.chances(
+        sides[0], replace(sides[1], mean=sides[1].mean + np.array([0, 9, 0, 0, 0]))
+    )
+    assert list(np.isclose(moved, chances).all(0)) == [False, False, True, False, False, False]
+
+
+def test_a_cautious_score_claims_no_exact_numerator(method, pair):
+    result = method.compare(*pair)
+    assert result.estimator == result.diagnostics["numerator"]["estimator"] == "implied"
+    assert "Numerator" not in repr(result)
+    assert "conservative score" in " ".join(repr(result).split())
+    plain = gff.Hierarchical(cautious=False).fit(method.background, sampler="exact")
+    assert plain.compare(*pair).log10 == pytest.approx(plain.compare(*pair[::-1]).log10)

@@ -1,14 +1,17 @@
 """A value, a validation and a checkpoint each belong to one fit."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import ROOT, case, rows_of
+from helpers import ROOT, build, case, laboratory, rows_of
 
 import gff_pymc as gff
 from gff_pymc._validation import scoring, tasks
+from gff_pymc._validation.designs import TimesTested
 from gff_pymc._validation.logistic import logistic
 
 
@@ -64,7 +67,7 @@ def test_a_cross_validation_serves_the_whole_fit_under_any_seed(command, files, 
     assert result["range_basis"].startswith("The given validation")
 
 
-@pytest.mark.parametrize(("version", "unmatched"), [(1, True), (2, False)])
+@pytest.mark.parametrize(("version", "unmatched"), [(1, True), (2, False), (3, False)])
 def test_stored_validations_still_serve(version, unmatched, exact, glass, tmp_path):
     path = ROOT / f"tests/data/format-{version}-validations/gff.json"
     stored = json.loads(path.read_text())["methods"]["gff"]
@@ -178,3 +181,95 @@ def test_wording_keeps_the_direction_and_marks_a_bound(exact, glass):
     result = method.compare(*case(glass, 1, 2), no_range=True)
     assert result.log10 == method._fit.calibration.lower
     assert "at least" in repr(result).splitlines()[1]
+
+
+def variants_of_one_background(rng):
+    """Frames and options that differ in labels, order, non-detects and fragments."""
+    rows = laboratory(14, seed=rng.integers(100))[::4].drop(columns=["fragment", "Zr90"]).round(1)
+    features = list(rows.columns[1:])
+    rows = rows.reset_index(drop=True)
+    marked = rows.astype({"Ti49": object})
+    marked.loc[rng.integers(len(rows)), "Ti49"] = None
+    marked["Ti49"] = marked.Ti49.fillna("<" + (2 * rows.Ti49).astype(str))
+    named = rows.assign(fragment=rows.index)
+    repeated = pd.concat([named, named.sample(1, random_state=rng)])
+    twice = pd.concat([named, named]).sort_index()
+    stated = {"non_detects": "substitute", "below_limit": 0.5}
+    for frame, options in (
+        (rows, {}),
+        (rows, {"fragment": "none"}),
+        (rows, stated),
+        (marked, stated),
+        (named, {}),
+        (repeated, {}),
+        (twice, {}),
+        (twice.drop(columns="fragment"), {"fragment_size": 2}),
+    ):
+        yield frame, options
+        renamed = frame.assign(source=rng.permutation(14)[frame.source])
+        shuffled = (
+            renamed if "fragment_size" in options else renamed.sample(frac=1, random_state=rng)
+        )
+        yield shuffled, options | {"features": list(rng.permutation(features))}
+
+
+@pytest.mark.parametrize("name", ["gff", "gff-shared", "bf-prosecution", "lr", "hierarchical"])
+def test_equal_digests_mean_equal_values(name):
+    rng, by_digest = np.random.default_rng(list(name.encode())), {}
+    pane = laboratory(1, seed=200, fragments=7).drop(columns="Zr90")
+    control, recovered = pane[pane.fragment <= 5], pane[pane.fragment > 5]
+    unknowns = [recovered, recovered.drop(columns="fragment")]
+    for frame, options in variants_of_one_background(rng):
+        background = gff.read_measurements(frame, transform="log10", **options)
+        method = fitted(build(name), background)
+        marked = [recovered.assign(Mn55="n.d.")] if "non_detects" in options else []
+        results = [method.compare(control, u, no_range=True) for u in unknowns + marked]
+        by_digest.setdefault(method.digest, []).append(results)
+    assert min(map(len, by_digest.values())) >= 2
+    for first, *others in by_digest.values():
+        for other in others:
+            for a, b in zip(first, other, strict=True):
+                if "rough average" in (a.estimator, b.estimator):  # It disclaims its own error.
+                    assert max(a.log10, b.log10) < -10
+                    continue
+                assert a.log10 == pytest.approx(b.log10, abs=1e-4 + 5 * np.hypot(a.mcse, b.mcse))
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize(("key", "bound"), [("elub_upper", 6), ("elub_lower", -1.4)])
+def test_bounds_that_the_counts_cannot_back_are_refused(
+    version, key, bound, exact, glass, tmp_path
+):
+    stored = json.loads((ROOT / f"tests/data/format-{version}-validations/gff.json").read_text())
+    stored["methods"]["gff"][key] = bound
+    (tmp_path / "v.json").write_text(json.dumps(stored))
+    with pytest.raises(gff.InputError, match=f"{key} of {bound}, but its"):
+        exact.compare(*case(glass, 1, 1), validation=tmp_path / "v.json")
+
+
+def test_a_new_validation_notices_an_edit_but_not_another_spelling(exact, glass, tmp_path):
+    stored, path = gff.validate(exact, *glass[1:]).to_dict(), tmp_path / "v.json"
+    path.write_text(re.sub(r"\.0\b", "", json.dumps(stored, indent=1, sort_keys=True)))
+    assert exact.compare(*case(glass, 1, 1), validation=path).supported_range
+    stored["methods"]["gff"]["elub_upper"] += 0.1
+    path.write_text(json.dumps(stored))
+    with pytest.raises(gff.InputError, match="was changed after"):
+        exact.compare(*case(glass, 1, 1), validation=path)
+
+
+def test_an_old_validation_says_what_it_cannot_show_and_serves_no_other_model():
+    path = ROOT / "tests/data/format-2-validations/hierarchical.json"
+    old, rows = gff.load(ROOT / "tests/data/format-2/hierarchical.nc"), [[30, 31, 32, 33]]
+    for method in (old, fitted(gff.Hierarchical(), old.background)):
+        warnings = method.compare(rows, rows, validation=path).warnings
+        assert any("cannot show that it handled non-detects" in text for text in warnings)
+    plain = fitted(gff.Hierarchical(cautious=False), old.background)
+    with pytest.raises(gff.InputError, match="differs in its caution"):
+        plain.compare(rows, rows, validation=path)
+
+
+def test_repeating_the_same_tests_does_not_steepen_a_calibration():
+    same, different = np.linspace(2, 9, 20), np.linspace(-30, -1, 190)
+    once = logistic(same, different, TimesTested())
+    repeated = logistic(np.tile(same, 6), np.tile(different, 24), TimesTested(6, 24))
+    assert repeated == pytest.approx(once, rel=1e-4)

@@ -179,3 +179,42 @@ def test_parameters_in_the_wrong_place():
             fiducial_density(
                 Y, [mean], pm.Normal.dist(), lambda z, m: m + sd * z, lambda y, m: (y - m) / sd
             )
+
+
+def test_a_uniform_whose_bounds_move_is_still_flat():
+    with pm.Model() as model:
+        mean = pm.HalfFlat("mean")
+        fiducial_density(Y, [mean, pm.Uniform("sd", 0, mean)], **LOCATION_SCALE)
+    flat = potentials(normal_model())
+    with working():
+        density = model.compile_logp(jacobian=False)
+    for mean, share in rng.uniform([1, 0.1], [9, 0.9], (5, 2)):
+        point = {"mean_log__": np.log(mean), "sd_interval__": np.log(share / (1 - share))}
+        assert density(point) == pytest.approx(flat(mean, share * mean).sum())
+
+
+def test_a_parameter_on_a_simplex_is_refused_and_a_prior_is_warned_of():
+    design = rng.normal(size=(6, 3))
+    equation = pm.Normal.dist(), lambda z, w: design @ w + z, lambda y, w: y - design @ w
+    with pm.Model(), pytest.raises(gff.InputError, match="Only 2 of the 3 entries of `w`"):
+        fiducial_density(Y, [pm.Dirichlet("w", np.ones(3))], *equation)
+    with pm.Model(), pytest.warns(UserWarning, match="law of `w` is not flat"):
+        fiducial_density(Y, [pm.Normal("w", shape=3)], *equation)
+
+
+@pytest.mark.parametrize("start", [1.0, 7e4])
+def test_a_moving_bound_is_cancelled_at_any_scale_and_never_gives_nan(start):
+    with pm.Model() as model:
+        mean = pm.Flat("mean", initval=start)
+        gff.models.fiducial_density(
+            start * np.array([0.9, 1.0, 1.2]),
+            [mean, pm.Uniform("sd", 0, mean)],
+            pm.Normal.dist(),
+            lambda z, mean, sd: mean + sd * z,
+            lambda y, mean, sd: (y - mean) / sd,
+        )
+    height = model.compile_logp(
+        [model["sd"], model["flat_sd"]], jacobian=False, mode="FAST_COMPILE"
+    )
+    assert height({"mean": start, "sd_interval__": 0.3}) == pytest.approx(0, abs=1e-9)
+    assert height({"mean": -start, "sd_interval__": 0.3}) == -np.inf

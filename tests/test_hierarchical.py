@@ -73,7 +73,7 @@ def test_swapping_the_samples_changes_nothing():
 def test_units_do_not_matter(glass):
     scale, pair = np.array([1000, 0.01]), [sample.values for sample in case(glass, 1, 1)]
     moved = gff.Measurements(
-        glass.background.values * scale + 5, ("a", "b"), glass.background.sources
+        glass.background.values * scale + 5, glass.background.features, glass.background.sources
     )
     expected = fit(glass.background).compare(*pair).log10
     assert fit(moved).compare(*(rows * scale + 5 for rows in pair)).log10 == pytest.approx(

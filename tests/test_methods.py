@@ -245,3 +245,8 @@ def test_gibbs_bridges_a_denominator_where_the_average_fails(glass):
     density += sum(map(likelihood, background.values.reshape(-1, 3)))
     expected = special.logsumexp(density + likelihood(unknown)) - special.logsumexp(density)
     assert result.log10_denominator == pytest.approx(expected / np.log(10), abs=4.5 * result.mcse)
+
+
+def test_plug_in_draws_offer_no_likelihood_for_loo(exact, glass):
+    assert "log_likelihood" not in exact.predictive()
+    assert "log_likelihood" in exact.predictive(glass.specific.select(1))

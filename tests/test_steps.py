@@ -1,15 +1,16 @@
 """How PyMC's step methods are driven, on small models."""
 
 from collections import OrderedDict
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from helpers import case
 
 import gff_pymc as gff
-from gff_pymc._models.backend import pm, pt, pytensor
+from gff_pymc._models.backend import pm, pt, pytensor, working
 from gff_pymc._models.recipe import Recipe
-from gff_pymc._sampling import laplace, target
+from gff_pymc._sampling import laplace, steps, target
 from gff_pymc._sampling.chains import sample
 from gff_pymc._sampling.draws import Sampling
 
@@ -71,3 +72,26 @@ def test_a_search_that_breaks_down_is_explained(monkeypatch):
     monkeypatch.setattr(laplace, "_scale_at", lambda frame, x: np.zeros((2, 2)))
     with pytest.raises(gff.InputError, match="search for the mode"):
         run(skewed)
+
+
+@pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
+def test_pymcs_own_route_gives_the_draws_of_the_shortcuts(sampler, monkeypatch):
+    short = run(skewed, sampler, draws=20).points
+    stepper = steps._stepper(2)
+    assert stepper._function._pytensor_function == stepper.box.at
+    assert stepper._metropolis.delta_logp == stepper._log_ratio
+    monkeypatch.setattr(steps, "_stepper", steps._Stepper)
+    monkeypatch.setattr(steps._Stepper, "_shorten", lambda *given, **named: None)
+    np.testing.assert_allclose(run(skewed, sampler, draws=20).points, short, rtol=1e-6)
+
+
+def test_an_attribute_that_is_gone_or_means_something_else_is_left_alone():
+    stepper = steps._Stepper(2)
+    stepper.box.frame = None
+    for theirs in ({}, {"delta_logp": lambda a, b: stepper._log_ratio(b, a)}, {"delta_logp": abs}):
+        step = SimpleNamespace(**theirs)
+        stepper._shorten(step, "delta_logp", stepper._log_ratio, arguments=2)
+        assert vars(step) == theirs
+    stepper._metropolis = SimpleNamespace()
+    with working():
+        assert isinstance(stepper.metropolis(), pm.Metropolis)

@@ -49,6 +49,21 @@ def test_format_version_2_still_opens(name, log10, digest):
     assert result.digest.startswith(digest)
 
 
+@pytest.mark.filterwarnings("ignore::gff_pymc.UnreliableWarning")  # The fixture has few draws.
+@pytest.mark.parametrize(
+    ("name", "log10", "supported", "digest"),
+    [
+        ("hierarchical", 1.6120, 1.0700, "7032061c8c93"),
+        ("calibrated", 1.0400, 1.0400, "d91f5bc9abac"),
+    ],
+)
+def test_format_version_3_still_opens(name, log10, supported, digest):
+    result = gff.load(ROOT / f"tests/data/format-3/{name}.nc").compare([[30, 31]], [[31, 30]])
+    assert result.log10 == pytest.approx(log10, abs=1e-3 + 5 * result.mcse)
+    assert result.log10_supported == pytest.approx(supported, abs=1e-3 + 5 * result.mcse)
+    assert result.digest.startswith(digest)
+
+
 def test_damaged_and_newer_files(exact, tmp_path):
     path = tmp_path / "fit.nc"
     exact.save(path)

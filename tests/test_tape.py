@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from gff_pymc._models import likelihood
-from gff_pymc._models.backend import pm, pt, pytensor, working
+from gff_pymc._models.backend import pm, pt, pytensor, rewrite_graph, working
 from gff_pymc._sampling.density import Graph
 from gff_pymc._sampling.tape import traced
 from gff_pymc._sampling.tape.record import record
@@ -167,3 +167,55 @@ def test_what_fits_no_tape_is_compiled(reason, monkeypatch):
         twice, thrice = (graph.density([np.array(w)], point) for w in (2.0, 3.0))
     assert twice(point[None] + 1)[0] == pytest.approx(2 * function(point + 1).sum())
     assert thrice.with_gradient(point)[1][4] == pytest.approx(3)
+
+
+def chol():
+    return pm.LKJCholeskyCov("L", n=3, eta=2, sd_dist=pm.HalfNormal.dist(1))[0]
+
+
+# Each takes a real parameter m and positive ones a and b, which are free variables too.
+DISTRIBUTIONS = {
+    "Normal": lambda m, a, b: pm.Normal("v", m, a),
+    "HalfNormal": lambda m, a, b: pm.HalfNormal("v", a),
+    "StudentT": lambda m, a, b: pm.StudentT("v", nu=b, mu=m, sigma=a),
+    "HalfStudentT": lambda m, a, b: pm.HalfStudentT("v", nu=b, sigma=a),
+    "Cauchy": lambda m, a, b: pm.Cauchy("v", m, a),
+    "HalfCauchy": lambda m, a, b: pm.HalfCauchy("v", a),
+    "Laplace": lambda m, a, b: pm.Laplace("v", m, a),
+    "Logistic": lambda m, a, b: pm.Logistic("v", m, a),
+    "Gumbel": lambda m, a, b: pm.Gumbel("v", m, 1 + a),
+    "LogNormal": lambda m, a, b: pm.LogNormal("v", m, a),
+    "Exponential": lambda m, a, b: pm.Exponential("v", a),
+    "Gamma": lambda m, a, b: pm.Gamma("v", a, b),
+    "InverseGamma": lambda m, a, b: pm.InverseGamma("v", a, b),
+    "Weibull": lambda m, a, b: pm.Weibull("v", a, b),
+    "Pareto": lambda m, a, b: pm.Pareto("v", a, b),
+    "Beta": lambda m, a, b: pm.Beta("v", a, b),
+    "Uniform": lambda m, a, b: pm.Uniform("v", m, m + a),
+    "TruncatedNormal": lambda m, a, b: pm.TruncatedNormal("v", m, 1 + a, lower=-1, upper=b),
+    "Dirichlet": lambda m, a, b: pm.Dirichlet("v", pt.stack([a, b, 2.0])),
+    "MvNormal": lambda m, a, b: pm.MvNormal("v", m * np.ones(3), chol=chol()),
+    "MvStudentT": lambda m, a, b: pm.MvStudentT("v", nu=b, mu=m * np.ones(3), chol=chol()),
+    "NormalMixture": lambda m, a, b: pm.NormalMixture("v", [0.3, 0.7], [m, 1], [a, b]),
+    "Censored": lambda m, a, b: pm.Censored(
+        "v", pm.Normal.dist(m, a), lower=0, upper=None, observed=[0.0, 1.2]
+    ),
+    "Poisson": lambda m, a, b: pm.Poisson("v", a, observed=[0, 3]),
+    "Binomial": lambda m, a, b: pm.Binomial("v", 5, logit_p=m, observed=[0, 3]),
+}
+
+
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+def test_values_and_gradients_of_common_distributions_at_many_points(name):
+    with working():
+        with pm.Model() as model:
+            DISTRIBUTIONS[name](pm.Normal("m"), pm.LogNormal("a"), pm.LogNormal("b"))
+        vector, (output,) = on_one_vector(model, model.initial_point(0), [model.logp()])
+        points = np.random.default_rng(0).normal(0, 0.8, (60, vector.type.shape[0]))
+        tape = Graph(output, vector, []).taped([], points[0])
+        output = rewrite_graph(output, include=("canonicalize", "stabilize"))
+        expected = pm.compile([vector], [output, pytensor.grad(output, vector)])
+        for point, value in zip(points, tape(points), strict=True):
+            height, gradient = expected(point)
+            assert value == pytest.approx(height, rel=1e-8)
+            np.testing.assert_allclose(tape.with_gradient(point)[1], gradient, 1e-6, 1e-8)

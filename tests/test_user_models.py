@@ -208,3 +208,30 @@ def test_a_pair_that_importance_sampling_fails_is_sampled(glass, monkeypatch):
     (found,) = fit.quick_numerators(specific, unknown)
     assert "specific" in found.runs
     assert not found.verdict("numerator")
+
+
+def priors_with(extra):
+    def priors(data, names=("within_covariance",)):
+        mean = pm.Normal("mean", 1, 3, dims="feature")
+        for name in names:
+            sd = pm.HalfNormal(f"{name}_sd", pm.HalfNormal(f"{name}_scale", 0.3))
+            pm.Deterministic(name, sd**2 * np.eye(2))
+        extra(data, mean)
+
+    both = "within_covariance", "between_covariance"
+    return gff.UserModel(priors, lambda data: priors(data, both))
+
+
+def test_an_observed_variable_is_refused(glass):
+    model = priors_with(lambda data, mean: pm.Normal("y", mean, 1, observed=data.values))
+    with pytest.raises(gff.InputError, match=r"observed variable y.*count twice"):
+        gff.BayesFactor(model=model).fit(glass.background)
+
+
+def test_a_variable_that_changes_no_value_is_warned_of(glass):
+    def extra(data, mean):
+        pm.HalfNormal("spot_covariance", abs(mean[0]))
+        pm.Potential("pull", -((mean - pm.Normal("anchor")) ** 2).sum())
+
+    with pytest.warns(UserWarning, match="depends on spot_covariance, so it changes no value"):
+        gff.models.user_background(priors_with(extra), glass.background)

@@ -20,6 +20,7 @@ from gff_pymc._methods.registry import METHODS
 from gff_pymc._models.prior import Prior
 from gff_pymc._models.user_model import UserModel
 from gff_pymc._reading.roles import as_sample
+from gff_pymc._report.results import caution_text
 from gff_pymc._sampling.draws import Sampling, describe_sampler
 from gff_pymc._storage import fits
 from gff_pymc._validation.support import with_folds
@@ -173,6 +174,7 @@ class Method:
         sampler = describe_sampler(fit.sampler, fit.draws)
         lines = [f"{fit.settings.label}, sampler {sampler}, seed {fit.seed}"]
         lines.append(f"  Fitted on {headline(fit.background)}")
+        lines += [f"  Caution: {text}"] if (text := caution_text(fit.settings.options)) else []
         lines += [f"  Prior: {fit.prior_name}"] if fit.prior_name else []
         lines += [f"  Calibration: {fit.calibration}"] if fit.calibration else []
         lines += [f"  {fit.calibration.summary}"] if fit.calibration else []
@@ -195,7 +197,9 @@ class _Predictive(Method):
         InferenceData or DataTree
             The variable `measurements` in `observed_data`, `posterior_predictive`,
             `log_likelihood` and, for a Bayes factor, `prior_predictive`. The log likelihood
-            is by replicate for a specific source and by source for the background.
+            is by replicate for a specific source and by source for the background. The paper's
+            plug-in GFF has none for the background: its draws take each source's effect as
+            known, so `loo` would be too hopeful. Use `random_effects="integrated"` for that.
         """
         fit = self._fit
         if specific is not None:
@@ -284,18 +288,31 @@ class LikelihoodRatio(Method):
 
 
 class Hierarchical(Method):
-    """A ratio of marginal likelihoods under a law of sources that is learnt from the background.
+    """A value under a law of sources that is learnt from the background. It is not fiducial.
 
     Each source has its own covariance, Σᵢ ~ IW(ν, Ψ), and a mean from a mixture of Student-t
-    kernels. Any numbers of features and replicates will do, and swapping the samples leaves
-    the value unchanged. It is not a fiducial factor.
+    kernels. Any numbers of features and replicates will do. The plain model gives a ratio of
+    marginal likelihoods, which swapping the samples leaves unchanged. The cautious model gives a
+    conservative score: it is not quite a likelihood ratio, and swapping the samples can change it.
 
     The value is taken at the learnt law whatever the sampler, so a case gets the number that
     validation tested. A PyMC sampler adds draws of ν and Ψ, and the value's spread over them.
     The estimator `average` averages the marginal likelihoods over those draws.
+
+    Parameters
+    ----------
+    cautious : bool, optional
+        Whether to expect look-alikes of the specific and a stray reading in one feature, which
+        suits a small background. By default it is on if the background has fragments or replaced
+        non-detects. Every result says which model gave it.
+    **settings
+        `sampler`, `estimator`, `draws`, `tune` and `chains`, as in `Method`.
     """
 
     name = "hierarchical"
+
+    def __init__(self, *, cautious: bool | None = None, **settings: Any) -> None:
+        super().__init__(cautious=cautious, **settings)
 
 
 def method_of(fit: Fit) -> Method:

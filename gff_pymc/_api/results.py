@@ -44,6 +44,8 @@ class Result(Value):
         Whether the computation passed every check. If not, `problems` says why.
     warnings : tuple of str
         The problems, then doubts about the data. Read them even if the value is reliable.
+    cautious : bool or None
+        For the hierarchical method, whether its cautious model gave the value.
     digest : str
         Names the fit: its method, options, prior, background, preparation and calibration.
     log10_closed_form, log10_numerator_closed_form : float or None

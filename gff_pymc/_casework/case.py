@@ -59,6 +59,7 @@ class Value:
     supported_range: tuple[float, float] | None = None
     range_basis: str = SKIPPED.basis
     log10_supported: float | None = None
+    cautious: bool | None = None
 
     @property
     def favours(self) -> str | None:
@@ -224,6 +225,7 @@ def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata:
         n_unknown_spots=len(unknown.spots),
         notes=tuple(dict.fromkeys(note for data in inputs for note in data.origin.notes)),
         interval=interval.of_case(specific, unknown) if interval else None,
+        cautious=fit.settings.is_cautious,
     )
     return Case(value, fit, specific, unknown, evidence.draws, calibration)
 

@@ -1,6 +1,7 @@
 """A finished validation as the source of a case's range, once it is known to be of that fit."""
 
 import json
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +11,10 @@ from gff_pymc._files import FORMAT_VERSION, FileName, read_bytes
 from gff_pymc._guards.findings import texts
 from gff_pymc._json import digest_of
 from gff_pymc._methods.calibration import FIVE_FOLDS
-from gff_pymc._methods.fit import Fit
+from gff_pymc._methods.fit import CAUTION, RULES, Fit, part_digest, short
 from gff_pymc._validation.designs import Size
+from gff_pymc._validation.export import checksum
+from gff_pymc._validation.metrics import ELUB_STEP
 from gff_pymc._validation.support import Support, calibration_for
 
 _SHAPE = {
@@ -31,6 +34,15 @@ _OTHER_CALIBRATION = (
     "The validation is from release 0.2.0, which calibrated on other pairs of the background, and "
     "at one size for all cases. Validate again to test this calibration."
 )
+_OTHER_RULES = (
+    "The validation is from release 0.2.0, so it cannot show that it handled non-detects and "
+    "fragments as this fit does. Validate again to be sure."
+)
+_OTHER_CAUTION = (
+    "The validation is from release 0.2.0, which did not record the hierarchical method's caution "
+    "and chose it fold by fold, so it cannot show that it is of this model. Validate again."
+)
+_REPLACED = "non-detect(s) of the background were replaced"  # in that release's warnings
 
 
 @dataclass(frozen=True)
@@ -52,7 +64,35 @@ class Validated:
             raise InputError(f"{path} is not the output of gff validate --json.")
         if is_newer:
             raise InputError(f"{path} is from a newer release: upgrade gff_pymc.")
-        return cls(found)
+        validated = cls(found)
+        validated.check_bounds(path)
+        if validated.format >= 3 and found.get("sha256") != checksum(found):
+            raise InputError(
+                f"{path} was changed after gff validate wrote it: its checksum does not match its "
+                "figures. Use the original, or validate again."
+            )
+        return validated
+
+    @property
+    def format(self) -> int:
+        return self.found.get("format", 1)
+
+    def check_bounds(self, path: FileName) -> None:
+        """Refuse a range that no values could give: n pairs back a ratio of at most n + 1."""
+        rounds = self.found.get("rounds", 1)
+        for figures in self.found["methods"].values():
+            for bound, kind, tests, distinct in (
+                ("elub_lower", "same", "n_same", "n_sources"),
+                ("elub_upper", "different", "n_different", "n_source_pairs"),
+            ):
+                pairs = min(figures.get(distinct, figures[tests] / rounds), figures[tests])
+                most = math.log10(max(pairs, 0) + 1) + ELUB_STEP
+                if abs(figures[bound]) > most:
+                    raise InputError(
+                        f"{path} gives {figures['label']} an {bound} of {figures[bound]:g}, but "
+                        f"its {pairs:,.0f} {kind}-source pairs can back a log10 no further than "
+                        f"{most:.2f} from 0. Use the original file, or validate again."
+                    )
 
     def covers(self, fit: Fit) -> bool:
         return any(not self._differences(own, fit) for own in self.found["methods"].values())
@@ -72,25 +112,49 @@ class Validated:
             )
         return nearest
 
-    def _former_identity(self, fit: Fit) -> dict[str, str]:
+    def _identity_as_then(self, fit: Fit) -> dict[str, str]:
         """The parts of the digest that the validation's own release would have given this fit."""
-        calibration = fit.calibration
-        if self.found.get("format", 1) < 3 and calibration and calibration.follows_sizes:
-            return replace(fit, calibration=replace(calibration, basis=FIVE_FOLDS)).identity
-        return fit.identity
+        if self.format >= 3:
+            return fit.identity
+        if (calibration := fit.calibration) and calibration.follows_sizes:
+            fit = replace(fit, calibration=replace(calibration, basis=FIVE_FOLDS))
+        return short(fit.identity)
+
+    @property
+    def _was_cautious(self) -> bool:
+        """What the hierarchical method chose for the whole background, before format version 3."""
+        was_replaced = any(_REPLACED in text for text in self.found["warnings"])
+        preparation = self.found["preparation"]
+        has_non_detects = was_replaced and "non-detects substituted" in preparation
+        return self.format == 2 and ("averaged by" in preparation or has_non_detects)
 
     def _differences(self, figures: dict[str, Any], fit: Fit) -> list[str]:
         theirs: dict[str, Any] = {"features": sorted(map(feature_key, self.found["features"]))}
         ours: dict[str, Any] = {"features": sorted(map(feature_key, fit.background.features))}
-        if figures.get("digest") in (fit.digest, digest_of(self._former_identity(fit))):
-            return []
-        if figures.get("digest"):
-            theirs, ours = theirs | figures["digest_parts"], ours | self._former_identity(fit)
+        if digest := figures.get("digest"):
+            parts = figures["digest_parts"]
+            theirs, ours = theirs | parts, ours | self._identity_as_then(fit)
+            if digest not in (digest_of(parts), digest_of(short(parts))):
+                theirs["digest"] = digest
         else:
             theirs |= {"method": figures["label"], "preparation": self.found["preparation"]}
             ours |= {"method": fit.label, "preparation": fit.background.steps}
-        differences = [part for part in ours if theirs.get(part) != ours[part]]
-        return differences or (["digest"] if figures.get("digest") else [])
+        if self.format < 3 and CAUTION in fit.identity:
+            theirs[CAUTION], ours[CAUTION] = part_digest(self._was_cautious), fit.identity[CAUTION]
+        return [part for part in ours | theirs if theirs.get(part) != ours.get(part)]
+
+    def _doubts_of_age(self, fit: Fit) -> list[str]:
+        """What an older release's validation cannot show about this fit."""
+        if self.format >= 3:
+            return []
+        background = fit.background
+        could_vary = fit.settings.is_cautious and not background.averaged
+        applies = {
+            _OTHER_CALIBRATION: fit.calibration and fit.calibration.follows_sizes,
+            _OTHER_CAUTION: could_vary,
+            _OTHER_RULES: RULES in fit.identity,
+        }
+        return [text for text, is_so in applies.items() if is_so]
 
     def support(self, fit: Fit, size: Size) -> Support:
         found, figures = self.found, self.figures(fit)
@@ -103,9 +167,7 @@ class Validated:
             f"{figures['n_different']:,} different-source pairs, {sizes}."
         )
         known = texts(fit.findings)
-        doubts = [] if figures.get("digest") else [_UNMATCHED]
-        if figures.get("digest") not in (None, fit.digest):
-            doubts.append(_OTHER_CALIBRATION)
+        doubts = self._doubts_of_age(fit) if figures.get("digest") else [_UNMATCHED]
         doubts += [
             f"In the validation, {figures[key]:,} value(s) were {word}."
             for key, word in (
@@ -130,10 +192,12 @@ def _is_whole(found: dict[str, Any]) -> bool:
     """Whether it has all that a case will use. What is not JSON of this shape raises instead."""
     return (
         all(isinstance(found[key], kind) for key, kind in _SHAPE.items())
+        and found.get("rounds", 1) >= 1
         and bool(found["methods"])
         and all(
             own.keys() >= {"label", "cllr", "misleading_same", "misleading_different"}
             and all(isinstance(own[key], int) for key in _COUNTS)
+            and all(isinstance(own.get(key, 0), int) for key in ("n_sources", "n_source_pairs"))
             and own["elub_lower"] <= 0 <= own["elub_upper"]
             and (not own.get("digest") or isinstance(own["digest_parts"], dict))
             for own in found["methods"].values()

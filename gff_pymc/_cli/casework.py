@@ -173,6 +173,7 @@ def fit(
         "method": method.name,
         "label": found.label,
         "digest": found.digest,
+        "cautious": found.settings.is_cautious,
         "seed": found.seed,
         "features": found.background.features,
         "calibration": found.calibration.summary if found.calibration else None,
@@ -180,6 +181,8 @@ def fit(
     }
     text = f"Stored {found.label}, seed {found.seed}, digest {found.digest[:12]}, in {out}"
     text += f"\n{headline(found.background)}"
+    if caution := results.caution_text(found.settings.options):
+        text += f"\nCaution is {caution}"
     text += f"\n{textwrap.fill(found.calibration.summary, 100)}" if found.calibration else ""
     show(text, summary, warnings, json)
 

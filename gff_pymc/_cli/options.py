@@ -66,6 +66,17 @@ class MethodOptions:
     random_effects: Annotated[
         Text, option("For gff. Default: plugin.", "Method", "plugin|integrated")
     ] = None
+    cautious: Annotated[
+        bool | None,
+        typer.Option(
+            "--cautious/--no-cautious",
+            metavar="",
+            help="For hierarchical: expect look-alikes and stray readings. Default: on with "
+            "fragments or non-detects.",
+            rich_help_panel="Method",
+            show_default=False,
+        ),
+    ] = None
     calibrate: Annotated[
         bool,
         typer.Option(
@@ -99,7 +110,16 @@ class MethodOptions:
             raise InputError("--prior and --model are for the Bayes factor. Add --method bf.")
         if self._fiducial and "gff" not in names:
             raise InputError(f"{_flags(list(self._fiducial))} is for the GFF. Add --method gff.")
-        variants: dict[str, Any] = {"gff": [self._fiducial], "bf": priors or [{}]}
+        if self.cautious is not None and "hierarchical" not in names:
+            raise InputError(
+                "--cautious and --no-cautious are for the hierarchical method. Add --method "
+                "hierarchical."
+            )
+        variants: dict[str, Any] = {
+            "gff": [self._fiducial],
+            "bf": priors or [{}],
+            "hierarchical": [{"cautious": self.cautious}],
+        }
         return [
             METHODS[name].asked(**own, **self._common)
             for name in names

@@ -89,6 +89,16 @@ def feature_key(name: str) -> str:
     return isotope(name) or re.sub(r"[\s_]", "", _tidy(name))
 
 
+def in_order_of_mass(features: tuple[str, ...]) -> list[int]:
+    """The features' places, with isotopes first and by mass, as instruments list them."""
+
+    def rank(at: int) -> tuple[float, str]:
+        mass = re.sub(r"\D", "", isotope(features[at]) or "")
+        return float(mass or "inf"), feature_key(features[at])
+
+    return sorted(range(len(features)), key=rank)
+
+
 def is_uncertainty(name: str) -> bool:
     """Whether a column holds uncertainties or detection limits."""
     words = re.findall(r"[^\W_]+", _tidy(name))

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._data import fragments
-from gff_pymc._data.names import feature_key, label_text
+from gff_pymc._data.names import feature_key, in_order_of_mass, label_text
 from gff_pymc._data.non_detects import Limits, learn_limits, substitute
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.spots import Origin, Spots, factorise, positions
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._numerics.within_law import undo_rounding
 
 _TRANSFORMS: dict[str, Any] = {"none": np.asarray, "log10": np.log10, "ln": np.log}
 _INVERSES: dict[str, Any] = {"none": np.asarray, "log10": lambda x: 10**x, "ln": np.exp}
@@ -145,6 +146,26 @@ class Sample:
     @cached_property
     def summary(self) -> Summary:
         return Summary.of(self.values, self.codes)
+
+    @property
+    def unrounded_summary(self) -> Summary:
+        """The summary once rounded values are spread out, so that no replicates are tied."""
+        return undo_rounding(self.values, self.codes, in_order_of_mass(self.features))
+
+    @property
+    def rules_for_cases(self) -> dict[str, Any]:
+        """What a background does to a case's non-detects and fragments, beyond the usual."""
+        preparation = self.preparation
+        rules: dict[str, Any] = {
+            "ignores fragments": preparation.ignores_fragments,
+            "fragment size": preparation.fragment_size,
+            "share of a stated limit": preparation.below_limit,
+        }
+        if limits := self.limits:
+            limits = limits.columns(in_order_of_mass(self.features))
+            numbers = np.hstack([limits.floors, limits.substitutes, limits.spreads, limits.logged])
+            rules["limits"] = [f"{number:.6g}" for number in numbers]
+        return {name: rule for name, rule in rules.items() if rule}
 
     @cached_property
     def digest(self) -> str:

@@ -52,6 +52,13 @@ def of_user_priors(name: str, examined: dict[str, Examined], background: Sample)
         for clash in _clashes(own.quantiles, background)
     ]
     texts = [_does_not_fit(name, clashes)] if clashes else []
+    texts += [
+        f"In `{role}` of {name}, nothing that the likelihood uses depends on "
+        f"{listing(own.unused)}, so it changes no value. The likelihood has two levels, and takes "
+        "only `mean`, `within_covariance`, `between_covariance` and `tau`."
+        for role, own in examined.items()
+        if own.unused
+    ]
     population = examined["background"]
     signs = [f"{listing(population.tau_feeds)} depends on it"] if population.tau_feeds else []
     low, median, _ = population.quantiles.get("tau", [np.inf] * 3)

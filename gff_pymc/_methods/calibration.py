@@ -67,8 +67,8 @@ class Calibration:
             return text
         return (
             f"{text} Of the {self.n_values:,} values behind it, {self.n_unreliable:,} were too "
-            "rough for the checks of a case, and so count as unreliable. Their errors could move "
-            f"a calibrated log10 by at most {math.ceil(100 * self.shift) / 100:.2f}."
+            "rough for the checks of a case, and so count as unreliable. Shifted together by their "
+            f"errors, they move a calibrated log10 by up to {math.ceil(100 * self.shift) / 100:.2f}."
         )
 
     @property

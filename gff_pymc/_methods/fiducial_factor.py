@@ -35,6 +35,10 @@ class FiducialFit(SampledFit):
         return {"tau": np.array(self.settings.tau)}
 
     @property
+    def has_likelihood_by_source(self) -> bool:
+        return not self.settings.plugs_in
+
+    @property
     def own_findings(self) -> list[Finding]:
         kept = 1 - len(self.background.labels) / len(self.background)
         if not self.settings.plugs_in or kept >= 0.45:

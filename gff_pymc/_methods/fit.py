@@ -21,6 +21,8 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Draws, Sampling
 
+CAUTION, RULES = "caution", "handling of non-detects and fragments"
+ADDED_IN_FORMAT_3 = CAUTION, RULES  # parts of a digest
 _STREAMS = ("background", "specific", "numerator", "denominator", "predictive", "further")
 
 
@@ -90,6 +92,16 @@ class Settings:
     def has_exact_sampler(self) -> bool:
         return True
 
+    @property
+    def is_cautious(self) -> bool | None:
+        """Whether the hierarchical method's cautious model is used; None for other methods."""
+        return None
+
+    @property
+    def as_asked(self) -> Self:
+        """Without any choice of model that one background made, so that another can make it."""
+        return self
+
     def resolved(self, background: Sample) -> "Settings":
         """With what depends on the background filled in, such as a named prior's numbers."""
         return self
@@ -105,17 +117,19 @@ class Settings:
 
     def on(self, background: Sample) -> "Fit":
         """A fit that has learnt nothing yet. It knows its digest, and what it would refuse."""
+        settings = self.as_asked
         try:
-            return self._on(background)
+            return settings.exactly_on(background)
         except UndefinedError:
             if background.may_use_spots:
                 try:
-                    return self._on(spots_instead(background, self))
+                    return settings.exactly_on(spots_instead(background, self))
                 except UndefinedError:
                     pass
             raise
 
-    def _on(self, background: Sample) -> "Fit":
+    def exactly_on(self, background: Sample) -> "Fit":
+        """As `on`, but with no new choice of model or of replicate. That is what a fold needs."""
         background = refusals.without_constants(background)
         refuse(refusals.of_background(background, self.full_rank))
         fit = self.fit_type(self.resolved(background), background)
@@ -131,6 +145,15 @@ class Settings:
         brief: bool = False,
     ) -> "Fit":
         return replace(self.on(background), brief=brief).fitted(seed, progress, idata)
+
+
+def part_digest(part: Any) -> str:
+    return digest_of(part)[:16]
+
+
+def short(identity: dict[str, str]) -> dict[str, str]:
+    """The parts of a digest that format version 2 had."""
+    return {name: part for name, part in identity.items() if name not in ADDED_IN_FORMAT_3}
 
 
 def spots_instead(background: Sample, settings: Settings) -> Sample:
@@ -172,6 +195,7 @@ class Fit(ABC):
     brief: bool = False  # one of many fits, for which few draws will do
     serves_cases: bool = True  # False for a fold's fit, which may start with fewer draws
     folds: FoldFits | None = None  # those that were stored with it
+    has_short_digest: bool = False  # A fit from before format 3 keeps the digest that it had.
 
     @abstractmethod
     def learn(self, idata: Any) -> Self:
@@ -231,11 +255,13 @@ class Fit(ABC):
             "background": self.background.digest,
             "calibration": self.calibration.identity if self.calibration else None,
         }
-        return {name: digest_of(part)[:16] for name, part in parts.items()}
+        if rules := self.background.rules_for_cases:
+            parts[RULES] = rules
+        return {name: part_digest(part) for name, part in parts.items()}
 
     @property
     def digest(self) -> str:
-        return digest_of(self.identity)
+        return digest_of(short(self.identity) if self.has_short_digest else self.identity)
 
     @property
     def description(self) -> dict[str, Any]:
@@ -245,6 +271,7 @@ class Fit(ABC):
                 "method": self.settings.name,
                 "label": self.label,
                 "digest": self.digest,
+                "cautious": self.settings.is_cautious,
                 "options": self.settings.options,
                 "sampling": asdict(self.settings.sampling),
                 "estimator": self.settings.estimator,

@@ -6,15 +6,18 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from gff_pymc._data.names import in_order_of_mass
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import Finding
 from gff_pymc._marginal.average import average
 from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.evidence import Evidence
-from gff_pymc._methods.fit import Fit, Pairs, Settings, stream
+from gff_pymc._methods.fit import CAUTION, Fit, Pairs, Settings, stream
 from gff_pymc._methods.given import adopted_background
 from gff_pymc._numerics.densities import log_scatter_marginal
+from gff_pymc._numerics.dropped_directions import DroppedDirections
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.source_density import (
     SourceDensity,
@@ -24,7 +27,7 @@ from gff_pymc._numerics.source_density import (
 from gff_pymc._numerics.strays import tolerant
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._numerics.views import View, telling_directions
-from gff_pymc._numerics.within_law import WithinLaw, learn_within_law, undo_rounding
+from gff_pymc._numerics.within_law import WithinLaw, learn_within_law
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -54,9 +57,11 @@ class HierarchicalFit(Fit):
 
     @property
     def _is_cautious(self) -> bool:
-        """With fragments or non-detects, the model changes as docs/methods.md describes."""
-        data = self.background
-        return data.averaged or (data.limits is not None and bool(data.replaced.any()))
+        return self.settings.cautious
+
+    @cached_property
+    def _dropped(self) -> DroppedDirections | None:
+        return DroppedDirections.beside(self.view.rows, self.law.dof, self.law.scale)
 
     @cached_property
     def _lesser_views(self) -> list[View]:
@@ -64,20 +69,19 @@ class HierarchicalFit(Fit):
         q, p = self.view.rows.shape
         return [self.view.without(at) for at in range(p)] if self._is_cautious and q > 1 else []
 
-    def _sources(self) -> Summary:
-        return undo_rounding(self.background.values, self.background.codes)
-
     def recipe(self) -> "Recipe":
         from gff_pymc._models.hierarchical import within_law
 
-        sources = self._sources()
+        sources = self.background.unrounded_summary
         return within_law(self.background.features, sources[sources.count > 1], self.law)
 
     def learn(self, idata: Any) -> Self:
         if self.sampler == "exact" and self.settings.estimator == "average":
             raise InputError("For hierarchical, the estimator average needs nuts or metropolis.")
-        sources = self._sources()
-        law = learn_within_law(sources[sources.count > 1])
+        sources = self.background.unrounded_summary
+        law = learn_within_law(
+            sources[sources.count > 1], in_order_of_mass(self.background.features)
+        )
         rows = telling_directions(sources) if self._is_cautious else None
         rows = np.eye(sources.p) if rows is None else rows
         means, within = sources.mean @ rows.T, rows @ law.scale @ rows.T / law.dof
@@ -103,7 +107,14 @@ class HierarchicalFit(Fit):
 
     def log_ratios(self, pairs: Pairs) -> tuple[Array, float | None]:
         ratios, is_exact = self._by_view(pairs)
-        return tolerant(ratios), None if is_exact else _SCREEN
+        return tolerant(ratios + self._lowering(pairs)), None if is_exact else _SCREEN
+
+    def _lowering(self, pairs: Pairs) -> Array:
+        """What each view's log ratio loses for a gap in the directions that were dropped."""
+        if self._dropped is None:
+            return np.zeros((len(pairs.first), 1))
+        sides = pairs.specifics[pairs.first], pairs.unknowns[pairs.second]
+        return self._dropped.log_lowering(*sides)[:, : 1 + len(self._lesser_views)]
 
     def terms_of_unknowns(self, unknowns: Summary) -> Array:
         """Their log marginals (unknown, view) in each of the lesser views."""
@@ -152,18 +163,37 @@ class HierarchicalFit(Fit):
         if not self._is_cautious:
             return found
         # What caution changes is worked out at the learnt law, also when laws are averaged.
-        ratios, _ = self._by_view(Pairs.lone(self, specific, unknown, plain[1]))
-        (ratio,) = tolerant(ratios)
+        pair = Pairs.lone(self, specific, unknown, plain[1])
+        kept, lowering = self._by_view(pair)[0], self._lowering(pair)
+        (ratio,) = tolerant(kept + lowering)
         (below,) = self._beside(self.view, specific[None], unknown[None], plain[1:2])
         above = found.numerator.value + ratio + below - (plain[2] - plain[0])
         return replace(
             found,
-            numerator=replace(found.numerator, value=float(above)),
+            numerator=replace(found.numerator, value=float(above), estimator="implied"),
             denominator=replace(
                 found.denominator, value=float(found.denominator.value + below - plain[1])
             ),
-            cautions=self._of_strays(ratios[0] / LOG_10, ratio / LOG_10),
+            cautions=(
+                *self._of_dropped_directions(specific, unknown, tolerant(kept)[0] / LOG_10),
+                *self._of_strays((kept + lowering)[0] / LOG_10, ratio / LOG_10),
+            ),
         )
+
+    def _of_dropped_directions(
+        self, specific: Summary, unknown: Summary, unlowered: float
+    ) -> tuple[Finding, ...]:
+        dropped, sides = self._dropped, (specific[None], unknown[None])
+        if dropped is None or unlowered < -_LIFTED or not dropped.log_lowering(*sides)[0, 0]:
+            return ()
+        feature = self.background.features[dropped.widest_feature(specific, unknown)]
+        text = (
+            f"The samples differ more than one source's replicates do, chiefly in {feature}, in a "
+            "way that the background's sources hardly do. The cautious model does not weigh such "
+            f"a difference, so its log10 of {unlowered:.1f} was lowered for it. Look at the spots, "
+            "and compare the value under --no-cautious."
+        )
+        return (Finding("that differ where the background's sources do not", text),)
 
     def _of_strays(self, by_view: Array, value: float) -> tuple[Finding, ...]:
         if value < max(by_view[0] + _LIFTED, -_LIFTED):
@@ -207,3 +237,40 @@ class HierarchicalSettings(Settings):
     estimators = ("auto", "average", "exact")
     full_rank = False
     averages_draws = False
+
+    cautious: bool | None = None  # None until a background has chosen
+    is_chosen_by_data: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.cautious, bool | None):
+            raise InputError(f"cautious must be True, False or None; got {self.cautious!r}.")
+
+    @property
+    def is_cautious(self) -> bool | None:
+        return self.cautious
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return {"options": {}, CAUTION: self.cautious}
+
+    @property
+    def as_asked(self) -> Self:
+        return (
+            replace(self, cautious=None, is_chosen_by_data=False)
+            if self.is_chosen_by_data
+            else self
+        )
+
+    def resolved(self, background: Sample) -> Settings:
+        """Unless the user chose, be cautious with fragments or with replaced non-detects."""
+        if self.cautious is not None:
+            return self
+        has_non_detects = background.limits is not None and bool(background.replaced.any())
+        return replace(
+            self, cautious=background.averaged or has_non_detects, is_chosen_by_data=True
+        )
+
+    @classmethod
+    def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> Settings:
+        return cls(**options).resolved(background)  # Format version 2 left it to the data.

@@ -48,6 +48,8 @@ def predictive_data(fit: Fit, specific: Sample | None, seed: int) -> Any:
         groups["prior"] = draws.dataset(prior, data.features)
         groups["prior_predictive"] = dataset(_simulate(data, prior, rng), dims, {})
 
+    if specific is None and not fit.has_likelihood_by_source:
+        return inference_data(groups)
     # Sources are independent in the background model, and replicates in the specific one.
     by_source = "between_covariance" in values
     units = data.summary if by_source else Summary.of(data.values, np.arange(len(data)))

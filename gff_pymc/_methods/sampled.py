@@ -62,6 +62,11 @@ class SampledFit(Fit):
         """Those of the background model that are not sampled."""
         return {}
 
+    @property
+    def has_likelihood_by_source(self) -> bool:
+        """Whether the background's draws come from a likelihood with each effect integrated out."""
+        return True
+
     def sources_with(self, unknown: Summary | None) -> Summary:
         sources = self.background.summary
         return sources if unknown is None else sources.append(unknown)

@@ -24,7 +24,6 @@ from gff_pymc._numerics.shared_density import SharedDensity
 from gff_pymc._numerics.shared_dof import EXCESS_DOF, learn_dof
 from gff_pymc._numerics.shared_tilt import Tilt
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._numerics.within_law import undo_rounding
 from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.draws import Draws
 
@@ -42,7 +41,7 @@ class SharedFit(Fit):
     @cached_property
     def density(self) -> SharedDensity:
         # Ties between replicates would drive CC′ to zero.
-        sources = undo_rounding(self.background.values, self.background.codes)
+        sources = self.background.unrounded_summary
         if self.learnt:
             dof, typical = float(self.learnt["dof"]), self.learnt["typical"]
         else:

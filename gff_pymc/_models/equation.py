@@ -4,6 +4,7 @@ It is f(y | θ) J(y, θ). With u = G⁻¹(y, θ), the likelihood f is the noise'
 |det ∂G/∂u|, and J is det(A′A/n)^(1/2) for A = ∂G/∂θ at that u.
 """
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -29,6 +30,7 @@ def declare(
     noise = _noise(noise, shape, parameters)
     probe = Probe(model, noise, shape)
     u = probe.u
+    _check_entries_are_free(model, parameters, probe)
 
     def of_parameters(name: str, function: Function) -> Callable[[Tensor], Tensor]:
         if (found := probe(pt.as_tensor(function(u, *parameters)))[0][0].shape) != shape:
@@ -48,6 +50,41 @@ def declare(
     size = check_identified(probe, slopes, parameters)
     pm.Potential("likelihood", _or_impossible(log_noise - log_volume))
     pm.Potential("jacobian", _or_impossible(log_det(slopes.T @ slopes / shape[0], size) / 2))
+    for parameter in parameters:
+        _make_flat(parameter, probe)
+
+
+def _check_entries_are_free(model: Any, parameters: list[Tensor], probe: Probe) -> None:
+    """The Jacobian takes a derivative in every entry, so no entry may follow from the others."""
+    start = model.initial_point(0)
+    for parameter, value in zip(parameters, probe(*parameters)[0], strict=True):
+        free = start[model.rvs_to_values[parameter].name].size
+        if isinstance(parameter.owner.op, pm.Dirichlet):  # even with its transform turned off
+            free = value.size - value[..., 0].size
+        if free != value.size:
+            raise InputError(
+                f"Only {free} of the {value.size} entries of `{parameter.name}` are free, as in a "
+                "Dirichlet, so its Jacobian would be wrong. List the free ones as flat "
+                "parameters, and work out the rest in `generate` and `invert`."
+            )
+
+
+def _make_flat(parameter: Tensor, probe: Probe) -> None:
+    """Cancel the height of a Uniform whose bounds move. Warn of any other law that is not flat."""
+    log_density = pm.logp(parameter, parameter).sum()
+    if isinstance(parameter.owner.op, pm.Uniform):
+        if set(ancestors(parameter.owner.inputs)) & set(pm.modelcontext(None).free_RVs):
+            cancelling = pt.switch(pt.isinf(log_density), 0, -log_density)
+            pm.Potential(f"flat_{parameter.name}", cancelling)
+        return
+    heights: Array = np.array(probe(log_density))
+    finite = heights[np.isfinite(heights)]
+    if not np.allclose(finite, finite[:1], rtol=0, atol=1e-12):
+        warnings.warn(
+            f"The law of `{parameter.name}` is not flat, so it multiplies the fiducial density as "
+            "a prior would. Use pm.Flat, pm.HalfFlat or pm.Uniform.",
+            stacklevel=4,
+        )
 
 
 def _or_impossible(log_density: Tensor) -> Tensor:

@@ -26,6 +26,11 @@ def declare(user: UserModel, role: str, background: Measurements) -> dict[str, T
     where = f"The function `{role}` of {user.name}"
     if model.discrete_value_vars:
         raise InputError(f"{where} has discrete variables, which NUTS cannot sample. Sum them out.")
+    if model.observed_RVs:
+        raise InputError(
+            f"{where} has the observed variable {listing(v.name for v in model.observed_RVs)}. The "
+            "package adds the likelihood itself, so those data would count twice. Give priors only."
+        )
     kept = {variable.name for variable in model.free_RVs + model.deterministics}
     has_tau = role == "background" and "tau" in model.named_vars
     names = [*NEEDED[role], *(["tau"] if has_tau else [])]
@@ -60,7 +65,18 @@ def examine(user: UserModel, role: str, background: Measurements) -> Examined:
         "tau" in names,
         tuple(feeds),
         _quantiles(model, names),
+        _unused(model, names),
     )
+
+
+def _unused(model: Any, names: list[str]) -> tuple[str, ...]:
+    """The free variables that neither the named ones nor a Potential on them depends on."""
+    free = set(model.free_RVs)
+    used = free & set(ancestors([model[name] for name in names]))
+    links = [free & set(ancestors([potential])) for potential in model.potentials]
+    for _ in links:  # One Potential can tie a variable to another's.
+        used = used.union(*(link for link in links if link & used))
+    return tuple(variable.name for variable in model.free_RVs if variable not in used)
 
 
 def _check(name: str, value: Array, p: int, where: str) -> None:

@@ -62,6 +62,7 @@ class Examined:
     tau_feeds: tuple[str, ...]  # the other variables that depend on it
     # The prior's 1%, 50% and 99% points: of `tau`, of `mean`, and of each covariance's sds.
     quantiles: dict[str, Array] = field(compare=False)
+    unused: tuple[str, ...] = ()  # the free variables that change no value
 
 
 @dataclass(frozen=True)

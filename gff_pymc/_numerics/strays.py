@@ -12,7 +12,8 @@ def tolerant(ratios: Array) -> Array:
     """Mix log ratios (pairs, 1 + p): from all features, and then without each in turn.
 
     A stray reading looks like a true difference in one feature. So leaving a feature out may
-    lift an exclusion, but must not make support for Hp.
+    lift an exclusion to about 1, and adds at most `_MOST` to the ratio: too little to count as
+    support for Hp on the verbal scale, though it can put the log10 above 0.
     """
     if (p := ratios.shape[1] - 1) == 0:
         return ratios[:, 0]

@@ -24,12 +24,14 @@ class WithinLaw:
     target: Array  # the diagonal covariance that it shrinks toward
 
 
-def undo_rounding(values: Array, codes: Array) -> Summary:
+def undo_rounding(values: Array, codes: Array, columns: list[int]) -> Summary:
     """Summarise rows after spreading each over its rounding step, so that none are tied.
 
     Ties would let the likelihood grow without bound. Rounding leaves both ties and gaps of
     one step: the more ties between replicates, the more of the smallest gaps are one step.
     That finds the step after a log transform too. Features without ties are left alone.
+
+    `columns` lists the features in an order that does not depend on the file's.
     """
     steps = np.zeros(values.shape[1])
     for feature, column in enumerate(values.T):
@@ -37,18 +39,18 @@ def undo_rounding(values: Array, codes: Array) -> Summary:
         gaps = np.diff(column[order])[np.diff(codes[order]) == 0]
         if 0 < (tied := np.mean(gaps == 0)) < 1:
             steps[feature] = np.quantile(gaps[gaps > 0], min(tied, 0.5))
-    # The offsets are fixed and follow the values, so neither seed nor row order matters.
+    # The offsets are fixed and follow the values, so neither a seed nor any order matters.
     means = Summary.of(values, codes).mean[codes].astype(np.float32)
-    order = np.lexsort(np.hstack([values, means]).T)
-    offsets = np.random.default_rng(0).uniform(-0.5, 0.5, values.shape)
+    order = np.lexsort(np.hstack([values[:, columns], means[:, columns]]).T)
+    offsets = np.random.default_rng(0).uniform(-0.5, 0.5, values.shape)[:, np.argsort(columns)]
     return Summary.of(values[order] + steps * offsets, codes[order])
 
 
-def learn_within_law(sources: Summary) -> WithinLaw:
+def learn_within_law(sources: Summary, columns: list[int]) -> WithinLaw:
     """Choose the shrinkage, ν and the size of Ψ by the likelihood of held-out sources.
 
     Fitted in-sample, a small background with many features would promise more precision than
-    new sources show, and true matches would be excluded.
+    new sources show, and true matches would be excluded. `columns` is as in `undo_rounding`.
     """
     p = sources.p
     variances = np.linalg.diagonal(sources.scatter) / (sources.count - 1)[:, None]
@@ -59,7 +61,7 @@ def learn_within_law(sources: Summary) -> WithinLaw:
         law = _rescale(law, *_best_size(sources.count, *_spectra(sources, law.scale))[1:])
 
     # Folds follow the values, so that the order of the rows does not matter.
-    order = np.lexsort(sources.mean.T)
+    order = np.lexsort(sources.mean[:, columns].T)
     folds = [order[fold::_FOLDS] for fold in range(min(_FOLDS, len(order)))]
     best = None
     for shrinkage in _SHRINKAGES * p:

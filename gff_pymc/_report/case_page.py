@@ -52,7 +52,7 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str,
         "unranged": any(not case.support.bounds for case in own),
         "warnings": whole.warnings,
         "items": _items(specifics, unknowns, details),
-        "background": results.background_facts(first),
+        "background": results.background_facts(first) + results.caution_facts(whole.cases),
         "band": results.interval_rule(vars(interval)) if is_raw else "4 sd",
         "plots": [
             *map(

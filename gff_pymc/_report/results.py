@@ -7,6 +7,7 @@ from gff_pymc._casework.case import Case, Value
 from gff_pymc._errors import listing
 from gff_pymc._report import text
 
+_PARTS = ("numerator", "denominator")
 PROPOSITIONS = {
     "Hp": "The unknown came from the specific source.",
     "Hd": "The unknown came from another source in the background population.",
@@ -32,7 +33,8 @@ def stated_value(case: Case) -> str:
 
 
 def headline(case: Case) -> str:
-    name, stated = f"log10 {case.fit.settings.symbol}", stated_value(case)
+    symbol = "cautious hierarchical score" if case.value.cautious else case.fit.settings.symbol
+    name, stated = f"log10 {symbol}", stated_value(case)
     name = f"calibrated {name}" if case.fit.calibration else name
     return f"{name} {stated}" if stated[0] in "<>" else f"{name} = {stated}"
 
@@ -91,6 +93,26 @@ def interval_rule(interval: dict[str, Any]) -> str:
     return f"{interval['multiple']:g} sd, each at least {100 * interval['floor']:g}% of the mean"
 
 
+def caution_text(options: dict[str, Any]) -> str | None:
+    """Which of the hierarchical method's two models these options name, and who chose it."""
+    if (cautious := options.get("cautious")) is None:
+        return None
+    if not options["is_chosen_by_data"]:
+        reason = "as asked"
+    elif cautious:
+        reason = "as the background has fragments or non-detects"
+    else:
+        reason = "the default for this background"
+    if cautious:
+        return f"on, {reason}. The value is a conservative score, not quite a likelihood ratio."
+    return f"off, {reason}."
+
+
+def caution_facts(cases: list[Case]) -> list[tuple[str, str]]:
+    texts = dict.fromkeys(caution_text(case.fit.settings.options) for case in cases)
+    return [("Caution", text) for text in texts if text]
+
+
 def background_facts(case: Case) -> list[tuple[str, str]]:
     value, background = case.value, case.fit.background
     sources = f"{value.n_background_sources} sources"
@@ -128,6 +150,7 @@ def details(case: Case) -> list[tuple[str, str]]:
 
 def computation(case: Case) -> list[tuple[str, str]]:
     value, facts = case.value, [("Method", f"{case.value.label}, digest {case.value.digest[:12]}")]
+    facts += caution_facts([case])
     facts += [("Prior", value.prior)] if value.prior else []
     if value.log10_raw is not None:
         facts += [
@@ -146,6 +169,8 @@ def computation(case: Case) -> list[tuple[str, str]]:
             ("Learnt law", f"its uncertainty moves the raw log10 by {value.log10_law_sd:.2f} (sd)")
         )
     parts = {"numerator": value.log10_numerator, "denominator": value.log10_denominator}
+    if value.cautious:
+        del parts["numerator"]  # It is only the score times the denominator.
     checks = {name: _checks(figures) for name, figures in value.diagnostics.items()}
     return [
         *facts,
@@ -154,7 +179,7 @@ def computation(case: Case) -> list[tuple[str, str]]:
             for part, log10 in parts.items()
         ),
         ("Sampler", f"{value.sampler}, seed {value.seed}"),
-        *(("Draws", f"{name}: {found}") for name, found in checks.items() if name not in parts),
+        *(("Draws", f"{name}: {found}") for name, found in checks.items() if name not in _PARTS),
         ("Verdict", "the computation passed its checks" if value.reliable else "UNRELIABLE"),
     ]
 

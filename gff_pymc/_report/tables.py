@@ -111,6 +111,7 @@ def whole_text(whole: WholeCase) -> str:
         ("Sizes", "replicates of the specific and the unknown, with their spots in brackets"),
         *results.background_facts(first),
         *(("Method", method) for method in methods),
+        *results.caution_facts(every),
         *(("Range", basis) for basis in range_bases(every)),
         *(
             [("Interval", results.interval_rule(first.value.interval))]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gff_pymc._report.results import interval_rule
+from gff_pymc._report.results import caution_text, interval_rule
 from gff_pymc._report.text import Rows, aligned
 from gff_pymc._validation.criteria import verdicts
 from gff_pymc._validation.outcome import Outcome
@@ -61,6 +61,8 @@ def remarks(outcome: Outcome) -> list[str]:
     for name, scores in outcome.scores.items():
         if prior := outcome.fits.get(name, {}).get("prior"):
             found.append(f"For {name}, the prior is {prior}.")
+        if caution := caution_text(outcome.fits.get(name, {}).get("options", {})):
+            found.append(f"For {name}, caution is {caution}")
         if scores.approximate_below is not None:
             found.append(
                 f"For {name}, different-source values below a raw log10 of "

@@ -44,11 +44,26 @@ class _BlackBox(pytensor.graph.op.Op):
         return [slopes[0] * outputs[1]]
 
 
+class _Bowl:
+    """A simple density, on which each shortcut is compared with PyMC's own route."""
+
+    def __call__(self, points: Array) -> Array:
+        return -((points - 1) ** 2).sum(-1)
+
+    def with_gradient(self, point: Array) -> tuple[float, Array]:
+        return float(self(point)), -2 * (point - 1)
+
+
 class _Stepper:
-    """Serves every density of one size, in turn."""
+    """Serves every density of one size, in turn.
+
+    It takes three shortcuts through attributes that PyMC does not promise to keep. Each is taken
+    only if the attribute is there and behaves as expected. Otherwise PyMC's slower route stays.
+    """
 
     def __init__(self, size: int) -> None:
         self.box = _BlackBox()
+        self._size = size
         with pm.Model(model=None) as model:
             pm.Potential("density", self.box(pm.Flat("x", shape=size))[0])
         self._common = {"model": model, "initial_point": {"x": np.zeros(size)}}
@@ -57,28 +72,52 @@ class _Stepper:
         return pm.NUTS(logp_dlogp_func=self._function, target_accept=target_accept, **self._common)
 
     def metropolis(self) -> Any:
-        self._metropolis.enum_dims.sort()  # It is shuffled in place, and no reset undoes that.
-        return self._metropolis
+        """One step method is kept, if the order in which it takes coordinates can be reset."""
+        order = getattr(self._metropolis, "enum_dims", None)
+        if isinstance(order, np.ndarray) and np.array_equal(np.sort(order), np.arange(self._size)):
+            order.sort()  # It is shuffled in place, and no reset undoes that.
+            return self._metropolis
+        return self._new_metropolis()
 
     @cached_property
     def _function(self) -> Any:
         model, origin = self._common.values()
         function = model.logp_dlogp_function(ravel_inputs=True, initial_point=origin)
         function.set_extra_values({})
-        function._pytensor_function = self.box.at  # noqa: SLF001  The same, without the wrapping.
+        self._shorten(function, "_pytensor_function", self.box.at, arguments=1)
         return function
 
     @cached_property
     def _metropolis(self) -> Any:
+        return self._new_metropolis()
+
+    def _new_metropolis(self) -> Any:
         # 2.4 is the best step for one coordinate of a standard normal.
         step = pm.Metropolis(scaling=2.4, **self._common)
-        step.delta_logp = self._log_ratio  # The same as its own, and five times as quick.
+        self._shorten(step, "delta_logp", self._log_ratio, arguments=2)  # five times as quick
         return step
+
+    def _shorten(self, owner: Any, name: str, ours: Callable[..., Any], arguments: int) -> None:
+        """Put our function in place of PyMC's, if both give the same for so many points."""
+        points = np.random.default_rng(0).normal(size=(arguments, self._size))
+        frame, self.box.frame = self.box.frame, Frame.unit(_Bowl(), self._size)
+        try:
+            theirs, expected = (_numbers(f(*points)) for f in (getattr(owner, name), ours))
+        except (AttributeError, TypeError, ValueError):
+            return
+        finally:
+            self.box.frame = frame
+        if theirs.shape == expected.shape and np.allclose(theirs, expected):
+            setattr(owner, name, ours)
 
     def _log_ratio(self, proposed: Array, current: Array) -> float:
         frame = self.box.frame
         above, below = frame.density(frame.points(np.array([proposed, current])))
         return above - below
+
+
+def _numbers(outputs: Any) -> Array:
+    return np.hstack(outputs if isinstance(outputs, list | tuple) else [outputs])
 
 
 _stepper = cache(_Stepper)

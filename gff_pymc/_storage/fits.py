@@ -33,6 +33,7 @@ def save(fit: Fit, path: FileName) -> None:
         fragments, fragment_codes = factorise(spots.fragments.tolist())
     header = fit.description | {
         "calibration": asdict(fit.calibration) if fit.calibration else None,
+        "has_short_digest": fit.has_short_digest,
         "features": background.features,
         "labels": background.labels,
         "fragments": fragments,
@@ -111,6 +112,8 @@ def load(path: FileName, model: Any) -> Fit:
         )
     if "model" not in options and model is not None:
         raise InputError(f"{path} was not fitted with a model of your own. Leave --model out.")
+    if version == 1 and header["method"] == "hierarchical":
+        options = {"cautious": False}  # That release had only the plain model.
     background = (_background_1 if version == 1 else _background)(header, groups)
     settings = replace(
         METHODS[header["method"]].stored(options, model, background),
@@ -140,6 +143,7 @@ def load(path: FileName, model: Any) -> Fit:
         header["versions"],
         progress=True,
         folds=_fold_fits(header, groups["folds"]) if header.get("folds") else None,
+        has_short_digest=header.get("has_short_digest", True),
     )
 
 

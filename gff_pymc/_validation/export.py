@@ -1,12 +1,14 @@
 """A validation as JSON and as CSV."""
 
 import csv
+import json
+import math
 from typing import Any
 
 import numpy as np
 
 from gff_pymc._files import FORMAT_VERSION, FileName, atomic
-from gff_pymc._json import plain
+from gff_pymc._json import digest_of, plain
 from gff_pymc._validation.criteria import verdicts
 from gff_pymc._validation.outcome import Outcome
 
@@ -30,6 +32,9 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
             "label": fit.get("label", name),
             "digest": fit.get("digest"),
             "digest_parts": fit.get("digest_parts"),
+            "cautious": fit.get("cautious"),
+            "n_sources": math.ceil(figures["n_same"] / outcome.tests.of_source),
+            "n_source_pairs": math.ceil(figures["n_different"] / outcome.tests.of_pair),
             "approximate_below": outcome.scores[name].approximate_below,
             "most_misleading": outcome.most_misleading(name, 5),
             "notes": outcome.notes(name),
@@ -37,7 +42,7 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
         if outcome.criteria:
             found = verdicts(outcome.criteria, figures)
             methods[name] |= {"criteria": found, "passed": all(v["passed"] for v in found.values())}
-    return plain(
+    whole = plain(
         {
             "methods": methods,
             **{key: getattr(outcome, key) for key in _SHOWN},
@@ -47,6 +52,13 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
             "format": FORMAT_VERSION,
         }
     )
+    return whole | {"sha256": checksum(whole)}
+
+
+def checksum(validation: dict[str, Any]) -> str:
+    """Of all that a case takes from a validation's JSON, however its numbers are spelt."""
+    used = {key: validation.get(key) for key in (*_SHOWN, "methods", "warnings", "interval")}
+    return digest_of(json.loads(json.dumps(used), parse_int=float))
 
 
 def to_csv(outcome: Outcome, path: FileName) -> None:

@@ -44,7 +44,7 @@ def fit_in_full(settings: Settings, folds: Folds) -> Callable[[int], Fit]:
     members = folds.members
 
     def without(at: int) -> Fit:
-        unlearnt = settings.on(folds.without(members[at][1]))
+        unlearnt = settings.exactly_on(folds.without(members[at][1]))
         return replace(unlearnt, serves_cases=False).fitted(seed=at)
 
     return without
@@ -93,11 +93,10 @@ class HeldOut:
         members, stored = self.folds.members, self.fit.folds
 
         def without(at: int) -> Fit:
-            rest = self.folds.without(members[at][1])
+            unlearnt = self._settings.exactly_on(self.folds.without(members[at][1]))
             if stored is None:
-                return self._settings.fit(rest, at, brief=True)
+                return replace(unlearnt, brief=True).fitted(seed=at)
             draws = Draws(stored.draws[at]) if stored.draws[at] else None
-            unlearnt = self._settings.on(rest)
             return replace(unlearnt, seed=at, draws=draws, learnt=stored.learnt[at], brief=True)
 
         runner = Runner(1 if stored else None, progress=False)

@@ -10,7 +10,7 @@ from gff_pymc._errors import InputError
 from gff_pymc._methods.calibration import Calibration
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._validation.bounds import empirical_bounds
-from gff_pymc._validation.designs import Trial
+from gff_pymc._validation.designs import TimesTested, Trial
 from gff_pymc._validation.scoring import KnownPairs, Scores
 
 # In log10, how far an unreliable value is taken to be out: twice its own error, and at least
@@ -18,6 +18,7 @@ from gff_pymc._validation.scoring import KnownPairs, Scores
 _ERRORS_OUT, _LEAST_OUT = 2, 0.2
 _UNKNOWN = 1000  # for an error that could not be estimated
 _MOST_SHIFT = 0.3  # of a calibrated log10: a factor of two, the least that counts as support
+_ONCE = TimesTested()
 _HOPELESS = (
     "The method cannot be calibrated: its values do not tell same-source pairs from "
     "different-source ones. Try other features or another method."
@@ -80,7 +81,7 @@ def _fitted(pairs: KnownPairs, log10: Array) -> Calibration:
     same, different = pairs.split(log10)
     if not (len(same) and len(different)):
         raise InputError("Cannot calibrate: the method has no value for one kind of pair.")
-    intercept, slope = logistic(same, different)
+    intercept, slope = logistic(same, different, pairs.tests)
     bounds = empirical_bounds(intercept + slope * same, intercept + slope * different, pairs.tests)
     return Calibration(intercept, slope, *bounds, *pairs.size, n_values=len(same) + len(different))
 
@@ -91,7 +92,7 @@ def _largest_gap(first: Calibration, second: Calibration) -> float:
     return float(np.abs(first(np.array(bends)) - second(np.array(bends))).max())
 
 
-def logistic(same: Array, different: Array) -> tuple[float, float]:
+def logistic(same: Array, different: Array, tests: TimesTested = _ONCE) -> tuple[float, float]:
     """The intercept and slope, in log10, that minimise Cllr."""
     from scipy.optimize import minimize
 
@@ -99,9 +100,11 @@ def logistic(same: Array, different: Array) -> tuple[float, float]:
     if not (same.max() > different.min()):
         raise InputError(_HOPELESS)
     if same.min() >= different.max():
-        # Separated pairs have no best slope. The nearest of each kind is counted as the other too.
+        # Separated pairs have no best slope. The nearest of each kind is counted as the other too,
+        # with the weight of one source, or of one pair of sources.
         below, above = different[different < same.min()], same[same > different.max()]
-        same, different = np.r_[same, np.sort(below)[-1:]], np.r_[different, np.sort(above)[:1]]
+        same = np.r_[same, np.repeat(np.sort(below)[-1:], tests.of_source)]
+        different = np.r_[different, np.repeat(np.sort(above)[:1], tests.of_pair)]
     sizes = [len(same), len(different)]
     weights, signs = np.repeat(1 / np.array(sizes), sizes), np.repeat([1, -1], sizes)
     # Only values near the boundary between the kinds matter, so they set the scale.

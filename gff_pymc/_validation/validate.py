@@ -12,7 +12,7 @@ from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, UndefinedError
 from gff_pymc._guards.findings import texts
 from gff_pymc._methods.calibration import HELD_OUT
-from gff_pymc._methods.fit import Fit, Settings, spots_instead
+from gff_pymc._methods.fit import RULES, Fit, Settings, spots_instead
 from gff_pymc._reading.roles import read_like
 from gff_pymc._validation import designs, doubts
 from gff_pymc._validation.designs import Given, Plan, Trial, usual_count
@@ -125,7 +125,8 @@ def _whole(method: Settings | Fit, study: Study) -> Fit:
         return method
     other = method.settings.on(study.background)
     same = all(
-        other.identity[part] == method.identity[part] for part in ("background", "preparation")
+        other.identity.get(part) == method.identity.get(part)
+        for part in ("background", "preparation", RULES)
     )
     return method if same else other
 
@@ -175,7 +176,7 @@ def _run(
     else:
         fit, (trial,) = whole, trials
         if not (whole is method and study.sampler in (None, whole.sampler)):
-            fit = settings.fit(whole.background, study.seed, study.runner.progress)
+            fit = settings.exactly_on(whole.background).fitted(study.seed, study.runner.progress)
             fit = replace(fit, calibration=fixed, folds=whole.folds)
         if wants_calibration and not fixed:
             fit = calibrated_on_background(fit, study.runner)
