@@ -12,6 +12,10 @@ class UndefinedError(InputError):
     """Data for which one method has no value, though another may."""
 
 
+class UnknownOptionError(InputError, TypeError):
+    """An argument that a method does not take. Python's own name for that is a TypeError."""
+
+
 class UnreliableWarning(UserWarning):
     """A value failed its diagnostics and must not be reported."""
 

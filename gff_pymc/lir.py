@@ -12,12 +12,11 @@ from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.fit import Fit, choose_seed
+from gff_pymc._methods.fit import choose_seed
 from gff_pymc._reading.public import read_measurements
 from gff_pymc._reading.roles import read_like
 from gff_pymc._validation.calibrating import calibrate
 from gff_pymc._validation.doubts import about_samples
-from gff_pymc._validation.refits import for_many
 from gff_pymc._validation.support import score_pairs
 from gff_pymc._validation.tasks import Runner
 
@@ -64,7 +63,7 @@ class LirSystem(LRSystem):
     ) -> None:
         self.method, self._seed = method, choose_seed(seed)
         self._features = features
-        if features is None and isinstance(fit := inner(method), Fit):
+        if features is None and (fit := inner(method).fit):
             self._features = fit.background.origin.features_read or fit.background.features
         self._pairing = pairing or SourcePairing(seed=self._seed)
         self._counts = n_unknown, n_specific
@@ -74,13 +73,11 @@ class LirSystem(LRSystem):
         if instances.source_ids is None or isinstance(instances, PairedFeatureData):
             raise InputError("fit needs unpaired instances with source_ids.")
         old = inner(self.method)
-        if isinstance(old, Fit):
-            settings, preparation = for_many(old.settings, None), vars(old.background.preparation)
-        else:
-            settings, preparation = for_many(old, old.sampling.sampler), {}
+        settings = old.settings.for_many(None if old.fit else old.settings.sampling.sampler)
+        preparation = vars(old.fit.background.preparation) if old.fit else {}
         background = self._read(instances.features, instances.source_ids_1d, preparation)
         fit = settings.fit(background, self._seed)
-        if isinstance(old, Fit) and old.calibration:
+        if old.is_calibrated:
             fit = calibrate(fit, None, Runner(progress=False))
         self.method = method_of(fit)
         return self
@@ -95,7 +92,7 @@ class LirSystem(LRSystem):
             pairs = self._pairing.pair(instances, *self._counts)
         specifics, first = self._distinct(pairs.features_ref, "specific")
         unknowns, second = self._distinct(pairs.features_trace, "unknown")
-        fit, exact = inner(self.method), np.ones(len(first), bool)
+        fit, exact = inner(self.method).fit, np.ones(len(first), bool)
         scores = score_pairs(
             fit, specifics, unknowns, (first, second), exact, Runner(progress=False)
         )

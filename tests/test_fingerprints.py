@@ -11,7 +11,7 @@ from gff_pymc._models.fingerprint import same_model
 
 
 def fingerprints(model, background):
-    return gff.BayesFactor(model=model)._inner.on(background._sample).settings.prints
+    return gff.BayesFactor(model=model)._inner.settings.on(background._sample).settings.prints
 
 
 def priors(sigma=(1, 2), wall=50, read=1.0, link=pt.exp, order=(0, 1)):
@@ -53,7 +53,7 @@ def test_fingerprints_of_the_first_release_and_of_other_versions_are_compared_by
 def test_another_process_finds_the_same_fingerprints():
     code = (
         "import sys, gff_pymc as gff; data = gff.datasets.synthetic_glass().background._sample; "
-        "print(gff.BayesFactor(model=sys.argv[1])._inner.on(data).settings.prints)"
+        "print(gff.BayesFactor(model=sys.argv[1])._inner.settings.on(data).settings.prints)"
     )
     path = MODELS / "lkj.py"
     theirs = subprocess.check_output([sys.executable, "-c", code, path], text=True)

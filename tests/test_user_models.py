@@ -109,7 +109,7 @@ def test_a_value_that_the_priors_read_is_part_of_the_model(glass):
         pm.Normal("mean", 0, spread, dims="feature")
         pm.Deterministic("within_covariance", pm.HalfNormal("sd") * np.eye(2))
 
-    settings = gff.BayesFactor(model=gff.UserModel(specific, priors()))._inner
+    settings = gff.BayesFactor(model=gff.UserModel(specific, priors()))._inner.settings
     first = settings.on(glass.background._sample)
     spread = 2.0
     assert first.digest != settings.on(glass.background._sample).digest
@@ -138,7 +138,7 @@ def specific_priors(mean=lambda: pm.Normal("mean", 1, 3, shape=2), sd=0.05):
 
 
 def unfitted(model, background):
-    return gff.BayesFactor(model=model)._inner.on(background._sample)
+    return gff.BayesFactor(model=model)._inner.settings.on(background._sample)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,9 @@ def test_the_examples_fit_glass_in_logs_only(name, glass):
 
 def test_quick_numerators_match_the_closed_form_within_their_errors(glass):
     own = unfitted(MODELS / "conjugate.py", glass.background)
-    closed = gff.BayesFactor("prosecution")._inner.on(glass.background._sample).log_marginal
+    closed = (
+        gff.BayesFactor("prosecution")._inner.settings.on(glass.background._sample).log_marginal
+    )
     specifics = glass.specific._sample.summary[np.arange(30) // 3]
     unknowns = glass.unknown._sample.summary[np.arange(30) // 3 + np.arange(30) % 3]
     found = own.quick_numerators(specifics, unknowns)

@@ -1,7 +1,6 @@
 """The public functions for a whole case, its sensitivity and its report."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from gff_pymc._api.methods import Method, validated, warn_if_unreliable
@@ -9,11 +8,12 @@ from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation, 
 from gff_pymc._casework import sensitivity as prior_sensitivity
 from gff_pymc._casework import whole
 from gff_pymc._casework.case import Request
+from gff_pymc._casework.run import run_case
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
-from gff_pymc._methods.fit import Fit
+from gff_pymc._guards.refusals import without_constants
 from gff_pymc._methods.interval import Interval
-from gff_pymc._reading.roles import as_sample, read_like
+from gff_pymc._reading.roles import as_sample, read_like, read_one_source
 from gff_pymc._report import pages
 from gff_pymc._report.details import Details
 from gff_pymc._report.verbal import VerbalScale, read_scale
@@ -47,14 +47,13 @@ def compare_case(
         As in `Method.compare`.
     """
     given = list(methods) if isinstance(methods, Sequence) else [methods]
-    if not given or not all(isinstance(m, Method) and isinstance(inner(m), Fit) for m in given):
+    if not given or not all(isinstance(m, Method) and inner(m).fit for m in given):
         raise InputError("methods must be one or more fitted methods, such as gff.GFF().fit(data).")
-    background = inner(given[0]).background
+    background = inner(given[0]).fit.background
     specifics, unknowns = whole.split_case(read_like(case_file, background, "case"), specific_id)
     criterion = Interval.asked(interval, interval_floor, background)
     request = Request(seed, no_range, validated(validation), criterion)
-    fits, refused = whole.admit([*map(inner, given)], background, specifics)
-    found = replace(whole.compare_all(fits, specifics, unknowns, request, group), refused=refused)
+    found = run_case([*map(inner, given)], background, specifics, unknowns, request, group)
     warn_if_unreliable([*map(result_of, found.every_case)])
     return CaseResults(found)
 
@@ -90,9 +89,11 @@ def sensitivity(
     no_range : bool
         Skip the supported ranges.
     """
+    background = without_constants(as_sample(background))
     found = prior_sensitivity.sensitivity(
-        as_sample(background),
-        (specific, unknown),
+        background,
+        read_one_source(specific, background, "specific"),
+        read_one_source(unknown, background, "unknown"),
         priors,
         sweep,
         sampler,

@@ -2,24 +2,26 @@
 
 import warnings
 from dataclasses import replace
+from inspect import signature
 from typing import Any, ClassVar, Self
 
 from gff_pymc._api.results import Result, Validation, result_of
-from gff_pymc._casework.case import Request, check_specific, compare, one_source
+from gff_pymc._casework.case import Request, check_specific, compare_pair
 from gff_pymc._casework.validated import Validated
 from gff_pymc._compat import inference_data
 from gff_pymc._data.description import headline
 from gff_pymc._data.measurements import Measurements, measurements_of
-from gff_pymc._errors import InputError, UnreliableWarning
+from gff_pymc._errors import InputError, UnknownOptionError, UnreliableWarning, listing
 from gff_pymc._files import FileName
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.fit import Fit, Settings, choose_seed
+from gff_pymc._methods.fit import Fit, choose_seed
 from gff_pymc._methods.interval import Interval
 from gff_pymc._methods.predictive import predictive_data
 from gff_pymc._methods.registry import METHODS
+from gff_pymc._methods.settings import Candidate
 from gff_pymc._models.prior import Prior
 from gff_pymc._models.user_model import UserModel
-from gff_pymc._reading.roles import as_sample
+from gff_pymc._reading.roles import as_sample, read_one_source
 from gff_pymc._report.results import caution_text
 from gff_pymc._sampling.draws import Sampling, describe_sampler
 from gff_pymc._storage import fits
@@ -42,7 +44,7 @@ class Method:
     """
 
     name: ClassVar[str]
-    _inner: Settings | Fit
+    _inner: Candidate
 
     def __init__(
         self,
@@ -54,18 +56,20 @@ class Method:
         chains: int = 4,
         **_options: Any,
     ) -> None:
+        _check_options(type(self), _options)
         sampling = Sampling(sampler, draws, tune, chains)
-        self._inner = METHODS[self.name].asked(sampling=sampling, estimator=estimator, **_options)
+        settings = METHODS[self.name].asked(sampling=sampling, estimator=estimator, **_options)
+        self._inner = Candidate(settings)
 
     @property
     def _settings(self) -> Any:
-        return self._inner.settings if isinstance(self._inner, Fit) else self._inner
+        return self._inner.settings
 
     @property
     def _fit(self) -> Fit:
-        if not isinstance(self._inner, Fit):
+        if self._inner.fit is None:
             raise InputError(f"Call {type(self).__name__}().fit(background) first.")
-        return self._inner
+        return self._inner.fit
 
     def fit(
         self,
@@ -93,7 +97,8 @@ class Method:
         """
         settings = replace(self._settings, estimator=estimator or self._settings.estimator)
         settings = settings.with_sampler(sampler or settings.sampling.sampler)
-        self._inner = settings.fit(as_sample(background), choose_seed(seed), progress, idata)
+        fit = settings.fit(as_sample(background), choose_seed(seed), progress, idata)
+        self._inner = Candidate.of(fit)
         return self
 
     def compare(
@@ -135,7 +140,9 @@ class Method:
         """
         criterion = Interval.asked(interval, interval_floor, self._fit.background)
         request = Request(seed, no_range, validated(validation), criterion)
-        result = result_of(compare(self._fit, specific, unknown, request, idata))
+        specific = read_one_source(specific, self._fit.background, "specific")
+        unknown = read_one_source(unknown, self._fit.background, "unknown")
+        result = result_of(compare_pair(self._fit, specific, unknown, request, idata))
         warn_if_unreliable([result])
         return result
 
@@ -155,12 +162,12 @@ class Method:
     @property
     def seed(self) -> int | None:
         """The seed of the fit."""
-        return self._inner.seed if isinstance(self._inner, Fit) else None
+        return self._fit.seed if self._inner.fit else None
 
     @property
     def digest(self) -> str | None:
         """Names the fit: all that decides a value, but not seeds or sampler settings."""
-        return self._inner.digest if isinstance(self._inner, Fit) else None
+        return self._fit.digest if self._inner.fit else None
 
     @property
     def idata(self) -> Any:
@@ -169,8 +176,8 @@ class Method:
         return inference_data(draws.groups(self._fit.background.features)) if draws else None
 
     def __repr__(self) -> str:
-        if not isinstance(fit := self._inner, Fit):
-            return f"{fit.label}, not fitted"
+        if (fit := self._inner.fit) is None:
+            return f"{self._settings.label}, not fitted"
         sampler = describe_sampler(fit.sampler, fit.draws)
         lines = [f"{fit.settings.label}, sampler {sampler}, seed {fit.seed}"]
         lines.append(f"  Fitted on {headline(fit.background)}")
@@ -203,7 +210,9 @@ class _Predictive(Method):
         """
         fit = self._fit
         if specific is not None:
-            check_specific(fit, specific := one_source(specific, fit, "specific"))
+            specific = read_one_source(specific, fit.background, "specific")
+            fit.guards.check_scale("specific", specific)
+            check_specific(fit, specific)
         return predictive_data(fit, specific, fit.seed if seed is None else choose_seed(seed))
 
 
@@ -315,10 +324,20 @@ class Hierarchical(Method):
         super().__init__(cautious=cautious, **settings)
 
 
+def _check_options(kind: type[Method], options: dict[str, Any]) -> None:
+    """Refuse an argument that is not this method's, and list those that are."""
+    parameters = [*signature(kind).parameters.values(), *signature(Method).parameters.values()]
+    accepted = dict.fromkeys(p.name for p in parameters if p.kind is not p.VAR_KEYWORD)
+    if unknown := [name for name in options if name not in accepted]:
+        raise UnknownOptionError(
+            f"{kind.__name__} has no option {listing(unknown)}. It takes {listing(accepted)}."
+        )
+
+
 def method_of(fit: Fit) -> Method:
     kinds = {kind.name: kind for kind in (GFF, BayesFactor, LikelihoodRatio, Hierarchical)}
     method = object.__new__(kinds.get(fit.settings.name, Method))
-    vars(method).update(_inner=fit)
+    vars(method).update(_inner=Candidate.of(fit))
     return method
 
 

@@ -7,14 +7,14 @@ from gff_pymc._api.methods import Method, method_of
 from gff_pymc._api.results import Validation, inner, validation_of
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
-from gff_pymc._methods.fit import Fit, choose_seed
 from gff_pymc._methods.interval import Interval
-from gff_pymc._reading.roles import as_sample, read_background_like
+from gff_pymc._methods.settings import Candidate
+from gff_pymc._reading.nfi import loader_for_study
+from gff_pymc._reading.roles import as_sample, read_background_like, read_given
 from gff_pymc._validation import calibrating, studies
 from gff_pymc._validation.designs import Plan
-from gff_pymc._validation.run import by_name, run_validation
+from gff_pymc._validation.run import run_validation
 from gff_pymc._validation.tasks import Runner
-from gff_pymc._validation.validate import Study, read_given
 
 
 def validate(
@@ -79,23 +79,16 @@ def validate(
     criteria : TOML file or dict, optional
         Limits such as `max_cllr`. Each method is reported as having passed or failed them.
     """
-    runner, plan = (
-        Runner(workers, scheduler, checkpoint, progress),
-        Plan.asked(folds, case_size, rounds, repeats),
-    )
+    runner = Runner(workers, scheduler, checkpoint, progress)
+    plan = Plan.asked(folds, case_size, rounds, repeats)
     listed = methods.values() if isinstance(methods, Mapping) else methods
     given = (
         [listed] if isinstance(listed, Method) or not isinstance(listed, Iterable) else list(listed)
     )
     if not given or not all(isinstance(method, Method) for method in given):
         raise InputError("methods must be one or more methods, such as gff.GFF().")
-    values = [*map(inner, given)]
-    named = (
-        dict(zip(methods, values, strict=True))
-        if isinstance(methods, Mapping)
-        else by_name(values, calibrated)
-    )
-    fits = [value for value in values if isinstance(value, Fit)]
+    candidates: list[Candidate] = [*map(inner, given)]
+    fits = [method.fit for method in candidates if method.fit]
     if background is None and len({fit.background.digest for fit in fits}) != 1:
         raise InputError("Fit the methods on one background first, or pass background=.")
     if fits:
@@ -103,14 +96,19 @@ def validate(
             fits[0].background if background is None else background, fits[0].background
         )
     background = as_sample(background)
-    if seed is None:
-        seed = fits[0].seed if fits else runner.lasting_seed(choose_seed(None))
-    pairs = read_given(background, specifics, unknowns)
-    study = Study(
-        background, pairs, plan, choose_seed(seed), runner, sampler, calibrated=calibrated
+    outcome = run_validation(
+        dict(zip(methods, candidates, strict=True)) if isinstance(methods, Mapping) else candidates,
+        background,
+        read_given(background, specifics, unknowns),
+        plan=plan,
+        seed=seed,
+        runner=runner,
+        sampler=sampler,
+        calibrated=calibrated,
+        interval=Interval.asked(interval, interval_floor, background),
+        criteria=criteria,
     )
-    criterion = Interval.asked(interval, interval_floor, background)
-    return validation_of(run_validation(named, study, criterion, criteria))
+    return validation_of(outcome)
 
 
 def calibrate(method: Method, specifics: Any = None, unknowns: Any = None) -> Method:
@@ -127,7 +125,7 @@ def calibrate(method: Method, specifics: Any = None, unknowns: Any = None) -> Me
         sizes. The paper's GFF and the LR need these if the background has no more replicates
         than features + 1.
     """
-    if not (isinstance(method, Method) and isinstance(fit := inner(method), Fit)):
+    if not (isinstance(method, Method) and (fit := inner(method).fit)):
         raise InputError("calibrate needs a fitted method. Call .fit(background) first.")
     given = read_given(fit.background, specifics, unknowns)
     return method_of(calibrating.calibrate(fit, given, Runner(progress=fit.progress)))
@@ -160,4 +158,5 @@ def study(
         As in `validate`.
     """
     runner = Runner(workers, scheduler, checkpoint, progress)
-    return validation_of(studies.study(number, n_same, n_different, spread, seed, runner))
+    loader = loader_for_study(number)
+    return validation_of(studies.study(number, n_same, n_different, spread, seed, runner, loader))

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._casework.validated import Validated
-from gff_pymc._data.sample import Sample, matched
-from gff_pymc._errors import InputError, listing
+from gff_pymc._data.matching import checked_against, matched
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import Finding, refuse, texts
 from gff_pymc._json import plain
 from gff_pymc._methods.calibration import Calibration
 from gff_pymc._methods.fit import Fit, choose_seed
 from gff_pymc._methods.interval import Interval
+from gff_pymc._methods.replicates import suited_to_specifics
 from gff_pymc._numerics.linalg import LOG_10
-from gff_pymc._reading.roles import read_like
 from gff_pymc._sampling.draws import Draws, describe_sampler
-from gff_pymc._validation.refits import by_spots, needs_spots
 from gff_pymc._validation.support import SKIPPED, Support, calibration_for, support_for
 
 
@@ -148,13 +148,9 @@ class Request:
             raise InputError("--validation supplies a range, and --no-range skips it. Choose one.")
 
 
-def one_source(data: Any, fit: Fit, role: str) -> Sample:
-    sample = read_like(data, fit.background, role)
-    if len(sample.labels) > 1:
-        raise InputError(
-            f"The {role} holds {len(sample.labels)} sources ({listing(sample.labels)}). Choose one "
-            "with .select(label), or take them all with gff.compare_case or gff.validate."
-        )
+def seen_by(fit: Fit, sample: Sample, role: str) -> Sample:
+    """Match one source to a fit's background. It is refused if it is on another scale."""
+    sample = checked_against(sample, fit.background, role)
     fit.guards.check_scale(role, sample)
     return sample
 
@@ -164,12 +160,27 @@ def check_specific(fit: Fit, specific: Sample) -> None:
     refuse(fit.specific_refusals(specific.summary[0]), prefix)
 
 
-def compare(fit: Fit, specific: Any, unknown: Any, request: Request, idata: Any = None) -> Case:
-    specific, unknown = one_source(specific, fit, "specific"), one_source(unknown, fit, "unknown")
-    if needs_spots(fit, specific):
-        fit = by_spots(fit)
-        specific, unknown = matched(specific, fit.background), matched(unknown, fit.background)
-    check_specific(fit, specific)
+def fit_for_control(fit: Fit, control: Sample) -> Fit:
+    """Return the fit that serves this control, or refuse the control. Nothing is weighed yet."""
+    control = seen_by(fit, control, "specific")
+    suited = suited_to_specifics(fit, control)
+    check_specific(suited, control if suited is fit else matched(control, suited.background))
+    return suited
+
+
+def compare_pair(
+    fit: Fit, specific: Sample, unknown: Sample, request: Request, idata: Any = None
+) -> Case:
+    """Weigh one source against another, as they were read."""
+    fit = fit_for_control(fit, specific)
+    specific = seen_by(fit, specific, "specific")
+    return compare_matched(fit, specific, seen_by(fit, unknown, "unknown"), request, idata)
+
+
+def compare_matched(
+    fit: Fit, specific: Sample, unknown: Sample, request: Request, idata: Any = None
+) -> Case:
+    """Weigh two sources that have been through `seen_by`, and add the supported range."""
     sizes = len(specific), len(unknown)
     support = request.validation.support(fit, sizes) if request.validation else SKIPPED
     case = _weigh(fit, specific, unknown, request, idata)

@@ -1,36 +1,61 @@
-"""The command's method when the user names none: the paper's GFF wherever it is defined."""
+"""The GFF for a user who names no spread: the paper's wherever it is defined, and else ours."""
 
-from gff_pymc._data.sample import Sample, matched
+from collections.abc import Callable
+
+from gff_pymc._data.matching import matched
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import UndefinedError
-from gff_pymc._methods.fit import Settings
+from gff_pymc._methods.fiducial_factor import FiducialSettings
+from gff_pymc._methods.replicates import count_refused
+from gff_pymc._methods.settings import Settings
 from gff_pymc._validation.designs import CASEWORK_SIZE, LEAST_TESTED, Plan
-from gff_pymc._validation.refits import refused
 
 NOTE = (
     "The paper's GFF is undefined here, as it needs more replicates than features, so the GFF with "
     "a shared spread is used (--spread shared). --method hierarchical also suits such data."
 )
+# Among many specifics of known origin, the paper's GFF stays unless it refuses most of them.
+TOLERATED_AMONG_MANY = 0.5
+
+
+def shared_in_place_of(
+    paper: Settings, background: Sample, is_defined: Callable[[Settings], bool]
+) -> Settings | None:
+    """Return the shared spread if it is defined where the paper's GFF is not, and else None."""
+    if is_defined(paper):
+        return None
+    shared = FiducialSettings.asked(
+        spread="shared",
+        tau=paper.options["tau"],
+        sampling=paper.sampling,
+        estimator=paper.estimator,
+    )
+    return shared if takes(shared, background, None) else None
 
 
 def takes(
-    own: Settings, background: Sample, specifics: Sample | None, tolerated: float = 0
+    method: Settings, background: Sample, specifics: Sample | None, tolerated: float = 0
 ) -> bool:
     """Whether a method is defined, by fragments if there are any, for all but a share of these."""
     try:
-        fit = own.on(background)
+        fit = method.on(background)
     except UndefinedError:
         return False
     if fit.background.averaged != background.averaged:
         return False
     if specifics is None:
         return True
-    return refused(fit, matched(specifics, fit.background)) <= tolerated * len(specifics.labels)
+    refused = count_refused(fit, matched(specifics, fit.background))
+    return refused <= tolerated * len(specifics.labels)
 
 
-def can_validate(own: Settings, background: Sample, specifics: Sample | None, plan: Plan) -> bool:
-    if not takes(own, background, specifics, tolerated=0.5):
+def can_validate(
+    method: Settings, background: Sample, specifics: Sample | None, plan: Plan
+) -> bool:
+    """Whether a method is defined for the pairs that this validation would form."""
+    if not takes(method, background, specifics, TOLERATED_AMONG_MANY):
         return False
-    least = own.least_specific(len(own.on(background).background.features))
+    least = method.least_specific(len(method.on(background).background.features))
     size = plan.case_size
     if size is None and specifics is None and background.may_use_spots:
         size = CASEWORK_SIZE

@@ -1,25 +1,24 @@
 """One case under several priors, beside the methods that need none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gff_pymc._casework.case import Case, Request, compare
-from gff_pymc._casework.whole import admitted
+from gff_pymc._casework.case import Case, Request, compare_pair, fit_for_control
+from gff_pymc._casework.defaults import shared_in_place_of
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import UndefinedError, check_choice
+from gff_pymc._errors import check_choice
 from gff_pymc._guards import refusals
-from gff_pymc._guards.findings import refuse
+from gff_pymc._guards.findings import each_defined, refuse
 from gff_pymc._methods.bayes_factor import BayesSettings
 from gff_pymc._methods.fiducial_factor import FiducialSettings
 from gff_pymc._methods.fit import choose_seed
 from gff_pymc._methods.likelihood_ratio import LikelihoodSettings
+from gff_pymc._methods.settings import Settings
 from gff_pymc._models.prior import ATTITUDES, Prior, resolve_prior
 from gff_pymc._models.user_model import UserModel
-from gff_pymc._reading.roles import read_like
-from gff_pymc._validation.refits import for_many
 
 SWEEPS = ("within_dof", "between_scale", "both")
 _STEPS = 7
@@ -60,34 +59,39 @@ class Comparison:
 
 def sensitivity(
     background: Sample,
-    samples: Sequence[Any],
+    specific: Sample,
+    unknown: Sample,
     priors: Sequence[Any] | None,
     sweep: str | None,
     sampler: str | None,
     spread: str | None,
     request: Request,
 ) -> Comparison:
-    """`samples` are the specific and the unknown."""
-    seed, background = choose_seed(request.seed), refusals.without_constants(background)
-    specific, unknown = map(read_like, samples, [background] * 2, ["specific", "unknown"])
+    """Weigh one pair under each prior, and by the GFF and the LR."""
+    seed = choose_seed(request.seed)
+    background = refusals.without_constants(background)
     priors = list(priors or ([] if sweep else ATTITUDES))
     priors += _path(background, sweep) if sweep else []
     methods = [
         BayesSettings.asked(**{"model" if isinstance(p, UserModel) else "prior": p}) for p in priors
     ]
-    methods += [FiducialSettings.asked(spread=spread or "own"), LikelihoodSettings()]
-    cases, refused = [], {}
-    for method in methods:
-        try:
-            usable = admitted(method, background, specific).background
-            fit = for_many(method, sampler).fit(usable, seed, progress=True)
-            cases.append(compare(fit, specific, unknown, request))
-        except UndefinedError as error:
-            refused[method.label] = str(error)
-            if method.label == "gff" and spread is None:
-                methods.append(FiducialSettings.asked(spread="shared"))
-    if not cases:
-        raise UndefinedError(next(iter(refused.values())))
+    paper = FiducialSettings.asked(spread=spread or "own")
+    methods += [paper, LikelihoodSettings()]
+    refused: dict[str, str] = {}
+
+    def weigh(method: Settings) -> Case:
+        unlearnt = fit_for_control(method.for_many(sampler).on(background), specific)
+        return compare_pair(unlearnt.fitted(seed, progress=True), specific, unknown, request)
+
+    def named_methods() -> Iterator[tuple[str, Settings]]:
+        """Yield the methods, and last the shared spread if the paper's GFF was refused by then."""
+        yield from ((method.label, method) for method in methods)
+        if spread is None and (
+            shared := shared_in_place_of(paper, background, lambda _: paper.label not in refused)
+        ):
+            yield shared.label, shared
+
+    cases = [case for _, case in each_defined(named_methods(), weigh, refused)]
     return Comparison.of(cases, refused)
 
 

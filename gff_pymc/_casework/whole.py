@@ -1,23 +1,20 @@
 """A whole case: every control against every recovered fragment and group, by every method."""
 
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from gff_pymc._casework import groups
-from gff_pymc._casework.case import Case, Request, check_specific, compare
+from gff_pymc._casework.case import Case
 from gff_pymc._casework.validated import Validated
 from gff_pymc._data.names import feature_key
-from gff_pymc._data.sample import Sample, matched, rows_of
-from gff_pymc._errors import InputError, UndefinedError, listing
+from gff_pymc._data.sample import Sample, rows_of
+from gff_pymc._errors import InputError, listing
 from gff_pymc._json import plain
-from gff_pymc._methods.fit import Fit, Settings, spots_instead
-from gff_pymc._progress import progress_bar
-from gff_pymc._validation.refits import needs_spots
 
-_SURE = 1.0  # the margin, in log10, under which a grouping gets a warning
+# A grouping gets a warning unless it beats the next best tenfold. This is that margin in log10.
+_SURE_MARGIN = 1.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,11 @@ class WholeCase:
             for text in case.value.warnings:
                 raised.setdefault(text, []).append(case)
         found = [f"{name} has no value. {why}" for name, why in self.refused.items()]
-        if self.grouping and self.grouping.margin is not None and self.grouping.margin < _SURE:
+        if (
+            self.grouping
+            and self.grouping.margin is not None
+            and self.grouping.margin < _SURE_MARGIN
+        ):
             found.append(
                 "The grouping is unsure: another explains the fragments almost as well. Rely on "
                 "each fragment's own value."
@@ -124,65 +125,3 @@ def split_case(sample: Sample, specific_ids: Any) -> tuple[Sample, Sample]:
     if is_control.all():
         raise InputError(f"{name} holds only controls. It needs a recovered sample too.")
     return sample.take(is_control), sample.take(~is_control)
-
-
-def admitted(method: Settings | Fit, background: Sample, specifics: Sample) -> Fit:
-    """A fit, perhaps one that has learnt nothing, that is known to take these specifics."""
-    fit = method if isinstance(method, Fit) else method.on(background)
-    if isinstance(method, Settings) and needs_spots(fit, specifics):
-        fit = method.on(spots_instead(fit.background, method))
-    specifics = matched(specifics, fit.background)
-    fit.guards.check_scale("specific", specifics)
-    for specific in specifics.split().values() if fit.settings.own_covariance else ():
-        if not needs_spots(fit, specific):
-            check_specific(fit, specific)
-    return fit
-
-
-def admit(
-    methods: list[Settings] | list[Fit], background: Sample, specifics: Sample
-) -> tuple[list[Fit], dict[str, str]]:
-    """Refuse a bad case before anything is sampled. Other methods go on without a refused one."""
-    fits, refused = [], {}
-    for method in methods:
-        try:
-            fits.append(admitted(method, background, specifics))
-        except UndefinedError as error:
-            refused[method.label] = str(error)
-    if not fits:
-        raise UndefinedError(" ".join(dict.fromkeys(refused.values())))
-    return fits, refused
-
-
-def compare_all(
-    fits: list[Fit], specifics: Sample, unknowns: Sample, request: Request, group: bool = False
-) -> WholeCase:
-    """A given validation must cover the first method, and serves the others that it covers."""
-    given = request.validation
-    requests = [
-        replace(request, validation=None) if at and given and not given.covers(fit) else request
-        for at, fit in enumerate(fits)
-    ]
-    grouping, pools = None, []
-    if group:
-        unknowns = groups.as_fragments(unknowns)
-        grouping = groups.group(fits[0], matched(unknowns, fits[0].background))
-        pools = [
-            groups.pooled(unknowns, members, f"group {at}")
-            for at, members in enumerate(grouping.members, 1)
-        ]
-    controls, recovered = list(specifics.split().values()), list(unknowns.split().values())
-    total = len(controls) * (len(recovered) + len(pools)) * len(fits)
-    show = fits[0].progress and total > 1
-    fits = [replace(fit, progress=False) for fit in fits] if show else fits
-
-    with progress_bar("Comparing", total, show) as tick:
-
-        def cases(samples: list[Sample]) -> list[Case]:
-            found = []
-            for control, sample, at in product(controls, samples, range(len(fits))):
-                found.append(compare(fits[at], control, sample, requests[at]))
-                tick()
-            return found
-
-        return WholeCase(cases(recovered), {}, grouping, [cases([pool]) for pool in pools])

@@ -1,16 +1,15 @@
 """The commands for one case."""
 
 import textwrap
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gff_pymc._casework import defaults, whole
+from gff_pymc._casework import defaults
 from gff_pymc._casework import sensitivity as prior_sensitivity
-from gff_pymc._casework.case import Request
-from gff_pymc._casework.case import compare as compare_pair
+from gff_pymc._casework.case import Request, compare_pair
+from gff_pymc._casework.run import run_case
 from gff_pymc._casework.validated import Validated
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
@@ -38,6 +37,7 @@ from gff_pymc._guards.findings import texts
 from gff_pymc._methods.bayes_factor import BayesSettings
 from gff_pymc._methods.fiducial_factor import FiducialSettings
 from gff_pymc._methods.fit import choose_seed
+from gff_pymc._methods.settings import Candidate
 from gff_pymc._models.prior import ATTITUDES
 from gff_pymc._models.user_model import UserModel
 from gff_pymc._report import pages, results, tables
@@ -124,16 +124,13 @@ def compare(
     request = Request(seed, no_range, given, criterion.read(background))
 
     if loaded:
-        fits, refused = whole.admit([loaded], background, specifics)
+        candidates = [Candidate.of(loaded)]
     else:
         methods = choice.or_shared(
-            methods, background, lambda m: defaults.takes(m, background, specifics)
+            methods, background, lambda method: defaults.takes(method, background, specifics)
         )
-        probes, refused = whole.admit(methods, background, specifics)
-        fits = [probe.fitted(seed, True) for probe in probes]
-    if choice.calibrate:
-        fits = [fit if fit.calibration else calibrate(fit, None, Runner()) for fit in fits]
-    found = replace(whole.compare_all(fits, specifics, unknowns, request, group), refused=refused)
+        candidates = [*map(Candidate, methods)]
+    found = run_case(candidates, background, specifics, unknowns, request, group, choice.calibrate)
     show(tables.whole_text(found), found.to_dict(), found.warnings, json)
     if report:
         pages.write_case(found, report, words, particulars, command_line(seed))
@@ -161,7 +158,9 @@ def fit(
     pairs = read_pairs(data, background, specific, unknown)
     specifics = pairs[0] if pairs else None
     (method,) = choice.or_shared(
-        methods, background, lambda m: defaults.takes(m, background, specifics, 0.5)
+        methods,
+        background,
+        lambda m: defaults.takes(m, background, specifics, defaults.TOLERATED_AMONG_MANY),
     )
     found = method.fit(background, choose_seed(choice.seed), True)
     found = calibrate(found, pairs, Runner()) if choice.calibrate else found
@@ -229,12 +228,12 @@ def sensitivity(
     if plot:
         check_choice("The plot's file type", Path(plot).suffix.lower(), [".png", ".pdf", ".svg"])
     background = data.read_background()
-    samples = case.read(data, background)
-    if any(len(sample.labels) > 1 for sample in samples):
+    specific, unknown = case.read(data, background)
+    if len(specific.labels) > 1 or len(unknown.labels) > 1:
         raise InputError("Choose one pair with --specific-id and --unknown-id.")
     priors = [*split_priors(prior), *map(UserModel.from_file, model or [])] or None
     found = prior_sensitivity.sensitivity(
-        background, samples, priors, sweep, sampler, spread, Request(seed, no_range)
+        background, specific, unknown, priors, sweep, sampler, spread, Request(seed, no_range)
     )
     show(tables.comparison_text(found), found.to_dict(), found.warnings, json)
     if plot:

@@ -1,6 +1,7 @@
 """The commands that score many pairs."""
 
 import json as json_text
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -19,13 +20,13 @@ from gff_pymc._cli.options import (
 )
 from gff_pymc._cli.output import check_outputs, command_line, resumable, show
 from gff_pymc._files import make_folder, write_text
-from gff_pymc._methods.fit import Fit, Settings, choose_seed
+from gff_pymc._methods.settings import Candidate
+from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._report import pages, validations
 from gff_pymc._validation import export, studies
 from gff_pymc._validation.designs import Plan
-from gff_pymc._validation.run import by_name, run_validation
+from gff_pymc._validation.run import run_validation
 from gff_pymc._validation.tasks import Runner
-from gff_pymc._validation.validate import Study
 
 
 def validate(
@@ -53,36 +54,32 @@ def validate(
     """Measure methods on pairs of known origin, or by cross-validating the background."""
     read = specific, unknown, fitted, criteria, choice.prior, choice.model
     check_outputs([values, report], data.background_files, *read)
-    plan, seed = Plan.asked(folds, case_size, rounds, repeats), choice.seed
+    plan = Plan.asked(folds, case_size, rounds, repeats)
     loaded = choice.load(fitted, data) if fitted else None
     built = [] if loaded else choice.build()
     background = loaded.background if loaded else data.read_background()
     pairs = read_pairs(data, background, specific, unknown)
     specifics = pairs[0] if pairs else None
-    methods: list[Settings | Fit] = (
-        [loaded]
-        if loaded
-        else [
-            *choice.or_shared(
-                built, background, lambda m: defaults.can_validate(m, background, specifics, plan)
-            )
-        ]
-    )
+    if loaded:
+        methods = [Candidate.of(loaded)]
+    else:
+        is_defined = partial(
+            defaults.can_validate, background=background, specifics=specifics, plan=plan
+        )
+        methods = [*map(Candidate, choice.or_shared(built, background, is_defined))]
     with resumable(run, values or report) as options:
-        runner = Runner(**options)
-        if seed is None:
-            seed = loaded.seed if loaded else runner.lasting_seed(choose_seed(None))
-        study = Study(
+        found = run_validation(
+            methods,
             background,
             pairs,
-            plan,
-            choose_seed(seed),
-            runner,
-            choice.sampler,
+            plan=plan,
+            seed=choice.seed,
+            runner=Runner(**options),
+            sampler=choice.sampler,
             calibrated=choice.calibrate,
+            interval=criterion.read(background),
+            criteria=criteria,
         )
-        named = by_name(methods, choice.calibrate)
-        found = run_validation(named, study, criterion.read(background), criteria)
         show(validations.as_text(found), export.to_dict(found), found.all_warnings, json)
         if values:
             export.to_csv(found, values)
@@ -110,7 +107,9 @@ def study(
 
     folder = make_folder(out)
     with resumable(run, folder / "study") as options:
-        found = studies.study(number, n_same, n_different, spread, seed, Runner(**options))
+        runner = Runner(**options)
+        loader = loader_for_study(number)
+        found = studies.study(number, n_same, n_different, spread, seed, runner, loader)
         show(validations.as_text(found), export.to_dict(found), found.all_warnings, json)
         export.to_csv(found, folder / "values.csv")
         write_text(folder / "summary.json", json_text.dumps(export.to_dict(found), indent=2))

@@ -13,9 +13,10 @@ from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Text, Texts, given, option
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
-from gff_pymc._methods.fit import Fit, Settings
+from gff_pymc._methods.fit import Fit
 from gff_pymc._methods.interval import Interval
 from gff_pymc._methods.registry import METHODS
+from gff_pymc._methods.settings import Settings
 from gff_pymc._sampling.draws import SAMPLERS, Sampling
 from gff_pymc._storage import fits
 
@@ -136,10 +137,8 @@ class MethodOptions:
     ) -> list[Settings]:
         """The shared spread, if the user chose no form and the paper's is undefined."""
         chosen = self.method or self.prior or self.model or self._fiducial.keys() - {"tau"}
-        if chosen or is_defined(methods[0]):
-            return methods
-        shared = METHODS["gff"].asked(spread="shared", **self._fiducial, **self._common)
-        if not defaults.takes(shared, background, None):
+        shared = None if chosen else defaults.shared_in_place_of(methods[0], background, is_defined)
+        if shared is None:
             return methods
         print(f"Note: {defaults.NOTE}", file=sys.stderr)
         return [shared]

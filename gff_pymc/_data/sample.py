@@ -244,14 +244,16 @@ def prepare(spots: Spots, limits: Limits | None = None) -> Sample:
     if is_learnt:
         limits = learn_limits(spots)
     values, replaced = substitute(spots, limits)
-    sample = Sample(_cut(spots), _TRANSFORMS[preparation.transform](values), replaced, limits)
+    sample = Sample(
+        with_fragment_numbers(spots), _TRANSFORMS[preparation.transform](values), replaced, limits
+    )
     if is_learnt and limits and sample.fragment_of is not None:
         spreads = fragments.usual_spreads(sample.prepared, sample.fragment_of)
         sample = replace(sample, limits=replace(limits, spreads=spreads))
     return replace(sample, averaged=sample.repeats_fragments and not preparation.ignores_fragments)
 
 
-def _cut(spots: Spots) -> Spots:
+def with_fragment_numbers(spots: Spots) -> Spots:
     """Name the fragments by `fragment_size`, unless a column does."""
     size = spots.origin.preparation.fragment_size
     if size is None or spots.fragments is not None:
@@ -267,23 +269,6 @@ def _cut(spots: Spots) -> Spots:
         origin = replace(origin, warnings=(*origin.warnings, warning))
     numbers = (positions(codes) // size + 1).astype(str).astype(object)
     return replace(spots, fragments=numbers, origin=origin)
-
-
-def matched(sample: Sample, background: Sample) -> Sample:
-    """A case's sample, with the background's features, detection limits and unit of replication."""
-    sample = sample.columns(background.features)
-    if background.preparation.non_detects or sample.preparation.non_detects:
-        sample = prepare(sample.spots, background.limits or learn_limits(background.spots))
-    if background.preparation.ignores_fragments:
-        return replace(sample, averaged=False)
-    if size := sample.preparation.fragment_size or background.preparation.fragment_size:
-        cut = sample.with_origin(preparation=replace(background.preparation, fragment_size=size))
-        sample = replace(sample, spots=_cut(cut.spots))
-    # Where nothing names a source's fragments, its spots count as one: the cautious reading.
-    if background.averaged and sample.spots.fragments is None:
-        unnamed = np.full(len(sample.spots), "", object)
-        sample = replace(sample, spots=replace(sample.spots, fragments=unnamed))
-    return replace(sample, averaged=sample.repeats_fragments or background.averaged)
 
 
 def rows_of(sources: Array, labels: tuple[object, ...], name: str) -> Array:

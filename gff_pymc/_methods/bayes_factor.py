@@ -12,8 +12,8 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import Finding
 from gff_pymc._guards.prior import of_prior
-from gff_pymc._methods.fit import Settings
 from gff_pymc._methods.sampled import Generator, SampledFit
+from gff_pymc._methods.settings import Settings
 from gff_pymc._methods.user_priors import UserSettings, label_for
 from gff_pymc._models.prior import ATTITUDES, Prior, conjugate_of, in_order_of, resolve_prior
 from gff_pymc._numerics.conjugate import Conjugate, unconstrain

@@ -65,10 +65,11 @@ class Calibration:
         text += f" The calibration is {self.intercept:.2f} + {self.slope:.3f} x raw."
         if not self.n_unreliable:
             return text
+        shift = math.ceil(100 * self.shift) / 100
         return (
             f"{text} Of the {self.n_values:,} values behind it, {self.n_unreliable:,} were too "
             "rough for the checks of a case, and so count as unreliable. Shifted together by their "
-            f"errors, they move a calibrated log10 by up to {math.ceil(100 * self.shift) / 100:.2f}."
+            f"errors, they move a calibrated log10 by up to {shift:.2f}."
         )
 
     @property

@@ -10,8 +10,9 @@ from gff_pymc._errors import InputError, check_choice
 from gff_pymc._guards.findings import Finding
 from gff_pymc._marginal.average import average, log_mean
 from gff_pymc._marginal.estimate import Estimate
-from gff_pymc._methods.fit import Settings, stream
+from gff_pymc._methods.fit import stream
 from gff_pymc._methods.sampled import Generator, SampledFit
+from gff_pymc._methods.settings import Settings
 from gff_pymc._methods.shared_spread import SharedSettings, checked_dof
 from gff_pymc._numerics import fiducial
 from gff_pymc._numerics.linalg import Array

@@ -1,17 +1,17 @@
-"""The two values that make a method: what was asked for, and what a background taught it."""
+"""What a background taught a method: the base of every method's fit."""
 
 import secrets
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import InputError, UndefinedError, check_choice, check_integer
+from gff_pymc._errors import InputError, check_integer
 from gff_pymc._guards import refusals
-from gff_pymc._guards.findings import Finding, refuse
+from gff_pymc._guards.findings import Finding
 from gff_pymc._guards.samples import Guards
 from gff_pymc._json import digest_of, plain
 from gff_pymc._marginal.estimate import Estimate
@@ -19,7 +19,7 @@ from gff_pymc._methods.calibration import Calibration
 from gff_pymc._methods.evidence import Evidence
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._sampling.draws import Draws, Sampling
+from gff_pymc._sampling.draws import Draws
 
 CAUTION, RULES = "caution", "handling of non-detects and fragments"
 ADDED_IN_FORMAT_3 = CAUTION, RULES  # parts of a digest
@@ -38,115 +38,6 @@ def stream(seed: int, purpose: str) -> np.random.Generator:
     return np.random.default_rng([_STREAMS.index(purpose), seed])
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """What was asked for. A method adds its options as fields."""
-
-    name: ClassVar[str]
-    symbol: ClassVar[str]  # for its value
-    fit_type: ClassVar[type["Fit"]]
-    estimators: ClassVar[tuple[str, ...]] = ("auto", "average", "bridge", "exact", "appendix")
-    default_sampler: ClassVar[str] = "nuts"
-    own_covariance: ClassVar[bool] = False  # whether the specific alone must fix its covariance
-    full_rank: ClassVar[bool] = True  # whether the background's covariances are not shrunk
-    averages_draws: ClassVar[bool] = True  # If not, a brief fit gives the values of a full one.
-    advice: ClassVar[str] = ""  # to whoever gets one of its values uncalibrated
-
-    sampling: Sampling = field(default_factory=Sampling)
-    estimator: str = "auto"
-
-    def __post_init__(self) -> None:
-        check_choice(f"The estimator of {self.name}", self.estimator, self.estimators)
-
-    @classmethod
-    def asked(cls, **options: Any) -> "Settings":
-        """From a user's arguments."""
-        return cls(**options)
-
-    @classmethod
-    def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> "Settings":
-        """The inverse of `options`."""
-        return cls.asked(**options)
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The method's own, in JSON's types."""
-        return {k: v for k, v in vars(self).items() if k not in ("sampling", "estimator")}
-
-    @property
-    def identity(self) -> dict[str, Any]:
-        """The options that decide a value, under the names by which a mismatch is reported."""
-        return {"options": self.options}
-
-    @property
-    def label(self) -> str:
-        """The method's name, with what sets it apart from others of its kind."""
-        return self.name
-
-    @property
-    def has_closed_form(self) -> bool:
-        """Whether `Fit.log_ratios` can score pairs without sampling each."""
-        return True
-
-    @property
-    def has_exact_sampler(self) -> bool:
-        return True
-
-    @property
-    def is_cautious(self) -> bool | None:
-        """Whether the hierarchical method's cautious model is used; None for other methods."""
-        return None
-
-    @property
-    def as_asked(self) -> Self:
-        """Without any choice of model that one background made, so that another can make it."""
-        return self
-
-    def resolved(self, background: Sample) -> "Settings":
-        """With what depends on the background filled in, such as a named prior's numbers."""
-        return self
-
-    def with_sampler(self, sampler: str | None) -> Self:
-        return replace(self, sampling=replace(self.sampling, sampler=sampler))
-
-    def least_specific(self, p: int) -> int:
-        return p + 1 if self.own_covariance else 1
-
-    def least_sources(self, p: int) -> int:
-        return refusals.least_sources(p, self.full_rank)
-
-    def on(self, background: Sample) -> "Fit":
-        """A fit that has learnt nothing yet. It knows its digest, and what it would refuse."""
-        settings = self.as_asked
-        try:
-            return settings.exactly_on(background)
-        except UndefinedError:
-            if background.may_use_spots:
-                try:
-                    return settings.exactly_on(spots_instead(background, self))
-                except UndefinedError:
-                    pass
-            raise
-
-    def exactly_on(self, background: Sample) -> "Fit":
-        """As `on`, but with no new choice of model or of replicate. That is what a fold needs."""
-        background = refusals.without_constants(background)
-        refuse(refusals.of_background(background, self.full_rank))
-        fit = self.fit_type(self.resolved(background), background)
-        refuse(fit.own_findings)
-        return fit
-
-    def fit(
-        self,
-        background: Sample,
-        seed: int,
-        progress: bool = False,
-        idata: Any = None,
-        brief: bool = False,
-    ) -> "Fit":
-        return replace(self.on(background), brief=brief).fitted(seed, progress, idata)
-
-
 def part_digest(part: Any) -> str:
     return digest_of(part)[:16]
 
@@ -154,15 +45,6 @@ def part_digest(part: Any) -> str:
 def short(identity: dict[str, str]) -> dict[str, str]:
     """The parts of a digest that format version 2 had."""
     return {name: part for name, part in identity.items() if name not in ADDED_IN_FORMAT_3}
-
-
-def spots_instead(background: Sample, settings: Settings) -> Sample:
-    """The background by spots, for a method that its fragments' means leave undefined."""
-    warning = (
-        f"With each fragment's spots averaged, {settings.label} has too few replicates, so every "
-        f"row was used as one. For a value by fragments, {refusals.REMEDIES}."
-    )
-    return background.by_spots().with_origin(warnings=(*background.origin.warnings, warning))
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,6 +102,10 @@ class Fit(ABC):
         """A closed form M for which a numerator is M(specific ∪ unknown) - M(specific)."""
         raise NotImplementedError
 
+    def numerators(self, specifics: Summary, unknowns: Summary) -> list[Estimate]:
+        """Estimate many pairs' numerators, for a method that has no closed form."""
+        raise NotImplementedError
+
     @property
     def own_findings(self) -> list[Finding]:
         """What this method has to say about the background, beyond what all do."""
@@ -236,6 +122,11 @@ class Fit(ABC):
         default = self.settings.default_sampler if idata is None else "nuts"
         settings = self.settings.with_sampler(self.settings.sampling.sampler or default)
         return replace(self, settings=settings, seed=seed, progress=progress).learn(idata)
+
+    @property
+    def is_learnt(self) -> bool:
+        """Whether it has learnt its background. One from `Settings.on` has not."""
+        return self.draws is not None or bool(self.learnt)
 
     @property
     def label(self) -> str:

@@ -14,8 +14,9 @@ from gff_pymc._marginal.average import average
 from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.evidence import Evidence
-from gff_pymc._methods.fit import CAUTION, Fit, Pairs, Settings, stream
+from gff_pymc._methods.fit import CAUTION, Fit, Pairs, stream
 from gff_pymc._methods.given import adopted_background
+from gff_pymc._methods.settings import Settings
 from gff_pymc._numerics.densities import log_scatter_marginal
 from gff_pymc._numerics.dropped_directions import DroppedDirections
 from gff_pymc._numerics.linalg import LOG_10, Array

@@ -7,7 +7,8 @@ import numpy as np
 
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.evidence import Evidence
-from gff_pymc._methods.fit import Fit, Settings
+from gff_pymc._methods.fit import Fit
+from gff_pymc._methods.settings import Settings
 from gff_pymc._numerics import maximum_likelihood
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary

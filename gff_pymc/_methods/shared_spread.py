@@ -15,8 +15,9 @@ from gff_pymc._marginal.average import average
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods import shared_draws
 from gff_pymc._methods.evidence import Evidence
-from gff_pymc._methods.fit import Fit, Pairs, Settings, stream
+from gff_pymc._methods.fit import Fit, Pairs, stream
 from gff_pymc._methods.given import adopted_background
+from gff_pymc._methods.settings import Settings
 from gff_pymc._methods.shared_averages import EXCLUDED, Averages, Rough, bridged, pair_values
 from gff_pymc._methods.shared_draws import WARM_UP
 from gff_pymc._numerics.linalg import Array

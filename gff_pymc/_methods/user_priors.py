@@ -13,8 +13,8 @@ from gff_pymc._guards.findings import Finding
 from gff_pymc._guards.prior import of_user_priors
 from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate
-from gff_pymc._methods.fit import Settings
 from gff_pymc._methods.sampled import Generator, SampledFit
+from gff_pymc._methods.settings import Settings
 from gff_pymc._models.user_model import Examined, UserModel, text_checksum
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
@@ -63,7 +63,7 @@ class UserFit(SampledFit):
     def draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
         return self._priors.draw(role, size, rng)
 
-    def quick_numerators(self, specifics: Summary, unknowns: Summary) -> list[Estimate]:
+    def numerators(self, specifics: Summary, unknowns: Summary) -> list[Estimate]:
         """Of many pairs: by importance sampling, and by chains where that fails its checks."""
         from gff_pymc._marginal.importance import log_constant
 

@@ -5,8 +5,9 @@ van Es, Wiarda, Hordijk, Alberink and Vergeer, Science & Justice 57 (2017) 181-1
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from gff_pymc._data.measurements import measurements_of, sample_of
 from gff_pymc._data.synthetic import DataSet
@@ -86,3 +87,8 @@ def _download() -> Path:
             cause = "its checksum is wrong" if type(error) is ValueError else type(error).__name__
             raise InputError(f"Could not download {name} ({cause}). {_BY_HAND}") from None
     return _cache()
+
+
+def loader_for_study(number: int) -> Callable[..., Any] | None:
+    """Return `load_nfi` for the study of that data, and for the others if it needs no download."""
+    return load_nfi if number == 3 or nfi_at_hand() else None

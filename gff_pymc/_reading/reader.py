@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._data import names
+from gff_pymc._data.matching import check_same_features
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import rows_of
 from gff_pymc._data.spots import Origin, Spots
@@ -25,20 +26,9 @@ from gff_pymc._reading.part import Part, find_fragments, name_rows
 from gff_pymc._reading.paths import expand
 from gff_pymc._reading.sources import doubt_shared_labels, settle_sources
 from gff_pymc._reading.table import Table, from_array, from_frame
-from gff_pymc._reading.units import one_unit, units_differ
+from gff_pymc._reading.units import one_unit
 
-__all__ = ["Reader", "Reading", "check_same_features", "units_differ"]
 _UNUSUAL = re.compile(r"[^\x00-\x7fµ±°]")  # beyond ASCII and the signs of units
-
-
-def check_same_features(own: Sequence[str], wanted: Sequence[str], like: Origin, name: str) -> None:
-    keys, wanted_keys = set(map(names.feature_key, own)), set(map(names.feature_key, wanted))
-    if wanted_keys - keys or (keys - wanted_keys and not like.features_chosen):
-        raise InputError(
-            f"The features differ: {name} has {listing(own, 30)}, but {like.name} has "
-            f"{listing(wanted, 30)}. Choose features that all inputs have with --features "
-            "(features= in Python)."
-        )
 
 
 @dataclass(frozen=True)

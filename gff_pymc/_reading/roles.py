@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._data.matching import checked_against
 from gff_pymc._data.measurements import Measurements, sample_of
 from gff_pymc._data.preparation import Preparation
-from gff_pymc._data.sample import Sample, matched, prepare
-from gff_pymc._errors import InputError
+from gff_pymc._data.sample import Sample, prepare
+from gff_pymc._errors import InputError, listing
 from gff_pymc._reading.files import Format
-from gff_pymc._reading.reader import Reader, check_same_features, units_differ
+from gff_pymc._reading.reader import Reader
 
 _DETECTED = Format()
 
@@ -36,18 +37,7 @@ def read_like(
         reader = Reader(like.source_column, features, like.preparation, form, like, role, label)
         data = prepare(reader.read(data))
     sample = as_sample(data)
-    own, wanted = (", ".join(s.preparation.scale_steps) or "none" for s in (sample, background))
-    if own.casefold() != wanted.casefold():
-        raise InputError(
-            f"The {role} and the background were prepared differently: {own} against {wanted}. "
-            f"Read both with the same options, or pass the {role}'s file name and it will be "
-            "prepared to match."
-        )
-    check_same_features(sample.features, background.features, like, sample.origin.name)
-    for key, unit in like.units.items() if not like.preparation.internal_standard else ():
-        if (stated := sample.origin.units.get(key, unit)) != unit:
-            raise units_differ(key, {unit: like.name, stated: sample.origin.name})
-    return matched(sample, background)
+    return checked_against(sample, background, role)
 
 
 def _columns_of(data: Any) -> int | None:
@@ -66,3 +56,23 @@ def read_background_like(data: Any, background: Sample) -> Sample:
     like = background.origin
     options = like.source_column, background.features, like.preparation, _DETECTED
     return prepare(Reader(*options, like, "background").read(data))
+
+
+def read_given(background: Sample, specifics: Any, unknowns: Any) -> tuple[Sample, Sample] | None:
+    """Read samples of known origin, if any were given."""
+    if specifics is None and unknowns is None:
+        return None
+    if specifics is None or unknowns is None:
+        raise InputError("Give both specifics and unknowns, or neither to cross-validate.")
+    return read_like(specifics, background, "specific"), read_like(unknowns, background, "unknown")
+
+
+def read_one_source(data: Any, background: Sample, role: str) -> Sample:
+    """Read the specific or the unknown of a single pair."""
+    sample = read_like(data, background, role)
+    if len(sample.labels) > 1:
+        raise InputError(
+            f"The {role} holds {len(sample.labels)} sources ({listing(sample.labels)}). Choose one "
+            "with .select(label), or take them all with gff.compare_case or gff.validate."
+        )
+    return sample

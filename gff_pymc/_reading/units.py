@@ -3,12 +3,7 @@
 from collections.abc import Iterable
 
 from gff_pymc._data import names
-from gff_pymc._errors import InputError, listing
-
-
-def units_differ(feature: str, places: dict[str, str]) -> InputError:
-    stated = listing(f"{unit} in {place}" for unit, place in places.items())
-    return InputError(f"The units of {feature} differ: {stated}. Convert to one.")
+from gff_pymc._data.matching import units_differ
 
 
 def is_unit_heading(heading: str) -> bool:

@@ -9,10 +9,11 @@ from gff_pymc._data.spots import positions
 from gff_pymc._guards.findings import texts
 from gff_pymc._json import digest_of
 from gff_pymc._methods.fit import Fit
+from gff_pymc._methods.replicates import suited_to_specifics
+from gff_pymc._methods.settings import Candidate
 from gff_pymc._validation.designs import CASEWORK_SIZE, Given, Plan
 from gff_pymc._validation.doubts import row_checksums
 from gff_pymc._validation.logistic import calibration_on
-from gff_pymc._validation.refits import by_spots, needs_spots
 from gff_pymc._validation.scoring import KnownPairs
 from gff_pymc._validation.support import calibrated_on_background
 from gff_pymc._validation.tasks import Runner
@@ -21,12 +22,12 @@ from gff_pymc._validation.validate import Study, validate
 
 def calibrate(fit: Fit, given: Given, runner: Runner) -> Fit:
     fit = replace(fit, calibration=None)
-    if needs_spots(fit, given[0] if given else _usual_specifics(fit.background)):
-        fit = by_spots(fit)
+    fit = suited_to_specifics(fit, given[0] if given else _usual_specifics(fit.background))
     if given is None:
         return calibrated_on_background(fit, runner)
 
-    outcome, trials = validate({"raw": fit}, Study(fit.background, given, Plan(), 0, runner))
+    study = Study(fit.background, given, Plan(), 0, runner)
+    outcome, trials = validate({"raw": Candidate.of(fit)}, study)
     known, rows = texts(fit.findings), {row for side in given for row in row_checksums(side)}
     calibration = replace(
         calibration_on(KnownPairs.of(outcome.scores["raw"], trials)),

@@ -4,8 +4,9 @@ import hashlib
 
 import numpy as np
 
+from gff_pymc._data.matching import matched
 from gff_pymc._data.names import feature_key
-from gff_pymc._data.sample import Sample, matched
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import listing
 from gff_pymc._methods.calibration import Calibration
 from gff_pymc._methods.fit import Fit

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._data.sample import Sample, matched
+from gff_pymc._data.matching import matched
+from gff_pymc._data.sample import Sample
 from gff_pymc._guards.findings import texts
 from gff_pymc._methods.calibration import Calibration
 from gff_pymc._methods.fit import Fit, Pairs
-from gff_pymc._methods.user_priors import UserFit
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._validation.designs import Size, TimesTested, Trial, usual_count
-from gff_pymc._validation.refits import CLOSED_FORM
 from gff_pymc._validation.tasks import Output, Runner
 
 _BLOCK_VALUES = 500_000  # matrix entries in one block of pairs
@@ -146,7 +145,7 @@ def score_matched(
         mcse[usable] = found["mcse"]
         return replace(scores, mcse=mcse, errors=mcse[scores.unreliable])
 
-    if sampled or settings.estimator not in CLOSED_FORM:
+    if sampled or not settings.accepts_closed_form:
         cases = _slices(len(first), _CASES_A_TASK)
         tasks = [partial(_cases, fit, summary[first[at]], others[second[at]]) for at in cases]
         return with_errors(run(tasks, "Sampling pairs", False))
@@ -155,7 +154,7 @@ def score_matched(
     sources = _slices(len(others), _SOURCES_A_TASK)
     tasks = [partial(_denominators, fit, others[at], not fit.brief) for at in sources]
     below = run(tasks, "Scoring sources", fit.sampler == "exact")
-    if isinstance(fit, UserFit):
+    if not settings.has_closed_form:
         bare = replace(fit, draws=None)  # which is far less to send to each worker
         tasks = [
             partial(_quick, bare, summary[first[at]], others[second[at]], below, second[at])
@@ -199,9 +198,9 @@ def _block(fit: Fit, pairs: Pairs) -> Output:
     return {"log10": values / LOG_10, "screen": np.array([] if screen is None else [screen])}
 
 
-def _quick(fit: UserFit, specifics: Summary, unknowns: Summary, below: Output, at: Array) -> Output:
+def _quick(fit: Fit, specifics: Summary, unknowns: Summary, below: Output, at: Array) -> Output:
     """Pairs whose denominators are at the places `at` of `below`."""
-    above = fit.quick_numerators(specifics, unknowns)
+    above = fit.numerators(specifics, unknowns)
     notes = [note_for(estimate.verdict("numerator")) for estimate in above]
     return {
         "log10": (np.array([estimate.value for estimate in above]) - below["value"][at]) / LOG_10,

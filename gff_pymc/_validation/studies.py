@@ -1,7 +1,9 @@
 """The paper's three simulation designs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +13,14 @@ from gff_pymc._data.synthetic import TAU, as_sample, simulate_replicates, synthe
 from gff_pymc._errors import InputError, check_integer
 from gff_pymc._methods.bayes_factor import BayesSettings
 from gff_pymc._methods.fiducial_factor import FiducialSettings
-from gff_pymc._methods.fit import Pairs, Settings, choose_seed
+from gff_pymc._methods.fit import Pairs, choose_seed
 from gff_pymc._methods.likelihood_ratio import LikelihoodSettings
+from gff_pymc._methods.settings import Settings
 from gff_pymc._models.prior import ATTITUDES, PUBLISHED_FEATURES
 from gff_pymc._numerics import fiducial
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.random import random_effects
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._reading.nfi import load_nfi, nfi_at_hand
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored
 from gff_pymc._validation.scoring import UNUSABLE, Scores, note_for
 from gff_pymc._validation.support import score_pairs
@@ -36,16 +38,22 @@ def _methods(spread: str) -> list[Settings]:
 
 
 def study(
-    number: int, n_same: int, n_different: int, spread: str, seed: int | None, runner: Runner
+    number: int,
+    n_same: int,
+    n_different: int,
+    spread: str,
+    seed: int | None,
+    runner: Runner,
+    load_nfi: Callable[..., Any] | None,
 ) -> Outcome:
+    """Run one study. Without `load_nfi`, a synthetic one takes its parameters from simulation."""
     if number not in _SPECIFIC_REPLICATES:
         raise InputError(f"The study must be 1, 2 or 3; got {number!r}.")
     methods = _methods(spread)
     check_integer("n_same", n_same, 2)
     check_integer("n_different", n_different, 2)
     seed = runner.lasting_seed(choose_seed(None)) if seed is None else choose_seed(seed)
-    is_real = number == 3 or nfi_at_hand()
-    data = load_nfi(features=PUBLISHED_FEATURES) if is_real else synthetic_glass()
+    data = load_nfi(features=PUBLISHED_FEATURES) if load_nfi else synthetic_glass()
     background, specific, unknown = map(sample_of, data)
     labels, n = list(specific.labels), len(specific.labels)
     if n_same > n or (number == 3 and n_different > n * (n - 1)):
@@ -69,7 +77,7 @@ def study(
         scores = _synthetic_scores(
             methods, background, specific, _SPECIFIC_REPLICATES[number], pairs, seed, runner
         )
-        basis = "the NFI data" if is_real else "simulated glass, as the NFI data was not found"
+        basis = "the NFI data" if load_nfi else "simulated glass, as the NFI data was not found"
         design = f"Study {number}: synthetic data, with parameters from {basis}"
 
     for name, own in scores.items():

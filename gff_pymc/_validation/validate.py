@@ -1,7 +1,6 @@
 """Scoring methods on pairs of known origin."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,18 +8,18 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import factorise
-from gff_pymc._errors import InputError, UndefinedError
-from gff_pymc._guards.findings import texts
+from gff_pymc._errors import UndefinedError
+from gff_pymc._guards.findings import each_defined, texts
 from gff_pymc._methods.calibration import HELD_OUT
-from gff_pymc._methods.fit import RULES, Fit, Settings, spots_instead
-from gff_pymc._reading.roles import read_like
+from gff_pymc._methods.fit import RULES, Fit
+from gff_pymc._methods.replicates import suited_to_specifics
+from gff_pymc._methods.settings import Candidate
 from gff_pymc._validation import designs, doubts
 from gff_pymc._validation.designs import Given, Plan, Trial, usual_count
 from gff_pymc._validation.folds import Folds, check_testable
 from gff_pymc._validation.held_out import fit_in_full, score_folds
 from gff_pymc._validation.logistic import calibrate_across_folds
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored
-from gff_pymc._validation.refits import for_many, needs_spots
 from gff_pymc._validation.scoring import Scores
 from gff_pymc._validation.support import calibrated_on_background, score_pairs
 from gff_pymc._validation.tasks import Runner
@@ -46,10 +45,10 @@ class _Run(NamedTuple):
     warnings: list[str]
 
 
-def validate(methods: dict[str, Settings | Fit], study: Study) -> tuple[Outcome, list[Trial]]:
+def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list[Trial]]:
     """A method that is undefined here is reported, as long as another has values."""
-    refused: dict[str, UndefinedError] = {}
-    wholes = _each(methods, lambda method: _whole(method, study), refused)
+    refused: dict[str, str] = {}
+    wholes = dict(each_defined(methods.items(), lambda method: _whole(method, study), refused))
     plan, folds, size = study.plan, None, study.plan.case_size
     if study.given:
         trials = [designs.given(*study.given, plan, study.seed)]
@@ -64,8 +63,8 @@ def validate(methods: dict[str, Settings | Fit], study: Study) -> tuple[Outcome,
     if trials[0].rounds > 1:
         design += f" and {trials[0].rounds} rounds"
 
-    candidates = {n: (methods[n], whole) for n, whole in wholes.items() if n not in refused}
-    runs = _each(candidates, lambda both: _run(both[0], both[1], trials, folds, study), refused)
+    admitted = [(name, (methods[name], wholes[name])) for name in wholes if name not in refused]
+    runs = dict(each_defined(admitted, lambda both: _run(*both, trials, folds, study), refused))
     fits = [run.whole for run in runs.values()]
     warnings = [f"{name} has no values. {error}" for name, error in refused.items()]
     warnings += [text for run in runs.values() for text in run.warnings]
@@ -98,40 +97,25 @@ def validate(methods: dict[str, Settings | Fit], study: Study) -> tuple[Outcome,
         repeats=len(folds.sets) if folds else None,
         tests=trials[0].tests,
         groups=np.arange(len(labels)) % GROUPS,
-        refused={name: str(error) for name, error in refused.items()},
+        refused=refused,
     )
     return outcome, trials
 
 
-def _each(
-    items: dict[str, Any], work: Callable[[Any], Any], refused: dict[str, UndefinedError]
-) -> dict[str, Any]:
-    done = {}
-    for name, item in items.items():
-        try:
-            done[name] = work(item)
-        except UndefinedError as error:
-            refused[name] = error
-    if not done:
-        raise UndefinedError(" ".join(dict.fromkeys(map(str, refused.values()))))
-    return done
-
-
-def _whole(method: Settings | Fit, study: Study) -> Fit:
-    """The fit that is being validated: the one given, or else one that has learnt nothing."""
-    if isinstance(method, Settings):
-        return method.on(study.background)
-    if method.background is study.background:
-        return method
-    other = method.settings.on(study.background)
-    same = all(
-        other.identity.get(part) == method.identity.get(part)
+def _whole(method: Candidate, study: Study) -> Fit:
+    """Return the fit that is being validated: the one given, or one that has learnt nothing."""
+    if method.fit and method.fit.background is study.background:
+        return method.fit
+    unlearnt = method.settings.on(study.background)
+    if method.fit and all(
+        unlearnt.identity.get(part) == method.fit.identity.get(part)
         for part in ("background", "preparation", RULES)
-    )
-    return method if same else other
+    ):
+        return method.fit
+    return unlearnt
 
 
-def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, UndefinedError]) -> Folds:
+def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, str]) -> Folds:
     """One design that suits all methods."""
     background, plan = study.background, study.plan
     if not any(fit.background.averaged for fit in wholes.values()) and background.averaged:
@@ -151,19 +135,19 @@ def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, UndefinedErr
         check_testable(background, least, settings.least_sources(p))
         return least, settings.least_sources(p)
 
-    least_specific, least_sources = np.max(list(_each(wholes, needs, refused).values()), 0).tolist()
+    needed = [least for _, least in each_defined(wholes.items(), needs, refused)]
+    least_specific, least_sources = np.max(needed, 0).tolist()
     return Folds.of(background, least_specific, least_sources, plan)
 
 
 def _run(
-    method: Settings | Fit, whole: Fit, trials: list[Trial], folds: Folds | None, study: Study
+    method: Candidate, whole: Fit, trials: list[Trial], folds: Folds | None, study: Study
 ) -> _Run:
-    if needs_spots(whole, trials[0].specifics):
-        whole = whole.settings.on(spots_instead(whole.background, whole.settings))
-    asked = method.sampling.sampler if isinstance(method, Settings) else None
-    settings = for_many(whole.settings, study.sampler or asked)
+    whole = suited_to_specifics(whole, trials[0].specifics)
+    asked = None if method.fit else method.settings.sampling.sampler
+    settings = whole.settings.for_many(study.sampler or asked)
     is_sampled = study.sampler not in (None, "exact")
-    wants_calibration = study.calibrated or (isinstance(method, Fit) and method.calibration)
+    wants_calibration = study.calibrated or method.is_calibrated
     # A calibration on the background cannot judge the background's own pairs.
     fixed = whole.calibration
     if fixed and folds and fixed.is_of_background:
@@ -175,7 +159,7 @@ def _run(
         scores, warnings = score_folds(fit_without, trials, settings, study.runner, is_sampled)
     else:
         fit, (trial,) = whole, trials
-        if not (whole is method and study.sampler in (None, whole.sampler)):
+        if not (whole is method.fit and study.sampler in (None, whole.sampler)):
             fit = settings.exactly_on(whole.background).fitted(study.seed, study.runner.progress)
             fit = replace(fit, calibration=fixed, folds=whole.folds)
         if wants_calibration and not fixed:
@@ -202,11 +186,3 @@ def _run(
         "prior": whole.prior_name,
     }
     return _Run(whole, scores, description, [*texts(whole.findings), *warnings])
-
-
-def read_given(background: Sample, specifics: Any, unknowns: Any) -> Given:
-    if specifics is None and unknowns is None:
-        return None
-    if specifics is None or unknowns is None:
-        raise InputError("Give both specifics and unknowns, or neither to cross-validate.")
-    return read_like(specifics, background, "specific"), read_like(unknowns, background, "unknown")
