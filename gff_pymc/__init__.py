@@ -15,8 +15,8 @@ from gff_pymc._api.screening import screen_features
 from gff_pymc._api.validation import calibrate, study, validate
 from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import InputError, UnreliableWarning
-from gff_pymc._models.prior import Prior
-from gff_pymc._models.user_model import UserModel
+from gff_pymc._methods.bayes.prior import Prior
+from gff_pymc._methods.bayes.user_model import UserModel
 from gff_pymc._reading.public import read_measurements
 from gff_pymc._report.verbal import VerbalScale
 from gff_pymc._version import __version__

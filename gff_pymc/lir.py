@@ -12,7 +12,7 @@ from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.fit import choose_seed
+from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._reading.public import read_measurements
 from gff_pymc._reading.roles import read_like
 from gff_pymc._validation.calibrating import calibrate

@@ -12,13 +12,15 @@ from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
 from gff_pymc._guards.findings import refuse
 from gff_pymc._guards.refusals import of_own_covariance
-from gff_pymc._methods.bayes_factor import BayesSettings
-from gff_pymc._methods.fiducial_factor import FiducialSettings
-from gff_pymc._methods.hierarchical import HierarchicalSettings
-from gff_pymc._methods.user_priors import UserSettings
-from gff_pymc._models import conjugate, equation, fiducial
-from gff_pymc._models.prior import ATTITUDES, Prior, conjugate_of, in_order_of
-from gff_pymc._models.user_model import UserModel
+from gff_pymc._methods.bayes import model as conjugate
+from gff_pymc._methods.bayes.fit import BayesSettings
+from gff_pymc._methods.bayes.prior import ATTITUDES, Prior, conjugate_of, in_order_of
+from gff_pymc._methods.bayes.user_fit import UserSettings
+from gff_pymc._methods.bayes.user_model import UserModel
+from gff_pymc._methods.fiducial import equation
+from gff_pymc._methods.fiducial import model as fiducial
+from gff_pymc._methods.fiducial.fit import FiducialSettings
+from gff_pymc._methods.hierarchical.fit import HierarchicalSettings
 from gff_pymc._reading.roles import as_sample, read_like
 
 __all__ = [

@@ -10,12 +10,12 @@ from helpers import covariance, laboratory, summary
 from scipy import special, stats
 
 import gff_pymc as gff
+from gff_pymc._methods.hierarchical.maths.dropped_directions import DroppedDirections
+from gff_pymc._methods.hierarchical.maths.source_density import learn_smooth_density
+from gff_pymc._methods.hierarchical.maths.strays import tolerant
+from gff_pymc._methods.hierarchical.maths.views import View
 from gff_pymc._numerics.densities import log_likelihood, log_scatter, log_scatter_marginal
-from gff_pymc._numerics.dropped_directions import DroppedDirections
-from gff_pymc._numerics.source_density import learn_smooth_density
-from gff_pymc._numerics.strays import tolerant
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._numerics.views import View
 from gff_pymc._validation.held_out import HeldOut
 
 

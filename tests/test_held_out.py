@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gff_pymc as gff
-from gff_pymc._methods.settings import Settings
+from gff_pymc._methods.base.settings import Settings
 from gff_pymc._validation import held_out
 from gff_pymc._validation.designs import Plan, TimesTested, ranks_in_turns
 from gff_pymc._validation.folds import Folds

@@ -175,7 +175,7 @@ def test_a_refused_fit_leaves_the_old_one(glass):
 
 
 def test_lr_that_does_not_converge_is_unreliable(glass, monkeypatch):
-    monkeypatch.setattr("gff_pymc._numerics.maximum_likelihood._MOST_STEPS", 2)
+    monkeypatch.setattr("gff_pymc._methods.likelihood_ratio.maths._MOST_STEPS", 2)
     with pytest.warns(gff.UnreliableWarning, match="did not converge"):
         value("lr", glass.background, *case(glass, 1, 1))
 

@@ -7,11 +7,11 @@ from scipy import stats
 from scipy.linalg import solve_triangular
 
 import gff_pymc as gff
+from gff_pymc._methods.fiducial.maths import PlugIn
 from gff_pymc._models import likelihood
 from gff_pymc._models.backend import pt, pytensor
 from gff_pymc._models.covariance import _inverse, whitening
 from gff_pymc._numerics import densities
-from gff_pymc._numerics.fiducial import PlugIn
 from gff_pymc._numerics.linalg import log_det
 
 every_p = pytest.mark.parametrize("p", [1, 2, 3])

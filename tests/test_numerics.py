@@ -7,8 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
-from gff_pymc._numerics import densities, fiducial, maximum_likelihood, quadrature
-from gff_pymc._numerics.conjugate import Conjugate, unconstrain
+from gff_pymc._methods.bayes.maths import Conjugate, unconstrain
+from gff_pymc._methods.fiducial import maths as fiducial
+from gff_pymc._methods.likelihood_ratio import maths as maximum_likelihood
+from gff_pymc._numerics import densities, quadrature
 from gff_pymc._numerics.linalg import gram
 from gff_pymc._numerics.random import inverse_wishart_factor
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import MODELS, case
 
 import gff_pymc as gff
-from gff_pymc._models.prior import conjugate_of
+from gff_pymc._methods.bayes.prior import conjugate_of
 
 ORACLE = gff.Prior.published("oracle")
 

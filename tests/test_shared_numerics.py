@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 from scipy.special import logsumexp, multigammaln
 
+from gff_pymc._methods.shared.maths.denominator import Population, rotated
+from gff_pymc._methods.shared.maths.dof import EXCESS_DOF, learn_dof
+from gff_pymc._methods.shared.maths.numerator import log_numerator_terms
+from gff_pymc._methods.shared.maths.rows import scatter_rows
+from gff_pymc._methods.shared.maths.tilt import Tilt
 from gff_pymc._numerics.densities import log_gamma_ratio, log_scatter_marginal
-from gff_pymc._numerics.shared_denominator import Population, rotated
-from gff_pymc._numerics.shared_dof import EXCESS_DOF, learn_dof
-from gff_pymc._numerics.shared_numerator import log_numerator_terms
-from gff_pymc._numerics.shared_rows import scatter_rows
-from gff_pymc._numerics.shared_tilt import Tilt
 from gff_pymc._numerics.summary import Summary
 
 

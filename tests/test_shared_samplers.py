@@ -8,12 +8,12 @@ from helpers import assert_same_law
 from scipy import stats
 from test_models import Probe, any_root
 
-from gff_pymc._models import shared_spread
+from gff_pymc._methods.shared import model as shared_spread
+from gff_pymc._methods.shared.maths.density import SharedDensity
+from gff_pymc._methods.shared.maths.tilt import Tilt
+from gff_pymc._methods.shared.sampler.gibbs import Chains
 from gff_pymc._models.backend import pt, pytensor
 from gff_pymc._numerics.monte_carlo import variance_of_mean
-from gff_pymc._numerics.shared_density import SharedDensity
-from gff_pymc._numerics.shared_gibbs import Chains
-from gff_pymc._numerics.shared_tilt import Tilt
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.chains import sample
 from gff_pymc._sampling.draws import Sampling

@@ -7,7 +7,7 @@ from helpers import build, case, rows_of
 
 import gff_pymc as gff
 from gff_pymc._casework.case import Request, compare
-from gff_pymc._methods.calibration import Calibration
+from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._validation import scoring, studies
 from gff_pymc._validation.logistic import logistic
 

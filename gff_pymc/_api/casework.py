@@ -8,11 +8,11 @@ from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation, 
 from gff_pymc._casework import sensitivity as prior_sensitivity
 from gff_pymc._casework import whole
 from gff_pymc._casework.case import Request
-from gff_pymc._casework.run import run_case
+from gff_pymc._casework.interval import Interval
+from gff_pymc._casework.run_case import run_case
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
 from gff_pymc._guards.refusals import without_constants
-from gff_pymc._methods.interval import Interval
 from gff_pymc._reading.roles import as_sample, read_like, read_one_source
 from gff_pymc._report import pages
 from gff_pymc._report.details import Details

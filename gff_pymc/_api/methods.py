@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 from gff_pymc._api.results import Result, Validation, result_of
 from gff_pymc._casework.case import Request, check_specific, compare_pair
+from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.validated import Validated
 from gff_pymc._compat import inference_data
 from gff_pymc._data.description import headline
@@ -14,13 +15,12 @@ from gff_pymc._data.measurements import Measurements, measurements_of
 from gff_pymc._errors import InputError, UnknownOptionError, UnreliableWarning, listing
 from gff_pymc._files import FileName
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.fit import Fit, choose_seed
-from gff_pymc._methods.interval import Interval
-from gff_pymc._methods.predictive import predictive_data
+from gff_pymc._methods.base.fit import Fit, choose_seed
+from gff_pymc._methods.base.predictive import predictive_data
+from gff_pymc._methods.base.settings import Candidate
+from gff_pymc._methods.bayes.prior import Prior
+from gff_pymc._methods.bayes.user_model import UserModel
 from gff_pymc._methods.registry import METHODS
-from gff_pymc._methods.settings import Candidate
-from gff_pymc._models.prior import Prior
-from gff_pymc._models.user_model import UserModel
 from gff_pymc._reading.roles import as_sample, read_one_source
 from gff_pymc._report.results import caution_text
 from gff_pymc._sampling.draws import Sampling, describe_sampler

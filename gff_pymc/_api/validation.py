@@ -5,15 +5,15 @@ from typing import Any
 
 from gff_pymc._api.methods import Method, method_of
 from gff_pymc._api.results import Validation, inner, validation_of
+from gff_pymc._casework.interval import Interval
+from gff_pymc._casework.run_validation import run_validation
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
-from gff_pymc._methods.interval import Interval
-from gff_pymc._methods.settings import Candidate
+from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._reading.roles import as_sample, read_background_like, read_given
 from gff_pymc._validation import calibrating, studies
 from gff_pymc._validation.designs import Plan
-from gff_pymc._validation.run import run_validation
 from gff_pymc._validation.tasks import Runner
 
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.validated import Validated
 from gff_pymc._data.matching import checked_against, matched
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import Finding, refuse, texts
 from gff_pymc._json import plain
-from gff_pymc._methods.calibration import Calibration
-from gff_pymc._methods.fit import Fit, choose_seed
-from gff_pymc._methods.interval import Interval
-from gff_pymc._methods.replicates import suited_to_specifics
+from gff_pymc._methods.base.calibration import Calibration
+from gff_pymc._methods.base.fit import Fit, choose_seed
+from gff_pymc._methods.base.replicates import suited_to_specifics
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._sampling.draws import Draws, describe_sampler
 from gff_pymc._validation.support import SKIPPED, Support, calibration_for, support_for

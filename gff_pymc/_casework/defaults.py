@@ -5,9 +5,9 @@ from collections.abc import Callable
 from gff_pymc._data.matching import matched
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import UndefinedError
-from gff_pymc._methods.fiducial_factor import FiducialSettings
-from gff_pymc._methods.replicates import count_refused
-from gff_pymc._methods.settings import Settings
+from gff_pymc._methods.base.replicates import count_refused
+from gff_pymc._methods.base.settings import Settings
+from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._validation.designs import CASEWORK_SIZE, LEAST_TESTED, Plan
 
 NOTE = (

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from gff_pymc._data.sample import Sample
-from gff_pymc._methods.fit import Fit
+from gff_pymc._methods.base.fit import Fit
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._numerics.summary import Summary
 

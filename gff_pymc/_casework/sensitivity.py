@@ -12,13 +12,13 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import check_choice
 from gff_pymc._guards import refusals
 from gff_pymc._guards.findings import each_defined, refuse
-from gff_pymc._methods.bayes_factor import BayesSettings
-from gff_pymc._methods.fiducial_factor import FiducialSettings
-from gff_pymc._methods.fit import choose_seed
-from gff_pymc._methods.likelihood_ratio import LikelihoodSettings
-from gff_pymc._methods.settings import Settings
-from gff_pymc._models.prior import ATTITUDES, Prior, resolve_prior
-from gff_pymc._models.user_model import UserModel
+from gff_pymc._methods.base.fit import choose_seed
+from gff_pymc._methods.base.settings import Settings
+from gff_pymc._methods.bayes.fit import BayesSettings
+from gff_pymc._methods.bayes.prior import ATTITUDES, Prior, resolve_prior
+from gff_pymc._methods.bayes.user_model import UserModel
+from gff_pymc._methods.fiducial.fit import FiducialSettings
+from gff_pymc._methods.likelihood_ratio.fit import LikelihoodSettings
 
 SWEEPS = ("within_dof", "between_scale", "both")
 _STEPS = 7

@@ -10,8 +10,8 @@ from gff_pymc._errors import InputError, listing
 from gff_pymc._files import FORMAT_VERSION, FileName, read_bytes
 from gff_pymc._guards.findings import texts
 from gff_pymc._json import digest_of
-from gff_pymc._methods.calibration import FIVE_FOLDS
-from gff_pymc._methods.fit import CAUTION, RULES, Fit, part_digest, short
+from gff_pymc._methods.base.calibration import FIVE_FOLDS
+from gff_pymc._methods.base.fit import CAUTION, RULES, Fit, part_digest, short
 from gff_pymc._validation.designs import Size
 from gff_pymc._validation.export import checksum
 from gff_pymc._validation.metrics import ELUB_STEP

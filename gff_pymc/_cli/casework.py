@@ -9,7 +9,7 @@ import typer
 from gff_pymc._casework import defaults
 from gff_pymc._casework import sensitivity as prior_sensitivity
 from gff_pymc._casework.case import Request, compare_pair
-from gff_pymc._casework.run import run_case
+from gff_pymc._casework.run_case import run_case
 from gff_pymc._casework.validated import Validated
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
@@ -34,12 +34,12 @@ from gff_pymc._data.synthetic import synthetic_glass
 from gff_pymc._errors import InputError, check_choice, listing
 from gff_pymc._files import make_folder, write_text
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.bayes_factor import BayesSettings
-from gff_pymc._methods.fiducial_factor import FiducialSettings
-from gff_pymc._methods.fit import choose_seed
-from gff_pymc._methods.settings import Candidate
-from gff_pymc._models.prior import ATTITUDES
-from gff_pymc._models.user_model import UserModel
+from gff_pymc._methods.base.fit import choose_seed
+from gff_pymc._methods.base.settings import Candidate
+from gff_pymc._methods.bayes.fit import BayesSettings
+from gff_pymc._methods.bayes.prior import ATTITUDES
+from gff_pymc._methods.bayes.user_model import UserModel
+from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._report import pages, results, tables
 from gff_pymc._report.details import Details
 from gff_pymc._report.verbal import read_scale

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gff_pymc._casework import defaults
+from gff_pymc._casework.run_validation import run_validation
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.options import (
@@ -20,12 +21,11 @@ from gff_pymc._cli.options import (
 )
 from gff_pymc._cli.output import check_outputs, command_line, resumable, show
 from gff_pymc._files import make_folder, write_text
-from gff_pymc._methods.settings import Candidate
+from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._report import pages, validations
 from gff_pymc._validation import export, studies
 from gff_pymc._validation.designs import Plan
-from gff_pymc._validation.run import run_validation
 from gff_pymc._validation.tasks import Runner
 
 

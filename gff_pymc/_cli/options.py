@@ -8,15 +8,15 @@ from typing import Annotated, Any
 import typer
 
 from gff_pymc._casework import defaults
+from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.whole import split_case
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Text, Texts, given, option
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
-from gff_pymc._methods.fit import Fit
-from gff_pymc._methods.interval import Interval
+from gff_pymc._methods.base.fit import Fit
+from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.registry import METHODS
-from gff_pymc._methods.settings import Settings
 from gff_pymc._sampling.draws import SAMPLERS, Sampling
 from gff_pymc._storage import fits
 

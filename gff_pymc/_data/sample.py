@@ -15,8 +15,8 @@ from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.spots import Origin, Spots, factorise, positions
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.rounding import undo_rounding
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._numerics.within_law import undo_rounding
 
 _TRANSFORMS: dict[str, Any] = {"none": np.asarray, "log10": np.log10, "ln": np.log}
 _INVERSES: dict[str, Any] = {"none": np.asarray, "log10": lambda x: 10**x, "ln": np.exp}

@@ -1,10 +1,10 @@
 """The methods by name."""
 
-from gff_pymc._methods.bayes_factor import BayesSettings
-from gff_pymc._methods.fiducial_factor import FiducialSettings
-from gff_pymc._methods.hierarchical import HierarchicalSettings
-from gff_pymc._methods.likelihood_ratio import LikelihoodSettings
-from gff_pymc._methods.settings import Settings
+from gff_pymc._methods.base.settings import Settings
+from gff_pymc._methods.bayes.fit import BayesSettings
+from gff_pymc._methods.fiducial.fit import FiducialSettings
+from gff_pymc._methods.hierarchical.fit import HierarchicalSettings
+from gff_pymc._methods.likelihood_ratio.fit import LikelihoodSettings
 
 METHODS: dict[str, type[Settings]] = {
     kind.name: kind

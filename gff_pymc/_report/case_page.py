@@ -7,10 +7,10 @@ import numpy as np
 
 from gff_pymc._casework.case import Case, fragments_used
 from gff_pymc._casework.drivers import drivers
+from gff_pymc._casework.interval import Interval, has_concentrations
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
-from gff_pymc._methods.interval import Interval, has_concentrations
 from gff_pymc._report import appendix, feature_plots, figures, results, tables, validations
 from gff_pymc._report.details import Details
 from gff_pymc._report.text import Rows

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from gff_pymc._casework.interval import Interval
 from gff_pymc._data.sample import Sample
-from gff_pymc._methods.interval import Interval
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._report.axes import BLUE, GREEN, GREY, ORANGE, PINK, axes, text
 

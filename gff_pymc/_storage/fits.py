@@ -14,8 +14,8 @@ from gff_pymc._data.spots import Origin, Spots, factorise
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
 from gff_pymc._json import plain
-from gff_pymc._methods.calibration import Calibration
-from gff_pymc._methods.fit import Fit, FoldFits
+from gff_pymc._methods.base.calibration import Calibration
+from gff_pymc._methods.base.fit import Fit, FoldFits
 from gff_pymc._methods.registry import METHODS
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.draws import Diagnostics, Draws, Sampling

@@ -8,9 +8,9 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import positions
 from gff_pymc._guards.findings import texts
 from gff_pymc._json import digest_of
-from gff_pymc._methods.fit import Fit
-from gff_pymc._methods.replicates import suited_to_specifics
-from gff_pymc._methods.settings import Candidate
+from gff_pymc._methods.base.fit import Fit
+from gff_pymc._methods.base.replicates import suited_to_specifics
+from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._validation.designs import CASEWORK_SIZE, Given, Plan
 from gff_pymc._validation.doubts import row_checksums
 from gff_pymc._validation.logistic import calibration_on

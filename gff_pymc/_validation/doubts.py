@@ -8,8 +8,8 @@ from gff_pymc._data.matching import matched
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import listing
-from gff_pymc._methods.calibration import Calibration
-from gff_pymc._methods.fit import Fit
+from gff_pymc._methods.base.calibration import Calibration
+from gff_pymc._methods.base.fit import Fit
 from gff_pymc._validation.designs import Size, Trial
 
 

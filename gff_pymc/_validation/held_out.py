@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.fit import Fit, FoldFits
-from gff_pymc._methods.settings import Settings
+from gff_pymc._methods.base.fit import Fit, FoldFits
+from gff_pymc._methods.base.settings import Settings
 from gff_pymc._sampling.draws import Draws, Sampling
 from gff_pymc._validation.designs import Plan, Size, Trial
 from gff_pymc._validation.folds import Folds, arranged, seen_like

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError
-from gff_pymc._methods.calibration import Calibration
+from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._validation.bounds import empirical_bounds
 from gff_pymc._validation.designs import TimesTested, Trial

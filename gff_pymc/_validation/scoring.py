@@ -10,8 +10,8 @@ import numpy as np
 from gff_pymc._data.matching import matched
 from gff_pymc._data.sample import Sample
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.calibration import Calibration
-from gff_pymc._methods.fit import Fit, Pairs
+from gff_pymc._methods.base.calibration import Calibration
+from gff_pymc._methods.base.fit import Fit, Pairs
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._validation.designs import Size, TimesTested, Trial, usual_count

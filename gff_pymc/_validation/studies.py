@@ -11,13 +11,13 @@ from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.synthetic import TAU, as_sample, simulate_replicates, synthetic_glass
 from gff_pymc._errors import InputError, check_integer
-from gff_pymc._methods.bayes_factor import BayesSettings
-from gff_pymc._methods.fiducial_factor import FiducialSettings
-from gff_pymc._methods.fit import Pairs, choose_seed
-from gff_pymc._methods.likelihood_ratio import LikelihoodSettings
-from gff_pymc._methods.settings import Settings
-from gff_pymc._models.prior import ATTITUDES, PUBLISHED_FEATURES
-from gff_pymc._numerics import fiducial
+from gff_pymc._methods.base.fit import Pairs, choose_seed
+from gff_pymc._methods.base.settings import Settings
+from gff_pymc._methods.bayes.fit import BayesSettings
+from gff_pymc._methods.bayes.prior import ATTITUDES, PUBLISHED_FEATURES
+from gff_pymc._methods.fiducial import maths as fiducial
+from gff_pymc._methods.fiducial.fit import FiducialSettings
+from gff_pymc._methods.likelihood_ratio.fit import LikelihoodSettings
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.random import random_effects
 from gff_pymc._numerics.summary import Summary

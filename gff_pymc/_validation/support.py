@@ -9,8 +9,8 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, UndefinedError
-from gff_pymc._methods.calibration import HELD_OUT, Calibration
-from gff_pymc._methods.fit import Fit
+from gff_pymc._methods.base.calibration import HELD_OUT, Calibration
+from gff_pymc._methods.base.fit import Fit
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation.bounds import empirical_bounds
 from gff_pymc._validation.designs import LEAST_TESTED, Size

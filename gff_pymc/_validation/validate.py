@@ -10,10 +10,10 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import UndefinedError
 from gff_pymc._guards.findings import each_defined, texts
-from gff_pymc._methods.calibration import HELD_OUT
-from gff_pymc._methods.fit import RULES, Fit
-from gff_pymc._methods.replicates import suited_to_specifics
-from gff_pymc._methods.settings import Candidate
+from gff_pymc._methods.base.calibration import HELD_OUT
+from gff_pymc._methods.base.fit import RULES, Fit
+from gff_pymc._methods.base.replicates import suited_to_specifics
+from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._validation import designs, doubts
 from gff_pymc._validation.designs import Given, Plan, Trial, usual_count
 from gff_pymc._validation.folds import Folds, check_testable

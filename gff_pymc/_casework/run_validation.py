@@ -1,0 +1,68 @@
+"""A validation as users ask for it: calibrated or not, beside the criterion, against limits."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._casework.interval import Interval
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import InputError
+from gff_pymc._guards.findings import texts
+from gff_pymc._methods.base.fit import choose_seed
+from gff_pymc._methods.base.settings import Candidate
+from gff_pymc._validation.criteria import read_criteria
+from gff_pymc._validation.designs import Given, Plan, Trial
+from gff_pymc._validation.outcome import Outcome
+from gff_pymc._validation.tasks import Runner
+from gff_pymc._validation.validate import Study, validate
+
+
+def run_validation(
+    methods: list[Candidate] | dict[str, Candidate],
+    background: Sample,
+    given: Given,
+    *,
+    plan: Plan,
+    seed: int | None,
+    runner: Runner,
+    sampler: str | None,
+    calibrated: bool,
+    interval: Interval | None,
+    criteria: Any,
+) -> Outcome:
+    """Validate methods. The command line and `gff.validate` both call this."""
+    named = methods if isinstance(methods, dict) else _by_name(methods, calibrated)
+    if seed is None:
+        fits = [method.fit for method in named.values() if method.fit]
+        seed = fits[0].seed if fits else runner.lasting_seed(choose_seed(None))
+    study = Study(background, given, plan, choose_seed(seed), runner, sampler, calibrated)
+    limits = None if criteria is None else read_criteria(criteria)
+    outcome, trials = validate(named, study)
+    if interval is None:
+        return replace(outcome, criteria=limits)
+    doubts = texts(interval.findings(trials[0].specifics, trials[0].unknowns))
+    rates = _error_rates(interval, trials)
+    return replace(outcome, criteria=limits, interval=rates, warnings=outcome.warnings + doubts)
+
+
+def _by_name(methods: list[Candidate], calibrated: bool) -> dict[str, Candidate]:
+    """Name methods by their labels. A lone Bayes factor is `bf`, as on the command line."""
+    has_one_bayes_factor = [method.settings.name for method in methods].count("bf") == 1
+    named = {}
+    for method in methods:
+        is_lone_bayes_factor = has_one_bayes_factor and method.settings.name == "bf"
+        name = "bf" if is_lone_bayes_factor else method.settings.label
+        named[f"{name}-calibrated" if calibrated or method.is_calibrated else name] = method
+    if len(named) < len(methods):
+        raise InputError("Two methods have the same name. Pass a dict of methods by name.")
+    return named
+
+
+def _error_rates(interval: Interval, trials: list[Trial]) -> dict[str, float]:
+    same = np.concatenate([trial.same for trial in trials])
+    apart = np.concatenate(
+        [interval.distinguishable(t.specifics, t.unknowns, t.pairs) for t in trials]
+    )
+    rates = {"false_exclusion": apart[same].mean(), "false_inclusion": 1 - apart[~same].mean()}
+    return {name: float(rate) for name, rate in rates.items()} | vars(interval)

@@ -1,0 +1,1 @@
+"""What all methods share: settings, a fit, the evidence for a pair, and a calibration."""

@@ -1,0 +1,1 @@
+"""The paper's Bayes factor, under conjugate priors or a user's own."""

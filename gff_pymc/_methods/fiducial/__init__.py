@@ -1,0 +1,1 @@
+"""The paper's generalized fiducial factor. Its Jacobians are in `model.py`."""

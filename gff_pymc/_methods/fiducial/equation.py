@@ -1,0 +1,182 @@
+"""The generalized fiducial density of any data-generating equation Y = G(U, θ).
+
+It is f(y | θ) J(y, θ). With u = G⁻¹(y, θ), the likelihood f is the noise's density at u over
+|det ∂G/∂u|, and J is det(A′A/n)^(1/2) for A = ∂G/∂θ at that u.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._errors import InputError, listing
+from gff_pymc._methods.fiducial.equation_checks import Probe, check_identified, check_round_trip
+from gff_pymc._models.backend import Tensor, ancestors, graph_replace, pm, pt, pytensor
+from gff_pymc._models.likelihood import log_det
+from gff_pymc._numerics.linalg import Array
+
+Function = Callable[..., Tensor]
+
+
+def declare(
+    y: Any, parameters: Sequence[Tensor], noise: Tensor, generate: Function, invert: Function
+) -> None:
+    model = pm.Model.get_context(error_if_none=False)
+    if model is None:
+        raise InputError("Call fiducial_density inside `with pm.Model():`.")
+    observed, shape = _observed(y)
+    parameters = _parameters(model, parameters)
+    noise = _noise(noise, shape, parameters)
+    probe = Probe(model, noise, shape)
+    u = probe.u
+    _check_entries_are_free(model, parameters, probe)
+
+    def of_parameters(name: str, function: Function) -> Callable[[Tensor], Tensor]:
+        if (found := probe(pt.as_tensor(function(u, *parameters)))[0][0].shape) != shape:
+            raise InputError(f"`{name}` must give the shape of y, {shape}; it gives {found}.")
+        return lambda x: pt.specify_shape(function(x, *parameters), shape)
+
+    forward, backward = of_parameters("generate", generate), of_parameters("invert", invert)
+    generated, at_y = forward(u), backward(observed)
+    log_noise = pm.logp(noise, at_y).sum()
+    _check_listed(model, generated, parameters)
+    check_round_trip(probe, u, forward, backward)
+    check_round_trip(probe, observed, backward, forward, log_noise)
+
+    slopes, log_volume = _in_parameters(generated, parameters), _log_volume(generated, probe)
+    where = {u: u.type.filter_variable(at_y.astype(u.dtype))}
+    slopes, log_volume = graph_replace([slopes, log_volume], where, strict=False)
+    size = check_identified(probe, slopes, parameters)
+    pm.Potential("likelihood", _or_impossible(log_noise - log_volume))
+    pm.Potential("jacobian", _or_impossible(log_det(slopes.T @ slopes / shape[0], size) / 2))
+    for parameter in parameters:
+        _make_flat(parameter, probe)
+
+
+def _check_entries_are_free(model: Any, parameters: list[Tensor], probe: Probe) -> None:
+    """The Jacobian takes a derivative in every entry, so no entry may follow from the others."""
+    start = model.initial_point(0)
+    for parameter, value in zip(parameters, probe(*parameters)[0], strict=True):
+        free = start[model.rvs_to_values[parameter].name].size
+        if isinstance(parameter.owner.op, pm.Dirichlet):  # even with its transform turned off
+            free = value.size - value[..., 0].size
+        if free != value.size:
+            raise InputError(
+                f"Only {free} of the {value.size} entries of `{parameter.name}` are free, as in a "
+                "Dirichlet, so its Jacobian would be wrong. List the free ones as flat "
+                "parameters, and work out the rest in `generate` and `invert`."
+            )
+
+
+def _make_flat(parameter: Tensor, probe: Probe) -> None:
+    """Cancel the height of a Uniform whose bounds move. Warn of any other law that is not flat."""
+    log_density = pm.logp(parameter, parameter).sum()
+    if isinstance(parameter.owner.op, pm.Uniform):
+        if set(ancestors(parameter.owner.inputs)) & set(pm.modelcontext(None).free_RVs):
+            cancelling = pt.switch(pt.isinf(log_density), 0, -log_density)
+            pm.Potential(f"flat_{parameter.name}", cancelling)
+        return
+    heights: Array = np.array(probe(log_density))
+    finite = heights[np.isfinite(heights)]
+    if not np.allclose(finite, finite[:1], rtol=0, atol=1e-12):
+        warnings.warn(
+            f"The law of `{parameter.name}` is not flat, so it multiplies the fiducial density as "
+            "a prior would. Use pm.Flat, pm.HalfFlat or pm.Uniform.",
+            stacklevel=4,
+        )
+
+
+def _or_impossible(log_density: Tensor) -> Tensor:
+    """Where no noise gives y, the inverse is NaN and the density is zero."""
+    return pt.switch(pt.isnan(log_density), -np.inf, log_density)
+
+
+def _pullback(generated: Tensor, weights: Tensor, inputs: list[Tensor]) -> list[Tensor]:
+    return pytensor.grad(
+        None,
+        inputs,
+        known_grads={generated: weights},
+        consider_constant=inputs,  # A parameter's bounds may depend on another parameter.
+        disconnected_inputs="ignore",
+    )
+
+
+def _in_parameters(generated: Tensor, parameters: list[Tensor]) -> Tensor:
+    """∂G/∂θ (entries of y, entries of θ), in one pass for each entry of θ, however long y is."""
+    weights = generated.type()
+    pulled = pt.concatenate([part.ravel() for part in _pullback(generated, weights, parameters)])
+    slopes = _jacobian(pulled, weights)  # `pulled` is linear in the weights.
+    ones = weights.type.filter_variable(pt.ones(weights.type.shape, weights.dtype))
+    return graph_replace(slopes, {weights: ones}, strict=False).T
+
+
+def _jacobian(vector: Tensor, x: Tensor) -> Tensor:
+    """(entries of the vector, entries of x)."""
+    rows = pytensor.gradient.jacobian(vector, x, disconnected_inputs="ignore", vectorize=True)
+    return pt.broadcast_to(rows, (vector.shape[0], *x.type.shape)).reshape((vector.shape[0], -1))
+
+
+def _log_volume(generated: Tensor, probe: Probe) -> Tensor:
+    """log |det ∂G/∂u|, by the smallest blocks that are independent: entries, rows or the whole."""
+    u, shape = probe.u, probe.u.type.shape
+    weights = np.random.default_rng(0).uniform(1, 2, shape).astype(generated.dtype)
+    (whole,) = _pullback(generated, pt.as_tensor(weights), [u])
+    for size in sorted({1, weights[0].size, weights.size}):
+        blocks = _jacobian(generated.reshape((-1, size)).sum(0), u)
+        blocks = blocks.reshape((size, weights.size // size, size)).transpose(1, 0, 2)
+        by_blocks = (weights.reshape(-1, size, 1) * blocks).sum(1).ravel()
+        if all(_agree(*pair) for pair in probe(whole.ravel(), by_blocks)):
+            break
+    if size == 1:
+        return pt.log(abs(blocks)).sum()
+    return log_det(blocks.mT @ blocks, size).sum() / 2
+
+
+def _agree(first: Array, second: Array) -> bool:
+    return np.allclose(first, second, 1e4 * np.finfo(first.dtype).eps, 0, equal_nan=True)
+
+
+def _observed(y: Any) -> tuple[Tensor, tuple[int, ...]]:
+    is_tensor = isinstance(y, pytensor.graph.basic.Variable)
+    try:
+        values = np.asarray(y.eval(mode="FAST_COMPILE") if is_tensor else y, float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"y must be an array of numbers; got {type(y).__name__}. For Measurements, pass "
+            "their .values."
+        ) from None
+    if not (values.ndim and values.size and np.isfinite(values).all()):
+        raise InputError("y must be an array of finite numbers, with a row for each observation.")
+    tensor = pt.as_tensor(y if is_tensor else values).astype(pytensor.config.floatX)
+    return pt.specify_shape(tensor, values.shape), values.shape
+
+
+def _parameters(model: Any, parameters: Sequence[Tensor]) -> list[Tensor]:
+    found = list(parameters) if isinstance(parameters, Sequence) else [parameters]
+    usable = [v for v in model.free_RVs if v.dtype.startswith("float")]
+    if not found or len(found) != sum(any(v is given for given in found) for v in usable):
+        raise InputError(
+            "parameters must list continuous free variables of the model, each once, such as "
+            "pm.Flat and pm.HalfFlat. Do any arithmetic on them in `generate` and `invert`."
+        )
+    return found
+
+
+def _noise(noise: Tensor, shape: tuple[int, ...], parameters: list[Tensor]) -> Tensor:
+    """The law of all the noise, in the shape of y."""
+    core = getattr(getattr(getattr(noise, "owner", None), "op", None), "ndim_supp", None)
+    if core is None or not noise.dtype.startswith("float"):
+        raise InputError("noise must be a continuous distribution, such as pm.Normal.dist().")
+    if set(parameters) & set(ancestors([noise])):
+        raise InputError(
+            "The law of the noise must not depend on the parameters. Move them into `generate`."
+        )
+    return pm.distributions.shape_utils.change_dist_size(noise, shape[: len(shape) - core])
+
+
+def _check_listed(model: Any, generated: Tensor, parameters: list[Tensor]) -> None:
+    """A variable with a law of its own is a random effect; one without is a parameter."""
+    others = set(ancestors([generated], parameters)) & set(model.free_RVs) - set(parameters)
+    if flat := sorted(v.name for v in others if isinstance(v.owner.op, pm.Flat | pm.HalfFlat)):
+        raise InputError(f"`generate` uses {listing(flat)}, so list it in parameters.")

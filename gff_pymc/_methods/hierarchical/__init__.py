@@ -1,0 +1,1 @@
+"""The hierarchical method, whose law of sources is learnt from the background."""

@@ -1,0 +1,1 @@
+"""The hierarchical method's formulas, on NumPy arrays."""

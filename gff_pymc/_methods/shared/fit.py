@@ -1,0 +1,263 @@
+"""The GFF with a shared spread, our extension of the paper's to any number of replicates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from gff_pymc._errors import InputError, check_choice
+from gff_pymc._guards import refusals
+from gff_pymc._guards.findings import Finding, refusal
+from gff_pymc._marginal.average import average
+from gff_pymc._marginal.estimate import Estimate
+from gff_pymc._methods.base.evidence import Evidence
+from gff_pymc._methods.base.fit import Fit, Pairs, stream
+from gff_pymc._methods.base.given_draws import adopted_background
+from gff_pymc._methods.base.settings import Settings
+from gff_pymc._methods.shared import draws as shared_draws
+from gff_pymc._methods.shared.averages import EXCLUDED, Averages, Rough, bridged, pair_values
+from gff_pymc._methods.shared.draws import WARM_UP
+from gff_pymc._methods.shared.maths.density import SharedDensity
+from gff_pymc._methods.shared.maths.dof import EXCESS_DOF, learn_dof
+from gff_pymc._methods.shared.maths.tilt import Tilt
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.summary import Summary
+from gff_pymc._progress import progress_bar
+from gff_pymc._sampling.draws import Draws
+
+if TYPE_CHECKING:
+    from gff_pymc._models.recipe import Recipe
+
+# Many pairs are averaged over so many of the draws, and again over more where that is rough.
+_FEW_DRAWS, _MORE_DRAWS = 64, 256
+_FURTHER_RUNS = 7  # that a denominator may get, each as long as the fit's own
+_WANTED_MCSE = 0.05  # in log10. A case whose average has a larger error is bridged.
+_MOST_STEPPED = 400  # sources times features
+
+
+class SharedFit(Fit):
+    @cached_property
+    def density(self) -> SharedDensity:
+        # Ties between replicates would drive CC′ to zero.
+        sources = self.background.unrounded_summary
+        if self.learnt:
+            dof, typical = float(self.learnt["dof"]), self.learnt["typical"]
+        else:
+            dof, typical = learn_dof(sources, self.settings.spread_dof)
+        return SharedDensity(sources, self.settings.tau, dof, typical)
+
+    @property
+    def own_findings(self) -> list[Finding]:
+        return self._about_dof() + refusals.of_gross_readings(self.background)
+
+    def _about_dof(self) -> list[Finding]:
+        dof, p = self.settings.spread_dof, len(self.background.features)
+        if dof is None or dof >= (least := p - 1 + EXCESS_DOF[0]):
+            return []
+        return refusal(
+            "spread dof",
+            f"With {p} feature(s), spread_dof must be at least {least:g}; got {dof:g}. Leave it "
+            "out to have it learnt from the background.",
+        )
+
+    def background_recipe(self, unknown: None, record: bool = True) -> "Recipe":
+        from gff_pymc._methods.shared import model as shared_spread
+
+        data = self.background
+        return shared_spread.background(data.features, data.labels, self.density, record)
+
+    def learn(self, idata: Any) -> Self:
+        density = self.density
+        if idata is None:
+            draws = self._sample(stream(self.seed, "background"))
+        else:
+            draws = adopted_background(self, self.background_recipe(None), idata)
+            draws = replace(draws, values={n: draws.values[n] for n in shared_draws.PARAMETERS})
+        return replace(
+            self,
+            draws=replace(draws, attrs=draws.attrs | {"spread_dof": density.dof}),
+            learnt={"dof": np.array(density.dof), "typical": density.typical},
+        )
+
+    def _sample(self, rng: np.random.Generator) -> Draws:
+        sampling, size = self.settings.sampling, self.density.background.mean.size
+        if self.sampler == "metropolis" and sampling.draws is None and size > _MOST_STEPPED:
+            raise InputError(
+                f"Metropolis moves this background's {size:,} source means one at a time, which "
+                "is far too slow. Use the sampler exact or nuts, or set draws to run it anyway."
+            )
+        if self.sampler != "exact":
+            recipe = self.background_recipe(None, record=False)
+            return shared_draws.by_pymc(recipe, sampling, rng, self.progress)
+        if self.brief and sampling.draws is None:
+            return Draws(self._averages(shared_draws.briefly(self.density, rng)).compact)
+        length = shared_draws.usual_length(self.density, self.serves_cases)
+        return shared_draws.by_gibbs(self.density, sampling, length, rng, self.progress)
+
+    @property
+    def _draws(self) -> Draws:
+        assert self.draws is not None
+        return self.draws
+
+    def _averages(self, values: dict[str, Array]) -> Averages:
+        dof = float(self.learnt["dof"]) if self.learnt else self.density.dof
+        return Averages(values, self.settings.tau, dof, len(self.background.labels))
+
+    @cached_property
+    def _all(self) -> Averages:
+        return self._averages(self._draws.values)
+
+    @cached_property
+    def _more(self) -> Averages:
+        return self._all.thinned(_MORE_DRAWS)
+
+    @cached_property
+    def _few(self) -> Averages:
+        return self._more.thinned(_FEW_DRAWS)
+
+    def _resting_on_chains(self, estimate: Estimate) -> Estimate:
+        diagnostics = self._draws.diagnostics
+        return replace(estimate, runs={"background": diagnostics} if diagnostics else {})
+
+    def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
+        if idata is not None:
+            raise InputError(
+                "Under the shared spread the specific has no model of its own to sample. Give "
+                "idata to fit, and leave it out of compare."
+            )
+        tangent = partial(Tilt.tangent, self._all.dof)
+        above = partial(Averages.numerator_terms, specific=specific, unknown=unknown)
+
+        def below(averages: Averages) -> Array:
+            return averages.denominator_terms(unknown[None])[0]
+
+        terms = above(self._all)
+        numerator = self._resting_on_chains(average(terms))
+        # A lone replicate has no scatter to tilt toward, so only more draws can settle it.
+        (denominator,) = self._full_denominators(unknown[None], lengthen=int(unknown.count) == 1)
+        # An unsettled denominator tends to be too small, which errs against calling a case far.
+        is_far = bool(terms.max() - denominator.value < EXCLUDED)
+        numerator = self._settled(
+            numerator,
+            is_far,
+            above,
+            lambda scale: tangent(specific.pool(unknown), scale) - tangent(specific, scale),
+            stream(seed, "numerator"),
+        )
+        denominator = self._settled(
+            denominator, is_far, below, partial(tangent, unknown), stream(seed, "denominator")
+        )
+        return Evidence(numerator, denominator, self._specific_draws(specific, seed))
+
+    def _settled(
+        self,
+        plain: Estimate,
+        is_far: bool,
+        terms: Callable[[Averages], Array],
+        tangent: Callable[[Array], Tilt],
+        rng: np.random.Generator,
+    ) -> Estimate:
+        estimator = self.settings.estimator
+        if estimator == "average" or (estimator == "auto" and not plain.needs_bridge(_WANTED_MCSE)):
+            return plain
+        if estimator == "auto" and is_far:
+            return replace(Rough(**vars(plain)), estimator="rough average")
+        with progress_bar("Bridging to the case", None, self.progress):
+            return replace(bridged(self._all, self.density, terms, tangent, rng), runs=plain.runs)
+
+    def _specific_draws(self, specific: Summary, seed: int) -> Draws:
+        """Its mean and covariance, one for each of the background's draws.
+
+        The last are kept, since one control usually meets many fragments.
+        """
+        key = seed, specific.to_bytes()
+        if key not in self._last_specific:
+            values = self._all.draw_specific(specific, stream(seed, "specific"))
+            self._last_specific.clear()
+            self._last_specific[key] = Draws(values, attrs={"spread_dof": self._all.dof})
+        return self._last_specific[key]
+
+    @cached_property
+    def _last_specific(self) -> dict[tuple[int, bytes], Draws]:
+        return {}
+
+    def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
+        estimates = list(map(average, self._more.denominator_terms(unknowns)))
+        rough = [at for at, one in enumerate(estimates) if one.needs_bridge(_WANTED_MCSE)]
+        estimates = list(map(self._resting_on_chains, estimates))
+        if mend and rough:
+            for at, mended in zip(rough, self._full_denominators(unknowns[rough]), strict=True):
+                estimates[at] = mended
+        return estimates
+
+    def _full_denominators(self, unknowns: Summary, lengthen: bool = True) -> list[Estimate]:
+        """Averages over all draws. Those that fail their checks get further runs of the chains."""
+        terms = list(self._all.denominator_terms(unknowns))
+        estimates = list(map(average, terms))
+        is_default = self.settings.sampling.draws is None and self.settings.estimator == "auto"
+        may_lengthen = lengthen and is_default and self.sampler == "exact" and not self.brief
+        for run in range(_FURTHER_RUNS if may_lengthen else 0):
+            if not (failed := [at for at, one in enumerate(estimates) if one.problems]):
+                break
+            further = self._further_run(run).denominator_terms(unknowns[failed])
+            for at, more in zip(failed, further, strict=True):
+                terms[at] = np.vstack([terms[at], more])
+                estimates[at] = average(terms[at])
+        return list(map(self._resting_on_chains, estimates))
+
+    @cached_property
+    def _further_runs(self) -> dict[int, Averages]:
+        return {}
+
+    def _further_run(self, run: int) -> Averages:
+        """New chains, which depend on the fit's seed alone."""
+        if run not in self._further_runs:
+            chains, length = self._all.shape
+            rng = stream(self.seed, "further").spawn(run + 1)[run]
+            values = shared_draws.start_chains(self.density, chains, rng).draw(length, WARM_UP)
+            self._further_runs[run] = self._averages(self._averages(values).compact)
+        return self._further_runs[run]
+
+    def log_ratios(self, pairs: Pairs) -> tuple[Array, float | None]:
+        return pair_values(pairs, [self._few, self._more, self._all])
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedSettings(Settings):
+    name = "gff"
+    symbol = "GFF"
+    fit_type = SharedFit
+    estimators = ("auto", "average", "bridge")
+    default_sampler = "exact"  # It draws from the same density in a twentieth of NUTS's time.
+    advice = "Uncalibrated, the shared spread is too sure of itself: --calibrate is advised."
+
+    tau: float = 5.0
+    spread_dof: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("The estimator of the shared spread", self.estimator, self.estimators)
+        object.__setattr__(self, "tau", checked_dof("tau", self.tau, 0.5))
+        if self.spread_dof is not None:
+            object.__setattr__(self, "spread_dof", checked_dof("spread_dof", self.spread_dof, 0))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"spread": "shared", **super().options}
+
+    @property
+    def label(self) -> str:
+        words = ["gff-shared"]
+        words += [f"tau{self.tau:g}"] if self.tau != 5 else []
+        words += [f"dof{self.spread_dof:g}"] if self.spread_dof else []
+        return "-".join(words)
+
+
+def checked_dof(name: str, value: Any, above: float) -> float:
+    if not isinstance(value, Real) or not above < float(value) <= 1e6:
+        raise InputError(
+            f"{name} must be above {above} for this form, and at most 1e6; got {value!r}."
+        )
+    return float(value)

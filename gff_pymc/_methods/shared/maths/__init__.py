@@ -1,0 +1,1 @@
+"""The shared spread's formulas, on NumPy arrays."""

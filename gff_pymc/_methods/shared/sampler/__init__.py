@@ -1,0 +1,1 @@
+"""The shared spread's fast sampler, on NumPy arrays."""
