@@ -11,7 +11,7 @@ import pytest
 
 import gff_pymc as gff
 from gff_pymc._data.preparation import Preparation
-from gff_pymc._reading.files import Format
+from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.reader import Reader
 
 SOURCES = ["K", "K", "Q1", "Q1"]
@@ -529,7 +529,7 @@ def test_gzip_is_limited_by_what_it_unpacks_to(tmp_path, monkeypatch):
     path, packed = tmp_path / "K.csv.gz", gzip.compress(b"Ti49\n" + b"1.5\n2\n" * 500)
     path.write_bytes(packed)
     assert (len(spots(path)), spots(path).sources[0]) == (1000, "K")
-    monkeypatch.setattr("gff_pymc._reading.files.MOST_BYTES", 1000)
+    monkeypatch.setattr("gff_pymc._reading.files.sheets.MOST_BYTES", 1000)
     with pytest.raises(gff.InputError, match="unpacks to more"):
         spots(path)
     path.write_bytes(packed[:20])

@@ -10,8 +10,8 @@ from gff_pymc._data.names import feature_key
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample, prepare
 from gff_pymc._errors import InputError
-from gff_pymc._reading.files import Format
-from gff_pymc._reading.paths import expand
+from gff_pymc._reading.files.paths import expand
+from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.reader import Reader
 from gff_pymc._reading.roles import read_like
 

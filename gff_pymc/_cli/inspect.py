@@ -15,8 +15,8 @@ from gff_pymc._data.sample import prepare
 from gff_pymc._data.spots import Spots
 from gff_pymc._errors import InputError, listing
 from gff_pymc._reading.clean_table import write_table
+from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.findings import grouped
-from gff_pymc._reading.paths import expand
 from gff_pymc._reading.reader import Reading
 
 _MOST_LINES = 30

@@ -6,7 +6,7 @@ from typing import Any
 from gff_pymc._data.measurements import Measurements, measurements_of
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import prepare
-from gff_pymc._reading.files import Format
+from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.reader import Reader
 
 

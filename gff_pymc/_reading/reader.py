@@ -17,16 +17,17 @@ from gff_pymc._data.sample import rows_of
 from gff_pymc._data.spots import Origin, Spots
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import cells, columns, rows
-from gff_pymc._reading.exports import tables_of
-from gff_pymc._reading.files import Format, check_rows, read_sheet
+from gff_pymc._reading.files.paths import expand
+from gff_pymc._reading.files.sheets import Format, check_rows, read_sheet
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.layouts import check_features, to_wide
-from gff_pymc._reading.part import Part, find_fragments, name_rows
-from gff_pymc._reading.paths import expand
-from gff_pymc._reading.sources import doubt_shared_labels, settle_sources
-from gff_pymc._reading.table import Table, from_array, from_frame
-from gff_pymc._reading.units import one_unit
+from gff_pymc._reading.samples.part import Part, find_fragments, name_rows
+from gff_pymc._reading.samples.sources import doubt_shared_labels, settle_sources
+from gff_pymc._reading.tables import marked_rows as rows
+from gff_pymc._reading.tables.exports import tables_of
+from gff_pymc._reading.tables.layouts import check_features, to_wide
+from gff_pymc._reading.tables.table import Table, from_array, from_frame
+from gff_pymc._reading.values import cells, columns
+from gff_pymc._reading.vocabulary.units import one_unit
 
 _UNUSUAL = re.compile(r"[^\x00-\x7fµ±°]")  # beyond ASCII and the signs of units
 

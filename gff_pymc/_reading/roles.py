@@ -10,7 +10,7 @@ from gff_pymc._data.measurements import Measurements, sample_of
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample, prepare
 from gff_pymc._errors import InputError, listing
-from gff_pymc._reading.files import Format
+from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.reader import Reader
 
 _DETECTED = Format()

@@ -8,11 +8,11 @@ import numpy as np
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.spots import positions
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import headings, numbers
 from gff_pymc._reading.findings import Findings, shorten
-from gff_pymc._reading.numbers import Uncalculated
-from gff_pymc._reading.part import Part
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.samples.part import Part
+from gff_pymc._reading.tables.table import Table
+from gff_pymc._reading.vocabulary import headings, numbers
+from gff_pymc._reading.vocabulary.numbers import Uncalculated
 
 
 def read_cells(

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from gff_pymc._data.names import scale_of
 from gff_pymc._errors import InputError, listing
-from gff_pymc._reading import headings
-from gff_pymc._reading.blocks import find_blocks, set_block_aside
-from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.files.sheets import Sheet
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.grid import to_tables
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.tables.blocks import find_blocks, set_block_aside
+from gff_pymc._reading.tables.from_blocks import to_tables
+from gff_pymc._reading.tables.table import Table
+from gff_pymc._reading.vocabulary import headings
 
 NAME = "GLITTER"
 

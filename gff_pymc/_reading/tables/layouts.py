@@ -10,11 +10,11 @@ from gff_pymc._data import names
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import headings, spot_names
 from gff_pymc._reading.findings import ERRORS, Findings
-from gff_pymc._reading.numbers import holds_values, looks_numeric
-from gff_pymc._reading.table import INDEX, Table, filled_down
-from gff_pymc._reading.units import is_unit_heading, one_unit
+from gff_pymc._reading.tables.table import INDEX, Table, filled_down
+from gff_pymc._reading.vocabulary import headings, spot_names
+from gff_pymc._reading.vocabulary.numbers import holds_values, looks_numeric
+from gff_pymc._reading.vocabulary.units import is_unit_heading, one_unit
 
 MOST_FEATURES = 200
 _SETTLE = "--layout wide, long or transposed (layout= in Python)"

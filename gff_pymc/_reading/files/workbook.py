@@ -9,9 +9,9 @@ from itertools import islice
 from typing import Any
 
 from gff_pymc._errors import InputError, listing
-from gff_pymc._reading import headings
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.numbers import Uncalculated, looks_numeric
+from gff_pymc._reading.vocabulary import headings
+from gff_pymc._reading.vocabulary.numbers import Uncalculated, looks_numeric
 
 _SEEN = 300  # rows, by which a sheet is judged
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")

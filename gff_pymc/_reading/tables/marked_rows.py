@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import headings, summaries
-from gff_pymc._reading.numbers import plain_numbers
-from gff_pymc._reading.standards import is_material
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.tables import summaries
+from gff_pymc._reading.tables.table import Table
+from gff_pymc._reading.vocabulary import headings
+from gff_pymc._reading.vocabulary.numbers import plain_numbers
+from gff_pymc._reading.vocabulary.standards import is_material
 
 STANDARDS, _REJECTED = "blanks or standards", "rejected spots"
 _NOT_SAMPLE = re.compile(

@@ -9,11 +9,11 @@ from typing import Any
 
 from gff_pymc._data import names
 from gff_pymc._errors import InputError
-from gff_pymc._reading import headings
-from gff_pymc._reading.files import Sheet
-from gff_pymc._reading.numbers import holds_values, is_value, looks_numeric
-from gff_pymc._reading.rows import is_flag
-from gff_pymc._reading.summaries import heads_kinds
+from gff_pymc._reading.files.sheets import Sheet
+from gff_pymc._reading.tables.marked_rows import is_flag
+from gff_pymc._reading.tables.summaries import heads_kinds
+from gff_pymc._reading.vocabulary import headings
+from gff_pymc._reading.vocabulary.numbers import holds_values, is_value, looks_numeric
 
 Row = Sequence[Any]
 _SEARCHED = 1000  # rows

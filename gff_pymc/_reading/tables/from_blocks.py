@@ -5,13 +5,13 @@ from itertools import pairwise
 import numpy as np
 
 from gff_pymc._errors import InputError
-from gff_pymc._reading import headings, spot_names
-from gff_pymc._reading.blocks import Block, choose_blocks, find_blocks
-from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.files.sheets import Sheet
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.header import Row, filled
-from gff_pymc._reading.numbers import Uncalculated, looks_numeric
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.tables.blocks import Block, choose_blocks, find_blocks
+from gff_pymc._reading.tables.header_rows import Row, filled
+from gff_pymc._reading.tables.table import Table
+from gff_pymc._reading.vocabulary import headings, spot_names
+from gff_pymc._reading.vocabulary.numbers import Uncalculated, looks_numeric
 
 _MOST_CELLS = 250_000_000
 

@@ -16,10 +16,10 @@ from typing import Any
 
 from gff_pymc._errors import InputError, check_choice
 from gff_pymc._files import FileName, read_bytes
-from gff_pymc._reading import workbook
+from gff_pymc._reading.files import workbook
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.numbers import looks_numeric
-from gff_pymc._reading.spot_names import Pattern
+from gff_pymc._reading.vocabulary.numbers import looks_numeric
+from gff_pymc._reading.vocabulary.spot_names import Pattern
 
 MOST_BYTES = 500_000_000
 MOST_ROWS = 5_000_000

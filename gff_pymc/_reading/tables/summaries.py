@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gff_pymc._data import names
-from gff_pymc._reading import headings, spot_names
 from gff_pymc._reading.findings import ERRORS
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.tables.table import Table
+from gff_pymc._reading.vocabulary import headings, spot_names
 
 Places = dict[str, list[int]]  # the rows of each text in a column
 _WORDS = {

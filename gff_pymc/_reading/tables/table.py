@@ -10,9 +10,9 @@ import numpy as np
 from gff_pymc._data.names import feature_key, label_text, scale_of
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import headings
-from gff_pymc._reading.files import check_rows
-from gff_pymc._reading.units import is_unit_heading
+from gff_pymc._reading.files.sheets import check_rows
+from gff_pymc._reading.vocabulary import headings
+from gff_pymc._reading.vocabulary.units import is_unit_heading
 
 INDEX = "index"  # the heading of a DataFrame's index that has none
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gff_pymc._reading.blocks import find_blocks
-from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.files.sheets import Sheet
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.grid import to_tables
-from gff_pymc._reading.spot_names import split
-from gff_pymc._reading.standards import is_standard
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.tables.blocks import find_blocks
+from gff_pymc._reading.tables.from_blocks import to_tables
+from gff_pymc._reading.tables.table import Table
+from gff_pymc._reading.vocabulary.spot_names import split
+from gff_pymc._reading.vocabulary.standards import is_standard
 
 NAME = "iolite"
 _MARK = re.compile(r"_(Int|Prop)2SE\b|_2S[ED]\((int|prop)\)")

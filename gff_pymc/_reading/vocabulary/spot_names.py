@@ -7,7 +7,7 @@ from functools import cached_property
 
 from gff_pymc._data import names
 from gff_pymc._errors import InputError
-from gff_pymc._reading import headings
+from gff_pymc._reading.vocabulary import headings
 
 _SEPARATORS = " _-–—#:/(.\t\u00a0"
 _SPOT = (

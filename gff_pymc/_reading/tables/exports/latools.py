@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 
 from gff_pymc._errors import InputError, listing
-from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.files.sheets import Sheet
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.grid import read_tables
-from gff_pymc._reading.table import Table, filled_down
+from gff_pymc._reading.tables.from_blocks import read_tables
+from gff_pymc._reading.tables.table import Table, filled_down
 
 NAME = "latools"
 _STATISTIC = re.compile(r"(?i)(H15_)?(mean|median|std|sd|se|ci95(_\w+)?)")

@@ -3,11 +3,11 @@
 A module has `NAME`, `recognises(sheet)` and `read(sheet, source, found)`.
 """
 
-from gff_pymc._reading.exports import glitter, iolite, latools, masshunter
-from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.files.sheets import Sheet
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.grid import read_tables
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.tables.exports import glitter, iolite, latools, masshunter
+from gff_pymc._reading.tables.from_blocks import read_tables
+from gff_pymc._reading.tables.table import Table
 
 
 def tables_of(sheet: Sheet, source: str, found: Findings) -> list[Table]:

@@ -9,12 +9,13 @@ from gff_pymc._data import names
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import name_column, spot_names, standards
-from gff_pymc._reading.files import Format
+from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.rows import STANDARDS, Mark
-from gff_pymc._reading.spot_names import split
-from gff_pymc._reading.table import Table, filled_down
+from gff_pymc._reading.samples import name_column
+from gff_pymc._reading.tables.marked_rows import STANDARDS, Mark
+from gff_pymc._reading.tables.table import Table, filled_down
+from gff_pymc._reading.vocabulary import spot_names, standards
+from gff_pymc._reading.vocabulary.spot_names import split
 
 
 @dataclass

@@ -5,13 +5,20 @@ from dataclasses import dataclass, field
 
 from gff_pymc._data import names
 from gff_pymc._errors import InputError, listing
-from gff_pymc._reading import headings, spot_names
-from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.files.sheets import Sheet
 from gff_pymc._reading.findings import Findings, shorten
-from gff_pymc._reading.header import Header, Row, filled, find_header, join_header, names_analytes
-from gff_pymc._reading.numbers import is_value, looks_numeric
-from gff_pymc._reading.standards import is_standard
-from gff_pymc._reading.summaries import is_statistic
+from gff_pymc._reading.tables.header_rows import (
+    Header,
+    Row,
+    filled,
+    find_header,
+    join_header,
+    names_analytes,
+)
+from gff_pymc._reading.tables.summaries import is_statistic
+from gff_pymc._reading.vocabulary import headings, spot_names
+from gff_pymc._reading.vocabulary.numbers import is_value, looks_numeric
+from gff_pymc._reading.vocabulary.standards import is_standard
 
 _SAMPLE_TITLE = re.compile(r"(?i)(?:sample|specimen)(?: ?(?:name|id))?\s?[:=]\s?(.+)")
 _SESSION = re.compile(r"(?i)(day|run|session|page|batch|part)\W*\d.*")

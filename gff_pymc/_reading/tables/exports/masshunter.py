@@ -1,9 +1,9 @@
 """MassHunter has two header rows. Under `Sample` stands what the operator entered."""
 
-from gff_pymc._reading.files import Sheet
+from gff_pymc._reading.files.sheets import Sheet
 from gff_pymc._reading.findings import NOT_MEASURED, Findings
-from gff_pymc._reading.grid import read_tables
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.tables.from_blocks import read_tables
+from gff_pymc._reading.tables.table import Table
 
 NAME = "MassHunter"
 

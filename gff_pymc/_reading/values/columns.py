@@ -9,13 +9,13 @@ from gff_pymc._data import names
 from gff_pymc._data.spots import factorise, positions
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import headings, numbers
 from gff_pymc._reading.findings import ERRORS, NOT_MEASURED, Findings
-from gff_pymc._reading.layouts import check_features
-from gff_pymc._reading.part import Part
-from gff_pymc._reading.rows import is_flag
-from gff_pymc._reading.summaries import is_statistic
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.samples.part import Part
+from gff_pymc._reading.tables.layouts import check_features
+from gff_pymc._reading.tables.marked_rows import is_flag
+from gff_pymc._reading.tables.summaries import is_statistic
+from gff_pymc._reading.tables.table import Table
+from gff_pymc._reading.vocabulary import headings, numbers
 
 _RANKS = {"value": 0, "second": 1, "counts": 2}
 _STANDARD, _SETTINGS = "internal standards", "positions, times or settings"

@@ -6,11 +6,11 @@ from functools import cached_property
 
 from gff_pymc._data import names
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import headings, spot_names
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.numbers import holds_values, looks_numeric
-from gff_pymc._reading.standards import is_standard
-from gff_pymc._reading.table import INDEX, Table
+from gff_pymc._reading.tables.table import INDEX, Table
+from gff_pymc._reading.vocabulary import headings, spot_names
+from gff_pymc._reading.vocabulary.numbers import holds_values, looks_numeric
+from gff_pymc._reading.vocabulary.standards import is_standard
 
 # Headings that name samples rank first, as `headings.sample_rank` orders them. Then these:
 _SPOTS, _UNHEADED, _FILES, _OTHER = 10, 11, 12, 13

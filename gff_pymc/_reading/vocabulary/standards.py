@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from gff_pymc._reading.spot_names import split
+from gff_pymc._reading.vocabulary.spot_names import split
 
 _GLASSES = (
     r"(nist|nbs|srm|crm)[\W_]*(srm)?[\W_]*\d{3,4}|nist|c?fgs[\W_]*[12]?|dgg[\W_]*1?"

@@ -9,12 +9,12 @@ import numpy as np
 
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading import spot_names, standards
-from gff_pymc._reading.files import Format
+from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.part import Part, set_standards_aside, spot_numbers
-from gff_pymc._reading.spot_names import Pattern, split
-from gff_pymc._reading.table import Table
+from gff_pymc._reading.samples.part import Part, set_standards_aside, spot_numbers
+from gff_pymc._reading.tables.table import Table
+from gff_pymc._reading.vocabulary import spot_names, standards
+from gff_pymc._reading.vocabulary.spot_names import Pattern, split
 
 _SETTLE = "--name-pattern (name_pattern= in Python)"
 _OBJECT = re.compile(r"(?i)sample|specimen|item|exhibit|object|source|pane|window|glass|batch")

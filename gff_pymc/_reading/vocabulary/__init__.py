@@ -1,0 +1,1 @@
+"""What single headings, names, numbers and units say."""
