@@ -17,8 +17,8 @@ from lir.transform.pipeline import Pipeline
 
 import gff_pymc as gff
 from gff_pymc._data.measurements import sample_of
-from gff_pymc._validation.designs import Plan
-from gff_pymc._validation.folds import Folds
+from gff_pymc._validation.design.folds import Folds
+from gff_pymc._validation.design.plan import Plan
 
 NFI = ["K39", "Ti49", "Mn55", "Rb85", "Sr88", "Zr90", "Ba137", "La139", "Ce140", "Pb208"]
 LOGS = {"transform": "log10"}

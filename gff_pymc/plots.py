@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from gff_pymc._api.results import Result, Sensitivity, Validation, inner
-from gff_pymc._report import case_plots, validation_plots
+from gff_pymc._report.plots import case as case_plots
+from gff_pymc._report.plots import validation as validation_plots
 
 __all__ = [
     "boxes",

@@ -11,7 +11,7 @@ from helpers import ROOT, build, case, laboratory, rows_of
 
 import gff_pymc as gff
 from gff_pymc._validation import scoring, tasks
-from gff_pymc._validation.designs import TimesTested
+from gff_pymc._validation.design.plan import TimesTested
 from gff_pymc._validation.logistic import logistic
 
 

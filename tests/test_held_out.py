@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 import gff_pymc as gff
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._validation import held_out
-from gff_pymc._validation.designs import Plan, TimesTested, ranks_in_turns
-from gff_pymc._validation.folds import Folds
+from gff_pymc._validation.design.folds import Folds
+from gff_pymc._validation.design.plan import Plan, TimesTested, ranks_in_turns
 from gff_pymc._validation.logistic import calibrate_across_folds, calibration_on
 from gff_pymc._validation.scoring import UNRELIABLE, KnownPairs, Scores
 

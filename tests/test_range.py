@@ -7,8 +7,9 @@ import pytest
 from helpers import case, laboratory
 
 import gff_pymc as gff
-from gff_pymc._validation import designs, held_out
-from gff_pymc._validation.bounds import empirical_bounds, supported_cllr
+from gff_pymc._validation import held_out
+from gff_pymc._validation.design import plan as designs
+from gff_pymc._validation.metrics.bounds import empirical_bounds, supported_cllr
 
 
 def test_the_range_belongs_to_the_fit_and_is_found_once(glass, monkeypatch):

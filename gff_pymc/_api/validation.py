@@ -13,7 +13,7 @@ from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._reading.roles import as_sample, read_background_like, read_given
 from gff_pymc._validation import calibrating, studies
-from gff_pymc._validation.designs import Plan
+from gff_pymc._validation.design.plan import Plan
 from gff_pymc._validation.tasks import Runner
 
 

@@ -8,7 +8,7 @@ from gff_pymc._errors import UndefinedError
 from gff_pymc._methods.base.replicates import count_refused
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.fiducial.fit import FiducialSettings
-from gff_pymc._validation.designs import CASEWORK_SIZE, LEAST_TESTED, Plan
+from gff_pymc._validation.design.plan import CASEWORK_SIZE, LEAST_TESTED, Plan
 
 NOTE = (
     "The paper's GFF is undefined here, as it needs more replicates than features, so the GFF with "

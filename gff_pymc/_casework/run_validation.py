@@ -11,8 +11,8 @@ from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import texts
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.base.settings import Candidate
-from gff_pymc._validation.criteria import read_criteria
-from gff_pymc._validation.designs import Given, Plan, Trial
+from gff_pymc._validation.design.plan import Given, Plan, Trial
+from gff_pymc._validation.metrics.criteria import read_criteria
 from gff_pymc._validation.outcome import Outcome
 from gff_pymc._validation.tasks import Runner
 from gff_pymc._validation.validate import Study, validate

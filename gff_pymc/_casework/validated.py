@@ -12,9 +12,9 @@ from gff_pymc._guards.findings import texts
 from gff_pymc._json import digest_of
 from gff_pymc._methods.base.calibration import FIVE_FOLDS
 from gff_pymc._methods.base.fit import CAUTION, RULES, Fit, part_digest, short
-from gff_pymc._validation.designs import Size
+from gff_pymc._validation.design.plan import Size
 from gff_pymc._validation.export import checksum
-from gff_pymc._validation.metrics import ELUB_STEP
+from gff_pymc._validation.metrics.basic import ELUB_STEP
 from gff_pymc._validation.support import Support, calibration_for
 
 _SHAPE = {

@@ -237,6 +237,6 @@ def sensitivity(
     )
     show(tables.comparison_text(found), found.to_dict(), found.warnings, json)
     if plot:
-        from gff_pymc._report import figures
+        from gff_pymc._report.plots import figures
 
         figures.save(figures.of_sensitivity(found), plot)

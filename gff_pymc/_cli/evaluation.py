@@ -25,7 +25,7 @@ from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._report import pages, validations
 from gff_pymc._validation import export, studies
-from gff_pymc._validation.designs import Plan
+from gff_pymc._validation.design.plan import Plan
 from gff_pymc._validation.tasks import Runner
 
 
@@ -103,7 +103,7 @@ def study(
     json: Json = False,
 ) -> None:
     """Reproduce one of the paper's three studies."""
-    from gff_pymc._report import figures
+    from gff_pymc._report.plots import figures
 
     folder = make_folder(out)
     with resumable(run, folder / "study") as options:

@@ -10,7 +10,8 @@ from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._compat import arviz, inference_data, quiet
 from gff_pymc._numerics.monte_carlo import bulk_ess, effective_size, rank_rhat, tail_ess
-from gff_pymc._report import figures, results, tables
+from gff_pymc._report import results, tables
+from gff_pymc._report.plots import figures
 from gff_pymc._report.text import Rows
 from gff_pymc._sampling.draws import Draws
 

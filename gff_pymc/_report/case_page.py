@@ -11,8 +11,10 @@ from gff_pymc._casework.interval import Interval, has_concentrations
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
-from gff_pymc._report import appendix, feature_plots, figures, results, tables, validations
+from gff_pymc._report import appendix, results, tables, validations
 from gff_pymc._report.details import Details
+from gff_pymc._report.plots import features as feature_plots
+from gff_pymc._report.plots import figures
 from gff_pymc._report.text import Rows
 from gff_pymc._report.verbal import VerbalScale
 

@@ -21,7 +21,7 @@ def write_case(
 
 
 def write_validation(outcome: Outcome, path: FileName, command: str | None) -> None:
-    from gff_pymc._report import figures
+    from gff_pymc._report.plots import figures
 
     context = {
         "outcome": outcome,

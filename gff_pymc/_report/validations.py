@@ -4,7 +4,7 @@ from typing import Any
 
 from gff_pymc._report.results import caution_text, interval_rule
 from gff_pymc._report.text import Rows, aligned
-from gff_pymc._validation.criteria import verdicts
+from gff_pymc._validation.metrics.criteria import verdicts
 from gff_pymc._validation.outcome import Outcome
 
 

@@ -11,7 +11,7 @@ from gff_pymc._json import digest_of
 from gff_pymc._methods.base.fit import Fit
 from gff_pymc._methods.base.replicates import suited_to_specifics
 from gff_pymc._methods.base.settings import Candidate
-from gff_pymc._validation.designs import CASEWORK_SIZE, Given, Plan
+from gff_pymc._validation.design.plan import CASEWORK_SIZE, Given, Plan
 from gff_pymc._validation.doubts import row_checksums
 from gff_pymc._validation.logistic import calibration_on
 from gff_pymc._validation.scoring import KnownPairs

@@ -10,7 +10,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import listing
 from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._methods.base.fit import Fit
-from gff_pymc._validation.designs import Size, Trial
+from gff_pymc._validation.design.plan import Size, Trial
 
 
 def about_samples(fit: Fit, specifics: Sample, unknowns: Sample) -> list[str]:

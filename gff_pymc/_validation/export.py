@@ -9,7 +9,7 @@ import numpy as np
 
 from gff_pymc._files import FORMAT_VERSION, FileName, atomic
 from gff_pymc._json import digest_of, plain
-from gff_pymc._validation.criteria import verdicts
+from gff_pymc._validation.metrics.criteria import verdicts
 from gff_pymc._validation.outcome import Outcome
 
 _SHOWN = (

@@ -9,8 +9,8 @@ from gff_pymc._guards.findings import texts
 from gff_pymc._methods.base.fit import Fit, FoldFits
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._sampling.draws import Draws, Sampling
-from gff_pymc._validation.designs import Plan, Size, Trial
-from gff_pymc._validation.folds import Folds, arranged, seen_like
+from gff_pymc._validation.design.folds import Folds, arranged, seen_like
+from gff_pymc._validation.design.plan import Plan, Size, Trial
 from gff_pymc._validation.scoring import KnownPairs, Scores, score_matched
 from gff_pymc._validation.tasks import Runner
 

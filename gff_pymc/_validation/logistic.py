@@ -9,8 +9,8 @@ from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError
 from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._numerics.linalg import LOG_10, Array
-from gff_pymc._validation.bounds import empirical_bounds
-from gff_pymc._validation.designs import TimesTested, Trial
+from gff_pymc._validation.design.plan import TimesTested, Trial
+from gff_pymc._validation.metrics.bounds import empirical_bounds
 from gff_pymc._validation.scoring import KnownPairs, Scores
 
 # In log10, how far an unreliable value is taken to be out: twice its own error, and at least

@@ -9,9 +9,9 @@ import numpy as np
 from gff_pymc._errors import UndefinedError, check_choice, listing
 from gff_pymc._json import plain
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._validation import metrics
-from gff_pymc._validation.bounds import empirical_bounds, supported_cllr
-from gff_pymc._validation.designs import TimesTested
+from gff_pymc._validation.design.plan import TimesTested
+from gff_pymc._validation.metrics import basic as metrics
+from gff_pymc._validation.metrics.bounds import empirical_bounds, supported_cllr
 from gff_pymc._validation.scoring import Scores
 
 _RESAMPLES = 400

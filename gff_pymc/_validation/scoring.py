@@ -14,7 +14,7 @@ from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._methods.base.fit import Fit, Pairs
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._validation.designs import Size, TimesTested, Trial, usual_count
+from gff_pymc._validation.design.plan import Size, TimesTested, Trial, usual_count
 from gff_pymc._validation.tasks import Output, Runner
 
 _BLOCK_VALUES = 500_000  # matrix entries in one block of pairs

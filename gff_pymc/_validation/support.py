@@ -12,11 +12,11 @@ from gff_pymc._errors import InputError, UndefinedError
 from gff_pymc._methods.base.calibration import HELD_OUT, Calibration
 from gff_pymc._methods.base.fit import Fit
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._validation.bounds import empirical_bounds
-from gff_pymc._validation.designs import LEAST_TESTED, Size
+from gff_pymc._validation.design.plan import LEAST_TESTED, Size
 from gff_pymc._validation.held_out import HeldOut
 from gff_pymc._validation.logistic import UnsettledError, calibration_on
-from gff_pymc._validation.metrics import cllr, misleading_rates
+from gff_pymc._validation.metrics.basic import cllr, misleading_rates
+from gff_pymc._validation.metrics.bounds import empirical_bounds
 from gff_pymc._validation.scoring import KnownPairs, Scores, admit_sides, score_matched
 from gff_pymc._validation.tasks import Runner
 

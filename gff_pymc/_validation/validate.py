@@ -14,9 +14,10 @@ from gff_pymc._methods.base.calibration import HELD_OUT
 from gff_pymc._methods.base.fit import RULES, Fit
 from gff_pymc._methods.base.replicates import suited_to_specifics
 from gff_pymc._methods.base.settings import Candidate
-from gff_pymc._validation import designs, doubts
-from gff_pymc._validation.designs import Given, Plan, Trial, usual_count
-from gff_pymc._validation.folds import Folds, check_testable
+from gff_pymc._validation import doubts
+from gff_pymc._validation.design import plan as designs
+from gff_pymc._validation.design.folds import Folds, check_testable
+from gff_pymc._validation.design.plan import Given, Plan, Trial, usual_count
 from gff_pymc._validation.held_out import fit_in_full, score_folds
 from gff_pymc._validation.logistic import calibrate_across_folds
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored

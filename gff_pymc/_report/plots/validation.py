@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from gff_pymc._report.axes import (
+from gff_pymc._report.plots.axes import (
     BLUE,
     GREY,
     ORANGE,
@@ -15,7 +15,8 @@ from gff_pymc._report.axes import (
     undefined,
     value_axis,
 )
-from gff_pymc._validation import fiducial_metrics, metrics
+from gff_pymc._validation.metrics import basic as metrics
+from gff_pymc._validation.metrics import fiducial as fiducial_metrics
 from gff_pymc._validation.outcome import Outcome
 
 _KINDS = (("Hp true", BLUE, "-"), ("Hd true", ORANGE, "--"))

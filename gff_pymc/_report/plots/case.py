@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from gff_pymc._casework.case import Case
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._errors import check_choice
-from gff_pymc._report.axes import BLUE, GREY, ORANGE, axes, text, value_axis
+from gff_pymc._report.plots.axes import BLUE, GREY, ORANGE, axes, text, value_axis
 
 
 def samples(result: Case, features: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:

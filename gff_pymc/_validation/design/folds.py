@@ -16,7 +16,7 @@ from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import UndefinedError
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._validation.designs import (
+from gff_pymc._validation.design.plan import (
     CASEWORK_SIZE,
     LEAST_TESTED,
     Plan,

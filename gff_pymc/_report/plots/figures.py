@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._files import FileName, atomic
-from gff_pymc._report import case_plots, validation_plots
-from gff_pymc._report.axes import BLUE, GREEN, ORANGE, PINK, axes, text
+from gff_pymc._report.plots import case as case_plots
+from gff_pymc._report.plots import validation as validation_plots
+from gff_pymc._report.plots.axes import BLUE, GREEN, ORANGE, PINK, axes, text
 from gff_pymc._sampling.draws import Draws
 from gff_pymc._validation.outcome import Outcome
 

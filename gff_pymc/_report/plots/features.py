@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from gff_pymc._casework.interval import Interval
 from gff_pymc._data.sample import Sample
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._report.axes import BLUE, GREEN, GREY, ORANGE, PINK, axes, text
+from gff_pymc._report.plots.axes import BLUE, GREEN, GREY, ORANGE, PINK, axes, text
 
 _CONTROL_COLOURS = BLUE, GREEN, PINK
 _PANELS = 6  # in one figure, so that a printed page can break between figures

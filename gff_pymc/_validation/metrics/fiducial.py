@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from gff_pymc._errors import check_integer
 from gff_pymc._numerics.linalg import LOG_10, Array
-from gff_pymc._validation.metrics import checked
+from gff_pymc._validation.metrics.basic import checked
 
 _MOST_KNOTS = 4000
 _DECADES = (-2, 10)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._validation.designs import TimesTested
-from gff_pymc._validation.metrics import ELUB_STEP, cost, weighted_elub
+from gff_pymc._validation.design.plan import TimesTested
+from gff_pymc._validation.metrics.basic import ELUB_STEP, cost, weighted_elub
 
 _REACH = 900  # steps either side of zero; no bound lies further out
 _BLOCK = 1_000_000

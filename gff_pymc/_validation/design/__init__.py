@@ -1,0 +1,1 @@
+"""Which samples are compared with which."""

@@ -1,0 +1,1 @@
+"""Figures of merit, bounds and criteria, from the values of known pairs."""
