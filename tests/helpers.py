@@ -65,3 +65,43 @@ def laboratory(sources, seed, fragments=5, fragment_sd=0.015):
     source, fragment, _ = np.indices(logs.shape[:3]).reshape(3, -1)
     columns = dict(zip(["Ti49", "Mn55", "Sr88", "Zr90"], 10 ** logs.reshape(-1, 4).T, strict=True))
     return pd.DataFrame({"source": source, "fragment": fragment + 1, **columns})
+
+
+class Probe:
+    """A model's named variables, and its total log density, at a flat unconstrained point."""
+
+    def __init__(self, model):
+        self.start = model.initial_point(0)
+        named = model.deterministics + model.potentials
+        self.names = [variable.name for variable in named] + ["total"]
+        outputs = [*model.replace_rvs_by_values(named), model.logp()]
+        self.function = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
+        self.size = sum(value.size for value in self.start.values())
+
+    def __call__(self, x):
+        pieces = np.split(x, np.cumsum([value.size for value in self.start.values()])[:-1])
+        point = {
+            n: piece.reshape(v.shape)
+            for (n, v), piece in zip(self.start.items(), pieces, strict=True)
+        }
+        return dict(zip(self.names, self.function(point), strict=True))
+
+    def log_volume(self, x, names):
+        """Log determinant of the map from x to the distinct entries of these variables."""
+
+        def entries(at):
+            values = self(at)
+            symmetric = {n: "covariance" in n or n == "scale" for n in names}
+            parts = [
+                values[n][np.tril_indices(len(values[n]))] if symmetric[n] else values[n]
+                for n in names
+            ]
+            return np.concatenate([np.ravel(part) for part in parts])
+
+        steps = 1e-5 * np.eye(self.size)
+        return np.linalg.slogdet([(entries(x + h) - entries(x - h)) / 2e-5 for h in steps])[1]
+
+
+def any_root(matrix, rng):
+    """A full, not triangular, A with A A′ = matrix."""
+    return np.linalg.cholesky(matrix) @ np.linalg.qr(rng.normal(size=matrix.shape))[0]

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import assert_same_law
+from helpers import Probe, any_root, assert_same_law
 from scipy import stats
-from test_models import Probe, any_root
 
 from gff_pymc._methods.shared import model as shared_spread
 from gff_pymc._methods.shared.maths.density import SharedDensity

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import covariance, summary, unbalanced
+from helpers import Probe, any_root, covariance, summary, unbalanced
 from scipy import stats
 from scipy.linalg import solve_triangular
 
@@ -15,41 +15,6 @@ from gff_pymc._numerics import densities
 from gff_pymc._numerics.linalg import log_det
 
 every_p = pytest.mark.parametrize("p", [1, 2, 3])
-
-
-class Probe:
-    """A model's named variables, and its total log density, at a flat unconstrained point."""
-
-    def __init__(self, model):
-        self.start = model.initial_point(0)
-        named = model.deterministics + model.potentials
-        self.names = [variable.name for variable in named] + ["total"]
-        outputs = [*model.replace_rvs_by_values(named), model.logp()]
-        self.function = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
-        self.size = sum(value.size for value in self.start.values())
-
-    def __call__(self, x):
-        pieces = np.split(x, np.cumsum([value.size for value in self.start.values()])[:-1])
-        point = {
-            n: piece.reshape(v.shape)
-            for (n, v), piece in zip(self.start.items(), pieces, strict=True)
-        }
-        return dict(zip(self.names, self.function(point), strict=True))
-
-    def log_volume(self, x, names):
-        """Log determinant of the map from x to the distinct entries of these variables."""
-
-        def entries(at):
-            values = self(at)
-            symmetric = {n: "covariance" in n or n == "scale" for n in names}
-            parts = [
-                values[n][np.tril_indices(len(values[n]))] if symmetric[n] else values[n]
-                for n in names
-            ]
-            return np.concatenate([np.ravel(part) for part in parts])
-
-        steps = 1e-5 * np.eye(self.size)
-        return np.linalg.slogdet([(entries(x + h) - entries(x - h)) / 2e-5 for h in steps])[1]
 
 
 def literal_jacobian(*blocks):
@@ -67,11 +32,6 @@ def literal_jacobian(*blocks):
         derivative.eval({theta: np.ones(matrix.shape[1])}, mode="FAST_COMPILE"), matrix
     )
     return np.linalg.slogdet(matrix.T @ matrix / rows)[1] / 2
-
-
-def any_root(matrix, rng):
-    """A full, not triangular, A with A A′ = matrix."""
-    return np.linalg.cholesky(matrix) @ np.linalg.qr(rng.normal(size=matrix.shape))[0]
 
 
 def log_normal(rows, mean, within):
