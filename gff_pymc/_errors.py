@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Integral
+from typing import SupportsInt
 
 
 class InputError(ValueError):
@@ -36,3 +37,8 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def counted(number: SupportsInt, noun: str) -> str:
+    """Write a number with its noun, as in "1 source" and "1,200 sources"."""
+    return f"{int(number):,} {noun}{'' if int(number) == 1 else 's'}"

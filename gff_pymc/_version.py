@@ -2,7 +2,7 @@ __version__ = "0.3.0"
 
 
 def versions() -> dict[str, str]:
-    """Of everything that a value depends on."""
+    """Return the versions of everything that a value depends on."""
     import platform
     from importlib.metadata import version
 

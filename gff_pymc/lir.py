@@ -10,7 +10,7 @@ from gff_pymc._api.methods import Method, method_of
 from gff_pymc._api.results import inner
 from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import InputError
+from gff_pymc._errors import InputError, counted
 from gff_pymc._guards.findings import texts
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._reading.public import read_measurements
@@ -61,7 +61,8 @@ class LirSystem(LRSystem):
         n_unknown: int = 2,
         seed: int | None = None,
     ) -> None:
-        self.method, self._seed = method, choose_seed(seed)
+        self.method = method
+        self._seed = choose_seed(seed)
         self._features = features
         if features is None and (fit := inner(method).fit):
             self._features = fit.background.origin.features_read or fit.background.features
@@ -92,14 +93,16 @@ class LirSystem(LRSystem):
             pairs = self._pairing.pair(instances, *self._counts)
         specifics, first = self._distinct(pairs.features_ref, "specific")
         unknowns, second = self._distinct(pairs.features_trace, "unknown")
-        fit, exact = inner(self.method).fit, np.ones(len(first), bool)
+        fit = inner(self.method).fit
+        exact = np.ones(len(first), bool)
         scores = score_pairs(
             fit, specifics, unknowns, (first, second), exact, Runner(progress=False)
         )
         if len(noted := np.flatnonzero(scores.note_codes)):
             note = scores.notes[scores.note_codes[noted[0]]]
             raise InputError(
-                f"{len(noted)} pair(s) have no sound value, first pair {noted[0]}. {note}"
+                f"There is no sound value for {counted(len(noted), 'pair')}, first for pair "
+                f"{noted[0]}. {note}"
             )
         for text in (*texts(fit.findings), *about_samples(fit, specifics, unknowns)):
             warnings.warn(text, stacklevel=2)

@@ -146,20 +146,20 @@ def bridge(model: Any, idata: Any, *, seed: int | None = None) -> Estimate:
             "Sum it out."
         )
     run = adopt(model, idata, model.free_RVs, "this model")
-    found = log_constant(run.points, run.log_density, np.random.default_rng(seed), 4000)
+    constant = log_constant(run.points, run.log_density, np.random.default_rng(seed), 4000)
     assert run.draws.diagnostics
-    return _public(found, run.draws.diagnostics)
+    return _public(constant, run.draws.diagnostics)
 
 
-def _public(found: estimate.Estimate, chains: Diagnostics) -> Estimate:
-    found = replace(found, runs={"the": chains})
+def _public(computed: estimate.Estimate, chains: Diagnostics) -> Estimate:
+    computed = replace(computed, runs={"the": chains})
     return Estimate(
-        float(found.value / LOG_10),
-        float(found.mcse / LOG_10),
-        float(found.ess or 0),
-        found.pareto_k,
-        tuple(found.verdict("estimate")),
-        tuple(found.warnings),
+        float(computed.value / LOG_10),
+        float(computed.mcse / LOG_10),
+        float(computed.ess or 0),
+        computed.pareto_k,
+        tuple(computed.verdict("estimate")),
+        tuple(computed.warnings),
     )
 
 
@@ -185,9 +185,9 @@ def _parameters(idata: Any, tau: float | None) -> dict[str, Array]:
         names.append("between_covariance")
     elif tau is not None:
         raise InputError("tau is for a background's draws, and these lack between_covariance.")
-    found = {name: np.asarray(posterior[name], float) for name in names}
-    shape = found["mean"].shape
-    for name, value in found.items():
+    arrays = {name: np.asarray(posterior[name], float) for name in names}
+    shape = arrays["mean"].shape
+    for name, value in arrays.items():
         if value.shape != (*shape[:2], *[shape[-1]] * (1 if name == "mean" else 2)):
             raise InputError(
                 "Each draw of `mean` must have the shape (p,), and of a covariance (p, p), even "
@@ -195,9 +195,9 @@ def _parameters(idata: Any, tau: float | None) -> dict[str, Array]:
             )
         if not np.isfinite(value).all() or (name != "mean" and not _is_covariance(value)):
             raise InputError(f"Some draws of `{name}` are missing or impossible. Check the model.")
-    if "between_covariance" in found and (tau := _tau(known, tau)) is not None:
-        found["tau"] = np.asarray(tau, float)
-    return found
+    if "between_covariance" in arrays and (tau := _tau(known, tau)) is not None:
+        arrays["tau"] = np.asarray(tau, float)
+    return arrays
 
 
 def _is_covariance(matrices: Array) -> bool:

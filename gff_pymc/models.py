@@ -137,7 +137,7 @@ def fiducial_density(
 
 def _user_fit(user_model: UserModel | FileName, background: Any) -> Any:
     fit = UserSettings.asked(user_model).on(as_sample(background))
-    for finding in fit.own_findings:
+    for finding in fit.method_findings:
         warnings.warn(finding.text, stacklevel=3)
     return fit
 

@@ -53,9 +53,9 @@ def compare_case(
     specifics, unknowns = whole.split_case(read_like(case_file, background, "case"), specific_id)
     criterion = Interval.asked(interval, interval_floor, background)
     request = Request(seed, no_range, validated(validation), criterion)
-    found = run_case([*map(inner, given)], background, specifics, unknowns, request, group)
-    warn_if_unreliable([*map(result_of, found.every_case)])
-    return CaseResults(found)
+    weighed = run_case([*map(inner, given)], background, specifics, unknowns, request, group)
+    warn_if_unreliable([*map(result_of, weighed.every_case)])
+    return CaseResults(weighed)
 
 
 def sensitivity(
@@ -90,7 +90,7 @@ def sensitivity(
         Skip the supported ranges.
     """
     background = without_constants(as_sample(background))
-    found = prior_sensitivity.sensitivity(
+    comparison = prior_sensitivity.sensitivity(
         background,
         read_one_source(specific, background, "specific"),
         read_one_source(unknown, background, "unknown"),
@@ -100,7 +100,9 @@ def sensitivity(
         spread,
         Request(seed, no_range),
     )
-    return Sensitivity({name: result_of(case) for name, case in found.cases.items()}, found.refused)
+    return Sensitivity(
+        {name: result_of(case) for name, case in comparison.cases.items()}, comparison.refused
+    )
 
 
 def write_report(
@@ -133,14 +135,14 @@ def write_report(
     if isinstance(subject, Validation):
         return pages.write_validation(inner(subject), path, command)
     if isinstance(subject, Result):
-        found = whole.of_one_pair(inner(subject), [*map(inner, others)])
+        whole_case = whole.of_one_pair(inner(subject), [*map(inner, others)])
     elif isinstance(subject, CaseResults) and not others:
-        found = inner(subject)
+        whole_case = inner(subject)
     else:
         raise InputError(
             "A report is of a Validation, of CaseResults, or of a Result with its others; got "
             f"{type(subject).__name__}."
         )
     if given := validated(validation):
-        found = whole.validated_by(found, given)
-    return pages.write_case(found, path, read_scale(scale), Details.read(details), command)
+        whole_case = whole.validated_by(whole_case, given)
+    return pages.write_case(whole_case, path, read_scale(scale), Details.read(details), command)

@@ -314,14 +314,27 @@ class Hierarchical(Method):
         Whether to expect look-alikes of the specific and a stray reading in one feature, which
         suits a small background. By default it is on if the background has fragments or replaced
         non-detects. Every result says which model gave it.
-    **settings
-        `sampler`, `estimator`, `draws`, `tune` and `chains`, as in `Method`.
+    sampler, estimator, draws, tune, chains
+        As in `Method`.
     """
 
     name = "hierarchical"
 
-    def __init__(self, *, cautious: bool | None = None, **settings: Any) -> None:
-        super().__init__(cautious=cautious, **settings)
+    def __init__(
+        self,
+        *,
+        cautious: bool | None = None,
+        sampler: str | None = None,
+        estimator: str = "auto",
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int = 4,
+        **others: Any,
+    ) -> None:
+        lengths: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains}
+        super().__init__(
+            cautious=cautious, sampler=sampler, estimator=estimator, **lengths, **others
+        )
 
 
 def _check_options(kind: type[Method], options: dict[str, Any]) -> None:

@@ -81,10 +81,10 @@ def result_of(case: Case) -> Result:
     return Result(**figures_of(case.value), _case=case)
 
 
-def _frame(found: dict[Any, Result], keys: tuple[str, ...]) -> "pd.DataFrame":
+def _frame(by_name: dict[Any, Result], keys: tuple[str, ...]) -> "pd.DataFrame":
     import pandas as pd
 
-    rows = {name: [getattr(result, key) for key in keys] for name, result in found.items()}
+    rows = {name: [getattr(result, key) for key in keys] for name, result in by_name.items()}
     return pd.DataFrame.from_dict(rows, orient="index", columns=keys)
 
 
@@ -96,24 +96,24 @@ class CaseResults:
 
     @cached_property
     def results(self) -> list[Result]:
-        """One for each specific, unknown and method."""
+        """The results, one for each specific, unknown and method."""
         return [*map(result_of, self._inner.cases)]
 
     @cached_property
     def groups(self) -> dict[tuple[str, ...], list[Result]]:
         """The results of each group, by its members' labels. Empty unless `group` was set."""
         members = self._inner.grouping.members if self._inner.grouping else ()
-        found = [[*map(result_of, cases)] for cases in self._inner.group_cases]
-        return dict(zip(members, found, strict=True))
+        by_group = [[*map(result_of, cases)] for cases in self._inner.group_cases]
+        return dict(zip(members, by_group, strict=True))
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of all results, each once."""
+        """The warnings of all results, each once."""
         return tuple(self._inner.warnings)
 
     @property
     def table(self) -> "pd.DataFrame":
-        """One row for each result, those of groups last."""
+        """A table with a row for each result, those of groups last."""
         every = dict(enumerate(map(result_of, self._inner.every_case)))
         keys = "specific", "unknown", "label", "log10_supported", "log10", "mcse", "reliable"
         return _frame(every, keys)
@@ -151,7 +151,7 @@ class Sensitivity:
 
     @property
     def table(self) -> "pd.DataFrame":
-        """One row for each result."""
+        """A table with a row for each result."""
         keys = "log10", "mcse", "reliable", "favours", "prior", "log10_supported"
         return _frame(self.results, keys)
 
@@ -200,14 +200,14 @@ class Validation:
 
     @property
     def metrics(self) -> "pd.DataFrame":
-        """One row of metrics for each method."""
+        """A table of the metrics, with a row for each method."""
         import pandas as pd
 
         return pd.DataFrame.from_dict(self._inner.metrics, orient="index").rename_axis("method")
 
     @property
     def values(self) -> "pd.DataFrame":
-        """One row for each method and pair. `note` marks those unscored or unreliable."""
+        """A table with a row for each method and pair. `note` marks unscored or unreliable ones."""
         import pandas as pd
 
         frames = [pd.DataFrame(self._inner.columns(name, slice(None))) for name in self.methods]

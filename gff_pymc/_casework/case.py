@@ -63,7 +63,7 @@ class Value:
 
     @property
     def favours(self) -> str | None:
-        """ "Hp", "Hd", or None if the value is within twice its error of zero."""
+        """The proposition favoured, "Hp" or "Hd"; None within twice the error of zero."""
         if not abs(self.log10) > 2 * self.mcse:
             return None
         return "Hp" if self.log10 > 0 else "Hd"
@@ -121,8 +121,9 @@ class Case:
         )
 
     def within(self, support: Support) -> "Case":
-        """With this range in place of the one that it had."""
-        bounds, value = support.bounds, self.value
+        """Return the case with this range in place of the one that it had."""
+        bounds = support.bounds
+        value = self.value
         kept = [text for text in value.warnings if text not in self.support.warnings]
         value = replace(
             Value(**figures_of(value)),
@@ -194,7 +195,8 @@ def compare_matched(
 def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata: Any) -> Case:
     seed = fit.seed if request.seed is None else choose_seed(request.seed)
     evidence = fit.evidence(specific.summary[0], unknown.summary[0], seed, idata)
-    problems, interval = evidence.problems, request.interval
+    problems = evidence.problems
+    interval = request.interval
     calibration = calibration_for(fit, (len(specific), len(unknown)))
     doubts = evidence.doubts + _doubts(fit, specific, unknown)
     if calibration:
@@ -242,7 +244,7 @@ def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata:
 
 
 def fragments_used(sample: Sample) -> int | None:
-    """None unless each replicate is a fragment."""
+    """Count a sample's fragments, or return None if its replicates are spots."""
     return len(sample) if sample.n_fragments == len(sample) else None
 
 
@@ -251,7 +253,8 @@ def _log10(natural: float | None) -> float | None:
 
 
 def _doubts(fit: Fit, specific: Sample, unknown: Sample) -> list[Finding]:
-    guards, read = fit.guards, specific.origin.warnings + unknown.origin.warnings
+    guards = fit.guards
+    read = specific.origin.warnings + unknown.origin.warnings
     return [
         *fit.findings,
         *(Finding("reading", text) for text in read),

@@ -7,12 +7,13 @@ import numpy as np
 from gff_pymc._casework.case import Case
 from gff_pymc._numerics.linalg import Array
 
-_DOF = 5
+# Tails as heavy as the paper's random effects, so that one far feature does not fill the plot.
+_TAIL_DOF = 5
 
 
 @dataclass(frozen=True)
 class Drivers:
-    """One entry for each feature."""
+    """What each feature says about a pair. Each array has an entry for each feature."""
 
     alone: Array  # the log10 that it would give on its own, under a simple two-level model
     gap: Array  # the samples' difference that the other features do not explain, in sds
@@ -20,9 +21,12 @@ class Drivers:
 
 def drivers(case: Case) -> Drivers:
     background = case.fit.background.summary
-    specific, unknown = case.specific.summary[0], case.unknown.summary[0]
-    within, share = background.within_covariance, 1 / specific.count + 1 / unknown.count
-    variance, gap = np.diag(within), unknown.mean - specific.mean
+    specific = case.specific.summary[0]
+    unknown = case.unknown.summary[0]
+    within = background.within_covariance
+    share = 1 / specific.count + 1 / unknown.count
+    variance = np.diag(within)
+    gap = unknown.mean - specific.mean
     # Silverman's rule gives the width of a kernel at each background source.
     quartiles = np.quantile(background.mean, [0.25, 0.75], axis=0)
     spread = np.minimum(background.mean.std(0), (quartiles[1] - quartiles[0]) / 1.34)
@@ -36,4 +40,4 @@ def drivers(case: Case) -> Drivers:
 
 def _t(deviation: Array, variance: Array) -> Array:
     """A Student-t density, up to a constant."""
-    return (1 + deviation**2 / variance / _DOF) ** (-(_DOF + 1) / 2) / np.sqrt(variance)
+    return (1 + deviation**2 / variance / _TAIL_DOF) ** (-(_TAIL_DOF + 1) / 2) / np.sqrt(variance)

@@ -29,7 +29,7 @@ class Grouping:
 
 
 def as_fragments(unknowns: Sample) -> Sample:
-    """Each named fragment as an unknown of its own, since one item may hold several sources."""
+    """Make each named fragment an unknown of its own, as one item may hold several sources."""
     spots = unknowns.spots
     if spots.fragments is None or not unknowns.names_fragments:
         return unknowns
@@ -45,7 +45,7 @@ def as_fragments(unknowns: Sample) -> Sample:
 
 
 def pooled(unknowns: Sample, members: tuple[str, ...], label: str) -> Sample:
-    """These unknowns as one source, in which each is still a fragment."""
+    """Join these unknowns into one source, in which each is still a fragment."""
     sample = unknowns.select(*members)
     spots = sample.spots
     fragments = None if spots.fragments is None else spots.sources
@@ -54,8 +54,9 @@ def pooled(unknowns: Sample, members: tuple[str, ...], label: str) -> Sample:
 
 
 def group(fit: Fit, unknowns: Sample) -> Grouping:
-    """The specific plays no part, so the grouping cannot be drawn toward it."""
-    summary, known = unknowns.summary, dict[Group, float]()
+    """Find the likeliest partition. The specific plays no part, so it cannot sway the groups."""
+    summary = unknowns.summary
+    known = dict[Group, float]()
 
     def scores(partitions: list[Partition]) -> list[float]:
         if new := sorted({g for partition in partitions for g in partition} - known.keys()):
@@ -99,12 +100,12 @@ def _merges(partition: Partition) -> list[Partition]:
 
 
 def _moves(partition: Partition) -> list[Partition]:
-    """One fragment taken to another group, or to a new one."""
-    found = []
+    """List the partitions that take one fragment to another group, or to a new one."""
+    moves = []
     for item in (item for g in partition for item in g):
         rest = [tuple(i for i in g if i != item) for g in partition] + [()]
-        found += [_tidy([*rest[:at], (*g, item), *rest[at + 1 :]]) for at, g in enumerate(rest)]
-    return found
+        moves += [_tidy([*rest[:at], (*g, item), *rest[at + 1 :]]) for at, g in enumerate(rest)]
+    return moves
 
 
 def _climb(n: int, scores: Callable[[list[Partition]], list[float]]) -> list[Partition]:

@@ -10,12 +10,13 @@ import numpy as np
 from gff_pymc._data.fragments import averages
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.scale import looks_raw
-from gff_pymc._errors import InputError
+from gff_pymc._errors import InputError, counted
 from gff_pymc._guards.findings import Finding
 from gff_pymc._numerics.linalg import Array
 
 _CONTROL_SPOTS, _CONTROL_FRAGMENTS, _RECOVERED_SPOTS = 9, 3, 3
-_BLOCK = 100_000
+# This bounds the memory that a validation takes.
+_PAIRS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,12 @@ class Interval:
         return cls(float(multiple), float(floor))
 
     def control(self, specifics: Sample) -> tuple[Array, Array]:
-        """Each source's mean over all its spots, and the spread that the criterion allows it."""
+        """Return each source's mean over all its spots, and the spread that it is allowed."""
         mean, sd = _moments(specifics)
         return mean, np.maximum(sd, self.floor * np.abs(mean))
 
     def distances(self, specifics: Sample, unknowns: Sample, pairs: Any) -> Array:
-        """For each pair and feature, the difference of the means in units of that spread."""
+        """Return the difference of the means (pair, feature), in units of that spread."""
         (mean, spread), recovered = self.control(specifics), _moments(unknowns)[0]
         gaps = np.abs(recovered[pairs[1]] - mean[pairs[0]])
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -62,7 +63,8 @@ class Interval:
 
     def distinguishable(self, specifics: Sample, unknowns: Sample, pairs: Any) -> Array:
         blocks = [
-            [side[at : at + _BLOCK] for side in pairs] for at in range(0, len(pairs[0]), _BLOCK)
+            [side[at : at + _PAIRS_AT_ONCE] for side in pairs]
+            for at in range(0, len(pairs[0]), _PAIRS_AT_ONCE)
         ]
         largest = [self.distances(specifics, unknowns, block).max(1) for block in blocks]
         return np.concatenate(largest) > self.multiple
@@ -81,13 +83,13 @@ class Interval:
         control, recovered = (np.bincount(side.spot_codes).min() for side in (specifics, unknowns))
         short = []
         if control < _CONTROL_SPOTS:
-            short.append(f"a specific has {control} spot(s)")
+            short.append(f"a specific has {counted(control, 'spot')}")
         if specifics.names_fragments and specifics.fragment_of is not None:
             first = np.unique(specifics.fragment_of, return_index=True)[1]
             if (fragments := np.bincount(specifics.spot_codes[first]).min()) < _CONTROL_FRAGMENTS:
-                short.append(f"a specific has {fragments} fragment(s)")
+                short.append(f"a specific has {counted(fragments, 'fragment')}")
         if recovered < _RECOVERED_SPOTS:
-            short.append(f"an unknown has {recovered} spot(s)")
+            short.append(f"an unknown has {counted(recovered, 'spot')}")
         text = (
             f"The interval criterion asks for {_CONTROL_SPOTS} spots on {_CONTROL_FRAGMENTS} "
             f"control fragments and {_RECOVERED_SPOTS} spots on the recovered one, but "

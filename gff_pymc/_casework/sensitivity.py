@@ -21,7 +21,8 @@ from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._methods.likelihood_ratio.fit import LikelihoodSettings
 
 SWEEPS = ("within_dof", "between_scale", "both")
-_STEPS = 7
+# Enough to show where a value crosses zero, and few enough to read in one table.
+_SWEEP_STEPS = 7
 
 
 @dataclass(frozen=True)
@@ -102,8 +103,8 @@ def _path(background: Sample, sweep: str) -> list[Prior]:
     last_dof = start.within_dof if sweep == "between_scale" else end.within_dof
     last_size = 1 if sweep == "within_dof" else end.between_scale[0][0] / start.between_scale[0][0]
     path = zip(
-        np.geomspace(start.within_dof, last_dof, _STEPS),
-        np.geomspace(1, last_size, _STEPS),
+        np.geomspace(start.within_dof, last_dof, _SWEEP_STEPS),
+        np.geomspace(1, last_size, _SWEEP_STEPS),
         strict=True,
     )
     origin = start.name.removeprefix("prosecution ")

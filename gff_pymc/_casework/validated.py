@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gff_pymc._data.names import feature_key
-from gff_pymc._errors import InputError, listing
+from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._files import FORMAT_VERSION, FileName, read_bytes
 from gff_pymc._guards.findings import texts
 from gff_pymc._json import digest_of
@@ -47,26 +47,26 @@ _REPLACED = "non-detect(s) of the background were replaced"  # in that release's
 
 @dataclass(frozen=True)
 class Validated:
-    """`found` is the validation's JSON."""
+    """A finished validation. `document` is its JSON."""
 
-    found: dict[str, Any]
+    document: dict[str, Any]
 
     @classmethod
     def read(cls, path: FileName) -> "Validated":
         content = read_bytes(path)
         try:
-            found = json.loads(content)
-            is_newer = found.get("format", 1) > FORMAT_VERSION
-            is_whole = is_newer or _is_whole(found)
+            document = json.loads(content)
+            is_newer = document.get("format", 1) > FORMAT_VERSION
+            is_whole = is_newer or _is_whole(document)
         except (ValueError, KeyError, TypeError, AttributeError):
             is_whole = False
         if not is_whole:
             raise InputError(f"{path} is not the output of gff validate --json.")
         if is_newer:
             raise InputError(f"{path} is from a newer release: upgrade gff_pymc.")
-        validated = cls(found)
+        validated = cls(document)
         validated.check_bounds(path)
-        if validated.format >= 3 and found.get("sha256") != checksum(found):
+        if validated.format >= 3 and document.get("sha256") != checksum(document):
             raise InputError(
                 f"{path} was changed after gff validate wrote it: its checksum does not match its "
                 "figures. Use the original, or validate again."
@@ -75,12 +75,12 @@ class Validated:
 
     @property
     def format(self) -> int:
-        return self.found.get("format", 1)
+        return self.document.get("format", 1)
 
     def check_bounds(self, path: FileName) -> None:
         """Refuse a range that no values could give: n pairs back a ratio of at most n + 1."""
-        rounds = self.found.get("rounds", 1)
-        for figures in self.found["methods"].values():
+        rounds = self.document.get("rounds", 1)
+        for figures in self.document["methods"].values():
             for bound, kind, tests, distinct in (
                 ("elub_lower", "same", "n_same", "n_sources"),
                 ("elub_upper", "different", "n_different", "n_source_pairs"),
@@ -95,18 +95,20 @@ class Validated:
                     )
 
     def covers(self, fit: Fit) -> bool:
-        return any(not self._differences(own, fit) for own in self.found["methods"].values())
+        return any(
+            not self._differences(figures, fit) for figures in self.document["methods"].values()
+        )
 
     def figures(self, fit: Fit) -> dict[str, Any]:
-        """Those of this very fit. An error says what differs from the nearest."""
-        methods = self.found["methods"].values()
-        nearest = min(methods, key=lambda own: len(self._differences(own, fit)))
+        """Return the figures of this very fit, or an error that says how the nearest differs."""
+        methods = self.document["methods"].values()
+        nearest = min(methods, key=lambda entry: len(self._differences(entry, fit)))
         if differences := self._differences(nearest, fit):
             raise InputError(
                 f"The validation is of another fit: it differs in its {listing(differences)}. It "
-                f"is of {listing(own['label'] for own in methods)} on "
-                f"{listing(self.found['features'])} "
-                f"(preparation: {self.found['preparation']}), but the case uses {fit.label} on "
+                f"is of {listing(entry['label'] for entry in methods)} on "
+                f"{listing(self.document['features'])} "
+                f"(preparation: {self.document['preparation']}), but the case uses {fit.label} on "
                 f"{listing(fit.background.features)} (preparation: {fit.background.steps}). "
                 "Validate that, with the same background, prior and calibration."
             )
@@ -123,13 +125,13 @@ class Validated:
     @property
     def _was_cautious(self) -> bool:
         """What the hierarchical method chose for the whole background, before format version 3."""
-        was_replaced = any(_REPLACED in text for text in self.found["warnings"])
-        preparation = self.found["preparation"]
+        was_replaced = any(_REPLACED in text for text in self.document["warnings"])
+        preparation = self.document["preparation"]
         has_non_detects = was_replaced and "non-detects substituted" in preparation
         return self.format == 2 and ("averaged by" in preparation or has_non_detects)
 
     def _differences(self, figures: dict[str, Any], fit: Fit) -> list[str]:
-        theirs: dict[str, Any] = {"features": sorted(map(feature_key, self.found["features"]))}
+        theirs: dict[str, Any] = {"features": sorted(map(feature_key, self.document["features"]))}
         ours: dict[str, Any] = {"features": sorted(map(feature_key, fit.background.features))}
         if digest := figures.get("digest"):
             parts = figures["digest_parts"]
@@ -137,7 +139,7 @@ class Validated:
             if digest not in (digest_of(parts), digest_of(short(parts))):
                 theirs["digest"] = digest
         else:
-            theirs |= {"method": figures["label"], "preparation": self.found["preparation"]}
+            theirs |= {"method": figures["label"], "preparation": self.document["preparation"]}
             ours |= {"method": fit.label, "preparation": fit.background.steps}
         if self.format < 3 and CAUTION in fit.identity:
             theirs[CAUTION], ours[CAUTION] = part_digest(self._was_cautious), fit.identity[CAUTION]
@@ -157,49 +159,53 @@ class Validated:
         return [text for text, is_so in applies.items() if is_so]
 
     def support(self, fit: Fit, size: Size) -> Support:
-        found, figures = self.found, self.figures(fit)
+        document = self.document
+        figures = self.figures(fit)
         lower, upper = figures["elub_lower"], figures["elub_upper"]
         if calibration := calibration_for(fit, size):
-            lower, upper = max(lower, calibration.lower), min(upper, calibration.upper)
-        sizes = f"{found['n_specific']} against {found['n_unknown']} replicates"
+            lower = max(lower, calibration.lower)
+            upper = min(upper, calibration.upper)
+        sizes = f"{document['n_specific']} against {document['n_unknown']} replicates"
         basis = (
-            f"The given validation. {found['design']}: {figures['n_same']:,} same-source and "
+            f"The given validation. {document['design']}: {figures['n_same']:,} same-source and "
             f"{figures['n_different']:,} different-source pairs, {sizes}."
         )
         known = texts(fit.findings)
         doubts = self._doubts_of_age(fit) if figures.get("digest") else [_UNMATCHED]
         doubts += [
-            f"In the validation, {figures[key]:,} value(s) were {word}."
-            for key, word in (
-                ("n_unreliable", "unreliable"),
-                ("n_unscored", "undefined, and left out"),
+            f"The validation has {counted(figures[key], word + ' value')}{fate}."
+            for key, word, fate in (
+                ("n_unreliable", "unreliable", ""),
+                ("n_unscored", "undefined", ", which it left out"),
             )
             if figures[key]
         ]
         if failed := [key for key, one in figures.get("criteria", {}).items() if not one["passed"]]:
             doubts.append(f"The validation FAILED its criteria: {listing(failed)}.")
-        if (found["n_specific"], found["n_unknown"]) != size:
+        if (document["n_specific"], document["n_unknown"]) != size:
             doubts.append(
                 f"The validation is of {sizes}; this case has {size[0]} against {size[1]}."
             )
-        doubts += [f"In the validation: {text}" for text in found["warnings"] if text not in known]
+        doubts += [
+            f"In the validation: {text}" for text in document["warnings"] if text not in known
+        ]
         return Support(
-            (lower, upper), basis, tuple(doubts), figures | {"interval": found.get("interval")}
+            (lower, upper), basis, tuple(doubts), figures | {"interval": document.get("interval")}
         )
 
 
-def _is_whole(found: dict[str, Any]) -> bool:
+def _is_whole(document: dict[str, Any]) -> bool:
     """Whether it has all that a case will use. What is not JSON of this shape raises instead."""
     return (
-        all(isinstance(found[key], kind) for key, kind in _SHAPE.items())
-        and found.get("rounds", 1) >= 1
-        and bool(found["methods"])
+        all(isinstance(document[key], kind) for key, kind in _SHAPE.items())
+        and document.get("rounds", 1) >= 1
+        and bool(document["methods"])
         and all(
-            own.keys() >= {"label", "cllr", "misleading_same", "misleading_different"}
-            and all(isinstance(own[key], int) for key in _COUNTS)
-            and all(isinstance(own.get(key, 0), int) for key in ("n_sources", "n_source_pairs"))
-            and own["elub_lower"] <= 0 <= own["elub_upper"]
-            and (not own.get("digest") or isinstance(own["digest_parts"], dict))
-            for own in found["methods"].values()
+            figures.keys() >= {"label", "cllr", "misleading_same", "misleading_different"}
+            and all(isinstance(figures[key], int) for key in _COUNTS)
+            and all(isinstance(figures.get(key, 0), int) for key in ("n_sources", "n_source_pairs"))
+            and figures["elub_lower"] <= 0 <= figures["elub_upper"]
+            and (not figures.get("digest") or isinstance(figures["digest_parts"], dict))
+            for figures in document["methods"].values()
         )
     )

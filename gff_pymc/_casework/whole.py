@@ -26,39 +26,40 @@ class WholeCase:
 
     @property
     def every_case(self) -> list[Case]:
-        return [*self.cases, *(case for own in self.group_cases for case in own)]
+        return [*self.cases, *(case for of_group in self.group_cases for case in of_group)]
 
     @property
     def warnings(self) -> list[str]:
-        """Each once, behind the samples that it concerns unless that is all of them."""
-        every, raised = self.every_case, dict[str, list[Case]]()
+        """Every warning once, after the names of the samples that it concerns, unless all."""
+        every = self.every_case
+        raised = dict[str, list[Case]]()
         for case in every:
             for text in case.value.warnings:
                 raised.setdefault(text, []).append(case)
-        found = [f"{name} has no value. {why}" for name, why in self.refused.items()]
+        general = [f"{name} has no value. {why}" for name, why in self.refused.items()]
         if (
             self.grouping
             and self.grouping.margin is not None
             and self.grouping.margin < _SURE_MARGIN
         ):
-            found.append(
+            general.append(
                 "The grouping is unsure: another explains the fragments almost as well. Rely on "
                 "each fragment's own value."
             )
-        return found + [_concerning(cases, every) + text for text, cases in raised.items()]
+        return general + [_concerning(cases, every) + text for text, cases in raised.items()]
 
     def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = {
+        document: dict[str, Any] = {
             "results": [case.value.to_dict() for case in self.cases],
             "refused": self.refused,
         }
         if grouping := self.grouping:
-            found["groups"] = [
+            document["groups"] = [
                 {"members": members, "results": [case.value.to_dict() for case in cases]}
                 for members, cases in zip(grouping.members, self.group_cases, strict=True)
             ]
-            found["grouping"] = {k: v for k, v in vars(grouping).items() if k != "members"}
-        return plain(found)
+            document["grouping"] = {k: v for k, v in vars(grouping).items() if k != "members"}
+        return plain(document)
 
 
 def _concerning(cases: list[Case], every: list[Case]) -> str:
@@ -89,17 +90,17 @@ def of_one_pair(case: Case, others: list[Case]) -> WholeCase:
 
 
 def _same_spots(first: Sample, second: Sample) -> bool:
-    """In the features that both have, of which there must be one, and in any order."""
+    """Whether two samples have the same spots, in any order, in the features they share."""
     theirs = set(map(feature_key, second.features))
     shared = tuple(name for name in first.features if feature_key(name) in theirs)
     if not shared or (first.labels, len(first.spots)) != (second.labels, len(second.spots)):
         return False
-    own, other = [np.sort(sample.columns(shared).spots.raw, 0) for sample in (first, second)]
-    return np.allclose(own, other, rtol=1e-9, atol=0, equal_nan=True)
+    values, other = [np.sort(sample.columns(shared).spots.raw, 0) for sample in (first, second)]
+    return np.allclose(values, other, rtol=1e-9, atol=0, equal_nan=True)
 
 
 def validated_by(whole: WholeCase, given: Validated) -> WholeCase:
-    """With the ranges of a validation, which must cover the first method."""
+    """Give the cases the ranges of a validation, which must cover the first method."""
     given.figures(whole.cases[0].fit)
 
     def ranged(cases: list[Case]) -> list[Case]:

@@ -19,9 +19,9 @@ class _PlainHelp:
     """Typer would show --help itself as taking a <bool>."""
 
     def get_help_option(self, ctx: Any) -> Any:
-        found = super().get_help_option(ctx)  # type: ignore[misc]
-        found.metavar = ""
-        return found
+        help_option = super().get_help_option(ctx)  # type: ignore[misc]
+        help_option.metavar = ""
+        return help_option
 
 
 class _Command(_PlainHelp, TyperCommand): ...

@@ -75,7 +75,8 @@ def example(
     out: Annotated[str, option("The folder to write them in.", None, "DIR")] = "example",
 ) -> None:
     """Write the files of a synthetic case: a background, an instrument's run and its details."""
-    folder, files = make_folder(out), example_files()
+    folder = make_folder(out)
+    files = example_files()
     changed = [
         n
         for n, text in files.items()
@@ -114,7 +115,8 @@ def compare(
     check_outputs([report], data.background_files, *case.paths, *read)
     if (details or scale) and not report:
         raise InputError("--details and --scale are for the report. Add --report FILE.html.")
-    words, particulars = read_scale(scale), Details.read(details)
+    words = read_scale(scale)
+    particulars = Details.read(details)
     given = Validated.read(validation) if validation else None
     loaded = choice.load(fitted, data) if fitted else None
     methods = [] if loaded else choice.build()
@@ -130,10 +132,12 @@ def compare(
             methods, background, lambda method: defaults.takes(method, background, specifics)
         )
         candidates = [*map(Candidate, methods)]
-    found = run_case(candidates, background, specifics, unknowns, request, group, choice.calibrate)
-    show(tables.whole_text(found), found.to_dict(), found.warnings, json)
+    whole_case = run_case(
+        candidates, background, specifics, unknowns, request, group, choice.calibrate
+    )
+    show(tables.whole_text(whole_case), whole_case.to_dict(), whole_case.warnings, json)
     if report:
-        pages.write_case(found, report, words, particulars, command_line(seed))
+        pages.write_case(whole_case, report, words, particulars, command_line(seed))
 
 
 def fit(
@@ -162,27 +166,27 @@ def fit(
         background,
         lambda m: defaults.takes(m, background, specifics, defaults.TOLERATED_AMONG_MANY),
     )
-    found = method.fit(background, choose_seed(choice.seed), True)
-    found = calibrate(found, pairs, Runner()) if choice.calibrate else found
-    stored.save(with_folds(found), out)
-    warnings = texts(found.chain_findings + found.findings)
-    warnings += found.calibration.doubts if found.calibration else ()
+    fitted = method.fit(background, choose_seed(choice.seed), True)
+    fitted = calibrate(fitted, pairs, Runner()) if choice.calibrate else fitted
+    stored.save(with_folds(fitted), out)
+    warnings = texts(fitted.chain_findings + fitted.findings)
+    warnings += fitted.calibration.doubts if fitted.calibration else ()
     summary = {
         "out": out,
         "method": method.name,
-        "label": found.label,
-        "digest": found.digest,
-        "cautious": found.settings.is_cautious,
-        "seed": found.seed,
-        "features": found.background.features,
-        "calibration": found.calibration.summary if found.calibration else None,
+        "label": fitted.label,
+        "digest": fitted.digest,
+        "cautious": fitted.settings.is_cautious,
+        "seed": fitted.seed,
+        "features": fitted.background.features,
+        "calibration": fitted.calibration.summary if fitted.calibration else None,
         "warnings": warnings,
     }
-    text = f"Stored {found.label}, seed {found.seed}, digest {found.digest[:12]}, in {out}"
-    text += f"\n{headline(found.background)}"
-    if caution := results.caution_text(found.settings.options):
+    text = f"Stored {fitted.label}, seed {fitted.seed}, digest {fitted.digest[:12]}, in {out}"
+    text += f"\n{headline(fitted.background)}"
+    if caution := results.caution_text(fitted.settings.options):
         text += f"\nCaution is {caution}"
-    text += f"\n{textwrap.fill(found.calibration.summary, 100)}" if found.calibration else ""
+    text += f"\n{textwrap.fill(fitted.calibration.summary, 100)}" if fitted.calibration else ""
     show(text, summary, warnings, json)
 
 
@@ -232,11 +236,11 @@ def sensitivity(
     if len(specific.labels) > 1 or len(unknown.labels) > 1:
         raise InputError("Choose one pair with --specific-id and --unknown-id.")
     priors = [*split_priors(prior), *map(UserModel.from_file, model or [])] or None
-    found = prior_sensitivity.sensitivity(
+    comparison = prior_sensitivity.sensitivity(
         background, specific, unknown, priors, sweep, sampler, spread, Request(seed, no_range)
     )
-    show(tables.comparison_text(found), found.to_dict(), found.warnings, json)
+    show(tables.comparison_text(comparison), comparison.to_dict(), comparison.warnings, json)
     if plot:
         from gff_pymc._report.plots import figures
 
-        figures.save(figures.of_sensitivity(found), plot)
+        figures.save(figures.of_sensitivity(comparison), plot)

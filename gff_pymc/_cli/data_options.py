@@ -85,7 +85,8 @@ class DataOptions:
 
     @property
     def reader(self) -> Reader:
-        preparation, form = Preparation(**given(self, Preparation)), Format(**given(self, Format))
+        preparation = Preparation(**given(self, Preparation))
+        form = Format(**given(self, Format))
         return Reader(self.source_column, self._features, preparation, form)
 
     def read_background(self) -> Sample:
@@ -96,7 +97,7 @@ class DataOptions:
         return prepare(self.reader.read(self.background))
 
     def read_file(self, paths: Texts, background: Sample, role: str, label: Text = None) -> Sample:
-        """One input, read and prepared like the background."""
+        """Read one input, and prepare it like the background."""
         if self.source_column:
             background = background.with_origin(source_column=self.source_column)
         if self.fragment_size:
@@ -120,7 +121,8 @@ class DataOptions:
 
     def conflicts(self, stored: Sample) -> list[str]:
         """The options that contradict a stored fit."""
-        asked, kept = given(self, Preparation), vars(stored.preparation)
+        asked = given(self, Preparation)
+        kept = vars(stored.preparation)
         names = [name for name, value in asked.items() if value != kept[name]]
         if "fragment_size" in names and not stored.preparation.ignores_fragments:
             names.remove("fragment_size")  # It may describe the case's files alone.

@@ -68,7 +68,7 @@ def validate(
         )
         methods = [*map(Candidate, choice.or_shared(built, background, is_defined))]
     with resumable(run, values or report) as options:
-        found = run_validation(
+        outcome = run_validation(
             methods,
             background,
             pairs,
@@ -80,11 +80,11 @@ def validate(
             interval=criterion.read(background),
             criteria=criteria,
         )
-        show(validations.as_text(found), export.to_dict(found), found.all_warnings, json)
+        show(validations.as_text(outcome), export.to_dict(outcome), outcome.all_warnings, json)
         if values:
-            export.to_csv(found, values)
+            export.to_csv(outcome, values)
         if report:
-            pages.write_validation(found, report, command_line(found.seed))
+            pages.write_validation(outcome, report, command_line(outcome.seed))
 
 
 def study(
@@ -109,10 +109,10 @@ def study(
     with resumable(run, folder / "study") as options:
         runner = Runner(**options)
         loader = loader_for_study(number)
-        found = studies.study(number, n_same, n_different, spread, seed, runner, loader)
-        show(validations.as_text(found), export.to_dict(found), found.all_warnings, json)
-        export.to_csv(found, folder / "values.csv")
-        write_text(folder / "summary.json", json_text.dumps(export.to_dict(found), indent=2))
-        for name, figure in figures.of_validation(found).items():
+        outcome = studies.study(number, n_same, n_different, spread, seed, runner, loader)
+        show(validations.as_text(outcome), export.to_dict(outcome), outcome.all_warnings, json)
+        export.to_csv(outcome, folder / "values.csv")
+        write_text(folder / "summary.json", json_text.dumps(export.to_dict(outcome), indent=2))
+        for name, figure in figures.of_validation(outcome).items():
             figures.save(figure, folder / f"{name}.png")
-        pages.write_validation(found, folder / "report.html", command_line(found.seed))
+        pages.write_validation(outcome, folder / "report.html", command_line(outcome.seed))

@@ -13,12 +13,13 @@ from gff_pymc._data import description
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import prepare
 from gff_pymc._data.spots import Spots
-from gff_pymc._errors import InputError, listing
+from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._reading.clean_table import write_table
 from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.findings import grouped
 from gff_pymc._reading.reader import Reading
 
+# For each section, so that it fits a screen. JSON has them all.
 _MOST_LINES = 30
 
 
@@ -44,11 +45,11 @@ def inspect(
     reader = data.reader
     if files and data.background:
         background = data.read_background()
-        reader = replace(reader, features=background.features, like=background.origin)
+        reader = replace(reader, features=background.features, match_to=background.origin)
     reading = _with_fragments(reader.inspect(files or data.background))
-    spots, found = reading.spots, reading.found
+    spots, findings = reading.spots, reading.findings
     warnings = list(spots.origin.warnings)
-    if data.exclude and not any(item.reason == "excluded sources" for item in found.aside):
+    if data.exclude and not any(item.reason == "excluded sources" for item in findings.aside):
         warnings.append(
             f"Nothing in {spots.origin.name} matches --exclude {listing(data.exclude)}."
         )
@@ -57,9 +58,9 @@ def inspect(
         "fragments": _fragments(spots),
         "features": spots.features,
         "units": spots.origin.units,
-        "set_aside": [asdict(item) for item in found.aside],
-        "bad_cells": found.bad,
-        "non_detects": found.non_detects,
+        "set_aside": [asdict(item) for item in findings.aside],
+        "bad_cells": findings.bad,
+        "non_detects": findings.non_detects,
         "notes": spots.origin.notes,
         "warnings": warnings,
     }
@@ -69,7 +70,7 @@ def inspect(
 
 
 def _with_fragments(reading: Reading) -> Reading:
-    """With those that --fragment-size makes."""
+    """Add the fragments that --fragment-size makes."""
     spots = reading.spots
     if not (size := spots.origin.preparation.fragment_size):
         return reading
@@ -92,36 +93,39 @@ def _floors(reading: Reading) -> list[str]:
 
 
 def _fragments(spots: Spots) -> dict[str, dict[str, int]]:
-    """For each source, the rows of each fragment."""
+    """Count the rows of each fragment, by source."""
     counts: dict[str, Counter] = {}
     if spots.fragments is not None:
         for source, fragment in zip(spots.sources, spots.fragments, strict=True):
             counts.setdefault(source, Counter())[fragment] += 1
-    return {source: dict(own) for source, own in counts.items()}
+    return {source: dict(rows) for source, rows in counts.items()}
 
 
 def _text(reading: Reading, out: Text) -> str:
-    spots, found = reading.spots, reading.found
-    programs = listing(dict.fromkeys(found.programs.values()))
+    spots, findings = reading.spots, reading.findings
+    programs = listing(dict.fromkeys(findings.programs.values()))
     sizes = description.sizes(spots)
     aside = [
         f"{phrase}: {listing(dict.fromkeys(names))}"
-        for phrase, names in grouped(found.aside).values()
+        for phrase, names in grouped(findings.aside).values()
     ]
+    bad_rows = counted((~reading.usable).sum(), "row")
     sections = {
-        f"{len(sizes)} source(s), {len(spots)} row(s)": sizes,
-        f"{len(spots.features)} feature(s)": [description.with_units(spots)],
-        "Names": list(dict.fromkeys(found.remarks)),
+        f"{counted(len(sizes), 'source')}, {counted(len(spots), 'row')}": sizes,
+        f"{counted(len(spots.features), 'feature')}": [description.with_units(spots)],
+        "Names": list(dict.fromkeys(findings.remarks)),
         "Set aside": aside,
-        f"{len(found.non_detects)} non-detect(s)": found.non_detects,
+        f"{counted(len(findings.non_detects), 'non-detect')}": findings.non_detects,
         "Numbers in a cluster at the floor, which may be non-detects": _floors(reading),
-        f"{len(found.bad)} bad cell(s), in {(~reading.usable).sum()} row(s)": found.bad,
+        f"{counted(len(findings.bad), 'bad cell')}, in {bad_rows}": findings.bad,
     }
     lines = [spots.origin.name + (f", an export of {programs}" if programs else "")]
-    for title, own in sections.items():
-        more = [f"and {len(own) - _MOST_LINES} more"] if len(own) > _MOST_LINES else []
-        lines += ["", title, *(f"  {line}" for line in own[:_MOST_LINES] + more)] if own else []
-    if not found.bad:
+    for title, entries in sections.items():
+        more = [f"and {len(entries) - _MOST_LINES} more"] if len(entries) > _MOST_LINES else []
+        lines += (
+            ["", title, *(f"  {line}" for line in entries[:_MOST_LINES] + more)] if entries else []
+        )
+    if not findings.bad:
         lines += ["", "No bad cells."]
     elif spots.origin.preparation.bad_cells == "error":
         lines.append("Other commands refuse these. See --non-detects, --bad-cells and --features.")

@@ -122,9 +122,9 @@ class MethodOptions:
             "hierarchical": [{"cautious": self.cautious}],
         }
         return [
-            METHODS[name].asked(**own, **self._common)
+            METHODS[name].asked(**options, **self._common)
             for name in names
-            for own in variants.get(name, [{}])
+            for options in variants.get(name, [{}])
         ]
 
     @property
@@ -188,7 +188,7 @@ class CaseOptions:
         ids = self.specific_id, self.unknown_id
         if not self.case_file:
             # A lone label is chosen while reading, so that other sources' bad cells do not matter.
-            lone = [own[0] if own and len(own) == 1 else None for own in ids]
+            lone = [labels[0] if labels and len(labels) == 1 else None for labels in ids]
             samples = data.read_samples(
                 background, (self.specific, lone[0]), (self.unknown, lone[1])
             )
@@ -196,7 +196,7 @@ class CaseOptions:
             raise InputError("Give either --case-file, or --specific and --unknown.")
         else:
             samples = [*split_case(data.read_file(self.case_file, background, "case"), ids[0])]
-        return [s.select(*own) if own else s for s, own in zip(samples, ids, strict=True)]
+        return [s.select(*labels) if labels else s for s, labels in zip(samples, ids, strict=True)]
 
 
 def read_pairs(

@@ -25,7 +25,7 @@ def show(text: str, data: dict[str, Any], warnings: Iterable[str], as_json: bool
 
 
 def command_line(seed: int) -> str:
-    """This command, with the seed that it used."""
+    """Return this command as text, with the seed that it used."""
     words = sys.argv[1:]
     if not any(word.startswith("--seed") for word in words):
         words = [*words, "--seed", str(seed)]

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import Spots
-from gff_pymc._errors import listing
+from gff_pymc._errors import counted, listing
 from gff_pymc._numerics.linalg import Array
 
 
 def headline(sample: Sample) -> str:
-    fragments = f"{sample.n_fragments} fragment(s), " if sample.n_fragments else ""
+    fragments = f"{counted(sample.n_fragments, 'fragment')}, " if sample.n_fragments else ""
     return (
-        f"Measurements of {sample.origin.name}: {len(sample.labels)} source(s), {fragments}"
-        f"{len(sample.spots)} row(s), features {listing(sample.features)}"
+        f"Measurements of {sample.origin.name}: {counted(len(sample.labels), 'source')}, "
+        f"{fragments}{counted(len(sample.spots), 'row')}, features {listing(sample.features)}"
     )
 
 
@@ -30,12 +30,15 @@ def describe(sample: Sample) -> str:
 
 
 def sizes(spots: Spots) -> list[str]:
-    """Each source with its fragments and rows."""
+    """Describe each source by its numbers of fragments and rows."""
     rows = Counter(spots.sources.tolist())
     if spots.fragments is None:
-        return [f"{label} ({count} row(s))" for label, count in rows.items()]
+        return [f"{label} ({counted(count, 'row')})" for label, count in rows.items()]
     fragments = Counter(label for label, _ in {*zip(spots.sources, spots.fragments, strict=True)})
-    return [f"{label} ({fragments[label]} fragment(s), {n} row(s))" for label, n in rows.items()]
+    return [
+        f"{label} ({counted(fragments[label], 'fragment')}, {counted(n, 'row')})"
+        for label, n in rows.items()
+    ]
 
 
 def with_units(spots: Spots) -> str:
@@ -44,8 +47,8 @@ def with_units(spots: Spots) -> str:
     for feature in spots.features:
         by_unit.setdefault(spots.origin.units.get(feature_key(feature), ""), []).append(feature)
     return "; ".join(
-        ", ".join(own) + (f" in {unit}" if unit else " (no unit stated)")
-        for unit, own in by_unit.items()
+        ", ".join(features) + (f" in {unit}" if unit else " (no unit stated)")
+        for unit, features in by_unit.items()
     )
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from gff_pymc._numerics.linalg import Array
 
 _REACH = 2.0  # standard deviations, beyond which a spot pulls no harder
-_STEPS = 30
+# A fixed number, so that a fragment's mean does not depend on the other fragments.
+_REWEIGHTING_STEPS = 30
 
 
 def means(values: Array, codes: Array) -> Array:
@@ -20,7 +21,7 @@ def averages(values: Array, codes: Array) -> Array:
 
 
 def usual_spreads(values: Array, codes: Array) -> Array:
-    """Each feature's median standard deviation within the fragments that vary in it."""
+    """Return each feature's median standard deviation within fragments that vary in it."""
     count = np.bincount(codes)[:, None]
     squares = averages((values - means(values, codes)[codes]) ** 2, codes)
     varying = [column[column > 0] for column in (squares * count / np.maximum(count - 1, 1)).T]
@@ -30,7 +31,7 @@ def usual_spreads(values: Array, codes: Array) -> Array:
 def robust_means(values: Array, codes: Array, spreads: Array) -> Array:
     """Huber's means, which one spot that fell under the detection limit cannot drag far."""
     centre = means(values, codes)
-    for _ in range(_STEPS):
+    for _ in range(_REWEIGHTING_STEPS):
         pulls = np.clip(values - centre[codes], -_REACH * spreads, _REACH * spreads)
         centre = centre + averages(pulls, codes)
     return centre

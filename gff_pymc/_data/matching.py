@@ -14,18 +14,18 @@ from gff_pymc._errors import InputError, listing
 
 def checked_against(sample: Sample, background: Sample, role: str) -> Sample:
     """Match a sample to a background, once its scale, features and units are known to agree."""
-    like = background.origin
-    own, wanted = (", ".join(s.preparation.scale_steps) or "none" for s in (sample, background))
-    if own.casefold() != wanted.casefold():
+    origin = background.origin
+    steps, wanted = (", ".join(s.preparation.scale_steps) or "none" for s in (sample, background))
+    if steps.casefold() != wanted.casefold():
         raise InputError(
-            f"The {role} and the background were prepared differently: {own} against {wanted}. "
+            f"The {role} and the background were prepared differently: {steps} against {wanted}. "
             f"Read both with the same options, or pass the {role}'s file name and it will be "
             "prepared to match."
         )
-    check_same_features(sample.features, background.features, like, sample.origin.name)
-    for key, unit in like.units.items() if not like.preparation.internal_standard else ():
+    check_same_features(sample.features, background.features, origin, sample.origin.name)
+    for key, unit in origin.units.items() if not origin.preparation.internal_standard else ():
         if (stated := sample.origin.units.get(key, unit)) != unit:
-            raise units_differ(key, {unit: like.name, stated: sample.origin.name})
+            raise units_differ(key, {unit: origin.name, stated: sample.origin.name})
     return matched(sample, background)
 
 
@@ -46,11 +46,13 @@ def matched(sample: Sample, background: Sample) -> Sample:
     return replace(sample, averaged=sample.repeats_fragments or background.averaged)
 
 
-def check_same_features(own: Sequence[str], wanted: Sequence[str], like: Origin, name: str) -> None:
-    keys, wanted_keys = set(map(names.feature_key, own)), set(map(names.feature_key, wanted))
-    if wanted_keys - keys or (keys - wanted_keys and not like.features_chosen):
+def check_same_features(
+    features: Sequence[str], wanted: Sequence[str], origin: Origin, name: str
+) -> None:
+    keys, wanted_keys = set(map(names.feature_key, features)), set(map(names.feature_key, wanted))
+    if wanted_keys - keys or (keys - wanted_keys and not origin.features_chosen):
         raise InputError(
-            f"The features differ: {name} has {listing(own, 30)}, but {like.name} has "
+            f"The features differ: {name} has {listing(features, 30)}, but {origin.name} has "
             f"{listing(wanted, 30)}. Choose features that all inputs have with --features "
             "(features= in Python)."
         )

@@ -10,13 +10,14 @@ from gff_pymc._numerics.linalg import Array
 
 _OF_STATED = 0.5**0.5  # the usual share of a stated limit
 _GAP = 1.0  # decades between a floor cluster and the lowest real value
+# Fewer equal values at the floor than this are easily made by rounding.
 _LEAST_TIED = 6
 _TIGHT = 3  # a cluster's spread over that within its sources, if it says nothing of the source
 
 
 @dataclass(frozen=True)
 class Limits:
-    """For each feature, on the scale of `Spots.concentrations`."""
+    """Detection limits and their substitutes, by feature, on the scale of `concentrations`."""
 
     floors: Array  # Values up to this are non-detects. It is -inf without a floor cluster.
     substitutes: Array  # for a non-detect that states no limit
@@ -30,7 +31,8 @@ class Limits:
 
 
 def learn_limits(spots: Spots) -> Limits:
-    values, codes = spots.concentrations, factorise(spots.sources.tolist())[1]
+    values = spots.concentrations
+    codes = factorise(spots.sources.tolist())[1]
     preparation = spots.origin.preparation
     logged = not (preparation.scale_steps or looks_raw(values, codes))
     floors = _floors(values, codes, logged)
@@ -56,7 +58,8 @@ def substitute(spots: Spots, limits: Limits | None) -> tuple[Array, Array]:
     if limits is None:
         missed = np.isnan(values)
         return np.where(missed, _from_stated(spots, False), values), missed
-    missed, stated = _missed(spots, limits.floors), _from_stated(spots, limits.logged)
+    missed = _missed(spots, limits.floors)
+    stated = _from_stated(spots, limits.logged)
     stated = np.where(np.isnan(stated), limits.substitutes, stated)
     return np.where(missed, stated, values), missed
 
@@ -74,7 +77,7 @@ def _from_stated(spots: Spots, logged: bool) -> Array:
 
 
 def _usual(stated: Array, otherwise: Array) -> Array:
-    """Each feature's median, or the other value where it has none."""
+    """Return each feature's median stated limit, or the other value where it has none."""
     known = [column[~np.isnan(column)] for column in stated.T]
     return np.array([np.median(k) if len(k) else o for k, o in zip(known, otherwise, strict=True)])
 
@@ -85,10 +88,10 @@ def _floors(values: Array, codes: Array, logged: bool) -> Array:
     known = np.isfinite(logs)
     gaps = np.array([_gap(y[k], codes[k]) for y, k in zip(logs.T, known.T, strict=True)])
     # One constant often serves every feature, also those in which the background never needed it.
-    if len(found := gaps[np.isfinite(gaps)]) > 1 and np.ptp(found) < _GAP:
-        clear = ~(np.abs(logs - found.min()) < _GAP / 2).any(0)
-        above = (logs > found.min()).mean(0) > 0.5
-        gaps = np.where(np.isinf(gaps) & clear & above, found.min(), gaps)
+    if len(seen_gaps := gaps[np.isfinite(gaps)]) > 1 and np.ptp(seen_gaps) < _GAP:
+        clear = ~(np.abs(logs - seen_gaps.min()) < _GAP / 2).any(0)
+        above = (logs > seen_gaps.min()).mean(0) > 0.5
+        gaps = np.where(np.isinf(gaps) & clear & above, seen_gaps.min(), gaps)
     if not logged:
         gaps = np.where(np.isfinite(gaps), 10**gaps, gaps)
     return np.maximum(gaps, [_tie(column, codes) for column in values.T])
@@ -116,7 +119,7 @@ def _gap(logs: Array, codes: Array) -> float:
     floor = ordered[apart[-1]] + _GAP / 2
     low = logs <= floor
     straddled = np.isin(codes[low], codes[~low]).any()
-    _, own, count = np.unique(codes[low], return_inverse=True, return_counts=True)
-    within = ((logs[low] - (np.bincount(own, logs[low]) / count)[own]) ** 2).sum()
+    _, source_of, count = np.unique(codes[low], return_inverse=True, return_counts=True)
+    within = ((logs[low] - (np.bincount(source_of, logs[low]) / count)[source_of]) ** 2).sum()
     tight = len(count) > 2 and logs[low].var() * (count - 1).sum() <= _TIGHT**2 * within
     return floor if tight or (straddled and low.mean() < 0.5) else -np.inf

@@ -34,7 +34,7 @@ class Sample:
 
     @classmethod
     def of(cls, values: Array, features: Sequence[str], sources: Array, origin: Origin) -> "Sample":
-        """From replicates that are already prepared."""
+        """Make a sample from replicates that are already prepared."""
         with np.errstate(over="ignore"):
             raw = _INVERSES[origin.preparation.transform](values)
         spots = Spots(raw, tuple(features), np.asarray(sources, object), origin)
@@ -169,7 +169,7 @@ class Sample:
 
     @cached_property
     def digest(self) -> str:
-        """Of the values by source and feature. Labels, order and the last bits do not count."""
+        """A hash of the values by source and feature. Labels, order and last bits do not count."""
         keys = sorted((feature_key(name), at) for at, name in enumerate(self.features))
         values = self.values[:, [at for _, at in keys]].astype("<f4") + np.float32(0)
         order = np.lexsort([*values.T, self.codes])
@@ -179,14 +179,15 @@ class Sample:
 
     @cached_property
     def checksum(self) -> str:
-        """Of the replicates exactly as they stand."""
+        """A hash of the replicates exactly as they stand."""
         text = repr([self.features, self.sources.tolist(), self.averaged])
         return hashlib.sha256(text.encode() + self.values.astype("<f8").tobytes()).hexdigest()
 
     def take(self, rows: Array, labels: Array | None = None) -> "Sample":
-        """These replicates, in this order, perhaps under other source labels."""
+        """Return these replicates, in this order, perhaps under other source labels."""
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        counts, spots = self.spot_counts[rows], rows
+        counts = self.spot_counts[rows]
+        spots = rows
         if self.averaged:
             shifts = self._ends[rows] - np.cumsum(counts)
             spots = self._by_replicate[np.repeat(shifts, counts) + np.arange(counts.sum())]
@@ -214,7 +215,9 @@ class Sample:
     def split(self) -> dict[str, "Sample"]:
         ends = np.cumsum(np.bincount(self.codes))[:-1]
         rows = np.split(np.argsort(self.codes, kind="stable"), ends)
-        parts = {label: self.take(own) for label, own in zip(self.labels, rows, strict=True)}
+        parts = {
+            label: self.take(of_source) for label, of_source in zip(self.labels, rows, strict=True)
+        }
         for at, part in enumerate(parts.values()):
             vars(part)["summary"] = self.summary[at : at + 1]  # fills the cached property
         return parts
@@ -232,7 +235,7 @@ class Sample:
         return replace(self, spots=replace(self.spots, origin=replace(self.origin, **changes)))
 
     def by_spots(self) -> "Sample":
-        """With every spot as a replicate, as under `--fragment none`."""
+        """Return the sample with every spot as a replicate, as under `--fragment none`."""
         preparation = replace(self.preparation, fragment="none", fragment_size=None)
         return replace(self, averaged=False).with_origin(preparation=preparation)
 
@@ -273,7 +276,8 @@ def with_fragment_numbers(spots: Spots) -> Spots:
 
 def rows_of(sources: Array, labels: tuple[object, ...], name: str) -> Array:
     """A mask of the rows that have one of the labels, all of which must occur."""
-    wanted, present = {label_text(label) for label in labels}, dict.fromkeys(sources)
+    wanted = {label_text(label) for label in labels}
+    present = dict.fromkeys(sources)
     if missing := sorted(wanted - present.keys()):
         raise InputError(
             f"{name} has no source labelled {listing(map(repr, missing))}. "

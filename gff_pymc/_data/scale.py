@@ -5,7 +5,10 @@ import numpy as np
 from gff_pymc._numerics.linalg import Array
 
 _LARGEST_LOG = 20  # The natural log of a million is 14.
+# With fewer, a trend of the spread with the level is mostly noise.
 _LEAST_SOURCES = 10
+# Concentrations dip below zero only by blank correction. More than this share suggests logs.
+_MOST_NEGATIVE_SHARE = 0.2
 
 
 def looks_raw(values: Array, codes: Array) -> bool:
@@ -15,7 +18,7 @@ def looks_raw(values: Array, codes: Array) -> bool:
     ]
     if any(np.median(column) > _LARGEST_LOG for column, _ in columns):
         return True
-    if any(np.mean(column < 0) > 0.2 for column, _ in columns):
+    if any(np.mean(column < 0) > _MOST_NEGATIVE_SHARE for column, _ in columns):
         return False
     return 2 * sum(_scatter_follows_size(*column) for column in columns) >= max(len(columns), 1)
 
@@ -27,7 +30,8 @@ def _scatter_follows_size(column: Array, codes: Array) -> bool:
     usable = (mean > 0) & (variance > 1e-20 * mean**2)
     if usable.sum() < _LEAST_SOURCES or not np.ptp(mean[usable]):
         return False
-    size, spread = np.log(mean[usable]), np.log(variance[usable]) / 2
+    size = np.log(mean[usable])
+    spread = np.log(variance[usable]) / 2
     size -= size.mean()
     slope = size @ spread / (size @ size)
     error = np.std(spread - slope * size) / np.sqrt(size @ size)

@@ -26,7 +26,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Spots:
-    """`raw` and `stated` are (spots, features). The other arrays have one entry for each spot."""
+    """Raw measurements. `raw` and `stated` are (spots, features); other arrays are (spots,)."""
 
     raw: Array  # NaN for a mark such as <0.8 or n.d.
     features: tuple[str, ...]
@@ -64,7 +64,8 @@ def factorise(items: list) -> tuple[list, Array]:
 
 
 def positions(codes: Array) -> Array:
-    """Each row's place among the rows with its code."""
-    order, found = np.argsort(codes, kind="stable"), np.empty(len(codes), int)
-    found[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
-    return found
+    """Return each row's place among the rows with its code."""
+    order = np.argsort(codes, kind="stable")
+    places = np.empty(len(codes), int)
+    places[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
+    return places

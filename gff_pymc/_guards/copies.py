@@ -4,7 +4,8 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample
 
-_RARE = 0.002
+# Shared rows count as copies if rounding would tie them less often than this.
+_COPY_CHANCE = 0.002
 
 
 def _rows(sample: Sample) -> list[bytes]:
@@ -24,11 +25,13 @@ class Copies:
         self._tie_rate = 1 - len(self._owners) / len(background)
 
         twins: dict[tuple[bytes, ...], list[str]] = {}
-        for source, own in by_source.items():
-            if self._beyond_chance(set(own), set(own)):
-                twins.setdefault(tuple(sorted(own)), []).append(source)
+        for source, source_rows in by_source.items():
+            if self._beyond_chance(set(source_rows), set(source_rows)):
+                twins.setdefault(tuple(sorted(source_rows)), []).append(source)
         self.identical_sources = [group for group in twins.values() if len(group) > 1]
-        self.doubled_sources = sum(2 * len(set(own)) <= len(own) for own in by_source.values())
+        self.doubled_sources = sum(
+            2 * len(set(source_rows)) <= len(source_rows) for source_rows in by_source.values()
+        )
 
     def sources_of(self, sample: Sample) -> list[str]:
         """The background sources that hold rows of the sample."""
@@ -44,4 +47,4 @@ class Copies:
 
     def _beyond_chance(self, shared: set[bytes], rows: set[bytes]) -> bool:
         """Rounding alone makes some rows equal, at the rate that the background shows."""
-        return self._tie_rate ** len(shared) < _RARE or (len(shared) > 1 and shared == rows)
+        return self._tie_rate ** len(shared) < _COPY_CHANCE or (len(shared) > 1 and shared == rows)

@@ -6,21 +6,25 @@ from scipy.special import fdtrc
 from gff_pymc._data.non_detects import Limits
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import positions
-from gff_pymc._errors import listing
+from gff_pymc._errors import counted, listing
 from gff_pymc._guards.findings import Finding
 from gff_pymc._numerics.linalg import Array
 
+# In spots. Laboratories take far fewer from one fragment.
 _LONGEST_RUN = 30
 _RUN_EXCESS = 2.0  # the variance between runs over that within them
-_CHANCE = 1e-4
+# The level of the F test for runs. It is small because many lengths of run are tried.
+_RUN_CHANCE = 1e-4
 _FEW_SPOTS = 0.67  # of the background's usual number
 _SUBSTITUTE = "--non-detects substitute (non_detects= in Python)"
+# The share of a background's fragments that may have few spots before its spread is in doubt.
+_MOST_THIN_FRAGMENTS = 0.2
 
 
 def of_background(background: Sample, limits: Limits) -> list[Finding]:
-    found = _of_any("background", background, limits)
+    findings = _of_any("background", background, limits)
     if not (limits.logged or background.preparation.transform != "none"):
-        found.append(
+        findings.append(
             Finding(
                 "raw values",
                 "The values look like raw measurements, and no transform was given. The models "
@@ -29,22 +33,25 @@ def of_background(background: Sample, limits: Limits) -> list[Finding]:
             )
         )
     counts = background.spot_counts
-    if len(few := np.flatnonzero(counts < _FEW_SPOTS * background.usual_spots)) > 0.2 * len(counts):
-        found.append(
+    if len(
+        few := np.flatnonzero(counts < _FEW_SPOTS * background.usual_spots)
+    ) > _MOST_THIN_FRAGMENTS * len(counts):
+        findings.append(
             Finding(
                 "unequal spots",
                 f"{len(few)} of the background's {len(counts)} fragments have far fewer spots than "
                 f"its usual {background.usual_spots:.0f}. All fragments are weighed alike.",
             )
         )
-    return found
+    return findings
 
 
 def of_sample(role: str, sample: Sample, background: Sample, limits: Limits) -> list[Finding]:
-    found, spots = _of_any(role, sample, limits), len(sample.spots)
+    findings = _of_any(role, sample, limits)
+    spots = len(sample.spots)
     usual = background.usual_spots
     if background.averaged and not sample.names_fragments and spots > 1:
-        found.append(
+        findings.append(
             Finding(
                 "whose fragments are not named",
                 f"The background names its fragments and the {role} does not, so its {spots} rows "
@@ -53,7 +60,7 @@ def of_sample(role: str, sample: Sample, background: Sample, limits: Limits) -> 
             )
         )
     elif sample.averaged and not background.averaged and spots > len(sample):
-        found.append(
+        findings.append(
             Finding(
                 "with several spots to a fragment, unlike the background",
                 f"The {role} has several spots to a fragment, which were averaged, and the "
@@ -63,14 +70,15 @@ def of_sample(role: str, sample: Sample, background: Sample, limits: Limits) -> 
             )
         )
     if sample.averaged and (fewest := sample.spot_counts.min()) < _FEW_SPOTS * usual:
-        found.append(
+        findings.append(
             Finding(
                 "with fewer spots to a fragment than the background",
-                f"A fragment of the {role} has {fewest} spot(s), and the background's usually "
-                f"{usual:.0f}. Its mean is noisier than the model expects, which favours Hd.",
+                f"A fragment of the {role} has {counted(fewest, 'spot')}, and the background's "
+                f"usually {usual:.0f}. Its mean is noisier than the model expects, which favours "
+                "Hd.",
             )
         )
-    return found
+    return findings
 
 
 def _of_any(role: str, sample: Sample, limits: Limits) -> list[Finding]:
@@ -102,10 +110,13 @@ def run_length(values: Array, codes: Array) -> int | None:
         return None
     place = positions(codes)
     order = np.lexsort((place, codes))
-    values, codes, place = values[order], codes[order], place[order]
+    values = values[order]
+    codes = codes[order]
+    place = place[order]
     total = _scatter(values, np.flatnonzero(place == 0))
     # Chance is judged as if the features were one, since they may be strongly correlated.
-    best, found = -np.inf, None
+    best = -np.inf
+    best_size = None
     for size in range(2, min(_LONGEST_RUN, int(count.max()) // 2) + 1):
         starts = np.flatnonzero(place % size == 0)
         within = _scatter(values, starts)
@@ -114,16 +125,16 @@ def run_length(values: Array, codes: Array) -> int | None:
         if not varies.any():
             continue
         excess = np.median((total[varies] / within[varies] - 1) * dofs[1] / dofs[0])
-        if excess > _RUN_EXCESS and fdtrc(*dofs, excess) < _CHANCE:
+        if excess > _RUN_EXCESS and fdtrc(*dofs, excess) < _RUN_CHANCE:
             # A penalised likelihood, so that halves of the true runs do not win.
             gain = len(values) * np.log1p(excess * dofs[0] / dofs[1]) - 3 * dofs[0]
             if gain > best:
-                best, found = gain, size
-    return found
+                best, best_size = gain, size
+    return best_size
 
 
 def _scatter(values: Array, starts: Array) -> Array:
-    """Each feature's sum of squares within the runs that begin at these rows."""
+    """Return each feature's sum of squares within the runs that begin at these rows."""
     lengths = np.diff(starts, append=len(values))
     means = np.add.reduceat(values, starts) / lengths[:, None]
     return ((values - np.repeat(means, lengths, 0)) ** 2).sum(0)
@@ -141,8 +152,9 @@ def _of_non_detects(role: str, sample: Sample, limits: Limits) -> list[Finding]:
             if mask.any()
         )
         text = (
-            f"{sample.replaced.sum()} non-detect(s) of the {role} were replaced by a value near "
-            f"the limit: {listing(cells)}."
+            f"{counted(sample.replaced.sum(), 'non-detect')} of the {role} "
+            f"{'was' if sample.replaced.sum() == 1 else 'were'} replaced by a value near the "
+            f"limit: {listing(cells)}."
         )
         return [Finding("with non-detects that were replaced", text)]
     if (floored := (sample.spots.concentrations <= limits.floors).any(0)).any():

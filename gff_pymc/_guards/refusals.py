@@ -3,7 +3,7 @@
 import numpy as np
 
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import listing
+from gff_pymc._errors import counted, listing
 from gff_pymc._guards.findings import Finding, refusal
 from gff_pymc._numerics.linalg import Array, is_singular
 from gff_pymc._numerics.summary import Summary
@@ -20,7 +20,8 @@ def without_constants(background: Sample) -> Sample:
     varies = np.diag(background.summary.scatter.sum(0)) > 0
     if varies.all() or not varies.any():
         return background
-    features, origin = np.array(background.features, object), background.origin
+    features = np.array(background.features, object)
+    origin = background.origin
     warning = (
         f"{listing(features[~varies])} was left out: it is constant, or never varies between "
         f"replicates, in the background {origin.name}."
@@ -37,9 +38,15 @@ def least_sources(p: int, full_rank: bool) -> int:
 
 
 def of_background(background: Sample, full_rank: bool) -> list[Finding]:
-    """`full_rank` is for methods that estimate both covariances with no shrinkage."""
-    summary, name, features = background.summary, background.origin.name, background.features
-    p, spare = summary.p, int((summary.count - 1).sum())
+    """Say why a background cannot be used, if it cannot.
+
+    `full_rank` is for methods that estimate both covariances with no shrinkage.
+    """
+    summary = background.summary
+    name = background.origin.name
+    features = background.features
+    p = summary.p
+    spare = int((summary.count - 1).sum())
     least = least_sources(p, full_rank)
     if len(summary) < least:
         hint = "Add sources."
@@ -49,8 +56,8 @@ def of_background(background: Sample, full_rank: bool) -> list[Finding]:
             hint = "Add sources, choose fewer --features, or use --method hierarchical."
         return refusal(
             "few sources",
-            f"The background {name} has {len(summary)} source(s); with {p} feature(s) at least "
-            f"{least} are needed. {hint}",
+            f"The background {name} has {counted(len(summary), 'source')}; with "
+            f"{counted(p, 'feature')} at least {least} are needed. {hint}",
         )
     if spare < p if full_rank else (summary.count > 1).sum() < least:
         unit = "fragments" if background.averaged else "rows"
@@ -102,12 +109,14 @@ def _constant(scatter: Array, features: tuple[str, ...]) -> str:
 
 def of_own_covariance(sample: Summary, features: tuple[str, ...]) -> list[Finding]:
     """Why a covariance cannot be estimated from these replicates alone, if it cannot."""
-    m, p = int(sample.count), sample.p
+    m = int(sample.count)
+    p = sample.p
     if m <= p:
         return refusal(
             "few replicates",
-            f"It has {m} replicate(s), and {p} feature(s) need at least {p + 1}. Measure more "
-            f"replicates, choose fewer features with --features, or {REMEDIES}.",
+            f"It has {counted(m, 'replicate')}, and needs at least {p + 1} for "
+            f"{counted(p, 'feature')}. Measure more replicates, choose fewer features with "
+            f"--features, or {REMEDIES}.",
         )
     if constant := _constant(sample.scatter, features):
         return refusal(

@@ -15,11 +15,15 @@ from gff_pymc._guards.refusals import MOST_DEVIATIONS
 from gff_pymc._numerics.linalg import Array, diagonalise, whitener
 from gff_pymc._numerics.summary import Summary
 
+# Fewer sources than this say little about how rare a sample is.
 _FEW_SOURCES = 10
+# From this many on, a single spot is likely to have a stray reading in one of them.
 _MANY_FEATURES = 5
 _WIDE = 3.0  # times the background's standard deviation, over all features
+# In within-source standard deviations: a scatter in one feature that suggests a mixed sample.
 _WIDE_IN_ONE = 5.0
-_CHANCE = 1e-5
+# So small that a validation of hundreds of sound samples seldom raises a warning.
+_FALSE_ALARM_CHANCE = 1e-5
 _WILD = 10  # times the median standard deviation within a source
 _WILD_SHARE = 0.25  # of the pooled variance
 _THIN = 0.02  # the narrowest spread of replicates, relative to their widest
@@ -30,8 +34,10 @@ class Guards:
     """Checks of samples against one background."""
 
     def __init__(self, background: Sample) -> None:
-        self._background, self._summary = background, background.summary
-        summary, p = self._summary, self._summary.p
+        self._background = background
+        self._summary = background.summary
+        summary = self._summary
+        p = self._summary.p
         self._wild = _wild_sources(summary)
         within = summary[~self._wild].within_covariance
         # The ridge matters only where there are few replicates for the number of features.
@@ -39,8 +45,11 @@ class Guards:
         total = summary.between_covariance + self._within
         self._white_total = whitener(total + np.diag(np.diag(total)) * (p / len(summary)) ** 2)
         self._centre = summary.grand_mean
-        self._far = max(_FAR**2 * self._distance(summary.mean).max(), chdtri(p, _CHANCE))
-        self._low, self._high = background.values.min(0), background.values.max(0)
+        self._far = max(
+            _FAR**2 * self._distance(summary.mean).max(), chdtri(p, _FALSE_ALARM_CHANCE)
+        )
+        self._low = background.values.min(0)
+        self._high = background.values.max(0)
         self._white = whitener(self._within)
 
     @staticmethod
@@ -58,7 +67,8 @@ class Guards:
 
     @cached_property
     def of_background(self) -> list[Finding]:
-        n, warnings = len(self._summary), list(self._background.origin.warnings)
+        n = len(self._summary)
+        warnings = list(self._background.origin.warnings)
         if n < _FEW_SOURCES:
             warnings.append(
                 f"The background has only {n} sources, which say little about how rare a "
@@ -81,11 +91,12 @@ class Guards:
                 "Most background sources repeat their rows exactly, which understates their "
                 "spread. Check whether rows were entered twice."
             )
-        found = [Finding("background", text) for text in warnings]
-        return found + preparation.of_background(self._background, self._limits)
+        findings = [Finding("background", text) for text in warnings]
+        return findings + preparation.of_background(self._background, self._limits)
 
     def of_sample(self, role: str, sample: Sample) -> list[Finding]:
-        summary, features = sample.summary[0], np.array(sample.features)
+        summary = sample.summary[0]
+        features = np.array(sample.features)
         warnings = {}
         width = self._high - self._low
         outside = (summary.mean < self._low - width) | (summary.mean > self._high + width)
@@ -113,8 +124,8 @@ class Guards:
                 f"Rows of the {role} are also in the background (source {listing(sources)}). "
                 "The background must hold other sources only."
             )
-        found = [Finding(*warning) for warning in warnings.items()]
-        return found + preparation.of_sample(role, sample, self._background, self._limits)
+        findings = [Finding(*warning) for warning in warnings.items()]
+        return findings + preparation.of_sample(role, sample, self._background, self._limits)
 
     def of_pair(self, specific: Sample, unknown: Sample) -> list[Finding]:
         warnings = {}
@@ -152,13 +163,16 @@ class Guards:
 
     def _lone_difference(self, specific: Sample, unknown: Sample) -> str | None:
         """The feature that carries nearly all of a large difference, if it could be a spike."""
-        m, k, p = len(specific), len(unknown), self._summary.p
+        m = len(specific)
+        k = len(unknown)
+        p = self._summary.p
         if min(len(specific.spots), len(unknown.spots)) > 1 or p < _MANY_FEATURES:
             return None
         gap = specific.values.mean(0) - unknown.values.mean(0)
         precision = self._white.T @ self._white / (1 / m + 1 / k)
         carried = (precision @ gap) ** 2 / np.diag(precision)
-        whole, ordinary = gap @ precision @ gap, chdtri(p, _CHANCE)
+        whole = gap @ precision @ gap
+        ordinary = chdtri(p, _FALSE_ALARM_CHANCE)
         lone = carried.max() > 3 * ordinary and whole - carried.max() < 3 * ordinary
         return specific.features[carried.argmax()] if lone else None
 
@@ -167,21 +181,23 @@ class Guards:
 
     def _excess_scatter(self, sample: Summary) -> float | None:
         """The ratio of standard deviations, if it is both large and beyond chance."""
-        extra, p = int(sample.count) - 1, sample.p
+        extra = int(sample.count) - 1
+        p = sample.p
         if not extra:
             return None
         overall = np.trace(self._white @ sample.scatter @ self._white.T) / (p * extra)
         widest = (np.diag(sample.scatter) / np.diag(self._within)).max() / extra
-        if overall > max(_WIDE**2, chdtri(p * extra, _CHANCE) / (p * extra)):
+        if overall > max(_WIDE**2, chdtri(p * extra, _FALSE_ALARM_CHANCE) / (p * extra)):
             return float(np.sqrt(overall))
-        if widest > max(_WIDE_IN_ONE**2, chdtri(extra, _CHANCE / p) / extra):
+        if widest > max(_WIDE_IN_ONE**2, chdtri(extra, _FALSE_ALARM_CHANCE / p) / extra):
             return float(np.sqrt(widest))
         return None
 
 
 def _wild_sources(summary: Summary) -> Array:
     """A mask of the sources whose scatter is so wide that it distorts the pooled covariance."""
-    scatters, extra = np.linalg.diagonal(summary.scatter), np.maximum(summary.count - 1, 1)
+    scatters = np.linalg.diagonal(summary.scatter)
+    extra = np.maximum(summary.count - 1, 1)
     variances = scatters / extra[:, None]
     typical = np.array([np.median(column[column > 0]) for column in variances.T])
     wild = variances > _WILD**2 * typical

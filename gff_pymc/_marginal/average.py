@@ -13,7 +13,8 @@ def log_mean(log_terms: Array, independent: bool = False) -> tuple[float, float,
     """The log of the mean of terms (chain, draw), its variance, and the terms' effective number."""
     top = log_terms.max()
     terms = np.exp(log_terms - top)
-    mean, plain = terms.mean(), terms.var() / terms.size
+    mean = terms.mean()
+    plain = terms.var() / terms.size
     # Batch means are noisy, so they may widen the error for autocorrelation but never narrow it.
     inflation = 1.0 if independent or plain == 0 else max(1.0, variance_of_mean(terms) / plain)
     ess = terms.sum() ** 2 / (terms**2).sum() / inflation

@@ -10,19 +10,24 @@ from gff_pymc._numerics.densities import log_normal
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.monte_carlo import finite_or_impossible
 
+# In natural logs, and far below any Monte Carlo error.
+_CONVERGED_STEP = 1e-7
+
 
 def bridge(at_base: Array, at_target: Array) -> Estimate:
     """log(Z_target / Z_base), from the log density ratio at draws (chain, draw) of each."""
     log_odds = np.log(at_target.size / at_base.size)
-    value, failures = float(np.median(at_target)), ("the iteration did not converge",)
+    value = float(np.median(at_target))
+    failures = ("the iteration did not converge",)
     for _ in range(1000):
         above = log_mean(-np.logaddexp(log_odds, value - at_base))
         below = log_mean(-np.logaddexp(log_odds + at_target - value, 0))
         value += (step := above[0] - below[0])
-        if abs(step) < 1e-7:
+        if abs(step) < _CONVERGED_STEP:
             failures = ()  # type: ignore[assignment]
             break
-    mcse, ess = np.sqrt(above[1] + below[1]), min(above[2], below[2])
+    mcse = np.sqrt(above[1] + below[1])
+    ess = min(above[2], below[2])
     return Estimate(value, "bridge", mcse, ess, failures=failures)
 
 
@@ -40,7 +45,8 @@ def log_constant(
     first, second = np.array_split(points, 2, axis=1)
     size = points.shape[-1]
     first = first.reshape(-1, size)
-    mean, covariance = first.mean(0), np.atleast_2d(np.cov(first.T))
+    mean = first.mean(0)
+    covariance = np.atleast_2d(np.cov(first.T))
     try:
         proposals = rng.multivariate_normal(mean, covariance, (2, proposed // 2), method="cholesky")
     except np.linalg.LinAlgError:

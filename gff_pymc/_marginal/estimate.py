@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._sampling.draws import Diagnostics
 
+# Above this, an average's error cannot be estimated (Vehtari and others, 2024).
 _MOST_PARETO_K = 0.7
+# With fewer effective terms, the error estimate is itself too rough to trust.
 _LEAST_ESS = 100
-_MOST_MCSE = 0.1  # in log10
+# In log10. A larger error is more than a quarter of the ratio itself.
+_MOST_MCSE = 0.1
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,10 @@ class Estimate:
 
     def verdict(self, role: str) -> list[str]:
         """Every problem of the estimator and its chains, as sentences."""
-        own = {f"{role.capitalize()} ({self.estimator})": self.problems}
+        of_estimator = {f"{role.capitalize()} ({self.estimator})": self.problems}
         chains = {f"{name.capitalize()} draws": run.problems for name, run in self.runs.items()}
-        return [f"{part}: {'; '.join(found)}." for part, found in (chains | own).items() if found]
+        return [
+            f"{part}: {'; '.join(faults)}."
+            for part, faults in (chains | of_estimator).items()
+            if faults
+        ]

@@ -16,11 +16,16 @@ from gff_pymc._sampling.laplace import find_modes
 from gff_pymc._sampling.target import target_for
 
 _DOF = 5  # of the proposal
-_SEARCHES = 3
-_PILOT = 2000
-_SIZES = (4000, 16_000, 64_000)
+# Several starts, so that a second mode is likely to be seen.
+_MODE_SEARCHES = 3
+# These only fit the proposal.
+_PILOT_DRAWS = 2000
+# Tried in turn, until the estimate is precise enough.
+_DRAW_COUNTS = (4000, 16_000, 64_000)
+# Four times as many draws would still fall short of the 100 that an estimate needs.
 _HOPELESS_ESS = 25
-_WANTED_MCSE = 0.01  # in log10
+# In log10. It is far below the digits that a validation's metrics show.
+_WANTED_MCSE = 0.01
 
 
 def log_constant(recipe: Recipe, rng: np.random.Generator) -> Estimate:
@@ -30,19 +35,19 @@ def log_constant(recipe: Recipe, rng: np.random.Generator) -> Estimate:
     """
     with working():
         target = target_for(recipe)
-        modes, frame = find_modes(target.density(recipe), target.start, _SEARCHES, rng)
+        modes, frame = find_modes(target.density(recipe), target.start, _MODE_SEARCHES, rng)
         if not frame.dense or np.linalg.norm(frame.coordinates(modes), axis=1).max() > 1:
             return Estimate(np.nan, "importance", failures=("one proposal cannot cover it",))
-        x, log_weights = _weighted_draws(frame, _PILOT, rng)
-        for size in _SIZES:
+        x, log_weights = _weighted_draws(frame, _PILOT_DRAWS, rng)
+        for size in _DRAW_COUNTS:
             frame = _adapted(frame, x, log_weights)
             x, log_weights = _weighted_draws(frame, size, rng)
-            found = average(log_weights[None], independent=True)
-            if not found.problems and found.mcse / LOG_10 <= _WANTED_MCSE:
+            estimate = average(log_weights[None], independent=True)
+            if not estimate.problems and estimate.mcse / LOG_10 <= _WANTED_MCSE:
                 break
-            if size > _SIZES[0] and not (found.ess or 0) > _HOPELESS_ESS:
+            if size > _DRAW_COUNTS[0] and not (estimate.ess or 0) > _HOPELESS_ESS:
                 break
-    return replace(found, estimator="importance")
+    return replace(estimate, estimator="importance")
 
 
 def _weighted_draws(frame: Frame, size: int, rng: np.random.Generator) -> tuple[Array, Array]:

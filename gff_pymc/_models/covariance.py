@@ -67,7 +67,7 @@ def flat_covariance(name: str, white: Tensor, p: int, record: bool = True) -> Co
 
 
 def _inverse(upper: Tensor, p: int) -> Tensor:
-    """Of a triangular matrix, by diagonal blocks that double. Numba is slow to compile `inv`."""
+    """Invert a triangular matrix by blocks that double, as Numba is slow to compile `inv`."""
     rows, columns = np.indices((p, p))
     inverse = np.eye(p) / (upper * np.eye(p)).sum(0)
     for level in range((p - 1).bit_length()):

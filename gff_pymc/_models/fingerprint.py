@@ -22,12 +22,12 @@ def fingerprint(probes: Iterable[Array], graphs: dict[str, Tensor]) -> str:
     return f"{_hash(values)}/{_structure(graphs)}/{versions}"
 
 
-def is_of(found: str, graphs: dict[str, Tensor]) -> bool:
+def is_of(recorded: str, graphs: dict[str, Tensor]) -> bool:
     """Whether a fingerprint that these versions made is of these graphs."""
-    return found.split("/")[1] == _structure(graphs)
+    return recorded.split("/")[1] == _structure(graphs)
 
 
-def same_model(stored: dict[str, str], found: dict[str, str], same_text: bool = False) -> bool:
+def same_model(stored: dict[str, str], current: dict[str, str], same_text: bool = False) -> bool:
     """Whether fingerprints by role are of one model, as far as they can be compared.
 
     `same_text` says that both came from one file's text. That outranks the values, although a
@@ -39,7 +39,7 @@ def same_model(stored: dict[str, str], found: dict[str, str], same_text: bool = 
             return first == second
         return same_text or first[0] == second[0]
 
-    return all(same(stored[role].split("/"), found[role].split("/")) for role in found)
+    return all(same(stored[role].split("/"), current[role].split("/")) for role in current)
 
 
 def _structure(graphs: dict[str, Tensor]) -> str:
@@ -47,7 +47,7 @@ def _structure(graphs: dict[str, Tensor]) -> str:
 
 
 def _of_graph(outputs: list[Tensor], inputs: list[Tensor]) -> str:
-    """Each variable's hash covers its operation and the hashes of that operation's inputs."""
+    """Hash a graph. Each variable's hash covers its operation and that operation's inputs."""
     known = {variable: f"input {at}" for at, variable in enumerate(inputs)}
 
     def of(variable: Tensor) -> str:

@@ -11,6 +11,7 @@ from gff_pymc._numerics.linalg import LOG_2PI, outer
 from gff_pymc._numerics.mixture import log_mixture
 from gff_pymc._numerics.summary import Summary
 
+# In steps of the log precision. They reach further down, where the t's heavy tail lies.
 _NODES = np.arange(-36.0, 8.0)
 
 
@@ -26,7 +27,8 @@ def log_normal_rows(rows: Tensor, p: int, log_det: Tensor, trace: Tensor) -> Ten
 def specific_source(data: Data, p: int) -> tuple[Tensor, Covariance, Tensor]:
     """Declare μ, Σ and the likelihood f_s. Return μ, Σ and the log of the measure dμ dΣ."""
     within = flat_covariance("within", data["whitening"], p)
-    count, offset = data["count"], pm.Flat("mean_offset", shape=p, dims="feature")
+    count = data["count"]
+    offset = pm.Flat("mean_offset", shape=p, dims="feature")
     mean = data["sample_mean"] + (within.factor * offset).sum(1) / pt.sqrt(count)
     pm.Deterministic("mean", mean, dims="feature")
     trace = within.trace(data["scatter"]) + (offset**2).sum()
@@ -87,7 +89,7 @@ def log_normal_effects(data: Data, mean: Tensor, between: Tensor, within: Tensor
 def log_t_effects(
     data: Data, mean: Tensor, between: Tensor, within: Tensor, tau: Tensor, p: int
 ) -> Tensor:
-    """As `log_normal_effects` for Student-t effects, by quadrature in their log precision."""
+    """Return the log likelihood under t effects, by quadrature in their log precision."""
     step = pt.minimum(0.5, pt.sqrt(2 / (tau + p)))
     nodes = step * _NODES
     log_weights = tau / 2 * (pt.log(tau / 2) + nodes - pt.exp(nodes)) - pt.gammaln(tau / 2)
@@ -105,10 +107,12 @@ class _Mixture(OpFromGraph):
 
 
 def _log_mixture(inputs: tuple[Tensor, ...], p: int) -> Tensor:
-    moments, member, gap, covariance, log_weights = own = [given.type() for given in inputs]
+    moments, member, gap, covariance, log_weights = placeholders = [
+        given.type() for given in inputs
+    ]
     shift = pt.concatenate([gap[:, None], np.eye(p)], axis=1)
     forms = (shift.T @ pt.linalg.inv(covariance) @ shift).reshape((len(_NODES), -1))
     terms = log_weights - (moments @ forms.T + member @ log_det(covariance, p).T) / 2
     top = terms.max(1)
     total = (top + pt.log(pt.exp(terms - top[:, None]).sum(1))).sum()
-    return _Mixture(own, [total], inline=True)(*inputs)
+    return _Mixture(placeholders, [total], inline=True)(*inputs)

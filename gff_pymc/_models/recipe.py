@@ -15,7 +15,7 @@ Data = dict[str, Tensor]
 
 @dataclass(frozen=True)
 class Recipe:
-    """`define` writes the model in terms of `data`, which it receives as `pm.Data`.
+    """A model and its data. `define` writes the model, and receives `data` as `pm.Data`.
 
     Recipes with equal keys and features must define the same graph.
     """

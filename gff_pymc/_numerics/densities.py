@@ -43,8 +43,9 @@ def log_gamma_ratio(dof: Array | float, extra: Array | int, p: int) -> Array:
 
 
 def log_scatter_marginal(sample: Summary, dof: Array | float, scale: Array) -> Array:
-    """`log_scatter`, integrated over a covariance that is inverse Wishart (dof, scale)."""
-    p, extra = sample.p, sample.count - 1
+    """Integrate `log_scatter` over an inverse Wishart (dof, scale) covariance."""
+    p = sample.p
+    extra = sample.count - 1
     return (
         log_gamma_ratio(dof, extra, p)
         - p / 2 * (extra * np.log(np.pi) + np.log(sample.count))

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 LOG_2PI = float(np.log(2 * np.pi))
 LOG_10 = float(np.log(10))
+# Of a correlation matrix. Rounding error alone leaves eigenvalues up to about this size.
+_SINGULAR_EIGENVALUE = 1e-12
 
 
 def gram(factor: Array) -> Array:
@@ -50,11 +52,11 @@ def is_singular(scatter: Array) -> Array:
     """Whether a scatter matrix is singular to working precision, whatever the units."""
     spread = np.sqrt(np.linalg.diagonal(scatter))
     correlation = scatter / outer(np.where(spread > 0, spread, 1.0))
-    return np.linalg.eigvalsh(correlation)[..., 0] < 1e-12
+    return np.linalg.eigvalsh(correlation)[..., 0] < _SINGULAR_EIGENVALUE
 
 
 def log_sum_exp(terms: Array) -> Array:
-    """As SciPy's `logsumexp`, for finite terms, at a fraction of its cost in the inner loops."""
+    """Return log Σ exp of finite terms, at a fraction of the cost of SciPy's `logsumexp`."""
     top = terms.max(-1)
     return np.log(np.exp(terms - top[..., None]).sum(-1)) + top
 

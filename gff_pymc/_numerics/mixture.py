@@ -8,13 +8,14 @@ from gff_pymc._numerics.linalg import Array, log_det
 def log_mixture(
     moments: Array, member: Array, gap: Array, covariance: Array, log_weights: Array
 ) -> tuple[float, list[Array | None]]:
-    """Without its powers of 2π, and its slopes in all but the data.
+    """Return the log likelihood without its powers of 2π, and its parameters' slopes.
 
     Source i of group g deviates from an origin by dᵢ. `moments` (source, group × (p+1)²) holds
     (1, dᵢ)(1, dᵢ)′ in that group's place, and `member` (source, group) marks the group. `gap` is
     the origin less the mean, and `covariance` is (component, group, p, p).
     """
-    precision, shift = np.linalg.inv(covariance), np.column_stack([gap, np.eye(len(gap))])
+    precision = np.linalg.inv(covariance)
+    shift = np.column_stack([gap, np.eye(len(gap))])
     pull = precision @ shift
     forms = (shift.T @ pull).reshape(len(log_weights), -1)
     terms = log_weights[:, None] - (forms @ moments.T + log_det(covariance) @ member.T) / 2

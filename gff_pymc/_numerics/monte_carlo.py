@@ -30,7 +30,8 @@ def split_rhat(draws: Array) -> Array:
 def normal_scores(draws: Array) -> Array:
     """Draws (chain, draw, column), each replaced by the normal quantile of its rank."""
     columns = np.ascontiguousarray(draws.reshape(-1, draws.shape[-1]).T)
-    size, scores = columns.shape[1], np.empty(columns.shape)
+    size = columns.shape[1]
+    scores = np.empty(columns.shape)
     quantiles = ndtri((np.arange(size) + 5 / 8) / (size + 1 / 4))
     np.put_along_axis(scores, columns.argsort(1), quantiles, 1)
     return scores.T.reshape(draws.shape)

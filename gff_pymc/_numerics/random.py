@@ -22,7 +22,7 @@ def inverse_wishart_factor(
 
 
 def normal(mean: Array, factor: Array, rng: np.random.Generator) -> Array:
-    """One draw of N(mean, F F′) for each stacked mean and factor."""
+    """Draw once from N(mean, F F′) for each stacked mean and factor."""
     shape = np.broadcast_shapes(mean.shape, factor.shape[:-1])
     return mean + times(factor, rng.standard_normal(shape))
 

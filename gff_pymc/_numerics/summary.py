@@ -56,11 +56,11 @@ class Summary:
         return self.scatter.sum(0) / (self.count - 1).sum()
 
     def sorted(self) -> "Summary":
-        """These sources in the order of their values."""
+        """Return these sources in the order of their values."""
         return self[np.lexsort([*np.linalg.diagonal(self.scatter).T, self.count, *self.mean.T])]
 
     def to_bytes(self) -> bytes:
-        """Of one source: equal only for equal statistics."""
+        """Return a key for one source, which is equal only for equal statistics."""
         return np.hstack([self.count, self.mean, self.scatter.ravel()]).tobytes()
 
     def pool(self, other: "Summary") -> "Summary":
@@ -73,7 +73,7 @@ class Summary:
         return Summary(count, mean, self.scatter + other.scatter + extra)
 
     def append(self, source: "Summary") -> "Summary":
-        """These sources and one more."""
+        """Return these sources and one more."""
         return Summary(
             np.append(self.count, source.count),
             np.concatenate([self.mean, source.mean[None]]),

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from gff_pymc._data.preparation import Preparation
-from gff_pymc._errors import InputError, listing
+from gff_pymc._errors import InputError, counted, listing
 
+# Cells in one message. gff inspect --json lists them all.
 _MOST_LISTED = 50
 NOT_MEASURED, ERRORS = "labels or text", "errors or limits"
 
@@ -48,7 +49,7 @@ class Findings:
             more = ["..."] if len(self.bad) > _MOST_LISTED else []
             lines = "\n  ".join(self.bad[:_MOST_LISTED] + more)
             raise InputError(
-                f"{len(self.bad)} cell(s) cannot be used:\n  {lines}\n"
+                f"{counted(len(self.bad), 'cell')} cannot be used:\n  {lines}\n"
                 "Correct them, or leave their features out with --features, or drop their rows "
                 "with --bad-cells drop. For values under the detection limit, use --non-detects "
                 "substitute, or --below-limit 0.5 to read <0.02 as that share of the limit "
@@ -62,7 +63,7 @@ class Findings:
             f"{preparation.below_limit} of the limit was substituted in": self.substituted,
         }
         recorded = [
-            f"{change} {len(cells)} cell(s): {listing(cells, _MOST_LISTED)}."
+            f"{change} {counted(len(cells), 'cell')}: {listing(cells, _MOST_LISTED)}."
             for change, cells in changes.items()
             if cells
         ]
@@ -70,13 +71,16 @@ class Findings:
 
 
 def grouped(aside: Iterable[SetAside]) -> dict[tuple[str, str], tuple[str, list[str]]]:
-    """By kind and reason: a phrase such as "4 row(s) of summaries", and the names."""
+    """Group by kind and reason, giving a phrase such as "4 rows of summaries" and the names."""
     groups: dict[tuple[str, str], list[str]] = {}
     for item in aside:
         groups.setdefault((item.kind, item.reason), []).append(shorten(item.name) or "unnamed")
     return {
-        (kind, reason): (f"{len(own if kind == 'row' else set(own))} {kind}(s) of {reason}", own)
-        for (kind, reason), own in groups.items()
+        (kind, reason): (
+            f"{counted(len(names if kind == 'row' else set(names)), kind)} of {reason}",
+            names,
+        )
+        for (kind, reason), names in groups.items()
     }
 
 

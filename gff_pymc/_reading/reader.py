@@ -39,7 +39,7 @@ class Reading:
     spots: Spots
     usable: Array  # a mask of the spots without bad cells
     texts: Array  # (spots, features and any internal standard): the cells that are not numbers
-    found: Findings
+    findings: Findings
 
 
 @dataclass(frozen=True)
@@ -48,30 +48,30 @@ class Reader:
     features: Sequence[str] | None
     preparation: Preparation
     form: Format
-    like: Origin | None = None  # the background's, when a sample is read to match it
+    match_to: Origin | None = None  # the background's, when a sample is read to match it
     role: str = "table"
     label: str | None = None  # read this source alone
 
     def read(self, data: Any) -> Spots:
         reading = self.inspect(data)
         if self.preparation.bad_cells == "error":
-            reading.found.refuse_bad_cells()
+            reading.findings.refuse_bad_cells()
         if not reading.usable.any():
             origin = reading.spots.origin
             raise InputError(f"No row of {origin.name} is left. {' '.join(origin.warnings)}")
         return reading.spots.take(reading.usable)
 
     def inspect(self, data: Any) -> Reading:
-        found = Findings()
-        tables, files, guessed = self._tables(data, found)
+        findings = Findings()
+        tables, files, guessed = self._tables(data, findings)
         name = listing(dict.fromkeys(table.name for table in tables), 3)
         check_rows(sum(map(len, tables)), name)
-        parts = self._parts(tables, name, found)
-        features = self._features(parts, found)
+        parts = self._parts(tables, name, findings)
+        features = self._features(parts, findings)
         located = [self._columns(part.table, features) for part in parts]
         read = [
-            cells.read_cells(part, own, self.preparation, self.form.decimal, found)
-            for part, own in zip(parts, located, strict=True)
+            cells.read_cells(part, places, self.preparation, self.form.decimal, findings)
+            for part, places in zip(parts, located, strict=True)
         ]
         values, stated, texts, usable = map(np.concatenate, zip(*read, strict=True))
         sources = np.concatenate([part.sources[part.rows] for part in parts])
@@ -79,65 +79,71 @@ class Reader:
         units = {}
         for at, feature in enumerate(features):
             each = (
-                part.table.units_in(own[at], part.rows)
-                for part, own in zip(parts, located, strict=True)
+                part.table.units_in(places[at], part.rows)
+                for part, places in zip(parts, located, strict=True)
             )
             if unit := one_unit(feature, chain.from_iterable(each)):
                 units[names.feature_key(feature)] = unit
 
-        doubt_shared_labels(parts, name, found)
+        doubt_shared_labels(parts, name, findings)
         shown = chain(sources, *(table.header for table in tables))
         if guessed and (odd := next(filter(_UNUSUAL.search, shown), None)):
-            found.warnings.append(
+            findings.warnings.append(
                 f"{listing(guessed, 3)} is not UTF-8 and was read as Windows-1252. If the name "
                 f"{odd!r} is wrong, name the encoding with --encoding."
             )
         column = self.source if isinstance(self.source, str) else None
-        warnings, chosen = found.record(self.preparation), self.features is not None
+        warnings = findings.record(self.preparation)
+        chosen = self.features is not None
         origin = Origin(name, files, column, chosen, self.preparation, warnings, units)
         p = len(features)
         spots = Spots(
             values[:, :p],
             tuple(features),
             sources,
-            replace(origin, notes=found.notes(name)),
+            replace(origin, notes=findings.notes(name)),
             fragments if (fragments[usable] != "").any() else None,
             None if np.isnan(stated).all() else stated[:, :p],
             values[:, p] if self.preparation.internal_standard else None,
         )
-        return Reading(spots, usable, texts, found)
+        return Reading(spots, usable, texts, findings)
 
     @property
     def _source_name(self) -> str:
         return self.source if isinstance(self.source, str) else "source"
 
-    def _tables(self, data: Any, found: Findings) -> tuple[list[Table], dict[str, str], list[str]]:
+    def _tables(
+        self, data: Any, findings: Findings
+    ) -> tuple[list[Table], dict[str, str], list[str]]:
         """The wide tables, each file's checksum, and the files whose encoding was guessed."""
         paths = [data] if isinstance(data, str | os.PathLike) else data
-        tables, files, guessed, contents = [], {}, [], dict[str, str]()
+        tables = []
+        files = {}
+        guessed = []
+        contents = dict[str, str]()
         if isinstance(paths, list | tuple) and paths and isinstance(paths[0], str | os.PathLike):
             for path in expand(paths):
-                sheet = read_sheet(path, self.form, found)
+                sheet = read_sheet(path, self.form, findings)
                 if twin := contents.get(sheet.unpacked_sha256):
                     raise InputError(f"{twin} and {path} are the same file. Give each once.")
                 contents[sheet.unpacked_sha256], files[sheet.name] = path, sheet.sha256
                 guessed += [sheet.name] if sheet.encoding_guessed else []
-                tables += tables_of(sheet, self._source_name, found)
+                tables += tables_of(sheet, self._source_name, findings)
         elif hasattr(data, "iloc"):
             tables = [from_frame(data, f"the {self.role}")]
         else:
             return [from_array(data, self.features, f"the {self.role}")], {}, []
         options = self.form.layout, self._source_name, self.preparation.fragment_column
-        return [to_wide(t, *options, self.features or [], found) for t in tables], files, guessed
+        return [to_wide(t, *options, self.features or [], findings) for t in tables], files, guessed
 
-    def _parts(self, tables: list[Table], name: str, found: Findings) -> list[Part]:
+    def _parts(self, tables: list[Table], name: str, findings: Findings) -> list[Part]:
         """The tables that have rows of samples, with each row's source and fragment."""
-        parts = [self._part(table, found) for table in tables]
-        settle_sources(parts, name, self.form, found)
+        parts = [self._part(table, findings) for table in tables]
+        settle_sources(parts, name, self.form, findings)
         if not any(part.rows.any() for part in parts):
             raise InputError(
-                f"No row of {name} is left. {' '.join(found.notes(name)[-1:])} To read blanks and "
-                "standards, give --keep-standards (keep_standards= in Python)."
+                f"No row of {name} is left. {' '.join(findings.notes(name)[-1:])} To read blanks "
+                "and standards, give --keep-standards (keep_standards= in Python)."
             )
         if self.label is not None:
             if all(part.by == "file" for part in parts) and not self.form.name_pattern:
@@ -149,55 +155,61 @@ class Reader:
                 part.rows &= (part.sources == self.label.strip()) | (part.sources == "")
         parts = [part for part in parts if part.rows.any()]
         for part in parts:
-            find_fragments(part, self.preparation, self.like is not None, found)
+            find_fragments(part, self.preparation, self.match_to is not None, findings)
         return parts
 
-    def _part(self, table: Table, found: Findings) -> Part:
+    def _part(self, table: Table, findings: Findings) -> Part:
         blank = np.full(len(table), "", object)
         part = Part(table, np.ones(len(table), bool), blank, blank)
         if self.source is not None and not isinstance(self.source, str):
-            own = [names.label_text(label) for label in np.ravel(np.array(self.source, object))]
-            if len(own) != len(table) or "" in own:
+            given_labels = [
+                names.label_text(label) for label in np.ravel(np.array(self.source, object))
+            ]
+            if len(given_labels) != len(table) or "" in given_labels:
                 raise InputError(f"source needs a label for each of the {len(table)} rows.")
-            part.sources, part.by = np.array(own, object), "labels"
+            part.sources, part.by = np.array(given_labels, object), "labels"
         else:
             part.column = self._source_column(table)
             if part.column is not None:
                 part.sources, part.by = table.text(part.column), "labels"
         for mark in rows.find_marks(table, part.column):
             if mark.reason != rows.STANDARDS or not self.form.keep_standards:
-                part.heed(mark, found)
+                part.heed(mark, findings)
         if part.by != "labels" and part.rows.any():
             fragment = names.feature_key(self.preparation.fragment_column)
             taken = {at for at, h in enumerate(table.header) if names.feature_key(h) == fragment}
-            name_rows(part, taken, self.form, found)
+            name_rows(part, taken, self.form, findings)
             columns.refuse_signal(part)
         return part
 
     def _source_column(self, table: Table) -> int | None:
         column = table.find(self._source_name)
-        if column is None and self.like is not None:
+        if column is None and self.match_to is not None:
             return table.find("source")
         if column is None and self.source is not None and table.names is None:
             raise table.lacks(self._source_name, "source column", "source_column")
         return column
 
-    def _features(self, parts: list[Part], found: Findings) -> list[str]:
+    def _features(self, parts: list[Part], findings: Findings) -> list[str]:
         first = parts[0].table.name
-        features, like = self.features, self.like or Origin(first, features_chosen=False)
+        features = self.features
+        origin = self.match_to or Origin(first, features_chosen=False)
         roles = [self.preparation.fragment_column, self.preparation.internal_standard]
-        if features is None or (self.like and not like.features_chosen):
+        if features is None or (self.match_to and not origin.features_chosen):
             for part in parts:
-                table, fragment = part.table, names.feature_key(self.preparation.fragment_column)
+                table = part.table
+                fragment = names.feature_key(self.preparation.fragment_column)
                 reserved = {part.column, *self._columns(table, [])}
                 reserved |= {
                     c for c, h in enumerate(table.header) if names.feature_key(h) == fragment
                 }
-                own = columns.find_features(part, reserved, features or [], found)
+                of_table = columns.find_features(part, reserved, features or [], findings)
                 if standard := self.preparation.internal_standard:
-                    own = [f for f in own if names.feature_key(f) != names.feature_key(standard)]
-                features = features or own
-                check_same_features(own, features, like, table.name)
+                    of_table = [
+                        f for f in of_table if names.feature_key(f) != names.feature_key(standard)
+                    ]
+                features = features or of_table
+                check_same_features(of_table, features, origin, table.name)
         features = list(features or [])
         if not features:
             raise InputError("features is empty. Name at least one.")
@@ -218,17 +230,17 @@ class Reader:
         return [names.isotope(feature) or feature.strip() for feature in features]
 
     def _columns(self, table: Table, features: Sequence[str]) -> list[int]:
-        """Those of the features, and then that of any internal standard."""
-        units = self.like.units if self.like else {}
+        """Locate the features' columns, and then that of any internal standard."""
+        units = self.match_to.units if self.match_to else {}
         spelt = {names.feature_key(name): name.strip() for name in self.features or []}
-        own = [
+        of_features = [
             columns.locate(table, spelt.get(key, name), "feature", "features", units.get(key))
             for name in features
             for key in [names.feature_key(name)]
         ]
         if standard := self.preparation.internal_standard:
-            unit = table.unit_of(own[0]) if own else None
-            own.append(
+            unit = table.unit_of(of_features[0]) if of_features else None
+            of_features.append(
                 columns.locate(table, standard, "internal standard", "internal_standard", unit)
             )
-        return own
+        return of_features

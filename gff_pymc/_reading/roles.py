@@ -29,12 +29,14 @@ def read_like(
     data: Any, background: Sample, role: str, form: Format = _DETECTED, label: str | None = None
 ) -> Sample:
     """A specific or unknown sample, with the background's features and preparation."""
-    like = background.origin
+    origin = background.origin
     if not isinstance(data, Measurements | Sample):
         features = background.features
-        if like.features_read and _columns_of(data) == len(like.features_read):
-            features = like.features_read
-        reader = Reader(like.source_column, features, like.preparation, form, like, role, label)
+        if origin.features_read and _columns_of(data) == len(origin.features_read):
+            features = origin.features_read
+        reader = Reader(
+            origin.source_column, features, origin.preparation, form, origin, role, label
+        )
         data = prepare(reader.read(data))
     sample = as_sample(data)
     return checked_against(sample, background, role)
@@ -53,9 +55,9 @@ def read_background_like(data: Any, background: Sample) -> Sample:
     """Another background: Measurements as they are, and raw data prepared like this one."""
     if isinstance(data, Measurements | Sample):
         return as_sample(data)
-    like = background.origin
-    options = like.source_column, background.features, like.preparation, _DETECTED
-    return prepare(Reader(*options, like, "background").read(data))
+    origin = background.origin
+    options = origin.source_column, background.features, origin.preparation, _DETECTED
+    return prepare(Reader(*options, origin, "background").read(data))
 
 
 def read_given(background: Sample, specifics: Any, unknowns: Any) -> tuple[Sample, Sample] | None:

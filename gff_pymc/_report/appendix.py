@@ -16,15 +16,18 @@ from gff_pymc._report.text import Rows
 from gff_pymc._sampling.draws import Draws
 
 _SHOWN = ("mean", "within_covariance", "between_covariance", "tau", "dof", "scale")
+# Those with the fewest effective draws. More would fill a page.
 _MOST_PARAMETERS = 10
 
 
-def context(whole: WholeCase, own: list[Case]) -> dict[str, Any]:
-    first, is_lone = own[0], len(own) == 1
+def context(whole: WholeCase, main_cases: list[Case]) -> dict[str, Any]:
+    first = main_cases[0]
+    is_lone = len(main_cases) == 1
     chains = {"Background": first.fit.draws}
     if is_lone and first.draws is not first.fit.draws:
         chains["Specific source"] = first.draws
-    features, is_fast = first.value.features, first.fit.sampler == "exact"
+    features = first.value.features
+    is_fast = first.fit.sampler == "exact"
     return {
         "values": None
         if is_lone
@@ -57,10 +60,8 @@ def _compared(comparison: Comparison) -> dict[str, Any]:
 def _arviz_table(draws: Draws, features: tuple[str, ...]) -> Rows:
     """ArviZ's diagnostics, for the parameters with the smallest effective sample size."""
     with quiet():
-        names, idata = (
-            [n for n in _SHOWN if n in draws.values],
-            inference_data(draws.groups(features)),
-        )
+        names = [n for n in _SHOWN if n in draws.values]
+        idata = inference_data(draws.groups(features))
         table = arviz().summary(idata, var_names=names, kind="diagnostics", round_to=3)
     table = table[["r_hat", "ess_bulk", "ess_tail"]].astype(float).drop_duplicates()
     table = table[table.index.isin(table["ess_bulk"].nsmallest(_MOST_PARAMETERS).index)]
@@ -76,7 +77,8 @@ def _fast_table(draws: Draws, features: tuple[str, ...]) -> Rows:
         for place in np.ndindex(draws.values[name].shape[2:])
         if place == tuple(sorted(place))  # The matrices are symmetric.
     }
-    names, stacked = list(columns), np.stack(list(columns.values()), -1)
+    names = list(columns)
+    stacked = np.stack(list(columns.values()), -1)
     worst = np.sort(np.argsort(effective_size(stacked))[:_MOST_PARAMETERS])
     figures = [statistic(stacked[..., worst]) for statistic in (rank_rhat, bulk_ess, tail_ess)]
     return _table(zip([names[at] for at in worst], *figures, strict=True))

@@ -1,5 +1,6 @@
 """What the report of a case shows."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -25,12 +26,13 @@ _TELLING = 0.2  # the log10 from which a feature is named
 def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str, Any]:
     """The conclusion is by the first method. Other methods follow in the appendix."""
     first = whole.cases[0]
-    fit, background = first.fit, first.fit.background
-    own, by_group = (
+    fit = first.fit
+    background = first.fit.background
+    main_cases, by_group = (
         _by_first_method(cases) for cases in (whole.cases, whole.every_case[len(whole.cases) :])
     )
-    specifics = list({case.value.specific: case.specific for case in own}.values())
-    unknowns = list({case.value.unknown: case.unknown for case in own}.values())
+    specifics = list({case.value.specific: case.specific for case in main_cases}.values())
+    unknowns = list({case.value.unknown: case.unknown for case in main_cases}.values())
     members = whole.grouping.members if whole.grouping else ()
     asked = first.value.interval
     interval = Interval(asked["multiple"], asked["floor"]) if asked else Interval()
@@ -44,14 +46,14 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str,
         "formal": results.PROPOSITIONS,
         "scale": scale,
         "first": first,
-        "lone": _lone(first, scale) if len(own) == 1 else None,
-        "fragments": _conclusions(own, scale),
+        "lone": _lone(first, scale) if len(main_cases) == 1 else None,
+        "fragments": _conclusions(main_cases, scale),
         "groups": _conclusions(by_group, scale) if len(unknowns) > 1 else None,
         "members": [(f"group {at}", ", ".join(group)) for at, group in enumerate(members, 1)],
         "certainty": tables.certainty(whole.grouping) if whole.grouping else None,
         "not_to_multiply": tables.NOT_TO_MULTIPLY if len(unknowns) > 1 else None,
-        "conflict": tables.conflicts(own + by_group),
-        "unranged": any(not case.support.bounds for case in own),
+        "conflict": tables.conflicts(main_cases + by_group),
+        "unranged": any(not case.support.bounds for case in main_cases),
         "warnings": whole.warnings,
         "items": _items(specifics, unknowns, details),
         "background": results.background_facts(first) + results.caution_facts(whole.cases),
@@ -62,12 +64,12 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str,
                 feature_plots.of_features(background, specifics, plotted, interval),
             )
         ],
-        "drivers": _drivers(by_group if 0 < len(by_group) < len(own) else own),
+        "drivers": _drivers(by_group if 0 < len(by_group) < len(main_cases) else main_cases),
         "measurements": _measurements([*specifics, *unknowns]),
         "replaced": any(sample.replaced.any() for sample in inputs[1:]),
-        "ranges": _ranges(own + by_group),
+        "ranges": _ranges(main_cases + by_group),
         "checked": _checked(first.support.figures),
-        **appendix.context(whole, own),
+        **appendix.context(whole, main_cases),
         "prior": getattr(fit.settings, "prior", None),
         "files": {name: sha for data in inputs for name, sha in data.origin.files.items()},
         "settings": fit.description
@@ -139,17 +141,18 @@ def _items(specifics: list[Sample], unknowns: list[Sample], details: Details) ->
 def _drivers(cases: list[Case]) -> Rows:
     rows = []
     for case in cases:
-        found, names = drivers(case), case.value.features
+        by_feature = drivers(case)
+        names = case.value.features
         sides = [
             ", ".join(
-                f"{names[at]} ({found.alone[at]:+.1f})"
-                for at in np.argsort(-sign * found.alone)[:3]
-                if sign * found.alone[at] >= _TELLING
+                f"{names[at]} ({by_feature.alone[at]:+.1f})"
+                for at in np.argsort(-sign * by_feature.alone)[:3]
+                if sign * by_feature.alone[at] >= _TELLING
             )
             or "none"
             for sign in (1, -1)
         ]
-        widest = f"{names[found.gap.argmax()]} ({found.gap.max():.1f} sd)"
+        widest = f"{names[by_feature.gap.argmax()]} ({by_feature.gap.max():.1f} sd)"
         rows.append([f"{case.value.specific} v {case.value.unknown}", *sides, widest])
     return [["Pair", "Most for Hp", "Most for Hd", "Largest difference"], *rows]
 
@@ -167,7 +170,7 @@ def _measurements(samples: list[Sample]) -> list[Rows]:
             right[-1] += [] if spots.standard is None else [f"{spots.standard[at]:.10g}"]
     widths = [max(map(len, column)) + 2 for column in zip(*right, strict=False)]
     room = max(_TABLE_WIDTH - max(len("".join(row)) + 4 for row in left), 30)
-    parts = np.array_split(np.arange(len(widths)), min(-(-sum(widths) // room), len(widths)))
+    parts = np.array_split(np.arange(len(widths)), min(math.ceil(sum(widths) / room), len(widths)))
     return [
         [[*a, *(b[at] for at in part)] for a, b in zip(left, right, strict=True)] for part in parts
     ]
@@ -184,7 +187,8 @@ def _headings(sample: Sample) -> list[str]:
 
 
 def _cell(sample: Sample, row: int, column: int) -> str:
-    spots, star = sample.spots, "*" if sample.replaced[row, column] else ""
+    spots = sample.spots
+    star = "*" if sample.replaced[row, column] else ""
     if not np.isnan(value := spots.raw[row, column]):
         return f"{value:.10g}{star}"
     if spots.stated is None or np.isnan(spots.stated[row, column]):
@@ -202,24 +206,24 @@ def _ranges(cases: list[Case]) -> Rows:
     ]
 
 
-def _performance(found: dict[str, Any]) -> str:
-    if not found:
+def _performance(measured: dict[str, Any]) -> str:
+    if not measured:
         return ""
-    cllr = "infinite" if found["cllr"] is None else f"{found['cllr']:.4f}"
+    cllr = "infinite" if measured["cllr"] is None else f"{measured['cllr']:.4f}"
     return (
-        f"Cllr {cllr}. Misleading for {found['misleading_same']:.1%} of same-source and "
-        f"{found['misleading_different']:.1%} of different-source pairs."
+        f"Cllr {cllr}. Misleading for {measured['misleading_same']:.1%} of same-source and "
+        f"{measured['misleading_different']:.1%} of different-source pairs."
     )
 
 
-def _checked(found: dict[str, Any]) -> list[str]:
-    lines = [validations.interval_rates(found["interval"])] if found.get("interval") else []
-    if "n_unreliable" in found:
+def _checked(measured: dict[str, Any]) -> list[str]:
+    lines = [validations.interval_rates(measured["interval"])] if measured.get("interval") else []
+    if "n_unreliable" in measured:
         lines.append(
-            f"Of its values, {found['n_unreliable']:,} were unreliable and "
-            f"{found['n_unscored']:,} undefined."
+            f"Of its values, {measured['n_unreliable']:,} were unreliable and "
+            f"{measured['n_unscored']:,} undefined."
         )
     return lines + [
         f"Criterion {key} = {one['limit']:g}: {'passed' if one['passed'] else 'FAILED'}."
-        for key, one in found.get("criteria", {}).items()
+        for key, one in measured.get("criteria", {}).items()
     ]

@@ -17,7 +17,7 @@ class Details:
 
     @classmethod
     def read(cls, details: Any) -> "Details":
-        """From a TOML file or a mapping. Any other key is one more particular."""
+        """Read details from a TOML file or a mapping. Any other key is one more particular."""
         if details is None:
             return cls()
         table = dict(details if isinstance(details, Mapping) else read_toml(details))

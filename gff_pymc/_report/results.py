@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from gff_pymc._casework.case import Case, Value
-from gff_pymc._errors import listing
+from gff_pymc._errors import counted, listing
 from gff_pymc._report import text
 
 _PARTS = ("numerator", "denominator")
@@ -12,10 +12,12 @@ PROPOSITIONS = {
     "Hp": "The unknown came from the specific source.",
     "Hd": "The unknown came from another source in the background population.",
 }
+# In log10. Ratios that would round to a million or more are written as powers of ten.
+_LARGEST_WRITTEN_OUT = 5.9
 
 
 def own_value(value: Value) -> str:
-    """`log10`, with the digits that its error supports."""
+    """Write `log10` with the digits that its error supports."""
     if not value.reliable:
         return f"{value.log10:.1f} (UNRELIABLE: do not report)"
     if value.mcse < 0.0005:
@@ -34,7 +36,8 @@ def stated_value(case: Case) -> str:
 
 def headline(case: Case) -> str:
     symbol = "cautious hierarchical score" if case.value.cautious else case.fit.settings.symbol
-    name, stated = f"log10 {symbol}", stated_value(case)
+    name = f"log10 {symbol}"
+    stated = stated_value(case)
     name = f"calibrated {name}" if case.fit.calibration else name
     return f"{name} {stated}" if stated[0] in "<>" else f"{name} = {stated}"
 
@@ -52,7 +55,7 @@ def side(case: Case) -> str | None:
 def factor(case: Case) -> str:
     """The stated ratio to two digits. A bound is rounded down."""
     size = abs(case.stated)
-    if size >= 5.9:
+    if size >= _LARGEST_WRITTEN_OUT:
         return f"{'at least' if case.is_limited else 'about'} 10^{size:.1f}"
     if not case.is_limited:
         return f"about {float(f'{10**size:.2g}'):,g}"
@@ -80,7 +83,11 @@ def range_text(case: Case) -> str:
 
 
 def size(fragments: int | None, spots: int) -> str:
-    return f"{fragments} fragment(s), {spots} spot(s)" if fragments else f"{spots} replicate(s)"
+    return (
+        f"{counted(fragments, 'fragment')}, {counted(spots, 'spot')}"
+        if fragments
+        else f"{counted(spots, 'replicate')}"
+    )
 
 
 def interval_text(interval: dict[str, Any]) -> str:
@@ -114,7 +121,8 @@ def caution_facts(cases: list[Case]) -> list[tuple[str, str]]:
 
 
 def background_facts(case: Case) -> list[tuple[str, str]]:
-    value, background = case.value, case.fit.background
+    value = case.value
+    background = case.fit.background
     sources = f"{value.n_background_sources} sources"
     if background.averaged:
         sources += f", {len(background)} fragments"
@@ -126,7 +134,8 @@ def background_facts(case: Case) -> list[tuple[str, str]]:
 
 
 def details(case: Case) -> list[tuple[str, str]]:
-    value, facts = case.value, []
+    value = case.value
+    facts = []
     if case.stated != value.log10:
         whose = "Calibrated" if case.fit.calibration else "Model's own"
         facts.append((whose, f"log10 {own_value(value)}, beyond what the data can back"))
@@ -149,7 +158,8 @@ def details(case: Case) -> list[tuple[str, str]]:
 
 
 def computation(case: Case) -> list[tuple[str, str]]:
-    value, facts = case.value, [("Method", f"{case.value.label}, digest {case.value.digest[:12]}")]
+    value = case.value
+    facts = [("Method", f"{case.value.label}, digest {case.value.digest[:12]}")]
     facts += caution_facts([case])
     facts += [("Prior", value.prior)] if value.prior else []
     if value.log10_raw is not None:
@@ -179,7 +189,11 @@ def computation(case: Case) -> list[tuple[str, str]]:
             for part, log10 in parts.items()
         ),
         ("Sampler", f"{value.sampler}, seed {value.seed}"),
-        *(("Draws", f"{name}: {found}") for name, found in checks.items() if name not in _PARTS),
+        *(
+            ("Draws", f"{name}: {summary}")
+            for name, summary in checks.items()
+            if name not in _PARTS
+        ),
         ("Verdict", "the computation passed its checks" if value.reliable else "UNRELIABLE"),
     ]
 
@@ -202,7 +216,8 @@ def _top(case: Case) -> list[str]:
 
 
 def as_text(case: Case, warnings: bool) -> str:
-    facts, raised = details(case), case.value.warnings
+    facts = details(case)
+    raised = case.value.warnings
     if warnings:
         facts += [("Warning", warning) for warning in raised]
     elif raised:

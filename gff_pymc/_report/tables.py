@@ -22,8 +22,8 @@ def favoured(case: Case) -> str:
 
 
 def criterion(case: Case) -> str:
-    found = results.interval_text(case.value.interval or {})
-    return f"{found} DISAGREES" if case.conflict else found
+    wording = results.interval_text(case.value.interval or {})
+    return f"{wording} DISAGREES" if case.conflict else wording
 
 
 def _counts(case: Case) -> str:
@@ -60,8 +60,8 @@ def certainty(grouping: Grouping) -> str:
         return "There is only one recovered fragment, so there is nothing to group."
     among = "all groupings" if grouping.exhaustive else "the groupings that a search tried"
     changed = [
-        _partition(tuple(g for g in own if g not in other))
-        for own, other in (
+        _partition(tuple(g for g in chosen if g not in other))
+        for chosen, other in (
             (grouping.runner_up, grouping.members),
             (grouping.members, grouping.runner_up),
         )
@@ -88,7 +88,8 @@ def whole_text(whole: WholeCase) -> str:
     every = whole.every_case
     if len(every) == 1:
         return results.as_text(every[0], warnings=False)
-    first, lines = every[0], [aligned(of_cases(whole.cases))]
+    first = every[0]
+    lines = [aligned(of_cases(whole.cases))]
     if grouping := whole.grouping:
         groups = [f"group {at}: {', '.join(g)}" for at, g in enumerate(grouping.members, 1)]
         lines += [

@@ -9,7 +9,9 @@ from gff_pymc._validation.outcome import Outcome
 
 
 def counts(outcome: Outcome) -> str:
-    same, different, tests = outcome.same.sum(), (~outcome.same).sum(), outcome.tests
+    same = outcome.same.sum()
+    different = (~outcome.same).sum()
+    tests = outcome.tests
     text = f"{same:,} same-source and {different:,} different-source pairs"
     if max(tests) > 1:
         sources, pairs = same // tests.of_source, different // tests.of_pair
@@ -57,18 +59,18 @@ def interval_rates(interval: dict[str, Any]) -> str:
 
 
 def remarks(outcome: Outcome) -> list[str]:
-    found = [interval_rates(outcome.interval)] if outcome.interval else []
+    sentences = [interval_rates(outcome.interval)] if outcome.interval else []
     for name, scores in outcome.scores.items():
         if prior := outcome.fits.get(name, {}).get("prior"):
-            found.append(f"For {name}, the prior is {prior}.")
+            sentences.append(f"For {name}, the prior is {prior}.")
         if caution := caution_text(outcome.fits.get(name, {}).get("options", {})):
-            found.append(f"For {name}, caution is {caution}")
+            sentences.append(f"For {name}, caution is {caution}")
         if scores.approximate_below is not None:
-            found.append(
+            sentences.append(
                 f"For {name}, different-source values below a raw log10 of "
                 f"{scores.approximate_below:g} are approximate."
             )
-    return found
+    return sentences
 
 
 def as_text(outcome: Outcome) -> str:

@@ -14,7 +14,8 @@ from gff_pymc._sampling.draws import Draws, Run
 from gff_pymc._sampling.idata import attributes_of, group, posterior_of, statistics_of
 from gff_pymc._sampling.target import at_draws, on_one_vector
 
-_MOST_TESTED = 20  # coordinates
+# Each costs a pass over the draws, and draws of another model fail in most of them.
+_MOST_COORDINATES_TESTED = 20
 _MOST_ERRORS = 7  # standard errors, which are themselves noisy
 _STEP = 0.05  # standard deviations: short, yet enough draws cross any jump that matters
 
@@ -25,7 +26,8 @@ class _Foreign(Exception):
 
 def adopt(model: Any, idata: Any, kept: list[Tensor], what: str) -> Run:
     """A run that holds the `kept` variables."""
-    posterior, stats = posterior_of(idata), statistics_of(idata)
+    posterior = posterior_of(idata)
+    stats = statistics_of(idata)
     try:
         with working():
             _check_labels_and_data(model, idata)
@@ -45,12 +47,14 @@ def adopt(model: Any, idata: Any, kept: list[Tensor], what: str) -> Run:
 def _check_labels_and_data(model: Any, idata: Any) -> None:
     posterior = posterior_of(idata)
     if missing := [v.name for v in model.free_RVs if v.name not in posterior]:
-        raise _Foreign(f"they lack its variable(s) {listing(missing)}")
+        raise _Foreign(f"they lack its {listing(missing)}")
     for name in ("feature", "source"):
         if model.coords.get(name) is not None and name in posterior.coords:
-            found, wanted = map(_texts, (posterior[name].values, model.coords[name]))
-            if found != wanted:
-                raise _Foreign(f"their {name}s are {listing(found, 6)}, not {listing(wanted, 6)}")
+            given_labels, wanted = map(_texts, (posterior[name].values, model.coords[name]))
+            if given_labels != wanted:
+                raise _Foreign(
+                    f"their {name}s are {listing(given_labels, 6)}, not {listing(wanted, 6)}"
+                )
     given = {v.name: v for v in model.data_vars}
     given |= {v.name: model.rvs_to_values[v] for v in model.observed_RVs}
     recorded = {**group(idata, "constant_data"), **group(idata, "observed_data")}
@@ -77,14 +81,17 @@ def _unconstrain(
     model: Any, posterior: Any
 ) -> tuple[Array, dict[str, Array], Callable[[Array], Array]]:
     """The draws as points (chain, draw, size), all variables at them, and the density of points."""
-    start, free, log_density = model.initial_point(0), model.free_RVs, model.logp()
+    start = model.initial_point(0)
+    free = model.free_RVs
+    log_density = model.logp()
     shapes = model.eval_rv_shapes()
     for name in (variable.name for variable in free):
         if (shape := posterior[name].shape[2:]) != tuple(shapes[name]):
             raise _Foreign(f"`{name}` has the shape {shape}, not {tuple(map(int, shapes[name]))}")
     forward = []
     for variable in free:
-        transform, value = model.rvs_to_transforms[variable], model.rvs_to_values[variable]
+        transform = model.rvs_to_transforms[variable]
+        value = model.rvs_to_values[variable]
         forward.append(
             transform.forward(variable, *variable.owner.inputs) if transform else variable
         )
@@ -134,19 +141,21 @@ def _check_density(log_density: Callable[[Array], Array], points: Array, draws: 
 
 
 def _recorded_density(stats: dict[str, Array]) -> Array | None:
-    """That of NUTS. It is stale if another step followed, or if a proposal was rejected."""
+    """Return the log density that NUTS recorded, unless another step made it stale."""
     if stats.keys() & {"accept", "accepted", "nstep_in"}:
         return None
     return stats.get("lp", stats.get("logp"))
 
 
 def _check_balance(at: Callable[[Array], Array], points: Array, heights: Array) -> None:
-    """Under any density, with jumps and walls too, Metropolis steps up and down are in balance.
+    """Check that Metropolis steps up and down balance, as they do under any density.
 
     They stay so when each is weighted by its midpoint, which tests the spread of the draws.
     """
-    centre, spread, size = points.mean((0, 1)), points.std((0, 1)), points.shape[-1]
-    for axis in np.unique(np.linspace(0, size - 1, _MOST_TESTED).astype(int)):
+    centre = points.mean((0, 1))
+    spread = points.std((0, 1))
+    size = points.shape[-1]
+    for axis in np.unique(np.linspace(0, size - 1, _MOST_COORDINATES_TESTED).astype(int)):
         step = _STEP * spread * (np.arange(size) == axis)
         gains = np.array([at(points + step), at(points - step)]) - heights
         up, down = np.exp(np.minimum(finite_or_impossible(gains), 0))

@@ -34,13 +34,19 @@ def sample(
         attempts = _ATTEMPTS if sampling.draws is None else _ATTEMPTS[:1]
         for more, target_accept in attempts:
             (length, tune), began = sampling.lengths(effort * more), time.perf_counter()
-            points, stats = np.empty((len(modes), length, frame.size)), []
-            starts, total = frame.coordinates(modes), len(modes) * (tune + length)
+            points = np.empty((len(modes), length, frame.size))
+            stats = []
+            starts = frame.coordinates(modes)
+            total = len(modes) * (tune + length)
             with progress_bar(f"Sampling the {label}", total, progress) as tick:
-                for start, own, filled in zip(starts, rng.spawn(len(modes)), points, strict=True):
+                for start, of_chain, filled in zip(
+                    starts, rng.spawn(len(modes)), points, strict=True
+                ):
                     accept = max(target_accept, recipe.target_accept)
                     step = step_method(frame, sampling.sampler, accept)
-                    stats.append(chain(step, _disperse(frame, start, own), tune, filled, own, tick))
+                    stats.append(
+                        chain(step, _disperse(frame, start, of_chain), tune, filled, of_chain, tick)
+                    )
                     filled[:] = frame.points(filled)
             attrs = {
                 "inference_library": "pymc",
@@ -48,7 +54,7 @@ def sample(
                 "sampling_time": time.perf_counter() - began,
                 "tuning_steps": tune,
             }
-            joined = {name: np.array([own[name] for own in stats]) for name in stats[0]}
+            joined = {name: np.array([of_chain[name] for of_chain in stats]) for name in stats[0]}
             values = target.values(recipe, points)
             draws = Draws.of_model(target.model, recipe.coords, values, joined, attrs)
             if more == attempts[-1][0] or not (draws.diagnostics and draws.diagnostics.problems):

@@ -33,7 +33,8 @@ class Graph:
     """A scalar in terms of a vector and of data, which differ from case to case."""
 
     def __init__(self, output: Tensor, vector: Tensor, data: list[Tensor]) -> None:
-        self._vector, self._data = vector, [variable.type() for variable in data]
+        self._vector = vector
+        self._data = [variable.type() for variable in data]
         output = graph_replace(output, dict(zip(data, self._data, strict=True)), strict=False)
         # The rewrites that PyMC makes before it differentiates; a log-sum-exp needs them.
         self._output = rewrite_graph(output, include=("canonicalize", "stabilize"))

@@ -14,8 +14,10 @@ from gff_pymc._version import __version__
 
 SAMPLERS = ("nuts", "metropolis", "exact")
 GIVEN = "given_by"  # the attribute that marks a user's own draws
+# The limits on R-hat and on the effective sample size are those of Vehtari and others (2021).
 _MOST_RHAT = 1.01
 _LEAST_ESS = 400
+# A share of the draws. Fewer divergences than this get a warning, and leave the value reliable.
 _MOST_DIVERGENT = 0.005
 _DEFAULTS = {"nuts": (500, 120), "metropolis": (2000, 300), "exact": (2000, 0)}  # draws, tune
 
@@ -64,12 +66,13 @@ class Diagnostics:
         if len(columns) == 1:  # ArviZ has no R-hat for one chain, so its halves are compared.
             columns = columns[0, : size - size % 2].reshape(2, size // 2, -1)
         data = xarray.Dataset({"x": (("chain", "draw", "column"), columns)})
-        rhat, ess = arviz().rhat(data)["x"].values, arviz().ess(data)["x"].values
+        rhat = arviz().rhat(data)["x"].values
+        ess = arviz().ess(data)["x"].values
         return cls(float(rhat.max()), float(ess.min()), divergences, size)
 
     @classmethod
     def of_gibbs(cls, values: dict[str, Array]) -> Self:
-        """With ArviZ's R-hat, rank-normalised and folded, but without importing ArviZ."""
+        """Diagnose Gibbs draws by ArviZ's rank-normalised R-hat, without importing ArviZ."""
         columns = _columns(values)
         size = columns.shape[0] * columns.shape[1]
         bulk, tails = normal_scores(columns), normal_scores(folded(columns))

@@ -4,21 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._errors import InputError
+from gff_pymc._errors import InputError, counted
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.draws import GIVEN
 
+# In each chain. With fewer, R-hat and the effective sample size mean nothing.
 LEAST_DRAWS = 20
 
 
 def group(idata: Any, name: str) -> Any:
-    """One group as an xarray Dataset, which is empty if there is no such group."""
+    """Return one group as an xarray Dataset, which is empty if there is no such group."""
     import xarray
 
-    found = getattr(idata, name, None)
-    if isinstance(found, xarray.DataTree):
-        return found.to_dataset()
-    return found if isinstance(found, xarray.Dataset) else xarray.Dataset()
+    contents = getattr(idata, name, None)
+    if isinstance(contents, xarray.DataTree):
+        return contents.to_dataset()
+    return contents if isinstance(contents, xarray.Dataset) else xarray.Dataset()
 
 
 def posterior_of(idata: Any) -> Any:
@@ -31,7 +32,7 @@ def posterior_of(idata: Any) -> Any:
         )
     if posterior.sizes["draw"] < LEAST_DRAWS:
         raise InputError(
-            f"idata has {posterior.sizes['draw']} draw(s) in each chain, and at least "
+            f"idata has {counted(posterior.sizes['draw'], 'draw')} in each chain, and at least "
             f"{LEAST_DRAWS} are needed. Sample for longer."
         )
     return posterior.transpose("chain", "draw", ...)
@@ -39,7 +40,8 @@ def posterior_of(idata: Any) -> Any:
 
 def statistics_of(idata: Any) -> dict[str, Array]:
     """The sampler's numbers (chain, draw), for the draws that the posterior still holds."""
-    posterior, stats = posterior_of(idata), group(idata, "sample_stats")
+    posterior = posterior_of(idata)
+    stats = group(idata, "sample_stats")
     if not stats:
         return {}
     try:
@@ -50,11 +52,11 @@ def statistics_of(idata: Any) -> dict[str, Array]:
             "both alike, as idata.sel does."
         ) from None
     stats = stats.transpose("chain", "draw", ...)
-    found = {str(n): v.values for n, v in stats.items() if v.ndim == 2 and v.dtype.kind in "biuf"}
+    by_name = {str(n): v.values for n, v in stats.items() if v.ndim == 2 and v.dtype.kind in "biuf"}
     if "diverging" in stats:  # With several step methods, there is one flag for each.
         flags = stats["diverging"].values
-        found["diverging"] = flags.any(tuple(range(2, flags.ndim)))
-    return found
+        by_name["diverging"] = flags.any(tuple(range(2, flags.ndim)))
+    return by_name
 
 
 def attributes_of(idata: Any) -> dict[str, Any]:

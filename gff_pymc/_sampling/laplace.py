@@ -11,7 +11,8 @@ from gff_pymc._sampling.density import Density
 from gff_pymc._sampling.frame import Frame
 
 _RIVAL = 8.0  # A mode within this many nats of the best keeps its chain.
-_STEP = 1e-5
+# For the curvature by differences of gradients: near the cube root of the machine's precision.
+_DIFFERENCE_STEP = 1e-5
 _REMEDY = "Check that its priors are proper and allow the data, and that its covariances are "
 _REMEDY += "positive definite."
 
@@ -31,7 +32,8 @@ def find_modes(
             f"The model's density is zero or undefined at every starting point. {_REMEDY}"
         )
     order = np.argsort(-heights)
-    heights, modes = heights[order], modes[order]
+    heights = heights[order]
+    modes = modes[order]
 
     # Climbing again in standardised coordinates finishes a search that bad scaling cut short.
     frame = replace(frame, location=modes[0].copy())
@@ -61,8 +63,8 @@ def _climb(frame: Frame, start: Array) -> tuple[float, Array]:
         return -float(value), -gradient
 
     method = "BFGS" if frame.size <= 50 else "L-BFGS-B"
-    found = minimize(cost, start, jac=True, method=method, options={"gtol": 1e-3, "maxiter": 500})
-    return -found.fun, found.x
+    optimum = minimize(cost, start, jac=True, method=method, options={"gtol": 1e-3, "maxiter": 500})
+    return -optimum.fun, optimum.x
 
 
 def _scale_at(frame: Frame, x: Array) -> Array:
@@ -70,8 +72,10 @@ def _scale_at(frame: Frame, x: Array) -> Array:
     here = frame.with_gradient(x)[1]
 
     def curvature(axis: int) -> Array:
-        step = _STEP * (np.arange(frame.size) == axis)
-        return np.nan_to_num((here - frame.with_gradient(x + step)[1]) / _STEP, posinf=0, neginf=0)
+        step = _DIFFERENCE_STEP * (np.arange(frame.size) == axis)
+        return np.nan_to_num(
+            (here - frame.with_gradient(x + step)[1]) / _DIFFERENCE_STEP, posinf=0, neginf=0
+        )
 
     if not frame.dense:
         diagonal = np.array([curvature(axis)[axis] for axis in range(frame.size)])

@@ -72,7 +72,7 @@ class _Stepper:
         return pm.NUTS(logp_dlogp_func=self._function, target_accept=target_accept, **self._common)
 
     def metropolis(self) -> Any:
-        """One step method is kept, if the order in which it takes coordinates can be reset."""
+        """Return the step method. It is reused if its order of coordinates can be reset."""
         order = getattr(self._metropolis, "enum_dims", None)
         if isinstance(order, np.ndarray) and np.array_equal(np.sort(order), np.arange(self._size)):
             order.sort()  # It is shuffled in place, and no reset undoes that.
@@ -139,7 +139,8 @@ def chain(
 ) -> dict[str, Array]:
     """Fill `draws` (draw, size), and return the sampler's statistics for them."""
     start_chain(step, rng, tune, len(draws))
-    point, stats = {"x": start}, []
+    point = {"x": start}
+    stats = []
     for iteration in range(-tune, len(draws)):
         if iteration == 0:
             step.stop_tuning()

@@ -24,14 +24,15 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.density import Density, Graph
 from gff_pymc._sampling.tape.record import walk
 
-_MOST_KEPT = 24
+# Enough for every model of a sensitivity analysis, while bounding a long session's memory.
+_MOST_COMPILED_MODELS = 24
 _targets: OrderedDict[Hashable, "Target"] = OrderedDict()
 
 
 def target_for(recipe: Recipe) -> "Target":
     key = recipe.key, recipe.features
     _targets[key] = target = _targets.pop(key, None) or Target(recipe)
-    if len(_targets) > _MOST_KEPT:
+    if len(_targets) > _MOST_COMPILED_MODELS:
         _targets.popitem(last=False)
     return target
 
@@ -60,8 +61,8 @@ class Target:
     def values(self, recipe: Recipe, points: Array) -> dict[str, Array]:
         """The model's named variables at unconstrained points (chain, draw, size)."""
         data = {self._data[name]: array for name, array in recipe.arrays.items()}
-        found = at_draws(self._outputs, {self._vector: points}, data)
-        return dict(zip(self._names, found, strict=True))
+        evaluated = at_draws(self._outputs, {self._vector: points}, data)
+        return dict(zip(self._names, evaluated, strict=True))
 
 
 def at_draws(
@@ -71,11 +72,11 @@ def at_draws(
     size = next(iter(draws.values())).shape[:2]
     rows = {v: np.asarray(x, v.dtype).reshape(-1, *x.shape[2:]) for v, x in draws.items()}
     try:
-        found = _all_at_once(graphs, rows, data)
+        evaluated = _all_at_once(graphs, rows, data)
     except Exception:  # Some operations take no batch, such as `ifelse` or a mask.
-        found = _one_by_one(graphs, rows, data)
+        evaluated = _one_by_one(graphs, rows, data)
     values = []
-    for graph, value in zip(graphs, map(np.asarray, found), strict=True):
+    for graph, value in zip(graphs, map(np.asarray, evaluated), strict=True):
         shape = value.shape[value.ndim - graph.ndim :]
         value = np.broadcast_to(value, (size[0] * size[1], *shape))
         values.append(value.reshape(*size, *shape).astype(float))
@@ -95,16 +96,17 @@ def _one_by_one(
     inputs = {variable: variable.type() for variable in [*rows, *data]}
     graphs = graph_replace(graphs, inputs, strict=False)
     function = pm.compile([*inputs.values()], graphs, mode=INTERPRETED, on_unused_input="ignore")
-    found = [function(*row, *data.values()) for row in zip(*rows.values(), strict=True)]
-    return [np.array(column) for column in zip(*found, strict=True)]
+    by_draw = [function(*row, *data.values()) for row in zip(*rows.values(), strict=True)]
+    return [np.array(column) for column in zip(*by_draw, strict=True)]
 
 
 def on_one_vector(
     model: Any, point: dict[str, Array], graphs: list[Tensor]
 ) -> tuple[Tensor, list[Tensor]]:
-    """One vector of the model's value variables, shaped as in `point`, and graphs in its terms."""
+    """Rewrite graphs in terms of one vector of the model's value variables."""
     vector = pt.vector("vector", shape=(sum(point[v.name].size for v in model.value_vars),))
-    pieces, at = {}, 0
+    pieces = {}
+    at = 0
     for variable in model.value_vars:
         value = point[variable.name]
         piece = vector[at : at + value.size].reshape(value.shape).astype(variable.dtype)
@@ -117,7 +119,8 @@ def _standardise_mean(recipe: Recipe, model: Any, graphs: list[Tensor]) -> list[
     mean = model.named_vars.get("mean")
     if recipe.mean_law is None or mean not in model.free_RVs or model.rvs_to_transforms[mean]:
         return None
-    value, p = model.rvs_to_values[mean], len(recipe.features)
+    value = model.rvs_to_values[mean]
+    p = len(recipe.features)
     centre, covariance = recipe.mean_law(model)
     if mean in ancestors([covariance]):
         return None

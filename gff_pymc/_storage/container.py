@@ -36,20 +36,21 @@ def read(path: FileName) -> tuple[int, dict[str, Any], Groups]:
     damaged = InputError(f"{path} is damaged, or is not a stored fit. Copy it again, or fit again.")
     try:
         with h5py.File(io.BytesIO(content), "r") as file:
-            attrs, found = dict(file.attrs), np.asarray(file.attrs["gff_format"]).item()
+            attrs = dict(file.attrs)
+            version = np.asarray(file.attrs["gff_format"]).item()
             groups = {name: _stored_arrays(group) for name, group in file.items()}
-            is_newer = found > FORMAT_VERSION
+            is_newer = version > FORMAT_VERSION
     except Exception:  # HDF5 reports damage under many types
         raise damaged from None
     if is_newer:
         raise InputError(
-            f"{path} has the format version {found}, and gff_pymc {__version__} reads up to "
+            f"{path} has the format version {version}, and gff_pymc {__version__} reads up to "
             f"{FORMAT_VERSION}. It is from a newer release: upgrade gff_pymc."
         )
     text = str(attrs.get("gff_header"))
     if attrs.get("gff_sha256") != _checksum(text, groups):
         raise damaged
-    return found, json.loads(text), groups
+    return version, json.loads(text), groups
 
 
 def _stored_arrays(group: Any) -> dict[str, Array]:

@@ -26,7 +26,9 @@ from gff_pymc._version import versions
 def save(fit: Fit, path: FileName) -> None:
     import xarray
 
-    background, draws, spots = fit.background, fit.draws, fit.background.spots
+    background = fit.background
+    draws = fit.draws
+    spots = fit.background.spots
     fragments: list[str] = []
     fragment_codes = None
     if spots.fragments is not None:
@@ -67,7 +69,11 @@ def save(fit: Fit, path: FileName) -> None:
     }
     groups = {
         "constant_data": xarray.Dataset(data, {"feature": list(background.features)}),
-        **{name: xarray.Dataset(_variables(own)) for name, own in arrays.items() if own},
+        **{
+            name: xarray.Dataset(_variables(contents))
+            for name, contents in arrays.items()
+            if contents
+        },
         **(draws.groups(background.features) if draws else {}),
     }
     container.write(path, plain(header), groups)
@@ -94,7 +100,8 @@ def _fold_arrays(folds: FoldFits) -> dict[str, Array]:
 
 
 def _fold_fits(header: dict[str, Any], arrays: dict[str, Array]) -> FoldFits:
-    shapes, readings = header["folds"], tuple(header["readings"])
+    shapes = header["folds"]
+    readings = tuple(header["readings"])
     ends = np.cumsum([math.prod(shape) for part in shapes for shape in part.values()])
     pieces = iter(np.split(arrays["numbers"], ends))
     parts = [{name: next(pieces).reshape(shape) for name, shape in part.items()} for part in shapes]
@@ -160,7 +167,8 @@ def _labelled(labels: list[str], codes: Array) -> Array:
 
 
 def _background(header: dict[str, Any], groups: container.Groups) -> Sample:
-    arrays, limits = groups["spots"], None
+    arrays = groups["spots"]
+    limits = None
     spots = Spots(
         arrays["raw"],
         tuple(header["features"]),
@@ -179,7 +187,8 @@ def _background(header: dict[str, Any], groups: container.Groups) -> Sample:
 
 def _background_1(header: dict[str, Any], groups: container.Groups) -> Sample:
     """Version 1 holds no spots, and averaged fragments only where their column was named."""
-    data, origin = groups["constant_data"], _origin(header["origin"])
+    data = groups["constant_data"]
+    origin = _origin(header["origin"])
     sources = _labelled(header["labels"], data["source_code"])
     sample = Sample.of(data["measurements"], header["features"], sources, origin)
     return of_fragment_means(sample) if origin.preparation.fragment else sample.by_spots()

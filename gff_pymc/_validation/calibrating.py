@@ -28,7 +28,8 @@ def calibrate(fit: Fit, given: Given, runner: Runner) -> Fit:
 
     study = Study(fit.background, given, Plan(), 0, runner)
     outcome, trials = validate({"raw": Candidate.of(fit)}, study)
-    known, rows = texts(fit.findings), {row for side in given for row in row_checksums(side)}
+    known = texts(fit.findings)
+    rows = {row for side in given for row in row_checksums(side)}
     calibration = replace(
         calibration_on(KnownPairs.of(outcome.scores["raw"], trials)),
         doubts=tuple(text for text in outcome.all_warnings if text not in known),
@@ -39,7 +40,7 @@ def calibrate(fit: Fit, given: Given, runner: Runner) -> Fit:
 
 
 def _usual_specifics(background: Sample) -> Sample:
-    """As many replicates of each source as a usual control has, leaving one for an unknown."""
+    """Take a usual control's replicates of each source, leaving one for an unknown."""
     most = np.clip(background.summary.count - 1, 1, CASEWORK_SIZE[0])
     return background.take(positions(background.codes) < most[background.codes])
 

@@ -7,7 +7,7 @@ import numpy as np
 from gff_pymc._data.matching import matched
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import listing
+from gff_pymc._errors import counted, listing
 from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._methods.base.fit import Fit
 from gff_pymc._validation.design.plan import Size, Trial
@@ -20,10 +20,10 @@ def about_samples(fit: Fit, specifics: Sample, unknowns: Sample) -> list[str]:
     sources = {role: matched(side, fit.background).split() for role, side in sides.items()}
     for role, samples in sources.items():
         for label, sample in samples.items():
-            found = fit.guards.of_sample(role, sample)
+            findings = fit.guards.of_sample(role, sample)
             if role == "specific" and label in sources["unknown"]:
-                found += fit.guards.of_pair(sample, sources["unknown"][label])
-            for finding in found:
+                findings += fit.guards.of_pair(sample, sources["unknown"][label])
+            for finding in findings:
                 raised.setdefault(f"{role.capitalize()}s {finding.code}", []).append(label)
     read = [*specifics.origin.warnings, *unknowns.origin.warnings]
     return read + [f"{kind}: {listing(labels)}." for kind, labels in raised.items()]
@@ -41,7 +41,10 @@ def about_sizes(trials: list[Trial], size: Size | None) -> list[str]:
         )
         for label in truth[side.summary.count < wanted]
     }
-    text = f"{len(short)} source(s) are too small for cases of {m}:{k}, and gave smaller ones: "
+    text = (
+        f"{counted(len(short), 'source')} had too few replicates for cases of {m}:{k}, and gave "
+        "smaller ones: "
+    )
     return [f"{text}{listing(sorted(short))}."] if short else []
 
 

@@ -40,8 +40,11 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
             "notes": outcome.notes(name),
         }
         if outcome.criteria:
-            found = verdicts(outcome.criteria, figures)
-            methods[name] |= {"criteria": found, "passed": all(v["passed"] for v in found.values())}
+            judged = verdicts(outcome.criteria, figures)
+            methods[name] |= {
+                "criteria": judged,
+                "passed": all(v["passed"] for v in judged.values()),
+            }
     whole = plain(
         {
             "methods": methods,
@@ -56,7 +59,7 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
 
 
 def checksum(validation: dict[str, Any]) -> str:
-    """Of all that a case takes from a validation's JSON, however its numbers are spelt."""
+    """Hash all that a case takes from a validation's JSON, however its numbers are spelt."""
     used = {key: validation.get(key) for key in (*_SHOWN, "methods", "warnings", "interval")}
     return digest_of(json.loads(json.dumps(used), parse_int=float))
 

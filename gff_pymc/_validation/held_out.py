@@ -25,7 +25,8 @@ def score_folds(
     """Score each trial by the fit without its fold. Also return the warnings about their chains."""
 
     def score(at: int) -> tuple[Scores, tuple[str, ...]]:
-        fit, trial = fit_without(at), trials[at]
+        fit = fit_without(at)
+        trial = trials[at]
         sides = [seen_like(side, fit.background) for side in (trial.specifics, trial.unknowns)]
         is_sampled = sampled and fit.sampler != "exact"
         scores = score_matched(fit, sides[0], sides[1], trial.pairs, trial.same, inner, is_sampled)
@@ -55,7 +56,7 @@ def fit_in_full(settings: Settings, folds: Folds) -> Callable[[int], Fit]:
 class HeldOut:
     """One fit's folds, and what has been worked out from them so far.
 
-    Full fits can take a minute, and their draws fill gigabytes. So brief ones, with few draws,
+    Full fits can take a minute, and their draws fill gigabytes. So fits with few draws
     are what is kept to answer cases of any size.
     """
 
@@ -90,26 +91,27 @@ class HeldOut:
         return Folds(arranged(background), sets, settings.least_specific(p))
 
     @cached_property
-    def _brief_fits(self) -> list[Fit]:
-        members, stored = self.folds.members, self.fit.folds
+    def _fits_with_few_draws(self) -> list[Fit]:
+        members = self.folds.members
+        stored = self.fit.folds
 
         def without(at: int) -> Fit:
             unlearnt = self._settings.exactly_on(self.folds.without(members[at][1]))
             if stored is None:
-                return replace(unlearnt, brief=True).fitted(seed=at)
+                return replace(unlearnt, few_draws=True).fitted(seed=at)
             draws = Draws(stored.draws[at]) if stored.draws[at] else None
-            return replace(unlearnt, seed=at, draws=draws, learnt=stored.learnt[at], brief=True)
+            return replace(unlearnt, seed=at, draws=draws, learnt=stored.learnt[at], few_draws=True)
 
         runner = Runner(1 if stored else None, progress=False)
         return runner.map(without, range(len(members)), "Fitting without each fold")
 
     def pairs(self, size: Size, in_full: Runner | None = None) -> KnownPairs:
-        """At this size, by the brief fits, or by full ones if there is a runner for them."""
+        """Score the pairs of this size: by fits with few draws, or by full ones given a runner."""
         trials = self.folds.trials(size)
         if in_full and self._settings.averages_draws:
             fit_without = fit_in_full(self._settings, self.folds)
         else:
-            fit_without = self._brief_fits.__getitem__
+            fit_without = self._fits_with_few_draws.__getitem__
         runner = in_full or Runner(progress=False)
         scores, _ = score_folds(fit_without, trials, self._settings, runner)
         return KnownPairs.of(scores, trials)
@@ -118,8 +120,8 @@ class HeldOut:
         place = {label: at for at, label in enumerate(self.folds.background.labels)}
         return FoldFits(
             self.folds.sets[:, [place[label] for label in self.fit.background.labels]],
-            tuple(fit.learnt for fit in self._brief_fits),
-            tuple(fit.draws.values if fit.draws else {} for fit in self._brief_fits),
+            tuple(fit.learnt for fit in self._fits_with_few_draws),
+            tuple(fit.draws.values if fit.draws else {} for fit in self._fits_with_few_draws),
         )
 
 

@@ -24,6 +24,9 @@ _HOPELESS = (
     "different-source ones. Try other features or another method."
 )
 
+# What Newton's method could still take off the cost. Above this, the line was not found.
+_CONVERGED_GAIN = 1e-8
+
 
 class UnsettledError(InputError):
     """The errors of unreliable values could move a calibration too far."""
@@ -31,7 +34,8 @@ class UnsettledError(InputError):
 
 def calibration_on(pairs: KnownPairs) -> Calibration:
     """The calibration of these pairs. It is refused if their unreliable values could move it."""
-    log10, scores = pairs.scores.log10, pairs.scores
+    log10 = pairs.scores.log10
+    scores = pairs.scores
     calibration = _fitted(pairs, log10)
     if not scores.n_unreliable:
         return calibration
@@ -61,7 +65,8 @@ def calibrate_across_folds(scores: Scores, trials: list[Trial]) -> Calibration:
     The fits behind those pairs did see the fold's sources, as a part of their background. Keeping
     them out of those too would square the number of fits. Return the calibration of all pairs.
     """
-    pairs, raw = KnownPairs.of(scores, trials), scores.log10.copy()
+    pairs = KnownPairs.of(scores, trials)
+    raw = scores.log10.copy()
     of_all = calibration_on(pairs)
     _, codes = factorise([label for trial in trials for label in trial.truth[0]])
     by_trial = np.split(codes, np.cumsum([len(trial.truth[0]) for trial in trials])[:-1])
@@ -102,14 +107,16 @@ def logistic(same: Array, different: Array, tests: TimesTested = _ONCE) -> tuple
     if same.min() >= different.max():
         # Separated pairs have no best slope. The nearest of each kind is counted as the other too,
         # with the weight of one source, or of one pair of sources.
-        below, above = different[different < same.min()], same[same > different.max()]
+        below = different[different < same.min()]
+        above = same[same > different.max()]
         same = np.r_[same, np.repeat(np.sort(below)[-1:], tests.of_source)]
         different = np.r_[different, np.repeat(np.sort(above)[:1], tests.of_pair)]
     sizes = [len(same), len(different)]
     weights, signs = np.repeat(1 / np.array(sizes), sizes), np.repeat([1, -1], sizes)
     # Only values near the boundary between the kinds matter, so they set the scale.
     edges = np.r_[np.quantile(same, [0.1, 0.5]), np.quantile(different, 0.9)]
-    centre, spread = (edges[0] + edges[2]) / 2, np.ptp(edges) or 1.0
+    centre = (edges[0] + edges[2]) / 2
+    spread = np.ptp(edges) or 1.0
     values = (np.concatenate([same, different]) - centre) / spread
     design = signs[:, None] * np.column_stack([np.ones(len(values)), values])
 
@@ -122,9 +129,11 @@ def logistic(same: Array, different: Array, tests: TimesTested = _ONCE) -> tuple
         return design.T * (weights * expit(odds) * expit(-odds)) @ design
 
     options = {"gtol": 1e-10, "max_trust_radius": 1e9, "maxiter": 1000}
-    found = minimize(cost, [0, 1], jac=True, hess=curvature, method="trust-exact", options=options)
-    remaining = found.jac @ np.linalg.pinv(curvature(found.x)) @ found.jac
-    slope = found.x[1] / spread / LOG_10
-    if slope <= 0 or not remaining < 1e-8:
+    optimum = minimize(
+        cost, [0, 1], jac=True, hess=curvature, method="trust-exact", options=options
+    )
+    remaining = optimum.jac @ np.linalg.pinv(curvature(optimum.x)) @ optimum.jac
+    slope = optimum.x[1] / spread / LOG_10
+    if slope <= 0 or not remaining < _CONVERGED_GAIN:
         raise InputError(_HOPELESS)
-    return float(found.x[0] / LOG_10 - slope * centre), float(slope)
+    return float(optimum.x[0] / LOG_10 - slope * centre), float(slope)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._errors import UndefinedError, check_choice, listing
+from gff_pymc._errors import UndefinedError, check_choice, counted, listing
 from gff_pymc._json import plain
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation.design.plan import TimesTested
@@ -14,6 +14,7 @@ from gff_pymc._validation.metrics import basic as metrics
 from gff_pymc._validation.metrics.bounds import empirical_bounds, supported_cllr
 from gff_pymc._validation.scoring import Scores
 
+# Of the sources, for a 95% interval: ten fall beyond each of its ends.
 _RESAMPLES = 400
 GROUPS = 10  # of sources, each of which is held to the range that the others support
 
@@ -55,10 +56,11 @@ class Outcome:
 
     @cached_property
     def all_warnings(self) -> tuple[str, ...]:
-        """With one for each cause of unscored or unreliable pairs."""
+        """The warnings, with one more for each cause of unscored or unreliable pairs."""
         notes = [
-            f"{name}, {note['n_pairs']} pair(s) of specific {listing(note['specifics'], 8)} with "
-            f"unknown {listing(note['unknowns'], 8)}: {note['note']}"
+            f"{name}, {counted(note['n_pairs'], 'pair')} of specific "
+            f"{listing(note['specifics'], 8)} with unknown {listing(note['unknowns'], 8)}: "
+            f"{note['note']}"
             for name in self.scores
             for note in self.notes(name)
         ]
@@ -76,7 +78,8 @@ class Outcome:
         return values[scored & self.same], values[scored & ~self.same]
 
     def most_misleading(self, name: str, n: int) -> list[dict[str, Any]]:
-        values, worst = self.scores[name].log10, []
+        values = self.scores[name].log10
+        worst = []
         for sign, kind in ((-1, self.same), (1, ~self.same)):
             wrong = np.flatnonzero(kind & (sign * values > 0))
             worst += wrong[np.argsort(-sign * values[wrong], kind="stable")[:n]].tolist()
@@ -88,9 +91,11 @@ class Outcome:
         return {name: self._measure(name) for name in self.scores}
 
     def _measure(self, name: str) -> dict[str, Any]:
-        scores, values = self.scores[name], self.log10(name)
+        scores = self.scores[name]
+        values = self.log10(name)
         lower, upper = self._cllr_interval(scores.log10)
-        rates, bounds = metrics.misleading_rates(*values), empirical_bounds(*values, self.tests)
+        rates = metrics.misleading_rates(*values)
+        bounds = empirical_bounds(*values, self.tests)
         return {
             "cllr": metrics.cllr(*values),
             "cllr_lower": lower,
@@ -114,7 +119,8 @@ class Outcome:
         """A 95% bootstrap interval. Sources are resampled, since their pairs are dependent."""
         from scipy.sparse import coo_array
 
-        n, rng = len(self.labels), np.random.default_rng(self.seed)
+        n = len(self.labels)
+        rng = np.random.default_rng(self.seed)
         weights = rng.multinomial(n, np.full(n, 1 / n), _RESAMPLES).T.astype(float)
         halves = []
         for sign, kind in ((1, self.same), (-1, ~self.same)):
@@ -134,7 +140,8 @@ class Outcome:
     def columns(
         self, name: str, at: Array | slice, labels: Array | None = None
     ) -> dict[str, Array]:
-        scores, shown = self.scores[name], self.labels if labels is None else labels
+        scores = self.scores[name]
+        shown = self.labels if labels is None else labels
         return {
             "method": np.full(len(self.same[at]), name, object),
             "specific": shown[self.pairs[0][at]],
@@ -146,7 +153,8 @@ class Outcome:
 
     def notes(self, name: str) -> list[dict[str, Any]]:
         """The unscored and unreliable pairs, grouped by cause."""
-        scores, notes = self.scores[name], []
+        scores = self.scores[name]
+        notes = []
         for code in np.flatnonzero(np.bincount(scores.note_codes)[1:]) + 1:
             at = np.flatnonzero(scores.note_codes == code)
             specifics, unknowns = (self.labels[np.unique(side[at])].tolist() for side in self.pairs)

@@ -18,6 +18,7 @@ from gff_pymc._validation.design.plan import Size, TimesTested, Trial, usual_cou
 from gff_pymc._validation.tasks import Output, Runner
 
 _BLOCK_VALUES = 500_000  # matrix entries in one block of pairs
+# Tasks are sized to take some seconds: long beside the cost of sending one, short to lose.
 _SOURCES_A_TASK = 160
 _CASES_A_TASK = 8
 _QUICK_CASES_A_TASK = 100
@@ -93,7 +94,7 @@ class KnownPairs:
 
 
 def admit_sides(fit: Fit, specifics: Sample, unknowns: Sample) -> tuple[Sample, Sample]:
-    """Both sides matched to the fit's background. They are refused if they are on another scale."""
+    """Match both sides to the fit's background, and refuse one that is on another scale."""
     specifics, unknowns = (matched(side, fit.background) for side in (specifics, unknowns))
     fit.guards.check_scale("specific", specifics)
     fit.guards.check_scale("unknown", unknowns)
@@ -116,12 +117,16 @@ def score_matched(
     """
     fit = replace(fit, progress=False) if fit.progress else fit
     settings = fit.settings
-    summary, others, scores = specifics.summary, unknowns.summary, Scores.blank(len(pairs[0]))
+    summary = specifics.summary
+    others = unknowns.summary
+    scores = Scores.blank(len(pairs[0]))
     faults = [texts(fit.specific_refusals(summary[at])) for at in range(len(summary))]
     refusals = scores.codes([f"{UNUSABLE}{f[0]}" if f else "" for f in faults])
     scores.note_codes = refusals[pairs[0]]
     usable = np.flatnonzero(scores.note_codes == 0) if refusals.any() else slice(None)
-    first, second, exact = pairs[0][usable], pairs[1][usable], exact[usable]
+    first = pairs[0][usable]
+    second = pairs[1][usable]
+    exact = exact[usable]
     if not len(first):
         return scores
 
@@ -138,11 +143,11 @@ def score_matched(
         outputs = runner.run(tasks, f"{doing} for {settings.label}", identity, threads)
         return {name: np.concatenate([output[name] for output in outputs]) for name in outputs[0]}
 
-    def with_errors(found: Output) -> Scores:
-        scores.log10[usable] = found["log10"]
-        scores.note_codes[usable] = scores.codes(found["note"])
+    def with_errors(scored: Output) -> Scores:
+        scores.log10[usable] = scored["log10"]
+        scores.note_codes[usable] = scores.codes(scored["note"])
         mcse = np.full(len(scores.log10), np.nan)
-        mcse[usable] = found["mcse"]
+        mcse[usable] = scored["mcse"]
         return replace(scores, mcse=mcse, errors=mcse[scores.unreliable])
 
     if sampled or not settings.accepts_closed_form:
@@ -152,7 +157,7 @@ def score_matched(
 
     # Threads start at once and share memory, but a compiled PyMC model serves only one.
     sources = _slices(len(others), _SOURCES_A_TASK)
-    tasks = [partial(_denominators, fit, others[at], not fit.brief) for at in sources]
+    tasks = [partial(_denominators, fit, others[at], not fit.few_draws) for at in sources]
     below = run(tasks, "Scoring sources", fit.sampler == "exact")
     if not settings.has_closed_form:
         bare = replace(fit, draws=None)  # which is far less to send to each worker
@@ -167,11 +172,11 @@ def score_matched(
         partial(_block, fit, replace(every, first=first[at], second=second[at], exact=exact[at]))
         for at in _slices(len(first), max(1, _BLOCK_VALUES // max(summary.p**2, 25)))
     ]
-    found = run(tasks, "Scoring pairs", True)
-    scores.log10[usable] = found["log10"]
+    scored = run(tasks, "Scoring pairs", True)
+    scores.log10[usable] = scored["log10"]
     scores.note_codes[usable] = scores.codes(below["note"])[second]
     scores.errors = below["mcse"][pairs[1][scores.unreliable]] / LOG_10
-    scores.approximate_below = max(found["screen"].tolist(), default=None)
+    scores.approximate_below = max(scored["screen"].tolist(), default=None)
     return scores
 
 
@@ -183,8 +188,8 @@ def note_for(problems: Any) -> str:
     return UNRELIABLE + " ".join(problems) if problems else ""
 
 
-def _denominators(fit: Fit, unknowns: Summary, mend: bool) -> Output:
-    estimates = fit.denominators(unknowns, mend)
+def _denominators(fit: Fit, unknowns: Summary, refine_unreliable: bool) -> Output:
+    estimates = fit.denominators(unknowns, refine_unreliable)
     return {
         "value": np.array([estimate.value for estimate in estimates]),
         "terms": fit.terms_of_unknowns(unknowns),
@@ -210,11 +215,11 @@ def _quick(fit: Fit, specifics: Summary, unknowns: Summary, below: Output, at: A
 
 
 def _cases(fit: Fit, specifics: Summary, unknowns: Summary) -> Output:
-    found = [
+    evidences = [
         fit.evidence(specifics[at], unknowns[at], fit.seed, None) for at in range(len(unknowns))
     ]
     return {
-        "log10": np.array([evidence.log10 for evidence in found]),
-        "mcse": np.array([evidence.mcse for evidence in found]),
-        "note": np.array([note_for(texts(evidence.problems)) for evidence in found]),
+        "log10": np.array([evidence.log10 for evidence in evidences]),
+        "mcse": np.array([evidence.mcse for evidence in evidences]),
+        "note": np.array([note_for(texts(evidence.problems)) for evidence in evidences]),
     }

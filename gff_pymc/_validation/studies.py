@@ -26,6 +26,7 @@ from gff_pymc._validation.scoring import UNUSABLE, Scores, note_for
 from gff_pymc._validation.support import score_pairs
 from gff_pymc._validation.tasks import Output, Runner
 
+# The paper's numbers of replicates, by study.
 _SPECIFIC_REPLICATES = {1: 150, 2: 3, 3: 3}
 _UNKNOWN_REPLICATES = 2
 _EVENTS_A_TASK = 20
@@ -33,7 +34,7 @@ _EVENTS_A_TASK = 20
 
 def _methods(spread: str) -> list[Settings]:
     priors = [BayesSettings(attitude=attitude) for attitude in ATTITUDES]
-    fiducials = [FiducialSettings.asked(spread=own) for own in dict.fromkeys(["own", spread])]
+    fiducials = [FiducialSettings.asked(spread=kind) for kind in dict.fromkeys(["own", spread])]
     return [s.with_sampler("exact") for s in (*fiducials, *priors, LikelihoodSettings())]
 
 
@@ -55,11 +56,13 @@ def study(
     seed = runner.lasting_seed(choose_seed(None)) if seed is None else choose_seed(seed)
     data = load_nfi(features=PUBLISHED_FEATURES) if load_nfi else synthetic_glass()
     background, specific, unknown = map(sample_of, data)
-    labels, n = list(specific.labels), len(specific.labels)
+    labels = list(specific.labels)
+    n = len(specific.labels)
     if n_same > n or (number == 3 and n_different > n * (n - 1)):
         raise InputError(f"The {n} sources give at most {n} Hp and {n * (n - 1)} Hd events.")
 
-    rng, same = np.random.default_rng(seed), np.arange(n_same)
+    rng = np.random.default_rng(seed)
+    same = np.arange(n_same)
     if number == 3:
         first, gap = np.divmod(rng.choice(n * (n - 1), n_different, replace=False), n - 1)
         pairs = np.r_[same, first], np.r_[same, (first + gap + 1) % n]
@@ -80,8 +83,8 @@ def study(
         basis = "the NFI data" if load_nfi else "simulated glass, as the NFI data was not found"
         design = f"Study {number}: synthetic data, with parameters from {basis}"
 
-    for name, own in scores.items():
-        check_scored(name, own, pairs[0] == pairs[1])
+    for name, of_method in scores.items():
+        check_scored(name, of_method, pairs[0] == pairs[1])
     inputs = background, specific, unknown
     return Outcome(
         design,
@@ -115,9 +118,12 @@ class _Truth:
         return simulate_replicates(means, self.within_factor, count, rng)
 
     def replicates(self, source: int, count: int, rng: np.random.Generator) -> Array:
-        own = self.specifics[[source]]
+        specific = self.specifics[[source]]
         return simulate_replicates(
-            own.mean, np.linalg.cholesky(own.scatter / (own.count[0] - 1)), count, rng
+            specific.mean,
+            np.linalg.cholesky(specific.scatter / (specific.count[0] - 1)),
+            count,
+            rng,
         )
 
 
@@ -155,13 +161,13 @@ def _synthetic_scores(
     )
     scores = {}
     for column, method in enumerate(methods):
-        scores[method.label] = own = Scores(log10[:, column], np.empty(0))
-        own.note_codes = own.codes(notes[:, column])
+        scores[method.label] = of_method = Scores(log10[:, column], np.empty(0))
+        of_method.note_codes = of_method.codes(notes[:, column])
     return scores
 
 
 def _events(methods: list[Settings], truth: _Truth, events: list[list[int]], seed: int) -> Output:
-    """Each event gets fresh background and specific data, from a generator of its own."""
+    """Simulate and score events, each with fresh data from a generator of its own."""
     log10, notes = [], []
     for event, source, origin in events:
         rng = np.random.default_rng([seed, event])
@@ -176,7 +182,7 @@ def _events(methods: list[Settings], truth: _Truth, events: list[list[int]], see
             as_sample(r, PUBLISHED_FEATURES, "synthetic") for r in rows
         )
         for method in methods:
-            fit = method.fit(background, int(rng.integers(2**31)), brief=True)
+            fit = method.fit(background, int(rng.integers(2**31)), few_draws=True)
             if faults := fit.specific_refusals(specific.summary[0]):
                 log10.append(np.nan)
                 notes.append(UNUSABLE + faults[0].text)

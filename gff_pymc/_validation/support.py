@@ -141,7 +141,8 @@ def with_folds(fit: Fit) -> Fit:
         return fit
     try:
         held_out = _held_out(fit)
-        folds, usual = held_out.to_store(), held_out.folds.usual_size
+        folds = held_out.to_store()
+        usual = held_out.folds.usual_size
     except UndefinedError:
         return fit  # Each case will say why it has no range.
     readings: list[dict[str, Any]] = []
@@ -155,7 +156,7 @@ def with_folds(fit: Fit) -> Fit:
 
 
 def _held_out(fit: Fit) -> HeldOut:
-    """With the readings that were stored."""
+    """Return the fit's held-out pairs, with the readings that were stored."""
     held_out = HeldOut.of(fit)
     for stored in fit.folds.readings if fit.folds and not held_out.readings else ():
         sizes = held_out.folds.sizes(stored["size"])
@@ -177,12 +178,13 @@ def score_pairs(
     runner: Runner,
     sampled: bool = False,
 ) -> Scores:
-    """As `score_matched`, for samples as they were read, and calibrated as cases would be."""
+    """Score pairs of samples as they were read, and calibrate them as cases would be."""
     specifics, unknowns = admit_sides(fit, specifics, unknowns)
     scores = score_matched(fit, specifics, unknowns, pairs, exact, runner, sampled)
     if not fit.calibration:
         return scores
-    m, k = specifics.summary.count, unknowns.summary.count
+    m = specifics.summary.count
+    k = unknowns.summary.count
     for size in product(np.unique(m).tolist(), np.unique(k).tolist()):
         at = (m == size[0])[pairs[0]] & (k == size[1])[pairs[1]] & ~np.isnan(scores.log10)
         if at.any() and (calibration := calibration_for(fit, size)):

@@ -37,7 +37,10 @@ class Runner:
             check_integer("workers", self.workers, 1)
 
     def run(self, tasks: Sequence[Task], label: str, identity: Any, threads: bool) -> list[Output]:
-        """`identity` must capture all that the outputs depend on, as it names the checkpoints."""
+        """Run the tasks.
+
+        `identity` names the checkpoints, so it holds all that decides the outputs.
+        """
         files: list[Path] = []
         if self.checkpoint is not None:
             text = json.dumps([versions(), _source_checksum(), label, identity, len(tasks)])

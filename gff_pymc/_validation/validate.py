@@ -50,7 +50,9 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
     """A method that is undefined here is reported, as long as another has values."""
     refused: dict[str, str] = {}
     wholes = dict(each_defined(methods.items(), lambda method: _whole(method, study), refused))
-    plan, folds, size = study.plan, None, study.plan.case_size
+    plan = study.plan
+    folds = None
+    size = study.plan.case_size
     if study.given:
         trials = [designs.given(*study.given, plan, study.seed)]
         names = [data.origin.name for data in (*study.given, study.background)]
@@ -76,7 +78,9 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
     place = {label: at for at, label in enumerate(labels)}
     places = [[np.array([place[s] for s in side], np.int32) for side in t.truth] for t in trials]
     first, second = (
-        np.concatenate([own[side][t.pairs[side]] for own, t in zip(places, trials, strict=True)])
+        np.concatenate(
+            [of_trial[side][t.pairs[side]] for of_trial, t in zip(places, trials, strict=True)]
+        )
         for side in (0, 1)
     )
     inputs = study.background, *(study.given or ())
@@ -117,7 +121,7 @@ def _whole(method: Candidate, study: Study) -> Fit:
 
 
 def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, str]) -> Folds:
-    """One design that suits all methods."""
+    """Lay out one set of folds that suits all methods."""
     background, plan = study.background, study.plan
     if not any(fit.background.averaged for fit in wholes.values()) and background.averaged:
         background = background.by_spots()
@@ -125,7 +129,8 @@ def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, str]) -> Fol
 
     def needs(fit: Fit) -> tuple[int, int]:
         """The replicates of a specific, and the sources of a background."""
-        settings, p = fit.settings, len(fit.background.features)
+        settings = fit.settings
+        p = len(fit.background.features)
         least = settings.least_specific(p)
         least = math.ceil(least / spots) if background.may_use_spots else least
         if plan.case_size and plan.case_size[0] < least:
@@ -156,7 +161,7 @@ def _run(
 
     if folds:
         fit = replace(whole, settings=settings, seed=study.seed)
-        fit_without = fit_in_full(settings, folds.like(whole.background))
+        fit_without = fit_in_full(settings, folds.matched_to(whole.background))
         scores, warnings = score_folds(fit_without, trials, settings, study.runner, is_sampled)
     else:
         fit, (trial,) = whole, trials

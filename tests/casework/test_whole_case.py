@@ -79,7 +79,7 @@ def test_the_interval_criterion_by_hand(method, exact, glass):
     assert (result.interval["distinguishable"], result.warnings) == (False, ())
     strict = method.compare(control, recovered[:2], interval=0.01, no_range=True)
     assert "DISAGREE" in repr(strict).splitlines()[2]
-    assert any("an unknown has 2 spot(s)" in text for text in strict.warnings)
+    assert any("an unknown has 2 spots" in text for text in strict.warnings)
     with pytest.raises(gff.InputError, match="logs already"):
         exact.compare(glass.specific.select(1), glass.unknown.select(1), interval=4)
 
@@ -160,3 +160,22 @@ def test_a_written_prior_is_the_named_one(command, files):
 def test_help_shows_choices_not_types(name, command):
     code, out, _ = command(f"{name} --help")
     assert (code, "<bool>" in out, "<str>" in out) == (0, False, False)
+
+
+def test_the_command_and_the_api_choose_spots_or_fragments_for_each_control(
+    command, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    table = laboratory(24, seed=3, fragments=6)
+    table[table.source > 3].to_csv("background.csv", index=False)
+    is_kept = (table.source == 0) | ((table.source <= 3) & (table.fragment <= 2))
+    table[is_kept].to_csv("case.csv", index=False)
+    _, out, _ = command(
+        "compare --background background.csv --transform log10 --case-file case.csv --method lr "
+        "--specific-id 0 --specific-id 1 --specific-id 2 --no-range --seed 1 --json"
+    )
+    method = gff.LikelihoodRatio()
+    method.fit(gff.read_measurements("background.csv", transform="log10"), seed=1)
+    by_api = gff.compare_case(method, "case.csv", [0, 1, 2], no_range=True)
+    assert json.loads(out) == by_api.to_dict()
+    assert [result.n_specific for result in by_api.results] == [6, 8, 8]

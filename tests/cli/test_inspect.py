@@ -32,12 +32,12 @@ def test_it_shows_bad_cells_and_does_not_refuse_them(command):
     code, out, _ = command(f"inspect run.csv {PATTERN} --transform log10")
     assert code == 0
     for told in (
-        "K (2 fragment(s), 3 row(s))",
+        "K (2 fragments, 3 rows)",
         "Ti49, Sr88 in ppm",
-        "1 row(s) of blanks or standards",
+        "1 row of blanks or standards",
         "errors or limits: Ti49 2SE",
-        "2 non-detect(s)",
-        "3 bad cell(s)",
+        "2 non-detects",
+        "3 bad cells",
         "row 5, column 3 (Ti49 (ppm)): '#NUM!'",
     ):
         assert told in out
@@ -97,5 +97,5 @@ def test_printing_measurements_tells_the_same():
     pattern = PATTERN.split()[1]
     options = {"bad_cells": "drop", "non_detects": "substitute", "transform": "log10"}
     printed = str(gff.read_measurements("run.csv", name_pattern=pattern, **options))
-    for told in ("K (1 fragment(s), 2 row(s))", "in ppm", "NIST612", "2 in Sr88", "'#NUM!'"):
+    for told in ("K (1 fragment, 2 rows)", "in ppm", "NIST612", "2 in Sr88", "'#NUM!'"):
         assert told in printed

@@ -250,3 +250,9 @@ def test_gibbs_bridges_a_denominator_where_the_average_fails(glass):
 def test_plug_in_draws_offer_no_likelihood_for_loo(exact, glass):
     assert "log_likelihood" not in exact.predictive()
     assert "log_likelihood" in exact.predictive(glass.specific.select(1))
+
+
+@pytest.mark.parametrize("kind", [gff.Hierarchical, gff.GFF, gff.LikelihoodRatio])
+def test_an_option_of_another_method_is_refused_by_name(kind):
+    with pytest.raises(gff.InputError, match=f"^{kind.__name__} has no option prior. It takes"):
+        kind(prior="oracle")

@@ -53,7 +53,7 @@ def test_a_result_counts_fragments_and_spots(background, pair):
     result = fit(background).compare(*pair)
     counts = result.n_specific, result.n_specific_fragments, result.n_specific_spots
     assert (counts, result.n_unknown_spots, result.warnings) == ((3, 3, 12), 4, ())
-    assert "3 fragment(s), 12 spot(s)" in repr(result)
+    assert "3 fragments, 12 spots" in repr(result)
     unnamed = [frame.drop(columns="fragment") for frame in (background, *pair)]
     assert fit(unnamed[0], fragment_size=4).compare(*unnamed[1:]).log10 == result.log10
 
@@ -70,7 +70,7 @@ def test_only_one_side_names_its_fragments(background, pair):
     result = method.compare(pair[0], pair[1].drop(columns="fragment"))
     assert (result.n_unknown, result.log10) == (1, method.compare(*pair).log10)
     assert warned(result, "--fragment-size")
-    assert warned(method.compare(pair[0], pair[1][:1]), "has 1 spot(s)")
+    assert warned(method.compare(pair[0], pair[1][:1]), "has 1 spot")
     result = fit(background[::4].drop(columns="fragment")).compare(*pair)
     assert (result.n_specific, warned(result, "background does not")) == (3, True)
 
@@ -110,7 +110,7 @@ def test_every_kind_of_non_detect(mark, background, pair):
     np.testing.assert_allclose(10 ** spots[low], limit, rtol=0.1)
     np.testing.assert_array_equal(spots[~low], np.log10(background.Sr88[~low]))
     result = method.compare(pair[0], pair[1].assign(Sr88=mark))
-    assert warned(result, "4 non-detect(s) of the unknown")
+    assert warned(result, "4 non-detects of the unknown")
 
 
 def test_a_substitute_does_not_depend_on_the_other_samples_in_a_file(background, pair):

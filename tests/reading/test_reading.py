@@ -256,9 +256,9 @@ def test_isotope_spellings(name, expected):
 @pytest.mark.parametrize(
     ("limit", "message"),
     [
-        ("files.MOST_BYTES", "MB"),
-        ("files.MOST_ROWS", "rows"),
-        ("layouts.MOST_FEATURES", "features"),
+        ("files.sheets.MOST_BYTES", "MB"),
+        ("files.sheets.MOST_ROWS", "rows"),
+        ("tables.layouts.MOST_FEATURES", "features"),
     ],
 )
 def test_limits(read, monkeypatch, limit, message):

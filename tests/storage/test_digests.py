@@ -108,7 +108,7 @@ def test_a_report_carries_the_validations_doubts(glass, tmp_path):
     method = gff.GFF(sampler="exact", estimator="average").fit(glass.background, seed=1)
     validation = gff.validate(method, glass.specific.select(1), glass.unknown, workers=1)
     html = page(method.compare(*case(glass, 1, 1)), tmp_path, validation=validation)
-    assert f"{validation.metrics.n_unreliable.item()} value(s) were unreliable" in html
+    assert f"has {validation.metrics.n_unreliable.item()} unreliable values" in html
     assert "In the validation: gff, " in html
 
 

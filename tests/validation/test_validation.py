@@ -6,7 +6,7 @@ import pytest
 from helpers import build, case, rows_of
 
 import gff_pymc as gff
-from gff_pymc._casework.case import Request, compare
+from gff_pymc._casework.case import Request, compare_pair
 from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._validation import scoring, studies
 from gff_pymc._validation.logistic import logistic
@@ -145,7 +145,7 @@ def test_unscored_pairs_are_counted_listed_and_exported(exact, glass, tmp_path):
     specifics, unknowns = (data.to_frame().replace({"source": names}) for data in glass[1:])
     found = gff.validate(exact, specifics[1:], unknowns)
     assert list(found.metrics[["n_unscored", "n_same", "n_different"]].iloc[0]) == [20, 19, 361]
-    assert "20 pair(s) of specific =1+1" in found.warnings[0]
+    assert "20 pairs of specific =1+1" in found.warnings[0]
     found.to_csv(tmp_path / "values.csv")
     rows = list(csv.DictReader((tmp_path / "values.csv").read_text().splitlines()))
     assert [row["unknown"] for row in rows[:3]] == ["'=1+1", "<b>", "$x_1"]
@@ -222,7 +222,8 @@ def test_a_chosen_estimator_is_the_one_validated(glass):
     method = gff.GFF(sampler="exact", estimator="average").fit(glass.background, seed=1)
     found = gff.validate(method, glass.specific.select(1), glass.unknown, workers=1)
     assert found.metrics.n_unreliable.item() > 0
-    assert found.values.log10[1] == compare(method._fit, *case(glass, 1, 2), Request()).value.log10
+    pair = [side._sample for side in case(glass, 1, 2)]
+    assert found.values.log10[1] == compare_pair(method._fit, *pair, Request()).value.log10
 
 
 def test_a_calibration_keeps_its_doubts_and_survives_a_change_of_sampler(glass):

@@ -35,7 +35,7 @@ class Calibration:
 
     @classmethod
     def stored(cls, fields: dict[str, Any]) -> "Calibration":
-        """From its fields in JSON's types."""
+        """Rebuild a calibration from its fields in JSON's types."""
         listed = cls(**fields)
         return replace(listed, doubts=tuple(listed.doubts), rows=tuple(listed.rows))
 

@@ -10,10 +10,18 @@ from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._sampling.draws import Draws
 
+# An estimate may miss its closed form by five of its errors, which chance all but never exceeds,
+# and by a further 0.02 in log10, since an error near zero is itself underestimated.
+_CLOSED_FORM_ERRORS = 5
+_CLOSED_FORM_SLACK = 0.02
+
 
 @dataclass(frozen=True)
 class Evidence:
-    """In natural logs. An exact part is given only if it is independent of the estimate."""
+    """The numerator and the denominator of one pair, in natural logs.
+
+    An exact part is given only if it is independent of the estimate.
+    """
 
     numerator: Estimate
     denominator: Estimate
@@ -33,7 +41,7 @@ class Evidence:
 
     @property
     def mcse(self) -> float:
-        """In log10."""
+        """The Monte Carlo standard error of `log10`."""
         return float(np.hypot(self.numerator.mcse, self.denominator.mcse)) / LOG_10
 
     @property
@@ -50,7 +58,7 @@ class Evidence:
 
     @property
     def problems(self) -> list[Finding]:
-        found = [text for role, part in self.parts.items() for text in part.verdict(role)]
+        faults = [text for role, part in self.parts.items() for text in part.verdict(role)]
         checks = {
             "value": (self.closed_form, self.log10, self.mcse),
             "numerator": (
@@ -60,10 +68,14 @@ class Evidence:
             ),
         }
         for name, (exact, value, mcse) in checks.items():
-            if not found and exact is not None and abs(value - exact / LOG_10) > 5 * mcse + 0.02:
-                found = [f"The {name} disagrees with the closed form, {exact / LOG_10:.2f}."]
-        advice = ["Try more draws, or another sampler or estimator."] if found else []
-        return [Finding("computation", text, "problem") for text in found + advice]
+            if (
+                not faults
+                and exact is not None
+                and abs(value - exact / LOG_10) > _CLOSED_FORM_ERRORS * mcse + _CLOSED_FORM_SLACK
+            ):
+                faults = [f"The {name} disagrees with the closed form, {exact / LOG_10:.2f}."]
+        advice = ["Try more draws, or another sampler or estimator."] if faults else []
+        return [Finding("computation", text, "problem") for text in faults + advice]
 
     @property
     def doubts(self) -> list[Finding]:

@@ -49,7 +49,7 @@ def short(identity: dict[str, str]) -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False)
 class FoldFits:
-    """What brief fits learnt of a background without each of its folds, set by set."""
+    """What fits with few draws learnt of a background without each of its folds, set by set."""
 
     sets: Array  # (set, source): the number of the source's fold, or -1 if it is not tested
     learnt: tuple[dict[str, Array], ...]
@@ -74,21 +74,24 @@ class Fit(ABC):
     calibration: Calibration | None = None
     stored_versions: dict[str, str] | None = None
     progress: bool = False
-    brief: bool = False  # one of many fits, for which few draws will do
+    few_draws: bool = False  # one of many fits, for which few draws will do
     serves_cases: bool = True  # False for a fold's fit, which may start with fewer draws
     folds: FoldFits | None = None  # those that were stored with it
     has_short_digest: bool = False  # A fit from before format 3 keeps the digest that it had.
 
     @abstractmethod
     def learn(self, idata: Any) -> Self:
-        """This fit with `draws` and `learnt`. `idata` holds a user's own draws, or is None."""
+        """Return this fit with `draws` and `learnt`. `idata` is a user's own draws, or None."""
 
     @abstractmethod
     def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence: ...
 
     @abstractmethod
-    def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
-        """Of many unknowns, by the quickest route. `mend` allows a slow one where that fails."""
+    def denominators(self, unknowns: Summary, refine_unreliable: bool) -> list[Estimate]:
+        """Estimate many unknowns' denominators by the quickest route.
+
+        `refine_unreliable` allows a slow route for those that fail their checks.
+        """
 
     def terms_of_unknowns(self, unknowns: Summary) -> Array:
         """Whatever else `log_ratios` needs of each unknown, so that it is worked out once."""
@@ -107,7 +110,7 @@ class Fit(ABC):
         raise NotImplementedError
 
     @property
-    def own_findings(self) -> list[Finding]:
+    def method_findings(self) -> list[Finding]:
         """What this method has to say about the background, beyond what all do."""
         return []
 
@@ -118,7 +121,7 @@ class Fit(ABC):
     # What all methods share.
 
     def fitted(self, seed: int, progress: bool = False, idata: Any = None) -> Self:
-        """From a fit that `Settings.on` made."""
+        """Learn the background. This is the next step after `Settings.on`."""
         default = self.settings.default_sampler if idata is None else "nuts"
         settings = self.settings.with_sampler(self.settings.sampling.sampler or default)
         return replace(self, settings=settings, seed=seed, progress=progress).learn(idata)
@@ -178,19 +181,19 @@ class Fit(ABC):
     @cached_property
     def findings(self) -> list[Finding]:
         """The warnings that every value of this fit carries."""
-        return self.guards.of_background + self.own_findings
+        return self.guards.of_background + self.method_findings
 
     @property
     def chain_findings(self) -> list[Finding]:
         if self.draws is None or self.draws.diagnostics is None:
             return []
-        found = self.draws.diagnostics
+        diagnostics = self.draws.diagnostics
         return [
             *(
                 Finding("chains", f"Background draws: {text}.", "problem")
-                for text in found.problems
+                for text in diagnostics.problems
             ),
-            *(Finding("chains", f"Background draws: {text}.") for text in found.warnings),
+            *(Finding("chains", f"Background draws: {text}.") for text in diagnostics.warnings),
         ]
 
     def specific_refusals(self, specific: Summary) -> list[Finding]:
@@ -217,8 +220,9 @@ class Pairs:
 
     @classmethod
     def lone(cls, fit: Fit, specific: Summary, unknown: Summary, denominator: float) -> Self:
-        """One pair, which is not approximated."""
-        only, terms = np.zeros(1, int), fit.terms_of_unknowns(unknown[None])
+        """Make a block of one pair, which is not approximated."""
+        only = np.zeros(1, int)
+        terms = fit.terms_of_unknowns(unknown[None])
         denominators = np.array([denominator])
         return cls(specific[None], unknown[None], only, only, denominators, only == 0, terms)
 

@@ -1,5 +1,6 @@
 """Predictive draws and pointwise log likelihoods, in the form that ArviZ expects."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -19,17 +20,22 @@ _MOST_VALUES = 8_000_000  # Draws are thinned so that a predictive group stays b
 
 
 def predictive_data(fit: Fit, specific: Sample | None, seed: int) -> Any:
-    """Of the specific's model, or without one of the background's."""
+    """Make ArviZ's predictive groups for the specific's model, or the background's."""
     import xarray
 
     if not isinstance(fit, SampledFit) or fit.draws is None:
         raise InputError(f"{fit.settings.label} has no predictive draws.")
     rng = stream(seed, "predictive")
-    role, data, draws, fixed = "background", fit.background, fit.draws, fit.fixed_parameters
+    role = "background"
+    data = fit.background
+    draws = fit.draws
+    fixed = fit.fixed_parameters
     if specific is not None:
-        role, data, fixed = "specific", specific, {}
+        role = "specific"
+        data = specific
+        fixed = {}
         draws = fit.specific_draws(specific.summary[0], seed)[0]
-    step = -(-draws.values["mean"][..., 0].size * data.values.size // _MOST_VALUES)
+    step = math.ceil(draws.values["mean"][..., 0].size * data.values.size / _MOST_VALUES)
     values, stats = (
         {n: v[:, ::step] for n, v in part.items()} for part in (draws.values, draws.stats)
     )
@@ -61,7 +67,8 @@ def predictive_data(fit: Fit, specific: Sample | None, seed: int) -> Any:
 
 def _simulate(data: Sample, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
     """New rows (chain, draw, row, feature) in the design of the data, from new sources."""
-    mean, within = parameters["mean"], np.linalg.cholesky(parameters["within_covariance"])
+    mean = parameters["mean"]
+    within = np.linalg.cholesky(parameters["within_covariance"])
     rows = mean[..., None, :] + random_effects(within, None, len(data), rng)
     if "between_covariance" in parameters:
         between = np.linalg.cholesky(parameters["between_covariance"])

@@ -1,5 +1,6 @@
 """Methods whose numerator and denominator are expectations over draws: the GFF and the BF."""
 
+import math
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
@@ -27,7 +28,8 @@ _BACKGROUND_EFFORT = 2  # Its draws serve every case.
 _MOST_BRIDGED = 150  # coordinates in which a normal proposal still overlaps the posterior
 # An average with a larger error, in log10, is bridged. For the background that costs far more.
 _NUMERATOR_MCSE, _DENOMINATOR_MCSE = 0.007, 0.015
-_BATCH = 16
+# This bounds the memory: each unknown has a term for every draw.
+_UNKNOWNS_AT_ONCE = 16
 _APPENDED = "background with unknown"
 
 
@@ -59,7 +61,7 @@ class SampledFit(Fit):
 
     @property
     def fixed_parameters(self) -> dict[str, Array]:
-        """Those of the background model that are not sampled."""
+        """The parameters of the background model that are not sampled."""
         return {}
 
     @property
@@ -113,13 +115,13 @@ class SampledFit(Fit):
         return run.draws, run
 
     def specific_draws(self, specific: Summary, seed: int) -> tuple[Draws, Run | None]:
-        """The last are kept, since one control usually meets many fragments."""
+        """Sample the specific's model. The last draws are kept for its next fragment."""
         key = seed, specific.to_bytes()
-        if (found := self._last_specific.get(key)) is None:
-            found = self._draw_specific(specific, stream(seed, "specific"))
+        if (drawn := self._last_specific.get(key)) is None:
+            drawn = self._draw_specific(specific, stream(seed, "specific"))
             self._last_specific.clear()
-            self._last_specific[key] = found
-        return found
+            self._last_specific[key] = drawn
+        return drawn
 
     @cached_property
     def _last_specific(self) -> dict[tuple[int, bytes], tuple[Draws, Run | None]]:
@@ -160,7 +162,8 @@ class SampledFit(Fit):
         is_poor = self.settings.estimator == "auto" and averaged.needs_bridge(_NUMERATOR_MCSE)
         if not (run and (is_poor or self.settings.estimator == "bridge")):
             return averaged
-        rng, label = stream(seed, "numerator"), "specific with unknown"
+        rng = stream(seed, "numerator")
+        label = "specific with unknown"
         pooled = self._run(self.specific_recipe(specific, unknown), rng, label)
         return _resting_on(_ratio(pooled, run, rng), {"specific": draws, label: pooled.draws})
 
@@ -202,7 +205,7 @@ class SampledFit(Fit):
         for count in np.unique(unknowns.count):
             # Unknowns with one count share the decompositions of each draw.
             alike = np.flatnonzero(unknowns.count == count)
-            for at in np.array_split(alike, -(-len(alike) // _BATCH)):
+            for at in np.array_split(alike, math.ceil(len(alike) / _UNKNOWNS_AT_ONCE)):
                 batch = replace(unknowns[at[:, None, None]], count=np.asarray(count))
                 estimates |= dict(
                     zip(at, map(average, self._log_terms(batch, self.draws)), strict=True)
@@ -212,13 +215,13 @@ class SampledFit(Fit):
     def _log_terms(self, unknown: Summary, draws: Draws) -> Array:
         return log_likelihood(unknown, draws.values | self.fixed_parameters)
 
-    def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
+    def denominators(self, unknowns: Summary, refine_unreliable: bool) -> list[Estimate]:
         exact = [self.exact_denominator(unknowns[at], self.seed) for at in range(len(unknowns))]
         if all(exact):
             return list(filter(None, exact))
         return [
             self._denominator(unknowns[at], self.seed, "auto")
-            if mend and estimate.problems
+            if refine_unreliable and estimate.problems
             else estimate
             for at, estimate in enumerate(self._averaged_denominators(unknowns))
         ]

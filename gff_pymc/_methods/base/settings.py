@@ -23,7 +23,9 @@ class Settings:
     default_sampler: ClassVar[str] = "nuts"
     own_covariance: ClassVar[bool] = False  # whether the specific alone must fix its covariance
     full_rank: ClassVar[bool] = True  # whether the background's covariances are not shrunk
-    averages_draws: ClassVar[bool] = True  # If not, a brief fit gives the values of a full one.
+    averages_draws: ClassVar[bool] = (
+        True  # If not, a fit with few draws gives the values of a full one.
+    )
     advice: ClassVar[str] = ""  # to whoever gets one of its values uncalibrated
 
     sampling: Sampling = field(default_factory=Sampling)
@@ -34,7 +36,7 @@ class Settings:
 
     @classmethod
     def asked(cls, **options: Any) -> "Settings":
-        """From a user's arguments."""
+        """Make settings from a user's arguments."""
         return cls(**options)
 
     @classmethod
@@ -73,11 +75,11 @@ class Settings:
 
     @property
     def as_asked(self) -> Self:
-        """Without any choice of model that one background made, so that another can make it."""
+        """The settings without any choice that one background made, for another to make it."""
         return self
 
     def resolved(self, background: Sample) -> "Settings":
-        """With what depends on the background filled in, such as a named prior's numbers."""
+        """Fill in what depends on the background, such as a named prior's numbers."""
         return self
 
     def with_sampler(self, sampler: str | None) -> Self:
@@ -101,15 +103,15 @@ class Settings:
         return refusals.least_sources(p, self.full_rank)
 
     def on(self, background: Sample) -> Fit:
-        """A fit that has learnt nothing yet. It knows its digest, and what it would refuse."""
+        """Make a fit that has learnt nothing yet. It knows its digest, and what it would refuse."""
         return suited_to_background(self.as_asked, background)
 
     def exactly_on(self, background: Sample) -> Fit:
-        """As `on`, but with no new choice of model or of replicate. That is what a fold needs."""
+        """Make an unlearnt fit with no new choice of model or replicate, as a fold needs."""
         background = refusals.without_constants(background)
         refuse(refusals.of_background(background, self.full_rank))
         fit = self.fit_type(self.resolved(background), background)
-        refuse(fit.own_findings)
+        refuse(fit.method_findings)
         return fit
 
     def fit(
@@ -118,9 +120,9 @@ class Settings:
         seed: int,
         progress: bool = False,
         idata: Any = None,
-        brief: bool = False,
+        few_draws: bool = False,
     ) -> Fit:
-        return replace(self.on(background), brief=brief).fitted(seed, progress, idata)
+        return replace(self.on(background), few_draws=few_draws).fitted(seed, progress, idata)
 
 
 @dataclass(frozen=True, eq=False)

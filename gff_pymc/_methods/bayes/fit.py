@@ -38,7 +38,7 @@ class ConjugateFit(SampledFit):
         return self.settings.prior.name
 
     @property
-    def own_findings(self) -> list[Finding]:
+    def method_findings(self) -> list[Finding]:
         return of_prior(self.settings.prior, self.background)
 
     def log_marginal(self, samples: Summary) -> Array:
@@ -64,7 +64,7 @@ class ConjugateFit(SampledFit):
         self, unknown: Summary | None, size: tuple[int, int], rng: Generator
     ) -> Draws:
         draw = partial(self.conjugate.draw_background, self.sources_with(unknown), rng=rng)
-        if self.brief:
+        if self.few_draws:
             # The sampler forgets its start within a few steps. These are too few for R-hat, but
             # the average keeps its own checks.
             return Draws(draw((20, 20 if unknown is None else 200)))

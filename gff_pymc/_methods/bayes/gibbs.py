@@ -1,11 +1,13 @@
 """Running a vectorised Gibbs sampler, and diagnosing it."""
 
+import math
 from collections.abc import Callable
 
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.draws import Diagnostics, Draws
 
-_STRAND = 250  # draws
+# A chain is joined from strands of this length, which NumPy runs side by side.
+_STRAND_DRAWS = 250
 
 
 def gibbs(draw: Callable[[tuple[int, int]], dict[str, Array]], size: tuple[int, int]) -> Draws:
@@ -15,8 +17,8 @@ def gibbs(draw: Callable[[tuple[int, int]], dict[str, Array]], size: tuple[int, 
     short independent strands. If those fail their diagnostics, long chains are run and thinned.
     """
     chains, length = size
-    strands = -(-length // _STRAND)
-    values = draw((chains * strands, min(length, _STRAND)))
+    strands = math.ceil(length / _STRAND_DRAWS)
+    values = draw((chains * strands, min(length, _STRAND_DRAWS)))
     diagnostics = Diagnostics.of_gibbs(values)
     if diagnostics.problems:
         values = {name: value[:, ::5] for name, value in draw((chains, 5 * length)).items()}

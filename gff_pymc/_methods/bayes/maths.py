@@ -82,7 +82,8 @@ class Conjugate:
         self, background: Summary, size: tuple[int, int], rng: np.random.Generator
     ) -> State:
         """Gibbs sampling with each source's mean drawn from its conditional, not its prior."""
-        n, chains = len(background), size[:1]
+        n = len(background)
+        chains = size[:1]
         groups = [
             (c, *_rotate(background.mean[background.count == c]))
             for c in np.unique(background.count)
@@ -93,7 +94,9 @@ class Conjugate:
         def step(state: State) -> State:
             between_precision = np.linalg.inv(state["between_covariance"])
             within_precision = np.linalg.inv(state["within_covariance"])
-            total, spread, residual = np.zeros(1), np.zeros(1), within_scale
+            total = np.zeros(1)
+            spread = np.zeros(1)
+            residual = within_scale
             for count, means, ones, spare in groups:
                 factor = whitener(between_precision + count * within_precision).mT
                 deviation = means - state["mean"][..., None] * ones  # (chains, p, sources)

@@ -60,7 +60,8 @@ def background(features: tuple[str, ...], sources: Summary, prior: Conjugate) ->
         )
         pm.Potential("measure", within.log_measure + between.log_measure + data["log_mean_factor"])
 
-    n, spread = len(sources), sources.between_covariance
+    n = len(sources)
+    spread = sources.between_covariance
     factor = np.linalg.cholesky(spread / n)
     data = likelihood.sources_data(sources) | _prior_data(
         prior, prior.mean_multiplier * prior.between_scale

@@ -9,7 +9,7 @@ from scipy.special import chdtri
 from gff_pymc._data.measurements import Measurements, measurements_of, sample_of
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import InputError, check_choice, listing
+from gff_pymc._errors import InputError, check_choice, counted, listing
 from gff_pymc._files import FileName, from_toml, write_text
 from gff_pymc._methods.bayes.maths import Conjugate
 from gff_pymc._methods.fiducial.maths import between_estimate, within_estimate
@@ -76,7 +76,9 @@ class Prior:
             object.__setattr__(self, key, tuple(map(tuple, matrix.tolist())))
         for key, least in (("between_dof", p - 1), ("within_dof", p - 1), ("mean_multiplier", 0)):
             if (number := float(self._numbers(key, ()))) <= least:
-                raise InputError(f"{key} must be above {least} for {p} feature(s); got {number:g}.")
+                raise InputError(
+                    f"{key} must be above {least} for {counted(p, 'feature')}; got {number:g}."
+                )
             object.__setattr__(self, key, number)
 
     def _numbers(self, key: str, shape: tuple[int, ...]) -> Array:
@@ -93,7 +95,8 @@ class Prior:
     def published(cls, name: str) -> "Prior":
         """The paper's `prosecution`, `defense` or `oracle` prior, for log10 Pb208 and Rb85."""
         check_choice("A published prior", name, ATTITUDES)
-        base, within = np.array([[0.13, 0.03], [0.03, 0.13]]), [[4.5e-4, 5e-5], [5e-5, 4.5e-4]]
+        base = np.array([[0.13, 0.03], [0.03, 0.13]])
+        within = [[4.5e-4, 5e-5], [5e-5, 4.5e-4]]
         mean, between, within, dof = {
             "prosecution": ((1, 1), 1000 * base, within, 5),
             "defense": ((1, 1), 0.1 * base, within, 100),
@@ -110,7 +113,8 @@ class Prior:
     def from_background(cls, background: Measurements, name: str) -> "Prior":
         """Build `prosecution`, `defense` or `oracle` by the rule in docs/methods.md."""
         check_choice("An attitude", name, ATTITUDES)
-        summary, p = sample_of(background).summary, len(background.features)
+        summary = sample_of(background).summary
+        p = len(background.features)
         between, excess_dof = {
             "prosecution": (1000 * summary.between_covariance, 3),
             "defense": (0.1 * summary.between_covariance, 98),
@@ -187,7 +191,7 @@ def conjugate_of(prior: Prior) -> Conjugate:
 
 
 def implied_sds(scale: Any, dof: float) -> Array:
-    """Each feature's sd under an inverse Wishart: the median, then the 95% limits."""
+    """Return each feature's sd under an inverse Wishart: the median, then the 95% limits."""
     # Each diagonal entry is its scale over a chi-squared.
     return np.sqrt(np.diag(scale)[:, None] / chdtri(dof - len(scale) + 1, [0.5, 0.025, 0.975]))
 

@@ -13,6 +13,7 @@ _FAR = 3  # standard deviations between sources
 _OTHER_SPREAD = 20  # times. The defense's prior is meant to be tight, and is 17 times off.
 # Times beyond a user's prior. The prosecution's is meant to be wide, and is 5 times off between.
 _BEYOND = {"within_covariance": 4, "between_covariance": 10}
+# Below this, Student's t has no variance, so `tau` was probably meant as something else.
 _LEAST_USUAL_TAU = 2
 
 
@@ -48,16 +49,16 @@ def _doubts(prior: Prior, background: Sample) -> list[str]:
 def of_user_priors(name: str, examined: dict[str, Examined], background: Sample) -> list[Finding]:
     clashes = [
         f"in `{role}`, {clash}"
-        for role, own in examined.items()
-        for clash in _clashes(own.quantiles, background)
+        for role, of_role in examined.items()
+        for clash in _clashes(of_role.quantiles, background)
     ]
     texts = [_does_not_fit(name, clashes)] if clashes else []
     texts += [
         f"In `{role}` of {name}, nothing that the likelihood uses depends on "
-        f"{listing(own.unused)}, so it changes no value. The likelihood has two levels, and takes "
-        "only `mean`, `within_covariance`, `between_covariance` and `tau`."
-        for role, own in examined.items()
-        if own.unused
+        f"{listing(of_role.unused)}, so it changes no value. The likelihood has two levels, and "
+        "takes only `mean`, `within_covariance`, `between_covariance` and `tau`."
+        for role, of_role in examined.items()
+        if of_role.unused
     ]
     population = examined["background"]
     signs = [f"{listing(population.tau_feeds)} depends on it"] if population.tau_feeds else []
@@ -106,7 +107,8 @@ def _does_not_fit(name: str, clashes: list[str]) -> str:
 
 
 def _is_unlike_nfi(background: Sample) -> bool:
-    nfi, summary = in_order_of(Prior.published("oracle"), background.features), background.summary
+    nfi = in_order_of(Prior.published("oracle"), background.features)
+    summary = background.summary
     gap = np.abs(summary.grand_mean - nfi.mean) / np.sqrt(np.diag(nfi.between_scale))
     ratio = np.diag(summary.within_covariance) / np.diag(nfi.within_scale)
     return gap.max() > _FAR or np.abs(np.log(ratio / 1.5)).max() > np.log(4)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._data.measurements import Measurements
-from gff_pymc._errors import InputError, listing
+from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._methods.bayes.user_model import Examined, UserModel
 from gff_pymc._models.backend import Tensor, ancestors, pm
 from gff_pymc._models.fingerprint import fingerprint
@@ -15,6 +15,7 @@ NEEDED = {
     "background": ("mean", "between_covariance", "within_covariance"),
     "specific": ("mean", "within_covariance"),
 }
+# Enough for the rough quantiles that the warnings compare with the background.
 _PRIOR_DRAWS = 200
 
 
@@ -51,7 +52,8 @@ def declare(user: UserModel, role: str, background: Measurements) -> dict[str, T
 
 def examine(user: UserModel, role: str, background: Measurements) -> Examined:
     """Declare the function's priors in the current model, and try them."""
-    graphs, model = declare(user, role, background), pm.modelcontext(None)
+    graphs = declare(user, role, background)
+    model = pm.modelcontext(None)
     names = list(graphs)[:-1]
     at = model.compile_fn(list(graphs.values()), inputs=model.value_vars, on_unused_input="ignore")
     start = model.initial_point(0)
@@ -88,7 +90,8 @@ def _check(name: str, value: Array, p: int, where: str) -> None:
     shape = {"mean": (p,), "tau": ()}.get(name, (p, p))
     if value.shape != shape:
         raise InputError(
-            f"{where} gives `{name}` the shape {value.shape}; {p} feature(s) need {shape}."
+            f"{where} gives `{name}` the shape {value.shape}; with {counted(p, 'feature')} it "
+            f"needs {shape}."
         )
     if len(shape) == 2 and not (
         np.allclose(value, value.T, atol=0) and np.linalg.eigvalsh(value)[0] > 0
@@ -100,7 +103,7 @@ def _check(name: str, value: Array, p: int, where: str) -> None:
 
 
 def _quantiles(model: Any, names: list[str]) -> dict[str, Array]:
-    """Of those variables whose prior can be drawn from."""
+    """Return prior quantiles of those variables whose prior can be drawn from."""
     flat = {v for v in model.free_RVs if isinstance(v.owner.op, pm.Flat | pm.HalfFlat)}
     shaped = flat | set(ancestors(model.potentials)) & set(model.free_RVs)
     names = [name for name in names if not shaped & set(ancestors([model[name]]))]

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from gff_pymc._methods.bayes.user_recipes import UserPriors
     from gff_pymc._models.recipe import Recipe
 
-_MOST_QUICK_MCSE = 0.03  # in log10
+# In log10. A pair with a larger error is sampled by chains, as a case would be.
+_MOST_QUICK_MCSE = 0.03
 
 
 def label_for(name: str) -> str:
@@ -49,7 +50,7 @@ class UserFit(SampledFit):
         return name
 
     @property
-    def own_findings(self) -> list[Finding]:
+    def method_findings(self) -> list[Finding]:
         return of_user_priors(self.settings.model.name, self.settings.examined, self.background)
 
     def specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe":
@@ -64,7 +65,7 @@ class UserFit(SampledFit):
         return self._priors.draw(role, size, rng)
 
     def numerators(self, specifics: Summary, unknowns: Summary) -> list[Estimate]:
-        """Of many pairs: by importance sampling, and by chains where that fails its checks."""
+        """Estimate numerators by importance sampling, or by chains where that fails."""
         from gff_pymc._marginal.importance import log_constant
 
         known: dict[bytes, Estimate] = {}
@@ -79,9 +80,9 @@ class UserFit(SampledFit):
 
         def numerator(specific: Summary, unknown: Summary) -> Estimate:
             if not (below := constant(specific)).problems:
-                found = quotient(above := constant(specific.pool(unknown)), below)
-                if not above.problems and found.mcse / LOG_10 <= _MOST_QUICK_MCSE:
-                    return found
+                ratio = quotient(above := constant(specific.pool(unknown)), below)
+                if not above.problems and ratio.mcse / LOG_10 <= _MOST_QUICK_MCSE:
+                    return ratio
             return self.sampled_numerator(specific, unknown)
 
         return [numerator(specifics[at], unknowns[at]) for at in range(len(unknowns))]
@@ -114,7 +115,7 @@ class UserSettings(Settings):
                 f"This is not the model {options['model']} as it was when the fit was stored. "
                 "Give the original, or fit again."
             )
-        is_whole = all("/" in own for own in prints.values())
+        is_whole = all("/" in fingerprint for fingerprint in prints.values())
         return replace(settings, stored_prints=prints if is_whole else None)
 
     @property
@@ -129,7 +130,9 @@ class UserSettings(Settings):
 
     @property
     def prints(self) -> dict[str, str]:
-        return self.stored_prints or {role: own.fingerprint for role, own in self.examined.items()}
+        return self.stored_prints or {
+            role: priors.fingerprint for role, priors in self.examined.items()
+        }
 
     @property
     def options(self) -> dict[str, Any]:
@@ -142,7 +145,9 @@ class UserSettings(Settings):
     @property
     def identity(self) -> dict[str, Any]:
         """The graphs decide every value; a comment in the file or PyMC's version does not."""
-        return {"model": {role: own.split("/")[:2] for role, own in self.prints.items()}}
+        return {
+            "model": {role: fingerprint.split("/")[:2] for role, fingerprint in self.prints.items()}
+        }
 
     def resolved(self, background: Sample) -> "UserSettings":
         examined = _priors(self.model, background).examine()

@@ -42,12 +42,13 @@ class UserModel:
     @classmethod
     def from_file(cls, path: FileName) -> "UserModel":
         """Take the functions `specific` and `background` from a Python file, which is run."""
-        source, name = read_bytes(path), Path(path).name
+        source = read_bytes(path)
+        name = Path(path).name
         return cls(_InFile(source, name, "specific"), _InFile(source, name, "background"), name)
 
 
 def text_checksum(model: UserModel) -> str | None:
-    """Of the file that a model is from, if it is from one."""
+    """Return the checksum of the file that a model is from, if it is from one."""
     if not isinstance(model.specific, _InFile):
         return None
     return hashlib.sha256(model.specific.source.replace(b"\r\n", b"\n")).hexdigest()

@@ -25,11 +25,11 @@ class UserPriors:
     background: Measurements
 
     def examine(self) -> dict[str, Examined]:
-        found = {}
+        by_role = {}
         for role in NEEDED:
             with working(), self._empty_model():
-                found[role] = examine(self.user, role, self.background)
-        return found
+                by_role[role] = examine(self.user, role, self.background)
+        return by_role
 
     def specific(self, examined: Examined, sample: Summary) -> Recipe:
         def define(data: Data) -> None:

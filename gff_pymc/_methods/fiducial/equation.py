@@ -33,18 +33,20 @@ def declare(
     _check_entries_are_free(model, parameters, probe)
 
     def of_parameters(name: str, function: Function) -> Callable[[Tensor], Tensor]:
-        if (found := probe(pt.as_tensor(function(u, *parameters)))[0][0].shape) != shape:
-            raise InputError(f"`{name}` must give the shape of y, {shape}; it gives {found}.")
+        if (returned := probe(pt.as_tensor(function(u, *parameters)))[0][0].shape) != shape:
+            raise InputError(f"`{name}` must give the shape of y, {shape}; it gives {returned}.")
         return lambda x: pt.specify_shape(function(x, *parameters), shape)
 
     forward, backward = of_parameters("generate", generate), of_parameters("invert", invert)
-    generated, at_y = forward(u), backward(observed)
+    generated = forward(u)
+    at_y = backward(observed)
     log_noise = pm.logp(noise, at_y).sum()
     _check_listed(model, generated, parameters)
     check_round_trip(probe, u, forward, backward)
     check_round_trip(probe, observed, backward, forward, log_noise)
 
-    slopes, log_volume = _in_parameters(generated, parameters), _log_volume(generated, probe)
+    slopes = _in_parameters(generated, parameters)
+    log_volume = _log_volume(generated, probe)
     where = {u: u.type.filter_variable(at_y.astype(u.dtype))}
     slopes, log_volume = graph_replace([slopes, log_volume], where, strict=False)
     size = check_identified(probe, slopes, parameters)
@@ -119,7 +121,8 @@ def _jacobian(vector: Tensor, x: Tensor) -> Tensor:
 
 def _log_volume(generated: Tensor, probe: Probe) -> Tensor:
     """log |det ∂G/∂u|, by the smallest blocks that are independent: entries, rows or the whole."""
-    u, shape = probe.u, probe.u.type.shape
+    u = probe.u
+    shape = probe.u.type.shape
     weights = np.random.default_rng(0).uniform(1, 2, shape).astype(generated.dtype)
     (whole,) = _pullback(generated, pt.as_tensor(weights), [u])
     for size in sorted({1, weights[0].size, weights.size}):
@@ -153,14 +156,16 @@ def _observed(y: Any) -> tuple[Tensor, tuple[int, ...]]:
 
 
 def _parameters(model: Any, parameters: Sequence[Tensor]) -> list[Tensor]:
-    found = list(parameters) if isinstance(parameters, Sequence) else [parameters]
+    variables = list(parameters) if isinstance(parameters, Sequence) else [parameters]
     usable = [v for v in model.free_RVs if v.dtype.startswith("float")]
-    if not found or len(found) != sum(any(v is given for given in found) for v in usable):
+    if not variables or len(variables) != sum(
+        any(v is given for given in variables) for v in usable
+    ):
         raise InputError(
             "parameters must list continuous free variables of the model, each once, such as "
             "pm.Flat and pm.HalfFlat. Do any arithmetic on them in `generate` and `invert`."
         )
-    return found
+    return variables
 
 
 def _noise(noise: Tensor, shape: tuple[int, ...], parameters: list[Tensor]) -> Tensor:

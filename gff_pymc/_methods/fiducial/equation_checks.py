@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._errors import InputError, listing
+from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._models.backend import Tensor, pm, pt, working
 from gff_pymc._numerics.linalg import Array
 
@@ -17,7 +17,8 @@ class Probe:
     """Evaluates graphs at fixed random values of the model's variables and of the noise `u`."""
 
     def __init__(self, model: Any, noise: Tensor, shape: tuple[int, ...]) -> None:
-        self._model, self.u = model, pt.tensor("the noise", dtype=noise.dtype, shape=shape)
+        self._model = model
+        self.u = pt.tensor("the noise", dtype=noise.dtype, shape=shape)
         rng = np.random.default_rng(0)
         with working():
             start = model.initial_point(0)
@@ -34,30 +35,35 @@ class Probe:
         ]
 
     def __call__(self, *graphs: Tensor) -> list[list[Array]]:
-        """For each probe, the value of each graph."""
+        """Evaluate each graph at each probe."""
         with working():
             function = self._model.compile_fn(
                 self._model.replace_rvs_by_values(graphs),
                 inputs=[*self._model.value_vars, self.u],
                 on_unused_input="ignore",
             )
-            found, failure = [], None
+            by_probe = []
+            failure = None
             for point in self._points:
                 try:
-                    found.append(function(point))
+                    by_probe.append(function(point))
                 except ValueError as error:  # such as a matrix that is singular just there
                     failure = error
-        if not found:
+        if not by_probe:
             reason = str(failure).partition("\n")[0]
             raise InputError(f"The equation cannot be evaluated: {reason}") from failure
-        return found
+        return by_probe
 
 
 def check_round_trip(
     probe: Probe, start: Tensor, there: Map, back: Map, log_density: Tensor | None = None
 ) -> None:
-    """From the noise and back, or, with the density that it needs, from y and back."""
-    middle, precision = there(start), np.finfo(start.dtype).eps
+    """Check that the two functions undo each other.
+
+    The trip starts from the noise or, with the density that it then needs, from y.
+    """
+    middle = there(start)
+    precision = np.finfo(start.dtype).eps
     possible = pt.zeros(()) if log_density is None else log_density
     trips = probe(start, middle, back(middle), back(middle * (1 + 4 * precision)), possible)
     tried = 0
@@ -94,8 +100,8 @@ def check_identified(probe: Probe, slopes: Tensor, parameters: list[Tensor]) -> 
     ]
     if max(ranks, default=size) < size:
         raise InputError(
-            f"The {size} number(s) in {listing(v.name for v in parameters)} move y in only "
-            f"{max(ranks)} direction(s), so the Jacobian is zero. Drop a parameter that "
-            "`generate` does not need, or give more observations."
+            f"The {counted(size, 'number')} in {listing(v.name for v in parameters)} can move y "
+            f"in only {counted(max(ranks), 'direction')}, so the Jacobian is zero. Drop a "
+            "parameter that `generate` does not need, or give more observations."
         )
     return size

@@ -23,6 +23,12 @@ if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
 
 _EFFECTS = ("plugin", "integrated")
+# The plug-in keeps the share 1 - sources/replicates of the variance within a source. Two replicates
+# of each source keep a half, so less than about that gets a warning, and under a fifth no value.
+_SOUND_SHARE = 0.45
+_LEAST_SHARE = 0.2
+# In natural logs. A denominator whose first terms are this steady needs no more draws or checks.
+_NEGLIGIBLE_ERROR = 0.003
 
 
 class FiducialFit(SampledFit):
@@ -40,9 +46,9 @@ class FiducialFit(SampledFit):
         return not self.settings.plugs_in
 
     @property
-    def own_findings(self) -> list[Finding]:
+    def method_findings(self) -> list[Finding]:
         kept = 1 - len(self.background.labels) / len(self.background)
-        if not self.settings.plugs_in or kept >= 0.45:
+        if not self.settings.plugs_in or kept >= _SOUND_SHARE:
             return []
         text = (
             "So many background sources have no replicates that the GFF's plug-in keeps only "
@@ -50,7 +56,7 @@ class FiducialFit(SampledFit):
             "for Hp. Leave those sources out, or use --random-effects integrated, --spread shared "
             "or the hierarchical method."
         )
-        return [Finding("shrunken plug-in", text, "refusal" if kept < 0.2 else "warning")]
+        return [Finding("shrunken plug-in", text, "refusal" if kept < _LEAST_SHARE else "warning")]
 
     def learn(self, idata: Any) -> Self:
         if self.sampler == "exact" and self.settings.estimator == "appendix":
@@ -83,7 +89,7 @@ class FiducialFit(SampledFit):
     ) -> Draws:
         assert unknown is None, "an unknown's t effect is not conjugate"
         # No value needs these draws, since the denominator has an exact form.
-        return Draws(self.law.draw((2, 2) if self.brief else size, rng))
+        return Draws(self.law.draw((2, 2) if self.few_draws else size, rng))
 
     def exact_denominator(self, unknown: Summary, seed: int) -> Estimate | None:
         if not self.settings.plugs_in:
@@ -92,7 +98,7 @@ class FiducialFit(SampledFit):
         value, variance, _ = log_mean(
             self.law.log_denominator_terms(unknown, (1, 100), rng), independent=True
         )
-        if variance < 0.003**2:  # Terms this nearly constant need no more draws or checks.
+        if variance < _NEGLIGIBLE_ERROR**2:
             return Estimate(value, "exact", np.sqrt(variance))
         longer = average(self.law.log_denominator_terms(unknown, (1, 4000), rng), independent=True)
         return Estimate(longer.value, "exact", longer.mcse, failures=tuple(longer.problems))

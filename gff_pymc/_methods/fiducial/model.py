@@ -21,12 +21,19 @@ Parameters = tuple[Tensor, Tensor, Tensor]  # μ, BB′ and CC′
 
 
 def _jacobian(log_gram: Tensor, within: Covariance, p: int) -> None:
-    """J = det(Gram / rows)^(p/2) |Σ|^(-p/2)."""
+    """Add the paper's Jacobian, J = D(∇G), as a Potential.
+
+    D(X) is det(X′X / rows)^(1/2). For both of the paper's data-generating equations it reduces to
+    J = det(Gram / rows)^(p/2) |Σ|^(-p/2), which docs/methods.md derives.
+    """
     pm.Potential("jacobian", p / 2 * (log_gram - within.log_det))
 
 
 def specific(features: tuple[str, ...], sample: Summary, unknown: Summary | None = None) -> Recipe:
-    """The density q_s. An unknown joins the likelihood, but not the Jacobian."""
+    """Write the paper's density q_s of the specific source.
+
+    An unknown joins the likelihood, but not the Jacobian.
+    """
     p = len(features)
 
     def define(data: Data) -> None:
@@ -43,7 +50,7 @@ def specific(features: tuple[str, ...], sample: Summary, unknown: Summary | None
 
 
 def plug_in(features: tuple[str, ...], law: PlugIn, unknown: Summary | None = None) -> Recipe:
-    """The density q_a given t̂."""
+    """Write the paper's density q_a of the background, given its plug-in effects t̂."""
     p = len(features)
 
     def define(data: Data) -> Parameters:
@@ -81,11 +88,12 @@ def integrated(
     tau: float,
     unknown: Summary | None = None,
 ) -> Recipe:
-    """The full density q_a, over the source means bᵢ = μ + B tᵢ too."""
+    """Write the paper's full density q_a, over the source means bᵢ = μ + B tᵢ too."""
     p, n = len(features), len(background)
 
     def define(data: Data) -> Parameters:
-        counts, rows = data["counts"][:, None], data["counts"].sum()
+        counts = data["counts"][:, None]
+        rows = data["counts"].sum()
         within = flat_covariance("within", data["whitening"], p)
         between = flat_covariance("between", data["between_whitening"], p)
         mean_offset = pm.Flat("mean_offset", shape=p, dims="feature")
@@ -111,7 +119,8 @@ def integrated(
         pm.Potential("measure", covariances + n * within.log_det / 2)
         return mean, between.matrix, within.matrix
 
-    scatter, spread = background.scatter.sum(0), background.between_covariance
+    scatter = background.scatter.sum(0)
+    spread = background.between_covariance
     data = {
         "counts": background.count,
         "sample_means": background.mean,

@@ -66,7 +66,7 @@ class HierarchicalFit(Fit):
 
     @cached_property
     def _lesser_views(self) -> list[View]:
-        """One without each feature, so that no single feature can decide."""
+        """The views that each leave one feature out, so that no single one can decide."""
         q, p = self.view.rows.shape
         return [self.view.without(at) for at in range(p)] if self._is_cautious and q > 1 else []
 
@@ -99,7 +99,8 @@ class HierarchicalFit(Fit):
             return fit
         from gff_pymc._sampling.chains import sample
 
-        rng, sampling = stream(self.seed, "background"), self.settings.sampling
+        rng = stream(self.seed, "background")
+        sampling = self.settings.sampling
         run = sample(fit.recipe(), sampling, rng, "learnt law", self.progress, 2)
         return replace(fit, draws=run.draws)
 
@@ -125,7 +126,9 @@ class HierarchicalFit(Fit):
 
     def _by_view(self, pairs: Pairs) -> tuple[Array, bool]:
         """Rough values (pairs, views), redone where they matter, and whether all were."""
-        dof, scale, pooled = self.law.dof, self.law.scale, pairs.pooled
+        dof = self.law.dof
+        scale = self.law.scale
+        pooled = pairs.pooled
         views = self.view, *self._lesser_views
         alone = np.column_stack([pairs.denominators, pairs.terms])[pairs.second]
         used, first = np.unique(pairs.first, return_inverse=True)
@@ -136,20 +139,26 @@ class HierarchicalFit(Fit):
         ratios = self.view.rough_log_marginals(self._lesser_views, pooled, dof, scale) - offsets
         is_close = (ratios > _SCREEN * LOG_10) | pairs.exact[:, None]
         for at in np.flatnonzero(is_close.any(0)):
-            view, close = views[at], is_close[:, at]
+            view = views[at]
+            close = is_close[:, at]
             sides = specifics[first[close]], pairs.unknowns[pairs.second[close]]
-            rise = self._beside(view, *sides, alone[close, at]) - alone[close, at]
+            rise = (
+                self._denominators_with_specific_kernel(view, *sides, alone[close, at])
+                - alone[close, at]
+            )
             exact = view.log_marginal(pooled[close], dof, scale)
             ratios[close, at] = exact - offsets[close, at] - rise
         return ratios, bool(is_close.all())
 
-    def _beside(self, view: View, specifics: Summary, unknowns: Summary, alone: Array) -> Array:
+    def _denominators_with_specific_kernel(
+        self, view: View, specifics: Summary, unknowns: Summary, alone: Array
+    ) -> Array:
         """The denominators, given that the population holds glass like the specific's."""
         if not self._is_cautious:
             return alone
         return view.log_beside(unknowns, alone, specifics, self.law.dof, self.law.scale)
 
-    def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
+    def denominators(self, unknowns: Summary, refine_unreliable: bool) -> list[Estimate]:
         return [Estimate(value) for value in self.log_marginal(unknowns)]
 
     def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
@@ -160,20 +169,23 @@ class HierarchicalFit(Fit):
             )
         samples = specific[None].append(unknown).append(specific.pool(unknown))
         plain = self.log_marginal(samples)
-        found = self._in_full(samples, plain)
+        uncautious = self._in_full(samples, plain)
         if not self._is_cautious:
-            return found
+            return uncautious
         # What caution changes is worked out at the learnt law, also when laws are averaged.
         pair = Pairs.lone(self, specific, unknown, plain[1])
-        kept, lowering = self._by_view(pair)[0], self._lowering(pair)
+        kept = self._by_view(pair)[0]
+        lowering = self._lowering(pair)
         (ratio,) = tolerant(kept + lowering)
-        (below,) = self._beside(self.view, specific[None], unknown[None], plain[1:2])
-        above = found.numerator.value + ratio + below - (plain[2] - plain[0])
+        (below,) = self._denominators_with_specific_kernel(
+            self.view, specific[None], unknown[None], plain[1:2]
+        )
+        above = uncautious.numerator.value + ratio + below - (plain[2] - plain[0])
         return replace(
-            found,
-            numerator=replace(found.numerator, value=float(above), estimator="implied"),
+            uncautious,
+            numerator=replace(uncautious.numerator, value=float(above), estimator="implied"),
             denominator=replace(
-                found.denominator, value=float(found.denominator.value + below - plain[1])
+                uncautious.denominator, value=float(uncautious.denominator.value + below - plain[1])
             ),
             cautions=(
                 *self._of_dropped_directions(specific, unknown, tolerant(kept)[0] / LOG_10),
@@ -184,7 +196,8 @@ class HierarchicalFit(Fit):
     def _of_dropped_directions(
         self, specific: Summary, unknown: Summary, unlowered: float
     ) -> tuple[Finding, ...]:
-        dropped, sides = self._dropped, (specific[None], unknown[None])
+        dropped = self._dropped
+        sides = (specific[None], unknown[None])
         if dropped is None or unlowered < -_LIFTED or not dropped.log_lowering(*sides)[0, 0]:
             return ()
         feature = self.background.features[dropped.widest_feature(specific, unknown)]
@@ -207,7 +220,7 @@ class HierarchicalFit(Fit):
         return (Finding("that differ mainly in one feature", text),)
 
     def _in_full(self, samples: Summary, marginals: Array) -> Evidence:
-        """From the specific, the unknown and the two pooled, with their log marginals."""
+        """Form the plain model's evidence from the specific, the unknown and the two pooled."""
         alone, other, pooled = marginals
         numerator, denominator = Estimate(pooled - alone), Estimate(other)
         if self.draws is None or self.draws.diagnostics is None:

@@ -22,7 +22,8 @@ def within_law(features: tuple[str, ...], sources: Summary, law: WithinLaw) -> R
         # |Ψ + R R′| = |Ψ| |I + R′ Ψ⁻¹ R| needs only a determinant of the scatter's rank.
         white = (data["roots"] @ typical.precision_factor).reshape((rank, -1, p))
         inner = (white[:, None] * white[None]).sum(-1) / dof + np.eye(rank)[..., None]
-        extra, half = data["extra"], (dof - np.arange(p)) / 2
+        extra = data["extra"]
+        half = (dof - np.arange(p)) / 2
         gammas = pt.gammaln(half + data["extras"][:, None] / 2) - pt.gammaln(half)
         deviance = extra.sum() * (typical.log_det + p * pt.log(np.pi * dof))
         deviance += ((dof + extra) * _log_dets(inner, rank)).sum()

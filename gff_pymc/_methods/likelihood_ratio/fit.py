@@ -17,14 +17,14 @@ from gff_pymc._numerics.summary import Summary
 class LikelihoodFit(Fit):
     def learn(self, idata: Any) -> Self:
         self.refuse_draws(idata)
-        found = maximum_likelihood.fit_background(self.background.summary)
-        learnt = {name: np.asarray(value, float) for name, value in vars(found).items()}
+        maximum = maximum_likelihood.fit_background(self.background.summary)
+        learnt = {name: np.asarray(value, float) for name, value in vars(maximum).items()}
         return replace(self, settings=self.settings.with_sampler("exact"), learnt=learnt)
 
     def log_marginal(self, samples: Summary) -> Array:
         return maximum_likelihood.log_specific_maximum(samples)
 
-    def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
+    def denominators(self, unknowns: Summary, refine_unreliable: bool) -> list[Estimate]:
         fit = maximum_likelihood.Fit(**self.learnt)
         refit = maximum_likelihood.refit_with(self.background.summary, fit, unknowns)
         failed = ("the search for the maximum did not converge",)

@@ -7,6 +7,7 @@ import numpy as np
 from gff_pymc._numerics.linalg import LOG_2PI, Array, gram, log_det, outer, times
 from gff_pymc._numerics.summary import Summary
 
+# EM is slow where B is nearly singular. A search that needs more is marked unreliable.
 _MOST_STEPS = 5000
 _TOLERANCE = 1e-7  # on the log likelihood that is still to be gained
 
@@ -39,7 +40,7 @@ def fit_background(background: Summary) -> Fit:
 def log_background_likelihood(
     background: Summary, mean: Array, factor: Array, within: Array
 ) -> Array:
-    """Of all sources, under stacked values of μ, B and CC′."""
+    """Return all sources' log likelihood, under stacked μ, B and CC′."""
     return _log_likelihood(_groups(background), background.scatter.sum(0), mean, factor, within)
 
 

@@ -22,8 +22,10 @@ from gff_pymc._numerics.summary import Summary
 
 _RUNG = 2.0  # the standard deviation of the log ratio between neighbouring densities
 _SETTLED = 0.5  # the same, at the last rung
+# Each rung runs the chains again, so this bounds the time of a hard case.
 _MOST_RUNGS = 16
-_RUNG_DRAWS = 250  # for each chain
+# For each chain. A rung is a short step, so few draws bridge it.
+_RUNG_DRAWS = 250
 _LEAST_TERMS = 50  # A pair's average is rough if it effectively rests on fewer.
 EXCLUDED = -10 * LOG_10  # Below this, a rough value for different sources is left so.
 _LEAST_FAR_TERMS = 25  # For such a pair these are enough: its error is under 0.1 in log10.
@@ -87,14 +89,15 @@ class Averages:
         """The numerators' terms (pair, draw), a block of pairs at a time."""
         from gff_pymc._methods.shared.maths.numerator import log_numerator_terms
 
-        rows, step = scatter_rows(unknowns), max(1, _BLOCK // math.prod(self.shape))
+        rows = scatter_rows(unknowns)
+        step = max(1, _BLOCK // math.prod(self.shape))
         for start in range(0, len(pairs[0]), step):
             block = pairs[0][start : start + step], pairs[1][start : start + step]
             scales = self._stacked_scales
             yield log_numerator_terms(self.dof, scales, specifics, unknowns, rows, block)
 
     def denominator_terms(self, unknowns: Summary) -> Array:
-        """As (unknown, chain, draw)."""
+        """Return the log terms of the denominators, as (unknown, chain, draw)."""
         return self._population.log_terms(unknowns).reshape(len(unknowns), *self.shape)
 
     def draw_specific(self, specific: Summary, rng: np.random.Generator) -> dict[str, Array]:
@@ -137,17 +140,22 @@ def bridged(
     The fast sampler's density is tilted by the terms' `tangent` in Ψ, a rung at a time, and each
     rung is bridged to the one before. On the last, what is left of the terms varies little.
     """
-    chains, steps, is_last = start_chains(density, 4, rng), list[Estimate](), False
-    tilt, last_length = Tilt(0, np.zeros_like(density.typical)), 2 * draws.shape[1]
+    chains = start_chains(density, 4, rng)
+    steps = list[Estimate]()
+    is_last = False
+    tilt = Tilt(0, np.zeros_like(density.typical))
+    last_length = 2 * draws.shape[1]
     while not is_last:
         # The tangent moves with the draws, so the rungs go on until it has settled.
         gap, left = tangent(draws.scales.mean((0, 1))) - tilt, _MOST_RUNGS - len(steps)
         spread = float(gap.log_factor(draws.scales).std())
         change = gap * max(_RUNG / max(spread, _RUNG), 1 / left)
-        tilt, is_last = tilt + change, spread < _SETTLED or left == 1
+        tilt = tilt + change
+        is_last = spread < _SETTLED or left == 1
         chains.tilt(tilt)
         length = last_length if is_last else _RUNG_DRAWS
-        before, draws = draws, replace(draws, values=chains.draw(length, WARM_UP))
+        before = draws
+        draws = replace(draws, values=chains.draw(length, WARM_UP))
         steps.append(bridge(change.log_factor(before.scales), change.log_factor(draws.scales)))
     rest = average(terms(draws) - tilt.log_factor(draws.scales))
     parts = [*steps, rest]

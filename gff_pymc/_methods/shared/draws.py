@@ -24,6 +24,8 @@ PARAMETERS = ("mean", "between_covariance", "within_covariance")
 _DIMS = {"weighted_mean": ["feature"], "weighted_covariance": ["feature", "other_feature"]}
 # After 100 steps PyMC would replace the scales found at the mode by noisier ones.
 _NUTS_TUNE = 90
+# With fewer, the population is uncertain enough that a case needs twice the draws.
+_AMPLE_SOURCES_A_FEATURE = 20
 
 
 def start_chains(density: SharedDensity, chains: int, rng: Generator) -> "Chains":
@@ -35,7 +37,7 @@ def start_chains(density: SharedDensity, chains: int, rng: Generator) -> "Chains
 def usual_length(density: SharedDensity, serves_cases: bool) -> int:
     """Draws for each chain. With few sources to a feature, a case's terms vary more."""
     n, p = density.background.mean.shape
-    return 1000 if serves_cases and n < 20 * p else 500
+    return 1000 if serves_cases and n < _AMPLE_SOURCES_A_FEATURE * p else 500
 
 
 def by_gibbs(
@@ -57,7 +59,8 @@ def by_gibbs(
             if thin * length < _FRESH_START:
                 both = {name: np.hstack([old, values[name]]) for name, old in draws.values.items()}
                 values = {name: value[:, 1::2].copy() for name, value in both.items()}
-            draws, thin = _diagnosed(values), 2 * thin
+            draws = _diagnosed(values)
+            thin = 2 * thin
     return draws
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from gff_pymc._errors import InputError, check_choice
+from gff_pymc._errors import InputError, check_choice, counted
 from gff_pymc._guards import refusals
 from gff_pymc._guards.findings import Finding, refusal
 from gff_pymc._marginal.average import average
@@ -44,23 +44,25 @@ class SharedFit(Fit):
         # Ties between replicates would drive CC′ to zero.
         sources = self.background.unrounded_summary
         if self.learnt:
-            dof, typical = float(self.learnt["dof"]), self.learnt["typical"]
+            dof = float(self.learnt["dof"])
+            typical = self.learnt["typical"]
         else:
             dof, typical = learn_dof(sources, self.settings.spread_dof)
         return SharedDensity(sources, self.settings.tau, dof, typical)
 
     @property
-    def own_findings(self) -> list[Finding]:
+    def method_findings(self) -> list[Finding]:
         return self._about_dof() + refusals.of_gross_readings(self.background)
 
     def _about_dof(self) -> list[Finding]:
-        dof, p = self.settings.spread_dof, len(self.background.features)
+        dof = self.settings.spread_dof
+        p = len(self.background.features)
         if dof is None or dof >= (least := p - 1 + EXCESS_DOF[0]):
             return []
         return refusal(
             "spread dof",
-            f"With {p} feature(s), spread_dof must be at least {least:g}; got {dof:g}. Leave it "
-            "out to have it learnt from the background.",
+            f"With {counted(p, 'feature')}, spread_dof must be at least {least:g}; got {dof:g}. "
+            "Leave it out to have it learnt from the background.",
         )
 
     def background_recipe(self, unknown: None, record: bool = True) -> "Recipe":
@@ -83,7 +85,8 @@ class SharedFit(Fit):
         )
 
     def _sample(self, rng: np.random.Generator) -> Draws:
-        sampling, size = self.settings.sampling, self.density.background.mean.size
+        sampling = self.settings.sampling
+        size = self.density.background.mean.size
         if self.sampler == "metropolis" and sampling.draws is None and size > _MOST_STEPPED:
             raise InputError(
                 f"Metropolis moves this background's {size:,} source means one at a time, which "
@@ -92,7 +95,7 @@ class SharedFit(Fit):
         if self.sampler != "exact":
             recipe = self.background_recipe(None, record=False)
             return shared_draws.by_pymc(recipe, sampling, rng, self.progress)
-        if self.brief and sampling.draws is None:
+        if self.few_draws and sampling.draws is None:
             return Draws(self._averages(shared_draws.briefly(self.density, rng)).compact)
         length = shared_draws.usual_length(self.density, self.serves_cases)
         return shared_draws.by_gibbs(self.density, sampling, length, rng, self.progress)
@@ -184,11 +187,11 @@ class SharedFit(Fit):
     def _last_specific(self) -> dict[tuple[int, bytes], Draws]:
         return {}
 
-    def denominators(self, unknowns: Summary, mend: bool) -> list[Estimate]:
+    def denominators(self, unknowns: Summary, refine_unreliable: bool) -> list[Estimate]:
         estimates = list(map(average, self._more.denominator_terms(unknowns)))
         rough = [at for at, one in enumerate(estimates) if one.needs_bridge(_WANTED_MCSE)]
         estimates = list(map(self._resting_on_chains, estimates))
-        if mend and rough:
+        if refine_unreliable and rough:
             for at, mended in zip(rough, self._full_denominators(unknowns[rough]), strict=True):
                 estimates[at] = mended
         return estimates
@@ -198,7 +201,7 @@ class SharedFit(Fit):
         terms = list(self._all.denominator_terms(unknowns))
         estimates = list(map(average, terms))
         is_default = self.settings.sampling.draws is None and self.settings.estimator == "auto"
-        may_lengthen = lengthen and is_default and self.sampler == "exact" and not self.brief
+        may_lengthen = lengthen and is_default and self.sampler == "exact" and not self.few_draws
         for run in range(_FURTHER_RUNS if may_lengthen else 0):
             if not (failed := [at for at, one in enumerate(estimates) if one.problems]):
                 break

@@ -23,7 +23,7 @@ _MOST_UNROLLED = 4  # rows of a source, beyond which writing out the elimination
 def background(
     features: tuple[str, ...], labels: tuple[str, ...], density: SharedDensity, record: bool
 ) -> Recipe:
-    """`record` adds the source means, whose draws are many and serve no value."""
+    """Write the background's model. `record` adds the source means, which serve no value."""
     sources, dof, tau = density.background, density.dof, density.tau
     (n, p), total = sources.mean.shape, sources.count.sum()
     rows = scatter_rows(sources)

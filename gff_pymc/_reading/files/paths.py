@@ -22,17 +22,18 @@ def _files(name: str) -> list[str]:
     path = os.path.expanduser(name)
     if os.path.isdir(path):
         inside = glob.glob(os.path.join(glob.escape(path), "*"))
-        found = [file for file in inside if _is_table(Path(file))]
+        files = [file for file in inside if _is_table(Path(file))]
         lack = f"The folder {name} holds no CSV, text or .xlsx file"
     elif re.search(r"[*?[]", name) and not os.path.exists(path):
-        found, lack = glob.glob(path, recursive=True), f"No file matches {name}"
+        files = glob.glob(path, recursive=True)
+        lack = f"No file matches {name}"
     else:
         return [name]
     # Excel keeps a file ~$name beside a workbook that is open.
-    found = [file for file in found if os.path.isfile(file) and Path(file).name[:2] != "~$"]
-    if not found:
+    files = [file for file in files if os.path.isfile(file) and Path(file).name[:2] != "~$"]
+    if not files:
         raise InputError(f"{lack}. Check the path.")
-    return sorted(found, key=_natural)
+    return sorted(files, key=_natural)
 
 
 def _is_table(file: Path) -> bool:

@@ -21,6 +21,7 @@ from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.vocabulary.numbers import looks_numeric
 from gff_pymc._reading.vocabulary.spot_names import Pattern
 
+# No laboratory's table is larger, and a larger file would exhaust the memory.
 MOST_BYTES = 500_000_000
 MOST_ROWS = 5_000_000
 LAYOUTS = ("wide", "long", "transposed")
@@ -81,7 +82,7 @@ class Sheet:
         return [" ".join(str(cell) for cell in row if cell != "") for row in self.rows[:12]]
 
 
-def read_sheet(path: FileName, form: Format, found: Findings) -> Sheet:
+def read_sheet(path: FileName, form: Format, findings: Findings) -> Sheet:
     name = str(path)
     if os.path.isfile(file := os.path.expanduser(path)):
         _check_size(os.path.getsize(file), name)
@@ -93,7 +94,7 @@ def read_sheet(path: FileName, form: Format, found: Findings) -> Sheet:
     if content.startswith(b"PK\x03\x04"):
         check = partial(_check_size, name=name)
         numbered: Iterable = enumerate(
-            workbook.read_rows(content, form.sheet, name, check, found), 1
+            workbook.read_rows(content, form.sheet, name, check, findings), 1
         )
     else:
         text, guessed = _decode(content, form.encoding, name)
@@ -192,7 +193,8 @@ def _find_separator(lines: list[str]) -> str:
 def _settle_separator(text: str, separator: str | None) -> tuple[str, str]:
     """The text without Excel's `sep=` line, and its separator."""
     if declared := _DECLARED.match(text[:1000]):
-        text, mark = text[declared.end() :], (declared["mark"] or "").lower()
+        text = text[declared.end() :]
+        mark = (declared["mark"] or "").lower()
         mark = "\t" if mark in ("tab", "\\t") else mark
         # A spreadsheet that saves the file again keeps the line, but may change the separator.
         if separator is None and mark and mark in text[:100_000]:
@@ -207,7 +209,8 @@ def _settle_separator(text: str, separator: str | None) -> tuple[str, str]:
 
 
 def _text_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, Sequence[Any]]]:
-    number, guards = 0, bool(_GUARDED.search(text))
+    number = 0
+    guards = bool(_GUARDED.search(text))
     try:
         for number, row in enumerate(_split(io.StringIO(text, newline=""), separator), 1):
             if row and row[-1].count("\n") > 1 and separator in row[-1]:

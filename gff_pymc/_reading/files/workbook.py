@@ -23,14 +23,18 @@ _ABOUT = re.compile(
 
 
 def read_rows(
-    content: bytes, sheet: str | None, name: str, check_size: Callable[[int], None], found: Findings
+    content: bytes,
+    sheet: str | None,
+    name: str,
+    check_size: Callable[[int], None],
+    findings: Findings,
 ) -> list[list[Any]]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles, which are not read
             check_size(sum(part.file_size for part in archive.infolist()))
             pages = _open(content, saved=True)
-            at = pages.index(_choose(pages, sheet, name, found))
+            at = pages.index(_choose(pages, sheet, name, findings))
             rows = [
                 ["" if c is None else c.strip() if isinstance(c, str) else c for c in row]
                 for row in pages[at].values
@@ -80,7 +84,7 @@ def _chemistry(page: Any) -> int:
     return max(headings.chemistry(cells)[1] for cells in rows + columns)
 
 
-def _choose(pages: list[Any], sheet: str | None, name: str, found: Findings) -> Any:
+def _choose(pages: list[Any], sheet: str | None, name: str, findings: Findings) -> Any:
     if len(pages) == 1 and not sheet:
         return pages[0]
     filled = [p for p in pages if any(looks_numeric(cell) for row in p.values for cell in row)]
@@ -101,5 +105,5 @@ def _choose(pages: list[Any], sheet: str | None, name: str, found: Findings) -> 
         )
     for page in filled if not sheet else ():
         if page is not chosen[0]:
-            found.set_aside(name, "sheet", page.title, "other data")
+            findings.set_aside(name, "sheet", page.title, "other data")
     return chosen[0]

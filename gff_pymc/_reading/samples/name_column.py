@@ -70,8 +70,8 @@ class _Column:
         return all(self.texts) and 2 * numbered > len(self.texts)
 
 
-def find_names(table: Table, rows: Array, taken: set[int], found: Findings) -> int | None:
-    """Of the columns that could name samples, the first that puts the rows in groups."""
+def find_names(table: Table, rows: Array, taken: set[int], findings: Findings) -> int | None:
+    """Find the first column that could name samples and that puts the rows in groups."""
     columns = [
         _Column(at, head, rank, table.text(at)[rows].tolist())
         for at, head in enumerate(table.header)
@@ -89,7 +89,7 @@ def find_names(table: Table, rows: Array, taken: set[int], found: Findings) -> i
     for column in columns:
         if column is not chosen and _tells_apart(column, chosen):
             by = f"by its column {chosen.at + 1}" if chosen and chosen.count > 1 else "as one item"
-            found.warnings.append(
+            findings.warnings.append(
                 f"{table.name} has no source column and was read {by}, although its column "
                 f"{column.head or column.at + 1!r} holds several labels. If they are samples, "
                 "name it in --source-column."
@@ -102,11 +102,11 @@ def _tells_apart(column: _Column, chosen: _Column | None) -> bool:
     head = column.head
     is_source = names.is_source_like(head) and column.rank == _OTHER
     labels = column.texts if is_source else column.samples
-    own = chosen.samples if chosen and chosen.count else ["all"] * len(labels)
-    pairs = [pair for pair in zip(own, labels, strict=True) if all(pair)]
+    samples = chosen.samples if chosen and chosen.count else ["all"] * len(labels)
+    pairs = [pair for pair in zip(samples, labels, strict=True) if all(pair)]
     if len(set(pairs)) == len({sample for sample, _ in pairs}) or head == INDEX:
         return False
-    if len(set(pairs)) == len(pairs) and (len(set(own)) > 1 or not column.count):
+    if len(set(pairs)) == len(pairs) and (len(set(samples)) > 1 or not column.count):
         return False  # It tells the spots apart.
     if chosen and chosen.count:
         return is_source or column.rank < _SPOTS or (column.may_name and column.groups)

@@ -30,30 +30,32 @@ class Part:
     column: int | None = None
     faults: dict[int, str] = field(default_factory=dict)  # by row, other than in its values
 
-    def heed(self, mark: Mark, found: Findings) -> None:
+    def heed(self, mark: Mark, findings: Findings) -> None:
         for row in mark.rows[self.rows[mark.rows]].tolist():
             place = self.table.place(row, mark.column)
             if mark.reason is None:
                 self.faults[row] = f"{place}: {mark.text!r} may mark a summary row"
             else:
                 self.rows[row] = False
-                found.set_aside(self.table.name, "row", self._called(row, mark), mark.reason, place)
+                findings.set_aside(
+                    self.table.name, "row", self._called(row, mark), mark.reason, place
+                )
 
     def _called(self, row: int, mark: Mark) -> str:
         """A flag such as TRUE says less than the row's name."""
         named = [self.column, *self.table.sample_columns] if mark.is_flag else []
-        own = (names.label_text(self.table.columns[at][row]) for at in named if at is not None)
-        name = next(filter(None, own), mark.text)
+        texts = (names.label_text(self.table.columns[at][row]) for at in named if at is not None)
+        name = next(filter(None, texts), mark.text)
         return standards.plain(name) if mark.reason == STANDARDS else name
 
-    def set_aside(self, test: Callable[[str], bool], reason: str, found: Findings) -> None:
+    def set_aside(self, test: Callable[[str], bool], reason: str, findings: Findings) -> None:
         hits = {name for name in set(self.sources[self.rows]) if name and test(name)}
         for row in np.flatnonzero(self.rows).tolist() if hits else ():
             if (name := self.sources[row]) in hits:
                 self.rows[row] = False
                 place = self.table.place(row, self.column or 0)
                 shown = standards.plain(name) if reason == STANDARDS else name
-                found.set_aside(self.table.name, "row", shown, reason, place)
+                findings.set_aside(self.table.name, "row", shown, reason, place)
 
     def relabel(self, labels: dict[str, str]) -> None:
         self.sources = np.array([labels.get(name, name) for name in self.sources.tolist()], object)
@@ -63,28 +65,28 @@ class Part:
         return [name for name in self.sources[self.rows].tolist() if name]
 
 
-def name_rows(part: Part, taken: set[int], form: Format, found: Findings) -> None:
+def name_rows(part: Part, taken: set[int], form: Format, findings: Findings) -> None:
     """Give the rows of a table without a source column their names, if it has any."""
     table = part.table
-    part.column = name_column.find_names(table, part.rows, taken, found)
+    part.column = name_column.find_names(table, part.rows, taken, findings)
     if part.column is not None:
         part.sources, part.by = _filled_down(table, part.column, part.rows), "names"
         if not form.keep_standards:
-            set_standards_aside(part, found)
+            set_standards_aside(part, findings)
         if not name_column.only_count(part.given, name_column.names_samples(table, part.column)):
             return
-        _doubt_numbers(part, found)
+        _doubt_numbers(part, findings)
         part.by = "file"
     if table.sections is not None:
         part.sources, part.by = table.sections, "names"
         if not form.keep_standards:
-            set_standards_aside(part, found)
+            set_standards_aside(part, findings)
 
 
-def set_standards_aside(part: Part, found: Findings) -> None:
+def set_standards_aside(part: Part, findings: Findings) -> None:
     short = standards.among({split(name)[0] for name in set(part.given)})
     part.set_aside(
-        lambda name: standards.is_standard(name) or split(name)[0] in short, STANDARDS, found
+        lambda name: standards.is_standard(name) or split(name)[0] in short, STANDARDS, findings
     )
 
 
@@ -112,21 +114,24 @@ def _filled_down(table: Table, column: int, rows: Array) -> Array:
     return np.where(numbers != "", filled, texts) if len(set(spots)) == len(spots) else texts
 
 
-def _doubt_numbers(part: Part, found: Findings) -> None:
+def _doubt_numbers(part: Part, findings: Findings) -> None:
     given = part.given
     if len(given) < 2 or not name_column.names_samples(part.table, part.column or 0):
         return
     told = f"In {part.table.name}, {listing(given, 3)} were taken as spots of one sample."
     numbers = [int(name) for name in given if name.isdecimal()]
     if numbers and max(numbers) - min(numbers) > 3 * len(part.table):
-        found.warnings.append(f"{told} If they are samples, name their column in --source-column.")
+        findings.warnings.append(
+            f"{told} If they are samples, name their column in --source-column."
+        )
     elif part.table.sections is None:
-        found.remarks.append(told)
+        findings.remarks.append(told)
 
 
-def find_fragments(part: Part, preparation: Preparation, is_case: bool, found: Findings) -> None:
+def find_fragments(part: Part, preparation: Preparation, is_case: bool, findings: Findings) -> None:
     """A column that nobody asked for must not be a cause of refusal."""
-    table, heading = part.table, preparation.fragment_column
+    table = part.table
+    heading = preparation.fragment_column
     is_asked = preparation.fragment and not preparation.ignores_fragments
     if (part.fragments != "").any():
         return
@@ -135,7 +140,7 @@ def find_fragments(part: Part, preparation: Preparation, is_case: bool, found: F
     except InputError as error:
         if is_asked:
             raise
-        found.warnings.append(f"{error} Until then, its fragments are not known.")
+        findings.warnings.append(f"{error} Until then, its fragments are not known.")
         return
     if column is None and is_asked and not is_case:
         raise table.lacks(heading, "fragment column", "fragment")
@@ -146,7 +151,7 @@ def find_fragments(part: Part, preparation: Preparation, is_case: bool, found: F
     if is_asked:
         part.faults |= {row: f"{table.place(row, column)}: the label is blank" for row in blank}
     elif 0 < len(blank) < part.rows.sum() and not preparation.ignores_fragments:
-        found.warnings.append(
+        findings.warnings.append(
             f"{table.name}, {table.place(blank[0], column)} is blank. A source's rows that "
             f"name no fragment, {len(blank)} in all, count as one."
         )

@@ -20,7 +20,7 @@ _SETTLE = "--name-pattern (name_pattern= in Python)"
 _OBJECT = re.compile(r"(?i)sample|specimen|item|exhibit|object|source|pane|window|glass|batch")
 
 
-def settle_sources(parts: list[Part], name: str, form: Format, found: Findings) -> None:
+def settle_sources(parts: list[Part], name: str, form: Format, findings: Findings) -> None:
     """Turn names into sources and fragments, and set aside those that the user excludes."""
 
     def is_excluded(label: str) -> bool:
@@ -34,24 +34,24 @@ def settle_sources(parts: list[Part], name: str, form: Format, found: Findings) 
         for part in unnamed:
             part.by = "names"
             if not form.keep_standards:
-                set_standards_aside(part, found)
+                set_standards_aside(part, findings)
     for part in parts if form.exclude else ():
-        part.set_aside(is_excluded, "excluded sources", found)
+        part.set_aside(is_excluded, "excluded sources", findings)
         if part.by == "names" and pattern:
             # A name that is to go need not fit the pattern.
             part.set_aside(
-                lambda own: not pattern.match(own) and is_excluded(split(own)[0]),
+                lambda spot_name: not pattern.match(spot_name) and is_excluded(split(spot_name)[0]),
                 "excluded sources",
-                found,
+                findings,
             )
 
     before = [part.sources for part in parts]
-    rest = [part for part in parts if not (pattern and _apply(pattern, part, form, found))]
-    _split_names([part for part in rest if part.by == "names"], name, found)
-    _pool([part for part in rest if part.by == "file"], name, found)
+    rest = [part for part in parts if not (pattern and _apply(pattern, part, form, findings))]
+    _split_names([part for part in rest if part.by == "names"], name, findings)
+    _pool([part for part in rest if part.by == "file"], name, findings)
     for part in parts if form.exclude else ():
-        part.set_aside(is_excluded, "excluded sources", found)
-    _tell(parts, before, name, pattern if len(rest) < len(parts) else None, found)
+        part.set_aside(is_excluded, "excluded sources", findings)
+    _tell(parts, before, name, pattern if len(rest) < len(parts) else None, findings)
 
 
 def _file_label(table: Table) -> str:
@@ -64,7 +64,7 @@ def _are_spot_files(parts: list[Part]) -> bool:
     return is_numbered and all(part.rows.sum() == 1 for part in parts)
 
 
-def _apply(pattern: Pattern, part: Part, form: Format, found: Findings) -> bool:
+def _apply(pattern: Pattern, part: Part, form: Format, findings: Findings) -> bool:
     """Split a table's names by the pattern, unless the pattern is meant for other files."""
     given, table = part.given, part.table
     matches = {name: pattern.match(name) for name in dict.fromkeys(given)}
@@ -74,30 +74,32 @@ def _apply(pattern: Pattern, part: Part, form: Format, found: Findings) -> bool:
         return False
     if part.by != "labels" and odd and len(odd) == len(matches):
         if by_file := pattern.match(_file_label(table)) if len(matches) == 1 else None:
-            matches, odd = {odd[0]: by_file}, []
+            matches = {odd[0]: by_file}
+            odd = []
         elif are_labels or part.by == "file":
-            found.warnings.append(f"No name in {table.name} fits the pattern {pattern.text!r}.")
+            findings.warnings.append(f"No name in {table.name} fits the pattern {pattern.text!r}.")
             return False
     if form.keep_standards or part.by == "labels":
         kept = {name: (standards.plain(name), "") for name in odd if standards.is_standard(name)}
-        matches, odd = matches | kept, [name for name in odd if name not in kept]
+        matches = matches | kept
+        odd = [name for name in odd if name not in kept]
     if odd:
         raise InputError(
             f"In {table.name}, {listing(map(repr, odd), 5)} do not fit the pattern "
             f"{pattern.text!r}. Change {_SETTLE}, or set them aside with --exclude."
         )
     pairs = [matches.get(name) or (name, "") for name in part.sources.tolist()]
-    part.sources, part.fragments = (np.array(own, object) for own in zip(*pairs, strict=True))
+    part.sources, part.fragments = (np.array(labels, object) for labels in zip(*pairs, strict=True))
     return True
 
 
-def _split_names(parts: list[Part], name: str, found: Findings) -> None:
+def _split_names(parts: list[Part], name: str, findings: Findings) -> None:
     """Names that differ only in a spot number are one sample. A name that repeats is no spot's."""
     counts: Counter = Counter()
     numbered_twice = set()  # where a column numbers the spots, the number in a name does not
     for part in parts:
-        for own, count in Counter(part.given).items():
-            counts[own] = max(counts[own], count)
+        for spot_name, count in Counter(part.given).items():
+            counts[spot_name] = max(counts[spot_name], count)
         if (numbers := spot_numbers(part.table)) is not None:
             spots = Counter(
                 zip((split(n)[0] for n in part.sources[part.rows]), numbers[part.rows], strict=True)
@@ -105,17 +107,19 @@ def _split_names(parts: list[Part], name: str, found: Findings) -> None:
             numbered_twice |= {stem for (stem, _), count in spots.items() if count > 1}
     groups: dict[str, dict[str, int]] = {}
     labels = {}
-    for own in counts:
-        stem, number = split(own)
-        labels[own] = spot_names.without_extension(own)
+    for spot_name in counts:
+        stem, number = split(spot_name)
+        labels[spot_name] = spot_names.without_extension(spot_name)
         if number is not None:
-            groups.setdefault(stem, {})[own] = number
+            groups.setdefault(stem, {})[spot_name] = number
     if not any(len(group) > 1 or stem in counts for stem, group in groups.items()):
         groups = {}
-    apart, doubtful, total = [], [], counts.total()
+    apart = []
+    doubtful = []
+    total = counts.total()
     for stem, group in groups.items():
-        once = sum(counts[own] == 1 for own in group)
-        if 2 * once < sum(counts[own] for own in group) or stem in numbered_twice:
+        once = sum(counts[spot_name] == 1 for spot_name in group)
+        if 2 * once < sum(counts[spot_name] for spot_name in group) or stem in numbered_twice:
             apart += list(group) if len(group) > 1 else []
             continue
         labels |= dict.fromkeys(group, stem)
@@ -125,25 +129,25 @@ def _split_names(parts: list[Part], name: str, found: Findings) -> None:
     for part in parts:
         part.relabel(labels)
     if apart:
-        found.remarks.append(
+        findings.remarks.append(
             f"In {name}, {listing(apart, 3)} are separate samples, as their numbers do not count "
             "single spots."
         )
     if doubtful:
-        found.warnings.append(
+        findings.warnings.append(
             f"In {name}, the numbers in {listing(doubtful, 4)} were taken to count spots. If they "
             "count samples, give --name-pattern '{source}'."
         )
 
 
-def _pool(parts: list[Part], name: str, found: Findings) -> None:
+def _pool(parts: list[Part], name: str, findings: Findings) -> None:
     """Files that name no samples hold one item between them."""
     parts = [part for part in parts if part.rows.any()] or parts
     if not parts:
         return
     labels = dict.fromkeys(part.sources[0] for part in parts)
     if len(labels) > 1:
-        found.warnings.append(
+        findings.warnings.append(
             f"{name} name no samples, and were read as one item. If the files' names tell the "
             "samples apart, give --name-pattern, such as '{source}' or '{source}_{spot}'."
         )
@@ -152,7 +156,7 @@ def _pool(parts: list[Part], name: str, found: Findings) -> None:
 
 
 def _tell(
-    parts: list[Part], before: list[Array], name: str, pattern: Pattern | None, found: Findings
+    parts: list[Part], before: list[Array], name: str, pattern: Pattern | None, findings: Findings
 ) -> None:
     """Say how the names were split, or what could be done about those that were not."""
     live = [part for part in parts if part.rows.any()]
@@ -160,33 +164,42 @@ def _tell(
         raise InputError(f"Only some of {name} have the source column. Add it to the others.")
     spots: dict[str, list[str]] = {}
     for part, old in zip(parts, before, strict=True):
-        for source, own in zip(part.sources[part.rows], old[part.rows], strict=True):
+        for source, spot_label in zip(part.sources[part.rows], old[part.rows], strict=True):
             if source and (part.by != "file" or pattern):
-                spots.setdefault(source, []).append(own)
-    changed = {source: own for source, own in spots.items() if set(own) != {source}}
+                spots.setdefault(source, []).append(spot_label)
+    changed = {
+        source: spot_label for source, spot_label in spots.items() if set(spot_label) != {source}
+    }
     if changed:
-        source, own = next(iter(changed.items()))
+        source, spot_label = next(iter(changed.items()))
         how = f"by the pattern {pattern.text}" if pattern else "at their spot numbers"
-        found.remarks.append(
-            f"The names in {name} were split {how}: {listing(dict.fromkeys(own), 2)} as {source}. "
-            f"Its samples are {listing((f'{s} ({len(n)})' for s, n in spots.items()), 6)}."
+        findings.remarks.append(
+            f"The names in {name} were split {how}: {listing(dict.fromkeys(spot_label), 2)} as "
+            f"{source}. Its samples are "
+            f"{listing((f'{s} ({len(n)})' for s, n in spots.items()), 6)}."
         )
     elif spots and (named := [part for part in live if part.by == "names"]):
         table, column = named[0].table, named[0].column
         head = table.header[column] if column is not None and column != table.names else ""
         where = f"its column {head!r}" if head else "its names"
-        found.remarks.append(f"The samples of {name} were taken from {where}: {listing(spots, 6)}.")
-    if len(spots) > 1 and not pattern and all(len(own) == 1 for own in spots.values()):
+        findings.remarks.append(
+            f"The samples of {name} were taken from {where}: {listing(spots, 6)}."
+        )
+    if (
+        len(spots) > 1
+        and not pattern
+        and all(len(spot_label) == 1 for spot_label in spots.values())
+    ):
         is_named = any(part.by == "names" for part in live)
         if is_named or len({split(label)[0] for label in spots}) < len(spots):
-            found.warnings.append(
+            findings.warnings.append(
                 f"Each label in {name} occurs once ({listing(spots, 3)}), so each row is a sample "
                 "of its own. If they name spots, say how with --name-pattern, such as "
                 f"'{_suggest(next(iter(spots)))}'."
             )
     labelled = (label for part in live if part.by == "labels" for label in set(part.given))
     if kept := sorted(filter(standards.is_material, labelled)):
-        found.warnings.append(
+        findings.warnings.append(
             f"The labels {listing(kept, 4)} in the source column of {name} were read as samples. "
             "If they are blanks or reference materials, set them aside with --exclude."
         )
@@ -198,17 +211,17 @@ def _suggest(label: str) -> str:
     return f"{{source}}{separator or ('.' if '.' in label else '')}{{spot}}"
 
 
-def doubt_shared_labels(parts: list[Part], name: str, found: Findings) -> None:
+def doubt_shared_labels(parts: list[Part], name: str, findings: Findings) -> None:
     """Files of one spot each are meant to share their sources."""
     held = {
-        (part.table.name, own)
+        (part.table.name, spot_name)
         for part in parts
         if part.rows.sum() > 1 or part.by == "labels"
-        for own in part.given
+        for spot_name in part.given
     }
     holders = Counter(label for _, label in sorted(held))
     if len(holders) > 1 and (shared := [label for label, n in holders.items() if n > 1]):
-        found.warnings.append(
+        findings.warnings.append(
             f"The labels {listing(shared)} occur in more than one of {name}, and each was "
             "taken as one source. If the files number their sources separately, relabel them."
         )

@@ -43,16 +43,18 @@ class Block:
         return bool(_SESSION.fullmatch(self.title))
 
 
-def find_blocks(sheet: Sheet, source: str, found: Findings) -> list[Block]:
+def find_blocks(sheet: Sheet, source: str, findings: Findings) -> list[Block]:
     """The blocks that hold rows. One without a title continues the block above it."""
-    rows, at = sheet.rows, find_header(sheet, source)
-    first, preamble = filled(rows[at]), rows[max(at - 12, 0) : at]
+    rows = sheet.rows
+    at = find_header(sheet, source)
+    first = filled(rows[at])
+    preamble = rows[max(at - 12, 0) : at]
     blocks = [Block(_title(preamble), join_header(sheet, at), at)]
     keys = [names.feature_key(head) for head in blocks[0].header.names]
     column = keys.index(names.feature_key(source)) if names.feature_key(source) in keys else None
     is_wide = headings.chemistry(first)[1] > 1
     if any(sum(map(looks_numeric, row)) > max(len(first) // 2, 2) for row in rows[:at]):
-        found.warnings.append(
+        findings.warnings.append(
             f"{sheet.name} has numbers above its header in row {sheet.numbers[at]}, which were not "
             "read. If they are measurements, give them a header."
         )
@@ -60,13 +62,15 @@ def find_blocks(sheet: Sheet, source: str, found: Findings) -> list[Block]:
     pending: list[int] = []  # rows of text since the last row of values
     at = blocks[0].header.end
     while at < len(rows):
-        row, last = rows[at], blocks[-1]
+        row = rows[at]
+        last = blocks[-1]
         if _is_header(row, first):
             corner = [] if filled(row)[0] == first[0] or filled(row)[1:] != first[1:] else [row[:1]]
             corner += [[error] for error in _errors_headed(row)[:1]]
             title = _title([rows[above] for above in pending] + corner) or last.title
             blocks.append(Block(title, join_header(sheet, at), at))
-            pending, at = [], blocks[-1].header.end
+            pending = []
+            at = blocks[-1].header.end
             continue
         is_upper = row in preamble and not any(map(is_value, row))
         is_apart = sheet.numbers[at] > sheet.numbers[at - 1] + 1 and _precedes_header(
@@ -75,14 +79,14 @@ def find_blocks(sheet: Sheet, source: str, found: Findings) -> list[Block]:
         if is_upper or (len(first) > 1 and _is_text(row, None if is_apart else column, is_wide)):
             pending.append(at)
         elif pending:
-            _list_text(sheet, pending, found)
+            _list_text(sheet, pending, findings)
             title = _title([rows[above] for above in pending]) or last.title
             blocks.append(Block(title, last.header, last.at, [at]))
             pending = []
         else:
             last.body.append(at)
         at += 1
-    _list_text(sheet, pending, found)
+    _list_text(sheet, pending, findings)
     if not any(block.body for block in blocks):
         raise InputError(f"{sheet.name} holds no measurements under its header.")
     return [block for block in blocks if block.body]
@@ -126,14 +130,16 @@ def _is_text(row: Row, source: int | None, is_wide: bool) -> bool:
     return is_wide or not headings.parse(text).is_measured
 
 
-def _list_text(sheet: Sheet, rows: list[int], found: Findings) -> None:
+def _list_text(sheet: Sheet, rows: list[int], findings: Findings) -> None:
     for at in rows:
         text = " ".join(map(str, filled(sheet.rows[at])))
-        found.set_aside(sheet.name, "row", text, "text without values", f"row {sheet.numbers[at]}")
+        findings.set_aside(
+            sheet.name, "row", text, "text without values", f"row {sheet.numbers[at]}"
+        )
 
 
 def _title(rows: list[Row]) -> str:
-    """Of the lines above a block, the one that names its sample or quantity, or else the last."""
+    """Choose the line above a block that names its sample or quantity, or else the last."""
     short = [cells for row in rows if 0 < len(cells := filled(row)) < 4]
     lines = [" ".join(map(names.label_text, cells)) for cells in short]
     lines = [line for line in lines if not line.startswith("#")]
@@ -146,17 +152,22 @@ def _holds(block: Block) -> str | None:
     return None if block.sample else headings.quantity(block.title)
 
 
-def choose_blocks(sheet: Sheet, blocks: list[Block], found: Findings) -> list[Block]:
+def choose_blocks(sheet: Sheet, blocks: list[Block], findings: Findings) -> list[Block]:
     """The blocks of measurements, without those of their errors, limits or counts."""
     if len({block.title for block in blocks}) == 1:
-        _doubt_twins(sheet, blocks, found)
+        _doubt_twins(sheet, blocks, findings)
         return blocks
     kept = [block for block in blocks if _holds(block) in (None, "concentrations")]
     kept = kept or [block for block in blocks if _holds(block) == "counts"]
     titles: dict[frozenset, dict[str, str]] = {}  # by header and by a row's name
     for block in kept:
-        own, keys = titles.setdefault(frozenset(block.header.names[1:]), {}), _keys(sheet, block)
-        others = [own[key] for key in keys if own.setdefault(key, block.title) != block.title]
+        same_header = titles.setdefault(frozenset(block.header.names[1:]), {})
+        keys = _keys(sheet, block)
+        others = [
+            same_header[key]
+            for key in keys
+            if same_header.setdefault(key, block.title) != block.title
+        ]
         if 2 * len(others) > len(keys):
             raise _ambiguous(sheet, [others[0], block.title])
     known = {name for block in kept for name in _names(sheet, block)}
@@ -167,25 +178,25 @@ def choose_blocks(sheet: Sheet, blocks: list[Block], found: Findings) -> list[Bl
             keys = _keys(sheet, block)
             if not kept or (keys and known.isdisjoint(keys)):
                 raise _ambiguous(sheet, [block.title for block in blocks])
-            set_block_aside(sheet, block, found)
+            set_block_aside(sheet, block, findings)
     return kept
 
 
-def _doubt_twins(sheet: Sheet, blocks: list[Block], found: Findings) -> None:
+def _doubt_twins(sheet: Sheet, blocks: list[Block], findings: Findings) -> None:
     first = _names(sheet, blocks[0]) if len(blocks) == 2 else []
     is_wide = headings.chemistry(blocks[0].header.names) > headings.chemistry(first)
     if len(first) > 1 and is_wide and first == _names(sheet, blocks[1]):
-        found.warnings.append(
+        findings.warnings.append(
             f"In {sheet.name}, the rows from {sheet.numbers[blocks[1].body[0]]} on repeat the "
             "names above them, and were read as further spots. If they hold errors, delete them."
         )
 
 
-def set_block_aside(sheet: Sheet, block: Block, found: Findings) -> None:
+def set_block_aside(sheet: Sheet, block: Block, findings: Findings) -> None:
     place = f"rows {sheet.numbers[block.body[0]]} to {sheet.numbers[block.body[-1]]}"
     holds = _holds(block)
     reason = holds if holds and holds != "concentrations" else "other values"
-    found.set_aside(sheet.name, "block", block.title, reason, place)
+    findings.set_aside(sheet.name, "block", block.title, reason, place)
 
 
 def _names(sheet: Sheet, block: Block) -> list[str]:

@@ -13,6 +13,7 @@ from gff_pymc._reading.tables.table import Table
 from gff_pymc._reading.vocabulary import headings, spot_names
 from gff_pymc._reading.vocabulary.numbers import Uncalculated, looks_numeric
 
+# Rows are padded to the widest, so one stray cell far to the right could exhaust the memory.
 _MOST_CELLS = 250_000_000
 
 
@@ -54,7 +55,7 @@ def _table(sheet: Sheet, blocks: list[Block], several: bool) -> Table:
     cells = np.full((len(rows), width), "", object)
     for at, row in enumerate(rows):
         cells[at, : len(row)] = row
-    header, units = (own + [""] * (width - len(own)) for own in (header, units))
+    header, units = (texts + [""] * (width - len(texts)) for texts in (header, units))
     last_named = max((column for column, name in enumerate(header) if name), default=-1)
     # In a transposed table, a row of spot numbers shows how far the last name reaches.
     is_spanned = len(filled(header)) < width - 1 and spot_names.tells_spots(rows[0])
@@ -91,5 +92,5 @@ def _has_row_names(header: list[str], rows: list[Row]) -> bool:
     return len(set(first)) == len(first) and not any(map(looks_numeric, first))
 
 
-def read_tables(sheet: Sheet, source: str, found: Findings) -> list[Table]:
-    return to_tables(sheet, choose_blocks(sheet, find_blocks(sheet, source, found), found))
+def read_tables(sheet: Sheet, source: str, findings: Findings) -> list[Table]:
+    return to_tables(sheet, choose_blocks(sheet, find_blocks(sheet, source, findings), findings))

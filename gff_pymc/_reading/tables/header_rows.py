@@ -16,7 +16,8 @@ from gff_pymc._reading.vocabulary import headings
 from gff_pymc._reading.vocabulary.numbers import holds_values, is_value, looks_numeric
 
 Row = Sequence[Any]
-_SEARCHED = 1000  # rows
+# No preamble is longer, and searching every row of a large file would be slow.
+_ROWS_SEARCHED = 1000
 _SETTING = re.compile(
     r"(?i)(mass|isotope|line|method|(tune )?mode|units?|dwell( time)?)\W*(\(.*\))?"
 )
@@ -40,7 +41,7 @@ def names_analytes(row: Row) -> bool:
 
 def find_header(sheet: Sheet, source: str) -> int:
     """The header's main row, which names the features, or in a transposed table the spots."""
-    rows = sheet.rows[:_SEARCHED]
+    rows = sheet.rows[:_ROWS_SEARCHED]
     plain = _above_numbers(rows[:200], source)
     chemical = next((at for at in range(len(rows)) if _heads_analytes(rows, at)), None)
     if plain is not None and _lists_analytes(rows, plain):
@@ -93,9 +94,13 @@ def _heads_analytes(rows: list[Row], at: int) -> bool:
     """Whether a row names analytes, and values follow before another such row does."""
     if not names_analytes(rows[at]):
         return False
-    own = [c for c, cell in enumerate(rows[at]) if headings.parse(str(cell)).is_measured]
+    analyte_columns = [
+        c for c, cell in enumerate(rows[at]) if headings.parse(str(cell)).is_measured
+    ]
     for row in rows[at + 1 : at + 2 + _MOST_ROWS]:
-        if 2 * sum(is_value(row[c]) for c in own if c < len(row)) >= len(own):
+        if 2 * sum(is_value(row[c]) for c in analyte_columns if c < len(row)) >= len(
+            analyte_columns
+        ):
             return True
         if any(map(_is_corner, row)) or (names_analytes(row) and not _echoes(rows[at], row)):
             break
@@ -118,11 +123,11 @@ def _lists_analytes(rows: list[Row], at: int) -> bool:
 
 
 def _names_above(sheet: Sheet, at: int, source: str) -> int:
-    """In a transposed table, the samples' names may stand some rows above the first values."""
+    """Find a transposed table's sample names, which may stand some rows above its values."""
     if _names_source(sheet.rows[at], source):
         return at
-    own = [str(cell) for cell in filled(sheet.rows[at][1:])]
-    is_second = all(looks_numeric(cell) or headings.qualifier(cell) for cell in own)
+    row_names = [str(cell) for cell in filled(sheet.rows[at][1:])]
+    is_second = all(looks_numeric(cell) or headings.qualifier(cell) for cell in row_names)
     for above in range(at - 1, max(at - 2 * _MOST_ROWS, -1), -1):
         row = sheet.rows[above]
         if not filled(row[1:]) or sheet.numbers[at] - sheet.numbers[above] > at - above:
@@ -137,15 +142,21 @@ def _names_above(sheet: Sheet, at: int, source: str) -> int:
 
 def _spans(upper: Row, lower: Row) -> bool:
     """Whether a row's headings stand over repeated ones such as `Value, SD, Value, SD`."""
-    own = [c for c, cell in enumerate(lower) if headings.qualifier(str(cell))]
-    has_value = any(headings.qualifier(str(lower[c])) != "error" for c in own)
+    qualified = [c for c, cell in enumerate(lower) if headings.qualifier(str(cell))]
+    has_value = any(headings.qualifier(str(lower[c])) != "error" for c in qualified)
     is_text = not any(map(looks_numeric, upper)) and not any(map(_is_corner, lower))
-    return has_value and is_text and own[0] > 0 and len(filled(upper[own[0] : own[0] + 1])) > 0
+    return (
+        has_value
+        and is_text
+        and qualified[0] > 0
+        and len(filled(upper[qualified[0] : qualified[0] + 1])) > 0
+    )
 
 
 def join_header(sheet: Sheet, at: int) -> Header:
     main = [names.label_text(cell) for cell in sheet.rows[at]]
-    lower, end = [], at + 1
+    lower = []
+    end = at + 1
     for row in sheet.rows[at + 1 : at + 1 + _MOST_ROWS]:
         texts = [names.label_text(cell) for cell in row]
         is_setting = _SETTING.fullmatch(texts[0]) and headings.chemistry(main)[1] > 1
@@ -168,20 +179,23 @@ def join_header(sheet: Sheet, at: int) -> Header:
     is_mixed = len({names.scale_of(cell) for row in lower for cell in row} - {None}) > 1
 
     joined, units = [], []
-    spanning, groups = "", [""] * len(upper)
+    spanning = ""
+    groups = [""] * len(upper)
     for head, *others in zip_longest(main, *upper, *lower, fillvalue=""):
-        above, below = others[: len(upper)], [c for c in others[len(upper) :] if c.strip("-–")]
+        above = others[: len(upper)]
+        below = [c for c in others[len(upper) :] if c.strip("-–")]
         if not head and (headings.parse(spanning).analyte or any(map(headings.qualifier, below))):
             head = spanning if below and not _heads_labels(" ".join(below)) else ""
         spanning = head
         if headings.parse(head).analyte:
             below = [cell for cell in below if not headings.parse(cell).is_measured]
-            groups = [own or group for own, group in zip(above, groups, strict=True)]
+            groups = [upper_name or group for upper_name, group in zip(above, groups, strict=True)]
             below += [group for group in groups if is_repeated and _tells_quantity(group)]
         elif not head and not below:
             below = [cell for cell in above if headings.sample_rank(cell) is not None][-1:]
         elif headings.sample_rank(head) is not None or names.is_identifier(head or "x"):
-            head, below = _label_heading(head, " ".join(below)), []
+            head = _label_heading(head, " ".join(below))
+            below = []
         units.append(next(filter(None, map(names.scale_of, below)), ""))
         # A unit may tell two columns of one analyte apart. It does not change an isotope's name.
         if not (units[-1] == "counts" and is_mixed) and not (
@@ -193,7 +207,7 @@ def join_header(sheet: Sheet, at: int) -> Header:
 
 
 def _label_heading(head: str, below: str) -> str:
-    """`Sample` may go on as `Name`, or stand over a group of columns such as `Type`."""
+    """Join two rows of a heading. `Sample` may go on as `Name`, or stand over `Type`."""
     if headings.sample_rank(head) is None or not below or names.is_unit(below):
         return head
     if headings.sample_rank(f"{head} {below}") is not None:

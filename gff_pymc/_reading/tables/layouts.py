@@ -16,6 +16,7 @@ from gff_pymc._reading.vocabulary import headings, spot_names
 from gff_pymc._reading.vocabulary.numbers import holds_values, looks_numeric
 from gff_pymc._reading.vocabulary.units import is_unit_heading, one_unit
 
+# More than any instrument measures: such a table is probably transposed.
 MOST_FEATURES = 200
 _SETTLE = "--layout wide, long or transposed (layout= in Python)"
 
@@ -34,14 +35,14 @@ def to_wide(
     source: str,
     fragment: str | None,
     features: Sequence[str],
-    found: Findings,
+    findings: Findings,
 ) -> Table:
     wanted = {names.feature_key(feature) for feature in features}
     column = _feature_column(table, source, wanted)
     if layout is None:
         layout = _find_layout(table, column, wanted)
     if layout == "transposed":
-        return _transpose(table, column or 0, source, found)
+        return _transpose(table, column or 0, source, findings)
     if layout == "long":
         if column is None:
             raise InputError(f"{table.name} has no column of feature names. Head it 'feature'.")
@@ -110,9 +111,10 @@ def _find_layout(table: Table, column: int | None, wanted: set[str]) -> str:
     )
 
 
-def _transpose(table: Table, column: int, source: str, found: Findings) -> Table:
+def _transpose(table: Table, column: int, source: str, findings: Findings) -> Table:
     """The header becomes a column of names, or the source column if its corner says so."""
-    header, corner = list(table.text(column)), table.header[column]
+    header = list(table.text(column))
+    corner = table.header[column]
     given = np.array(table.header, object)
     # A name may span the columns of its spots, which a row of their own then tells apart.
     first = [names.label_text(cells[0]) for cells in table.columns[column:]]
@@ -122,7 +124,7 @@ def _transpose(table: Table, column: int, source: str, found: Findings) -> Table
     kept = []
     for at, head in enumerate(table.header):
         if at > column and _holds_errors(head):
-            found.set_aside(table.name, "column", head, ERRORS)
+            findings.set_aside(table.name, "column", head, ERRORS)
         elif at > column and not is_unit_heading(head):
             kept.append(at)
     if not kept:
@@ -144,7 +146,7 @@ def _transpose(table: Table, column: int, source: str, found: Findings) -> Table
 
 
 def _holds_errors(name: str) -> bool:
-    """Of a column in a transposed table. `K_1 2SE` does, but `SE window` and `STD-1` do not."""
+    """Whether a transposed column holds errors: `K_1 2SE` does, `SE window` does not."""
     last = re.split(r"[\s_]+", name)[-1]
     is_spot = spot_names.split(name)[1] is not None
     return not is_spot and "error" in (headings.qualifier(name), headings.qualifier(last))
@@ -183,7 +185,8 @@ def _pivot(table: Table, feature_column: int, keys: list[str]) -> Table:
     features, feature_codes = factorise([spellings[name] for name in listed])
     check_features(len(features), table.name)
 
-    named, identifiers = {names.feature_key(key) for key in keys if key}, {}
+    named = {names.feature_key(key) for key in keys if key}
+    identifiers = {}
     for column, head in enumerate(table.header):
         if column in (feature_column, candidates[0], table.unit_column) or _is_error(head):
             continue
@@ -208,9 +211,9 @@ def _pivot(table: Table, feature_column: int, keys: list[str]) -> Table:
             )
         measurements.append((pair[0], seen[pair]))
         seen[pair] += 1
-    found, codes = factorise(measurements)
+    measured, codes = factorise(measurements)
 
-    origin = np.full((len(features), len(found)), -1)
+    origin = np.full((len(features), len(measured)), -1)
     origin[feature_codes, codes] = np.arange(len(table))
     first = np.unique(codes, return_index=True)[1]
     if not numbered and (origin < 0).any():

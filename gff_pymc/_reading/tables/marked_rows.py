@@ -31,7 +31,7 @@ _FLAGS = {
 
 @dataclass(frozen=True)
 class Mark:
-    """`reason` is None for a row that may or may not be a summary."""
+    """Why a row is set aside. `reason` is None for a row that may or may not be a summary."""
 
     rows: Array
     column: int

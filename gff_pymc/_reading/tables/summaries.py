@@ -52,9 +52,9 @@ class _Statistic(NamedTuple):
 
 def _statistic(text: str) -> _Statistic | None:
     for pattern in (_BARE, _AFTER, _BEFORE) if len(text) < 100 else ():
-        if found := pattern.fullmatch(text.casefold()):
-            kind = next(kind for kind in _WORDS if found[kind])
-            return _Statistic(kind, found[kind], found.groupdict().get("stem", ""))
+        if match := pattern.fullmatch(text.casefold()):
+            kind = next(kind for kind in _WORDS if match[kind])
+            return _Statistic(kind, match[kind], match.groupdict().get("stem", ""))
     return None
 
 
@@ -75,15 +75,18 @@ def find_summaries(
     table: Table, column: int, places: Places, is_source: bool
 ) -> dict[str, str | None]:
     """The reason to set each text's rows aside. It is None where the text may be a mere remark."""
-    said = {text: found for text in places if (found := _statistic(text))}
+    said = {text: parsed for text in places if (parsed := _statistic(text))}
     if not said:
         return {}
-    head, others = table.header[column], [text for text in places if text not in said]
+    head = table.header[column]
+    others = [text for text in places if text not in said]
     is_plain = all(says_sample(text) or headings.qualifier(text) for text in others)
     if heads_kinds(head):
-        is_kind = any(not own.is_short for own in said.values()) or (bool(others) and is_plain)
+        is_kind = any(not mark.is_short for mark in said.values()) or (bool(others) and is_plain)
     else:
-        is_kind = is_plain and (bool(others) or any(own.kind == "centre" for own in said.values()))
+        is_kind = is_plain and (
+            bool(others) or any(mark.kind == "centre" for mark in said.values())
+        )
     is_kind = is_kind and not is_source
     if is_kind:
         marks = said
@@ -91,12 +94,12 @@ def find_summaries(
         marks = _among_labels(said, places, is_source, column == table.names)
     else:
         sure = [text for text in said if is_statistic(text) and len(places) > 1]
-        beside = [text for text, own in said.items() if own.is_short and not own.stem]
+        beside = [text for text, mark in said.items() if mark.is_short and not mark.stem]
         return dict.fromkeys(sure + beside) if sure else {}
 
     if len(marks) == len(places):
         # With no rows but statistics, the means are the measurements.
-        centres = [text for text, own in marks.items() if "centre" in own.kind]
+        centres = [text for text, mark in marks.items() if "centre" in mark.kind]
         if not (centres or is_kind):
             return {}
         kept = (
@@ -104,10 +107,10 @@ def find_summaries(
             if is_kind
             else [t for t in centres if said[t].word == said[centres[0]].word]
         )
-        marks = {text: own for text, own in marks.items() if text not in kept}
+        marks = {text: mark for text, mark in marks.items() if text not in kept}
     return {
-        text: "summaries" if "centre" in own.kind or own.kind == "shortest" else ERRORS
-        for text, own in marks.items()
+        text: "summaries" if "centre" in mark.kind or mark.kind == "shortest" else ERRORS
+        for text, mark in marks.items()
     }
 
 
@@ -126,19 +129,19 @@ def _among_labels(
     sizes: Counter = Counter()
     for text in others:
         sizes.update(
-            {own.casefold(): len(places[text]) for own in (text, spot_names.split(text)[0])}
+            {entry.casefold(): len(places[text]) for entry in (text, spot_names.split(text)[0])}
         )
     marks = {}
-    for text, own in said.items():
+    for text, entry in said.items():
         rows = places[text]
         is_alone = not (np.diff(rows) == 1).any()
-        if own.stem:
-            is_few = len(rows) == 1 or (is_alone and 2 * len(rows) <= sizes[own.stem])
-            is_mark = (is_few and own.stem in sizes) or (own.is_sure and len(rows) == 1)
+        if entry.stem:
+            is_few = len(rows) == 1 or (is_alone and 2 * len(rows) <= sizes[entry.stem])
+            is_mark = (is_few and entry.stem in sizes) or (entry.is_sure and len(rows) == 1)
         else:
-            is_mark = own.is_sure or is_alone or not is_source
+            is_mark = entry.is_sure or is_alone or not is_source
         if is_mark:
-            marks[text] = own
+            marks[text] = entry
 
     counts = [text for text in others if not is_source and spot_names.is_serial(text)]
     is_counter = bool(counts) and set(others) - set(counts) <= {"x", "s"}
@@ -150,14 +153,16 @@ def _among_labels(
     for text in marks:
         is_marked[places[text]] = True
     runs = np.cumsum(~is_marked)
-    sure = {run for text, own in marks.items() if not own.is_short for run in runs[places[text]]}
+    sure = {
+        run for text, entry in marks.items() if not entry.is_short for run in runs[places[text]]
+    }
     return {
-        text: own
-        for text, own in marks.items()
+        text: entry
+        for text, entry in marks.items()
         if sure.issuperset(runs[places[text]])
         or (
-            own.kind == "short"
-            and own.word not in ("std", "s")
-            and (is_counter or is_header or bool(own.stem))
+            entry.kind == "short"
+            and entry.word not in ("std", "s")
+            and (is_counter or is_header or bool(entry.stem))
         )
     }

@@ -35,13 +35,15 @@ class Table:
 
     def find(self, name: str) -> int | None:
         """The column that has this name in any spelling."""
-        found = [i for i, head in enumerate(self.header) if feature_key(head) == feature_key(name)]
-        if len(found) > 1:
+        matches = [
+            i for i, head in enumerate(self.header) if feature_key(head) == feature_key(name)
+        ]
+        if len(matches) > 1:
             raise InputError(
-                f"{self.name} has {name} twice, as {listing(repr(self.header[i]) for i in found)}. "
-                "Remove or rename one."
+                f"{self.name} has {name} twice, as "
+                f"{listing(repr(self.header[i]) for i in matches)}. Remove or rename one."
             )
-        return found[0] if found else None
+        return matches[0] if matches else None
 
     def lacks(self, name: str, role: str, option: str) -> InputError:
         return InputError(
@@ -68,7 +70,7 @@ class Table:
 
     @cached_property
     def sample_columns(self) -> list[int]:
-        """Those with a heading such as `Sample Name`, the likeliest first."""
+        """The columns with a heading such as `Sample Name`, the likeliest first."""
         ranks = {at: headings.sample_rank(head) for at, head in enumerate(self.header)}
         return [at for _, at in sorted((r, at) for at, r in ranks.items() if r is not None)]
 
@@ -80,17 +82,18 @@ class Table:
         return scale_of(self.header[column]) or self.units.get(column) or self.unit
 
     def units_in(self, column: int, rows: Array) -> Iterator[tuple[str | None, str]]:
-        """Each unit that is stated for these cells, and where."""
+        """List each unit that is stated for these cells, and where."""
         if self.unit_of(column) or self.unit_column is None:
             yield self.unit_of(column), self.name
             return
-        cells, rows = self.columns[self.unit_column][rows].tolist(), np.flatnonzero(rows)
+        cells = self.columns[self.unit_column][rows].tolist()
+        rows = np.flatnonzero(rows)
         for cell in dict.fromkeys(cells):
             yield str(cell), f"{self.name}, {self.place(rows[cells.index(cell)], self.unit_column)}"
 
 
 def filled_down(texts: Array) -> Array:
-    """Each blank takes the text above it."""
+    """Give each blank the text above it."""
     return texts[np.maximum.accumulate(np.where(texts == "", 0, np.arange(len(texts))))]
 
 

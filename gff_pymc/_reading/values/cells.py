@@ -14,25 +14,31 @@ from gff_pymc._reading.tables.table import Table
 from gff_pymc._reading.vocabulary import headings, numbers
 from gff_pymc._reading.vocabulary.numbers import Uncalculated
 
+# In standard deviations of the rows above. A measured row is hardly ever this near to their mean
+# in every feature, but a printed mean is, up to its rounding.
+_NEAR_FINAL_MEAN = 0.01
+_NEAR_RUNNING_MEAN = 0.03
+
 
 def read_cells(
     part: Part,
     columns: Sequence[int],
     preparation: Preparation,
     decimal: str | None,
-    found: Findings,
+    findings: Findings,
 ) -> tuple[Array, Array, Array, Array]:
     """The numbers, the limits that marks state, the other text, and a mask of the usable rows.
 
     A mark is NaN. Non-detects that the preparation will replace leave their rows usable.
     """
-    table, rows = part.table, np.flatnonzero(part.rows)
+    table = part.table
+    rows = np.flatnonzero(part.rows)
     values, decimal = _numbers(table, columns, rows, decimal)
     _refuse_formulas(part, columns, values)
     faults = dict(part.faults)
     for row in np.flatnonzero(part.rows & (part.sources == "")).tolist():
         faults.setdefault(row, f"{table.place(row, part.column or 0)}: the label is blank")
-    found.bad += [f"{table.name}, {fault}" for row, fault in faults.items() if part.rows[row]]
+    findings.bad += [f"{table.name}, {fault}" for row, fault in faults.items() if part.rows[row]]
     usable = ~np.isin(rows, list(faults))
 
     positive = np.full(len(columns), preparation.transform != "none")
@@ -49,13 +55,13 @@ def read_cells(
         texts[row, at] = text if np.isnan(limit) else f"<{limit!r}"
         is_feature = not (preparation.internal_standard and at == len(columns) - 1)
         is_missed = is_feature and (is_mark or -1e100 < values[row, at] <= 0)
-        found.non_detects += [f"{where}: {shorten(text)!r}"] if is_missed else []
+        findings.non_detects += [f"{where}: {shorten(text)!r}"] if is_missed else []
         if is_feature and preparation.below_limit and stated[row, at] > 0:
-            found.substituted.append(f"{where}: {text!r}")
+            findings.substituted.append(f"{where}: {text!r}")
         elif not (is_missed and preparation.non_detects):
-            found.bad.append(f"{where}: {_fault(shorten(text), values[row, at], preparation)}")
+            findings.bad.append(f"{where}: {_fault(shorten(text), values[row, at], preparation)}")
             usable[row] = False
-    _doubt_means(part, values[usable], rows[usable], found)
+    _doubt_means(part, values[usable], rows[usable], findings)
     return values, stated, texts, usable
 
 
@@ -78,7 +84,8 @@ def _numbers(
 
 
 def _refuse_formulas(part: Part, columns: Sequence[int], values: Array) -> None:
-    table, rows = part.table, np.flatnonzero(part.rows)
+    table = part.table
+    rows = np.flatnonzero(part.rows)
     places = [
         table.place(rows[row], columns[at])
         for row, at in np.argwhere(np.isnan(values)).tolist()
@@ -101,13 +108,13 @@ def _fault(text: str, value: float, preparation: Preparation) -> str:
     return f"{text!r} is not positive, so it cannot {use}"
 
 
-def _doubt_means(part: Part, values: Array, rows: Array, found: Findings) -> None:
+def _doubt_means(part: Part, values: Array, rows: Array, findings: Findings) -> None:
     """Warn of a row that, under any name or none, is the mean of those above it."""
     doubted = set()
     for end in range(max(len(values) - 3, 2), len(values)):
         above = values[:end]
         spread = above.std(0)
-        close = np.abs(values[end] - above.mean(0)) <= 0.01 * spread
+        close = np.abs(values[end] - above.mean(0)) <= _NEAR_FINAL_MEAN * spread
         if close.all() and spread.any() and above.size > 2:
             doubted.add(end)
 
@@ -119,15 +126,15 @@ def _doubt_means(part: Part, values: Array, rows: Array, found: Findings) -> Non
         start = np.arange(len(rows)) - count[:, 0] + 1
         gaps = np.nan_to_num(values - values[start])
         mean, square = (
-            ((sums := np.cumsum(own, 0)) - sums[start] + own[start]) / count
-            for own in (gaps, gaps**2)
+            ((sums := np.cumsum(powers, 0)) - sums[start] + powers[start]) / count
+            for powers in (gaps, gaps**2)
         )
         spread = np.sqrt(np.maximum(square - mean**2, 0))[:-1]
-        close = np.abs(values[1:] - (values[start] + mean)[:-1]) <= 0.03 * spread
+        close = np.abs(values[1:] - (values[start] + mean)[:-1]) <= _NEAR_RUNNING_MEAN * spread
         varied = (spread > 1e-6 * np.abs(values[1:])).sum(1)
         doubted |= {*np.flatnonzero(close.all(1) & (varied > 4) & (count[:-1, 0] > 2)) + 1}
     for end in sorted(doubted)[:3]:
-        found.warnings.append(
+        findings.warnings.append(
             f"{part.table.name}, {part.table.place(rows[end], 0)} is the mean of the rows above "
             "it. If it is a summary and not a measurement, delete it."
         )

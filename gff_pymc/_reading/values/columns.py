@@ -33,19 +33,21 @@ def locate(table: Table, name: str, role: str, option: str, unit: str | None = N
     """The column of a feature. Of several for one analyte, that of its concentration."""
     if name in table.header and names.isotope(name) != name and table.header.count(name) == 1:
         return table.header.index(name)
-    parsed, asked = [headings.parse(head) for head in table.header], headings.parse(name)
-    key, unit = names.feature_key(name), names.scale_of(name) or unit
-    found = [at for at, head in enumerate(table.header) if names.feature_key(head) == key]
-    if asked.is_measured and (asked.is_isotope or not found):
+    parsed = [headings.parse(head) for head in table.header]
+    asked = headings.parse(name)
+    key = names.feature_key(name)
+    unit = names.scale_of(name) or unit
+    matches = [at for at, head in enumerate(table.header) if names.feature_key(head) == key]
+    if asked.is_measured and (asked.is_isotope or not matches):
         usable = ("standard", *_RANKS)
-        found = [
+        matches = [
             at for at, p in enumerate(parsed) if p.analyte == asked.analyte and p.kind in usable
         ]
     ranks = {
         at: (unit is not None and table.unit_of(at) != unit, _RANKS.get(parsed[at].kind, 3))
-        for at in found
+        for at in matches
     }
-    best = [at for at in found if ranks[at] == min(ranks.values())]
+    best = [at for at in matches if ranks[at] == min(ranks.values())]
     if len(best) > 1:
         raise InputError(
             f"{table.name} has {name} twice, as {listing(repr(table.header[at]) for at in best)}. "
@@ -57,27 +59,29 @@ def locate(table: Table, name: str, role: str, option: str, unit: str | None = N
 
 
 def find_features(
-    part: Part, reserved: set[int | None], wanted: Sequence[str], found: Findings
+    part: Part, reserved: set[int | None], wanted: Sequence[str], findings: Findings
 ) -> list[str]:
     """The names of the columns that hold measurements. Those that are wanted need no proof."""
     table = part.table
     spelt = {names.feature_key(feature): feature for feature in wanted}
     analytes = {p.analyte: f for f in wanted if (p := headings.parse(f)).is_measured}
-    outranked, keys = _outranked(table), {names.feature_key(head) for head in table.header}
+    outranked = _outranked(table)
+    keys = {names.feature_key(head) for head in table.header}
     features = []
     for column, head in enumerate(table.header):
         if column in reserved:
             continue
-        parsed, own = headings.parse(head), spelt.get(names.feature_key(head))
-        if own is None and parsed.is_measured and (other := analytes.get(parsed.analyte)):
-            own = None if names.feature_key(other) in keys and not parsed.is_isotope else other
+        parsed = headings.parse(head)
+        spelling = spelt.get(names.feature_key(head))
+        if spelling is None and parsed.is_measured and (other := analytes.get(parsed.analyte)):
+            spelling = None if names.feature_key(other) in keys and not parsed.is_isotope else other
         reason = outranked.get(column)
-        if own is None and reason is None:
-            reason = _not_feature(part, column, found)
+        if spelling is None and reason is None:
+            reason = _not_feature(part, column, findings)
         if reason:
-            found.set_aside(table.name, "column", head, reason)
+            findings.set_aside(table.name, "column", head, reason)
         else:
-            features.append(own or headings.feature_name(head))
+            features.append(spelling or headings.feature_name(head))
     if not features:
         raise InputError(
             f"{table.name} has no columns of measurements among {listing(table.header)}. Check "
@@ -115,15 +119,18 @@ def _outranked(table: Table) -> dict[int, str]:
 
 def _is_position(header: list[str], column: int) -> bool:
     """Y is yttrium, unless it follows X."""
-    head, before = header[column].casefold(), header[column - 1].casefold() if column else ""
+    head = header[column].casefold()
+    before = header[column - 1].casefold() if column else ""
     said = headings.words(head)
     return "x" in said or "z" in said or ("y" in said and head.replace("y", "x") == before)
 
 
-def _not_feature(part: Part, column: int, found: Findings) -> str | None:
+def _not_feature(part: Part, column: int, findings: Findings) -> str | None:
     table = part.table
-    head, cells = table.header[column], table.columns[column][part.rows]
-    heading, said = headings.parse(head), headings.words(head)
+    head = table.header[column]
+    cells = table.columns[column][part.rows]
+    heading = headings.parse(head)
+    said = headings.words(head)
     if names.is_identifier(head) or headings.names_spots(head) or is_flag(head):
         return NOT_MEASURED
     if not heading.is_isotope or not heading.is_measured:
@@ -149,7 +156,7 @@ def _not_feature(part: Part, column: int, found: Findings) -> str | None:
     if is_setting and not (is_property or heading.analyte):
         return _SETTINGS
     if _is_counter(cells, part.sources[part.rows]):
-        found.warnings.append(
+        findings.warnings.append(
             f"Column {head!r} of {table.name} counts rows and was not taken for a feature. If it "
             "is one, name it in --features."
         )
@@ -159,7 +166,7 @@ def _not_feature(part: Part, column: int, found: Findings) -> str | None:
     if heading.analyte and any(map(_ABOUT_ANALYTE.fullmatch, said)):
         return "other quantities"
     if part.by == "names" and len(others) > 2 and not heading.analyte:
-        found.warnings.append(
+        findings.warnings.append(
             f"Column {head!r} of {table.name} names no element and was not taken for a feature. "
             "If it is one, name it in --features."
         )

@@ -54,7 +54,10 @@ _REMARK = re.compile(r"comments?|notes?|remarks?|info|description")
 
 @dataclass(frozen=True)
 class Heading:
-    """`kind` is value, counts, second (if nothing better is there), error, standard or other."""
+    """What a heading says.
+
+    `kind` is value, counts, second (used if nothing better is there), error, standard or other.
+    """
 
     analyte: str | None  # such as Ti49, Ti or SiO2
     kind: str
@@ -73,7 +76,7 @@ class Heading:
 
 
 def words(text: str) -> list[str]:
-    """In lower case, and parted also where digits or a capital begin."""
+    """Split text into lower-case words, also where digits or a capital begin."""
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:_LONGEST]))
     return re.findall(r"[^\W\d_]+|\d+", parted.casefold())
 
@@ -99,18 +102,18 @@ def parse(heading: str) -> Heading:
 
 def _take_analyte(text: str) -> tuple[str | None, str]:
     """The analyte that a heading names, and the rest of the heading."""
-    for found in _ISOTOPE.finditer(text):
-        symbol, mass = found["symbol"] or found["after"], found["mass"] or found["before"]
+    for match in _ISOTOPE.finditer(text):
+        symbol, mass = match["symbol"] or match["after"], match["mass"] or match["before"]
         if isotope := names.isotope(symbol + mass):
-            return isotope, f"{text[: found.start()]} {found['unit'] or ''} {text[found.end() :]}"
+            return isotope, f"{text[: match.start()]} {match['unit'] or ''} {text[match.end() :]}"
     if isotope := names.isotope(text):
         return isotope, " ".join(word for word in words(text) if _COUNTS.fullmatch(word))
     oxide = _OXIDE.search(text)
     if oxide and names.is_chemical(oxide[1]) and not re.fullmatch("[A-Z]O", oxide[0]):
         return oxide[0], f"{text[: oxide.start()]} {text[oxide.end() :]}"
-    for found in _SYMBOL.finditer(text):
-        if names.is_chemical(found[0]) and not re.match(r"(?i)s\.[de]\b", text):
-            return found[0].capitalize(), f"{text[: found.start()]} {text[found.end() :]}"
+    for match in _SYMBOL.finditer(text):
+        if names.is_chemical(match[0]) and not re.match(r"(?i)s\.[de]\b", text):
+            return match[0].capitalize(), f"{text[: match.start()]} {text[match.end() :]}"
     return None, text
 
 
@@ -163,7 +166,7 @@ def quantity(title: str) -> str | None:
 
 
 def feature_name(heading: str) -> str:
-    """`Ti49` for any spelling of an isotope, and `Ti` for `Ti Concentration`."""
+    """Name a feature: `Ti49` for any spelling of it, and `Ti` for `Ti Concentration`."""
     parsed = parse(heading)
     if parsed.analyte and parsed.is_measured:
         is_plain = parsed.is_isotope or any(map(_CONCENTRATION.fullmatch, words(heading)))
@@ -179,7 +182,7 @@ def chemistry(cells: Iterable[object]) -> tuple[int, int]:
 
 
 def sample_rank(heading: str) -> int | None:
-    """For a heading such as `Sample Name`, its place in the order of preference."""
+    """Rank a heading such as `Sample Name` in the order of preference."""
     letters = "".join(words(re.sub(r"\([^()]*\)$", "", heading[:_LONGEST])))
     return next((at for at, p in enumerate(_SAMPLE_HEADINGS) if p.fullmatch(letters)), None)
 

@@ -113,9 +113,9 @@ def find_decimal(cells: Iterable[object], name: str, asked: str | None) -> str:
         return sure.pop()
     if asked or "," not in seen:
         return asked or "."
-    found = f"both {seen[',']!r} and {seen['.']!r}" if "." in seen else repr(seen[","])
+    examples = f"both {seen[',']!r} and {seen['.']!r}" if "." in seen else repr(seen[","])
     raise InputError(
-        f"{name} is ambiguous: in {found}, a comma may mark decimals or thousands. "
+        f"{name} is ambiguous: in {examples}, a comma may mark decimals or thousands. "
         "Settle it with --decimal , or --decimal . (decimal= in Python)."
     )
 

@@ -39,7 +39,7 @@ def tells_spots(row: Sequence[object]) -> bool:
 
 
 def split(name: str) -> tuple[str, int | None]:
-    """`Q1` and 2 for `Q1_2`, `Q1 - 02` or `Q1 spot 2`. Without a separator there is no number."""
+    """Split `Q1_2`, `Q1 - 02` or `Q1 spot 2` into `Q1` and 2. A number needs a separator."""
     bare = without_extension(name)
     if number := _NUMBER.search(bare):
         before = bare[: number.start()]
@@ -93,6 +93,6 @@ class Pattern:
     def match(self, name: str) -> tuple[str, str] | None:
         """The source and the fragment, which is empty if the pattern has none."""
         for text in (without_extension(name), name) if len(name) <= 120 else ():
-            if (found := self._regex.fullmatch(text)) and found["source"].strip():
-                return found["source"].strip(), found.groupdict().get("fragment", "").strip()
+            if (parts := self._regex.fullmatch(text)) and parts["source"].strip():
+                return parts["source"].strip(), parts.groupdict().get("fragment", "").strip()
         return None

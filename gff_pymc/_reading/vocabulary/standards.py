@@ -37,7 +37,7 @@ def among(stems: Collection[str]) -> set[str]:
 
     A bare 612 is the NIST glass only if the samples are not numbered in the same way.
     """
-    found = set(filter(is_standard, stems))
+    standards = set(filter(is_standard, stems))
     short = {stem: match[1] for stem in stems if (match := _NUMBER.fullmatch(stem.casefold()))}
     shapes = {re.sub(r"[\W_\d]", "", stem.casefold()) for stem in stems if stem not in short}
-    return found | {stem for stem, prefix in short.items() if shapes and prefix not in shapes}
+    return standards | {stem for stem, prefix in short.items() if shapes and prefix not in shapes}

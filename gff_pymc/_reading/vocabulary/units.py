@@ -11,7 +11,7 @@ def is_unit_heading(heading: str) -> bool:
 
 
 def one_unit(feature: str, stated: Iterable[tuple[str | None, str]]) -> str | None:
-    """From pairs of a unit, in any spelling, and where it stands."""
+    """Return the one unit among pairs of a spelling and its place, or refuse a mixture."""
     places: dict[str, str] = {}
     for text, place in stated:
         if unit := names.scale_of(text or ""):

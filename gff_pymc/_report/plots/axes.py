@@ -19,6 +19,9 @@ BLUE, ORANGE, GREEN, PINK, SKY, GREY = (
     "#777777",
 )
 
+# In log10. On a wider linear axis, the values near zero could not be told apart.
+_WIDEST_LINEAR_AXIS = 40
+
 
 def axes(ax: Axes | None) -> Axes:
     if ax is None:
@@ -40,7 +43,7 @@ def mark_zero(ax: Axes, axis: str) -> None:
 
 def value_axis(ax: Axes, values: Array, label: str = "log10 value") -> None:
     """Values in the hundreds get a logarithmic axis beyond ±1, and keep the middle readable."""
-    if np.ptp(values) > 40:
+    if np.ptp(values) > _WIDEST_LINEAR_AXIS:
         ax.set_xscale("symlog", linthresh=1, linscale=0.5)
         ax.xaxis.set_major_formatter(ScalarFormatter())
         ax.set_xlim(min(1.8 * values.min(), -1), max(1.8 * values.max(), 1))

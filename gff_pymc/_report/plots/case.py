@@ -12,11 +12,12 @@ from gff_pymc._report.plots.axes import BLUE, GREY, ORANGE, axes, text, value_ax
 
 
 def samples(result: Case, features: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
-    """Both samples against the background's source means, in one or two features.
+    """Plot both samples against the background's source means, in one or two features.
 
     By default the first two are shown.
     """
-    ax, names = axes(ax), list(features or result.value.features)[:2]
+    ax = axes(ax)
+    names = list(features or result.value.features)[:2]
     for name in names:
         check_choice("A feature to plot", name, result.value.features)
     columns = [result.value.features.index(name) for name in names]
@@ -46,8 +47,9 @@ def samples(result: Case, features: Sequence[str] | None = None, ax: Axes | None
 
 
 def sensitivity(values: Comparison, ax: Axes | None = None) -> Axes:
-    """One case under each prior and method. The steps of a sweep are joined by a line."""
-    ax, results = axes(ax), {name: case.value for name, case in values.cases.items()}
+    """Plot one case under each prior and method. A line joins the steps of a sweep."""
+    ax = axes(ax)
+    results = {name: case.value for name, case in values.cases.items()}
     log10 = np.array([result.log10 for result in results.values()])
     path = [row for row, name in enumerate(results) if name.startswith("bf-within_dof")]
     ax.plot(log10[path], path, color=GREY)

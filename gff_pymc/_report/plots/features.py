@@ -1,5 +1,7 @@
 """A plot for each feature: a case's fragments, the controls' intervals, and the background."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,6 +14,7 @@ from gff_pymc._report.plots.axes import BLUE, GREEN, GREY, ORANGE, PINK, axes, t
 
 _CONTROL_COLOURS = BLUE, GREEN, PINK
 _PANELS = 6  # in one figure, so that a printed page can break between figures
+# In characters. Longer ones would crowd the plot out.
 _LONGEST_LABEL = 12
 _MOST_CHARACTERS = 28  # of labels that fit side by side under a panel
 # In inches. The layout is fixed, since Matplotlib's own takes longer than all the drawing.
@@ -22,14 +25,15 @@ _COLUMNS = (0.55, 0.4), (1.55, 2.65)  # the left edge and width of the strip, an
 def of_features(
     background: Sample, specifics: list[Sample], unknowns: list[Sample], interval: Interval
 ) -> list[Figure]:
-    features, figures = background.features, []
+    features = background.features
+    figures = []
     labels = [_shortened(sample.labels[0]) for sample in (*specifics, *unknowns)]
     longest = max(map(len, labels))
     is_crowded = len(labels) * longest > _MOST_CHARACTERS
     below = _LINE + (_CHARACTER * longest if is_crowded else 0)
     for start in range(0, len(features), _PANELS):
         shown = range(start, min(start + _PANELS, len(features)))
-        rows = -(-len(shown) // 2)
+        rows = math.ceil(len(shown) / 2)
         figure = Figure((_WIDTH, rows * (_TITLE + _PLOT + below)))
         for place, at in enumerate(shown):
             row, column = divmod(place, 2)
@@ -69,9 +73,12 @@ def _case(
 ) -> None:
     samples = [*specifics, *unknowns]
     for x, sample in enumerate(samples):
-        colour, marker, spots = ORANGE, "^", sample.concentrations[:, at]
+        colour = ORANGE
+        marker = "^"
+        spots = sample.concentrations[:, at]
         if x < len(specifics):
-            colour, marker = _CONTROL_COLOURS[x % len(_CONTROL_COLOURS)], "o"
+            colour = _CONTROL_COLOURS[x % len(_CONTROL_COLOURS)]
+            marker = "o"
             mean, spread = (part[0, at] for part in interval.control(sample))
             half = interval.multiple * spread
             ax.axhspan(mean - half, mean + half, color=colour, alpha=0.13, linewidth=0)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -23,7 +24,7 @@ _WIDTH = 8.5  # inches
 
 def _grid(panels: Sequence[Callable[..., Any]], height: float = 2.7) -> Figure:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    rows = -(-len(panels) // columns)
+    rows = math.ceil(len(panels) / columns)
     figure = Figure((_WIDTH if columns > 1 else 0.75 * _WIDTH, height * rows), layout="constrained")
     for at, draw in enumerate(panels):
         draw(ax=figure.add_subplot(rows, columns, at + 1))
@@ -42,7 +43,7 @@ def of_validation(validation: Outcome) -> dict[str, Figure]:
 
 
 def _share_legend(figure: Figure) -> None:
-    """One legend above the panels, where it hides no data."""
+    """Put one legend above the panels, where it hides no data."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         if legend := ax.get_legend():
@@ -68,7 +69,8 @@ def of_chains(draws: Draws, features: tuple[str, ...]) -> Figure:
             axes(ax).plot(chain, color=colour, linewidth=0.4, alpha=0.7)
         ax.set(xlabel="draw", ylabel=label, ylim=np.quantile(values, [0.005, 0.995]))
 
-    values, panels = draws.values, []
+    values = draws.values
+    panels = []
     if "mean" in values:
         panels.append(partial(trace, values["mean"][..., 0], f"mean, {text(features[0])}"))
     elif "dof" in values:

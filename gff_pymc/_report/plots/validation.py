@@ -23,7 +23,8 @@ _KINDS = (("Hp true", BLUE, "-"), ("Hd true", ORANGE, "--"))
 
 
 def _titled(validation: Outcome, method: str | None, ax: Axes | None) -> Axes:
-    ax, name = axes(ax), validation.name(method)
+    ax = axes(ax)
+    name = validation.name(method)
     unreliable = validation.scores[name].n_unreliable
     ax.set_title(
         text(f"{name} ({unreliable} unreliable)" if unreliable else name), fontsize="medium"
@@ -89,18 +90,29 @@ def calibration_discrepancy(
 ) -> Axes:
     """The discrepancy in each decade, with 95% bands. Below zero, support for Hp is overstated."""
     ax = _titled(validation, method, ax)
-    found = fiducial_metrics.calibration_discrepancy(*validation.log10(validation.name(method)))
-    if found.reason:
-        return undefined(ax, found.reason)
+    discrepancy = fiducial_metrics.calibration_discrepancy(
+        *validation.log10(validation.name(method))
+    )
+    if discrepancy.reason:
+        return undefined(ax, discrepancy.reason)
     bands = (
-        (found.simultaneous, "simultaneous", SKY, 0.35),
-        (found.pointwise, "pointwise", BLUE, 0.5),
+        (discrepancy.simultaneous, "simultaneous", SKY, 0.35),
+        (discrepancy.pointwise, "pointwise", BLUE, 0.5),
     )
     for (low, high), label, colour, alpha in bands:
         ax.bar(
-            found.lower, high - low, 1, low, align="edge", color=colour, alpha=alpha, label=label
+            discrepancy.lower,
+            high - low,
+            1,
+            low,
+            align="edge",
+            color=colour,
+            alpha=alpha,
+            label=label,
         )
-    ax.hlines(found.median, found.lower, found.lower + 1, color="black", label="median")
+    ax.hlines(
+        discrepancy.median, discrepancy.lower, discrepancy.lower + 1, color="black", label="median"
+    )
     ax.use_sticky_edges = False
     mark_zero(ax, "y")
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -112,11 +124,11 @@ def calibration_discrepancy(
 def ece(validation: Outcome, method: str | None = None, ax: Axes | None = None) -> Axes:
     """Empirical cross-entropy. A useful method lies below the neutral line."""
     ax = _titled(validation, method, ax)
-    found = metrics.ece(*validation.log10(validation.name(method)))
-    reported = "reported" if np.isfinite(found.reported).all() else "reported: infinite"
-    ax.plot(found.log10_prior_odds, found.reported, color=ORANGE, label=reported)
-    ax.plot(found.log10_prior_odds, found.calibrated, "--", color=BLUE, label="after PAV")
-    ax.plot(found.log10_prior_odds, found.neutral, ":", color="black", label="neutral")
+    curves = metrics.ece(*validation.log10(validation.name(method)))
+    reported = "reported" if np.isfinite(curves.reported).all() else "reported: infinite"
+    ax.plot(curves.log10_prior_odds, curves.reported, color=ORANGE, label=reported)
+    ax.plot(curves.log10_prior_odds, curves.calibrated, "--", color=BLUE, label="after PAV")
+    ax.plot(curves.log10_prior_odds, curves.neutral, ":", color="black", label="neutral")
     ax.set(xlabel="log10 prior odds", ylabel="cross-entropy (bits)")
     ax.legend(fontsize="small")
     return ax

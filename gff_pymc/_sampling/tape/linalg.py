@@ -28,7 +28,8 @@ def solve_triangular(matrix: Traced, right: Traced, lower: bool) -> Traced:
 
 
 def solve(matrix: Traced, right: Traced) -> Traced:
-    p, batch = matrix.at.shape[-1], np.broadcast_shapes(matrix.at.shape[:-2], right.at.shape[:-2])
+    p = matrix.at.shape[-1]
+    batch = np.broadcast_shapes(matrix.at.shape[:-2], right.at.shape[:-2])
     both = [
         part.moved(lambda at: np.broadcast_to(at, batch + at.shape[-2:]))
         for part in (matrix, right)
@@ -39,14 +40,17 @@ def solve(matrix: Traced, right: Traced) -> Traced:
 
 def eliminate(matrix: Traced) -> tuple[Traced, Traced]:
     """Gaussian elimination with row exchanges, and the sign that those give a determinant."""
-    reduced, sign = np.full_like(matrix.at, ZERO), matrix.recorder.lift(1)
+    reduced = np.full_like(matrix.at, ZERO)
+    sign = matrix.recorder.lift(1)
     for k in range(reduced.shape[-2]):
-        pivot, rest = matrix[..., :1, :], [matrix[..., :0, :]]
+        pivot = matrix[..., :1, :]
+        rest = [matrix[..., :0, :]]
         for at in range(1, matrix.at.shape[-2]):
             row = matrix[..., at : at + 1, :]
             larger = abs(row[..., :1]) > abs(pivot[..., :1])
             rest.append(larger.choose(pivot, row))
-            pivot, sign = larger.choose(row, pivot), sign * (1 - 2 * larger[..., 0, 0])
+            pivot = larger.choose(row, pivot)
+            sign = sign * (1 - 2 * larger[..., 0, 0])
         reduced[..., k : k + 1, k:], matrix = pivot.at, concatenate(rest, -2)
         matrix = matrix[..., 1:] - matrix[..., :1] / pivot[..., :1] * pivot[..., 1:]
     return Traced(matrix.recorder, reduced), sign

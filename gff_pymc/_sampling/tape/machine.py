@@ -65,8 +65,10 @@ def _run(
 ) -> tuple[Array, Array, Array]:
     """The value at each point; and at the last, the gradient if asked and the registers."""
     count, size = points.shape
-    registers, values = constants.copy(), np.empty(count)
-    slopes, gradient = np.empty((len(steps), 2)), np.zeros(size)
+    registers = constants.copy()
+    values = np.empty(count)
+    slopes = np.empty((len(steps), 2))
+    gradient = np.zeros(size)
     for row in range(count):
         for at in range(size):
             registers[FIRST_INPUT + at] = points[row, at]
@@ -127,7 +129,7 @@ def _step(code: int, x: float, y: float) -> tuple[float, float, float]:
 
 @numba.njit(error_model="numpy")
 def _digamma(x: float) -> float:
-    """By reflection, then recurrence, then the asymptotic series."""
+    """Compute ψ(x) by reflection, then recurrence, then the asymptotic series."""
     total = 0.0
     if x < 0:
         total, x = -math.pi / math.tan(math.pi * x), 1 - x

@@ -27,13 +27,16 @@ def walk(outputs: list[Tensor], inputs: dict[Tensor, Any]) -> list[Any]:
         return variable.get_value() if hasattr(variable, "get_value") else variable.data
 
     for node in toposort(outputs, blockers=list(inputs)):
-        found = _apply(node, [value(variable) for variable in node.inputs])
-        known.update(zip(node.outputs, found if isinstance(found, list) else [found], strict=True))
+        results = _apply(node, [value(variable) for variable in node.inputs])
+        known.update(
+            zip(node.outputs, results if isinstance(results, list) else [results], strict=True)
+        )
     return [value(output) for output in outputs]
 
 
 def _apply(node: Any, values: list[Any]) -> Any:
-    op, kinds = node.op, _kinds(node.op)
+    op = node.op
+    kinds = _kinds(node.op)
     traced = [value for value in values if isinstance(value, Traced)]
     if traced and hasattr(op, "with_slopes"):
         return traced[0].recorder.call(op.with_slopes, values)
@@ -45,7 +48,8 @@ def _apply(node: Any, values: list[Any]) -> Any:
         return _perform(node, values)
     if kinds[0] in ("Shape", "Shape_i"):
         return _perform(node, [traced[0].at])
-    lift, core = traced[0].recorder.lift, getattr(op, "core_op", op)
+    lift = traced[0].recorder.lift
+    core = getattr(op, "core_op", op)
     if _may_wrap(core, np.dtype(node.outputs[0].dtype)):
         raise NotTaped(f"{op} in {node.outputs[0].dtype}")
     if rule := rules.MATRIX.get(_kinds(core)[0]):
@@ -86,7 +90,9 @@ def _move(node: Any, values: list[Any], moving: list[bool]) -> list[Traced]:
 
     if getattr(node.op, "set_instead_of_inc", True):
         return moved(*arguments)
-    blank, added, places = np.zeros_like(arguments[0]), arguments[1], arguments[2:]
+    blank = np.zeros_like(arguments[0])
+    added = arguments[1]
+    places = arguments[2:]
     if moved(blank, np.ones_like(added), *places)[0].at.max(initial=0) > 1:
         raise NotTaped("adding to one entry twice")
     return [moved(blank, added, *places)[0] + values[0]]

@@ -84,7 +84,9 @@ _LOGICAL: dict[str, Callable[..., Traced]] = {
 
 
 def _scalar_rule(node: Any) -> Callable[..., Traced]:
-    name, source, target = type(node.op.scalar_op).__name__, node.inputs[0], node.outputs[0]
+    name = type(node.op.scalar_op).__name__
+    source = node.inputs[0]
+    target = node.outputs[0]
     if name == "Cast" and np.can_cast(source.dtype, target.dtype):
         return _SCALAR["Identity"]
     if name in _LOGICAL and source.dtype == target.dtype == "bool":
@@ -95,21 +97,25 @@ def _scalar_rule(node: Any) -> Callable[..., Traced]:
 
 
 def _elementwise(node: Any, *inputs: Traced) -> Traced:
-    rule, x, y = _scalar_rule(node), inputs[0], node.inputs[-1]
+    rule = _scalar_rule(node)
+    x = inputs[0]
+    y = node.inputs[-1]
     if rule is operator.pow and np.all(getattr(y, "data", None) == 2):
         return x * x + 0 * inputs[1]
     return rule(*inputs)
 
 
 def _reduce(node: Any, x: Traced) -> Traced:
-    rule, axes = _scalar_rule(node), node.op.axis
+    rule = _scalar_rule(node)
+    axes = node.op.axis
     for axis in sorted(range(x.at.ndim) if axes is None else axes, reverse=True):
         x = x.fold(rule, axis, getattr(node.op.scalar_op, "identity", np.nan))
     return x
 
 
 def _accumulate(node: Any, x: Traced) -> Traced:
-    axis, join = node.op.axis, getattr(operator, node.op.mode)
+    axis = node.op.axis
+    join = getattr(operator, node.op.mode)
     x = x.moved(np.ravel if axis is None else lambda at: np.moveaxis(at, axis, 0))
     parts = [x[:1]]
     for at in range(1, len(x.at)):
@@ -130,7 +136,7 @@ def _log_softmax(node: Any, x: Traced) -> Traced:
 
 
 def _check(node: Any, x: Traced, *conditions: Traced) -> Traced:
-    """As in PyMC's samplers, a parameter outside its range gives a density of zero."""
+    """Give a density of zero to a parameter outside its range, as PyMC's samplers do."""
     return reduce(operator.mul, conditions).choose(x, -np.inf)
 
 

@@ -30,7 +30,8 @@ class Recorder:
         if isinstance(value, Traced):
             return value
         value = np.asarray(value, float)
-        at, fresh = np.where(value == 1, ONE, ZERO), (value != 0) & (value != 1)
+        at = np.where(value == 1, ONE, ZERO)
+        fresh = (value != 0) & (value != 1)
         at[fresh] = self._allot(value[fresh])
         return Traced(self, at)
 
@@ -56,7 +57,8 @@ class Recorder:
     def finish(self, result: Any) -> Tape:
         """The tape of the steps on which a scalar depends."""
         last = int(self.lift(result).at)
-        needed, kept = np.arange(self._used) == last, [np.empty((0, 4), int)]
+        needed = np.arange(self._used) == last
+        kept = [np.empty((0, 4), int)]
         for steps in reversed(self._steps):
             kept.append(steps[needed[steps[:, 1]]])
             needed[kept[-1][:, 2:]] = True

@@ -37,7 +37,8 @@ _ENOUGH_PAIRS = 3000
 _ENOUGH_PAIR_TESTS = 6000  # Fewer pairs are each tested more often, with other replicates.
 # These keep the cost in hand. A fit costs in proportion to the background, and so does a pair.
 _MOST_FITS = 150
-_MOST_TESTED = 800  # sources
+# The pairs grow with its square, and more would hardly move the figures.
+_MOST_TESTED_SOURCES = 800
 _MOST_WORK = 30_000_000  # pairs times background sources
 
 
@@ -52,17 +53,20 @@ class Folds:
 
     @classmethod
     def of(cls, background: Sample, least_specific: int, least_sources: int, plan: Plan) -> "Folds":
-        """`least_sources` is the number of sources that a fit needs."""
+        """Lay out the folds. `least_sources` is the number of sources that a fit needs."""
         check_testable(background, least_specific, least_sources)
         background = arranged(background)
         testable = np.flatnonzero(background.summary.count > least_specific)
-        n, largest = len(testable), len(background.labels) - least_sources
+        n = len(testable)
+        largest = len(background.labels) - least_sources
         count = max(min(plan.folds, n // 2), math.ceil(n / largest))
         partitions = _partitions(n, count, largest, plan.repeats)
         sets = np.full((len(partitions), len(background.labels)), UNTESTED)
         sets[:, testable] = partitions
         if plan.repeats is None:
-            sets[:, testable[np.argsort(partitions[0], kind="stable")[_MOST_TESTED:]]] = UNTESTED
+            sets[:, testable[np.argsort(partitions[0], kind="stable")[_MOST_TESTED_SOURCES:]]] = (
+                UNTESTED
+            )
         return cls(background, sets, least_specific, plan.repeats is None)
 
     def __str__(self) -> str:
@@ -100,12 +104,14 @@ class Folds:
         return self.background.take(~np.isin(self.background.codes, sources))
 
     def trials(self, size: Size, rounds: int | None = None) -> list[Trial]:
-        """One for each fold. A source's replicates are drawn `rounds` times in each set.
+        """Make a trial of each fold. A source's replicates are drawn `rounds` times in each set.
 
         A pair of sources is tested only in the first fold that holds both, so that every pair is
         tested equally often, and so is every source.
         """
-        background, counts, repeats = self.background, self._counts, len(self.sets)
+        background = self.background
+        counts = self._counts
+        repeats = len(self.sets)
         if rounds is None:
             rounds = math.ceil(usual_draws(counts) / repeats)
         meetings = list(self._meetings())
@@ -127,7 +133,7 @@ class Folds:
         return trials
 
     def _meetings(self) -> Iterator[tuple[Array, Array]]:
-        """For each fold, the pairs of its sources that meet there for the first time."""
+        """The pairs of sources that meet for the first time in each fold."""
         partners = len(self._counts)
         if self.is_capped:
             partners = max(1, _MOST_WORK // (len(self._counts) * len(self.background.labels)))
@@ -135,12 +141,13 @@ class Folds:
             first, second = np.triu_indices(len(sources), 1)
             # Standing in a circle, each source meets so many of those after it.
             is_near = np.minimum(second - first, len(sources) - second + first) <= partners
-            first, second = first[is_near], second[is_near]
+            first = first[is_near]
+            second = second[is_near]
             earlier = self.sets[:at, sources]
             is_new = (earlier[:, first] != earlier[:, second]).all(0)
             yield first[is_new], second[is_new]
 
-    def like(self, background: Sample) -> "Folds":
+    def matched_to(self, background: Sample) -> "Folds":
         """The same folds, of a method's own features and unit of replication."""
         return replace(self, background=seen_like(self.background, background))
 
@@ -152,7 +159,8 @@ def seen_like(sample: Sample, background: Sample) -> Sample:
 
 
 def check_testable(background: Sample, least_specific: int, least_sources: int) -> None:
-    n, name = len(background.labels), background.origin.name
+    n = len(background.labels)
+    name = background.origin.name
     if (testable := (background.summary.count > least_specific).sum()) < LEAST_TESTED:
         raise UndefinedError(
             "Cross-validation has no same-source pairs to speak of: a source needs "
@@ -189,7 +197,9 @@ def _partitions(n: int, count: int, largest: int, repeats: int | None) -> Array:
     sets = _endless_partitions(n, count, largest)
     if repeats:
         return np.array(list(islice(sets, repeats)))
-    chosen, wanted, met = list[Array](), min(math.comb(n, 2), _ENOUGH_PAIRS), 0
+    chosen = list[Array]()
+    wanted = min(math.comb(n, 2), _ENOUGH_PAIRS)
+    met = 0
     while met < wanted and (not chosen or (len(chosen) + 1) * count <= _MOST_FITS):
         chosen.append(next(sets))
         if len(chosen) == 1:  # A large background gets no further, and needs no n × n table.
@@ -241,11 +251,12 @@ def _strangers_together(strangers: Array, sizes: Array, rng: np.random.Generator
 
 
 def _pairs(meeting: tuple[Array, Array], n: int, rounds: int, tests: int) -> tuple[Array, Array]:
-    """Each sample against its own source's, and each meeting of two of the n sources in `tests`.
+    """Pair each sample with its own source's, and with those of each source that it meets.
 
     Those tests swap the roles, and run through the rounds of the one against those of the other.
     """
-    test, place = np.arange(tests)[:, None], np.arange(len(meeting[0]))
+    test = np.arange(tests)[:, None]
+    place = np.arange(len(meeting[0]))
     is_swapped = (test + place) % 2 == 1
     first = np.where(is_swapped, meeting[1], meeting[0])
     second = np.where(is_swapped, meeting[0], meeting[1])

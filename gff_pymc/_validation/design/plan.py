@@ -18,8 +18,10 @@ Given = tuple[Sample, Sample] | None  # specifics and unknowns of known origin
 
 CASEWORK_SIZE = 3, 1  # control fragments against recovered ones
 _ENOUGH_CASES = 600  # of one source against itself, for steady figures
+# Of one source. Its tests weigh as one, so further draws add time and little else.
 _MOST_DRAWS = 24
-LEAST_TESTED = 4  # sources
+# Sources. Two folds, each with a pair of them, is the least that tests anything.
+LEAST_TESTED = 4
 
 
 class TimesTested(NamedTuple):
@@ -51,11 +53,11 @@ class Plan:
         if case_size is None:
             return cls(folds, None, rounds, repeats)
         text = ":".join(map(str, case_size)) if isinstance(case_size, tuple | list) else case_size
-        if not (found := re.fullmatch(r" *([1-9]\d{0,5}) *: *([1-9]\d{0,5}) *", str(text))):
+        if not (match := re.fullmatch(r" *([1-9]\d{0,5}) *: *([1-9]\d{0,5}) *", str(text))):
             raise InputError(
                 f"case_size must be M:K, two whole numbers above 0 such as 3:1; got {case_size!r}."
             )
-        return cls(folds, (int(found[1]), int(found[2])), rounds, repeats)
+        return cls(folds, (int(match[1]), int(match[2])), rounds, repeats)
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class Trial:
 
 
 def sizes_for(count: Array, size: Size, least: int) -> tuple[Array, Array]:
-    """Each source's numbers of specific and unknown replicates, as near to `size` as it allows."""
+    """Split each source's replicates into a specific and an unknown, near to `size`."""
     share = np.clip(np.round(count * size[1] / sum(size)).astype(int), 1, size[1])
     k = np.minimum(share, count - least)
     return np.minimum(count - k, size[0]), k
@@ -104,7 +106,8 @@ def given(specifics: Sample, unknowns: Sample, plan: Plan, seed: int) -> Trial:
         raise InputError("Given files are compared whole, once. For --rounds, add --case-size.")
     if plan.repeats is not None:
         raise InputError("--repeats is for cross-validation, and given files have no folds.")
-    sides, rounds = [specifics, unknowns], 1
+    sides = [specifics, unknowns]
+    rounds = 1
     n, k = len(specifics.labels), len(unknowns.labels)
     if plan.case_size:
         rounds = plan.rounds or usual_draws(specifics.summary.count)
@@ -119,7 +122,7 @@ def given(specifics: Sample, unknowns: Sample, plan: Plan, seed: int) -> Trial:
 
 
 def ranks_in_turns(sample: Sample, rounds: int, rng: np.random.Generator) -> Array:
-    """For each round, an order of each source's replicates, in which they take turns at the front.
+    """Order each source's replicates for each round, so that they take turns in front.
 
     Where spots are the replicates, those of one fragment stay together.
     """
@@ -128,7 +131,8 @@ def ranks_in_turns(sample: Sample, rounds: int, rng: np.random.Generator) -> Arr
         unit_of = np.arange(len(sample))
     owners = sample.codes[np.unique(unit_of, return_index=True)[1]]
     count = np.bincount(owners)[owners]
-    ranks, order = np.empty((rounds, len(sample)), int), np.zeros(len(owners), int)
+    ranks = np.empty((rounds, len(sample)), int)
+    order = np.zeros(len(owners), int)
     for turn in range(rounds):
         order = np.where(turn % count, order, _ranks_by(rng.random(len(owners)), owners))
         places = (order + turn * np.maximum(count // rounds, 1)) % count
@@ -137,7 +141,7 @@ def ranks_in_turns(sample: Sample, rounds: int, rng: np.random.Generator) -> Arr
 
 
 def _ranks_by(keys: Array, codes: Array) -> Array:
-    """Each row's place among the rows with its code, once they are sorted by the keys."""
+    """Return each row's place among the rows with its code, once sorted by the keys."""
     order = np.argsort(keys, kind="stable")
     return positions(codes[order])[np.argsort(order)]
 
@@ -146,7 +150,8 @@ def drawn(sample: Sample, chosen: Array) -> Sample:
     """A source for each round and source, in that order, from a mask (rounds, replicates)."""
     turns, rows = np.nonzero(chosen)
     order = np.lexsort((sample.codes[rows], turns))
-    turns, rows = turns[order], rows[order]
+    turns = turns[order]
+    rows = rows[order]
     if len(chosen) == 1:
         return sample.take(rows)
     labels = [

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from gff_pymc._errors import InputError
 from gff_pymc._numerics.linalg import LOG_10, Array
 
+# In log10: the grid on which the bounds are sought, as in lir.
 ELUB_STEP = 0.01
 
 
@@ -74,7 +75,8 @@ def pav(same: ArrayLike, different: ArrayLike) -> Pav:
         )[used]
         for at in (edges[1][:-1], edges[1][1:] - 1)
     )
-    n_same, n_different = n_same[used], n_different[used]
+    n_same = n_same[used]
+    n_different = n_different[used]
     total = n_same + n_different
     blocks = isotonic_regression(n_same / total, weights=total).blocks
     n_same, n_different = (np.add.reduceat(n, blocks[:-1]) for n in (n_same, n_different))
@@ -113,7 +115,8 @@ def misleading_rates(same: ArrayLike, different: ArrayLike) -> tuple[float, floa
 def ece(same: ArrayLike, different: ArrayLike) -> Ece:
     """The empirical cross-entropy at prior odds from 1/1000 to 1000. At even odds it is Cllr."""
     same, different = checked(same, different)
-    odds, bins = np.linspace(-3, 3, 61), pav(same, different)
+    odds = np.linspace(-3, 3, 61)
+    bins = pav(same, different)
     costs = np.array(
         [
             [
@@ -138,7 +141,7 @@ def elub(same: ArrayLike, different: ArrayLike) -> tuple[float, float]:
 
 
 def weighted_elub(same: tuple[Array, Array], different: tuple[Array, Array]) -> tuple[float, float]:
-    """`elub` of sorted values, each with the number of pairs that it counts as."""
+    """Compute `elub` from sorted values, each with the number of pairs it counts as."""
     totals = [np.r_[0, np.cumsum(weights)] for _, weights in (same, different)]
     n_same, n_different = totals[0][-1] + 1, totals[1][-1] + 1
     lowest = max(min(same[0][0], different[0][0]), -np.log10(n_same))

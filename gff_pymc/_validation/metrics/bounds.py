@@ -7,7 +7,8 @@ from gff_pymc._validation.design.plan import TimesTested
 from gff_pymc._validation.metrics.basic import ELUB_STEP, cost, weighted_elub
 
 _REACH = 900  # steps either side of zero; no bound lies further out
-_BLOCK = 1_000_000
+# This bounds the memory that a large validation takes.
+_VALUES_AT_ONCE = 1_000_000
 
 
 def empirical_bounds(same: Array, different: Array, tests: TimesTested) -> tuple[float, float]:
@@ -27,7 +28,9 @@ def supported_cllr(
     """
     size, grid = int(groups.max()) + 1, ELUB_STEP * np.arange(-_REACH, _REACH + 1)
     shape = 2, size, size, len(grid)
-    blocks = [slice(start, start + _BLOCK) for start in range(0, len(log10), _BLOCK)]
+    blocks = [
+        slice(start, start + _VALUES_AT_ONCE) for start in range(0, len(log10), _VALUES_AT_ONCE)
+    ]
 
     def scored(block: slice) -> tuple[Array, ...]:
         kept = ~np.isnan(log10[block])

@@ -25,7 +25,7 @@ KEYS = {
 
 
 def read_criteria(criteria: Any) -> dict[str, float]:
-    """From a TOML file or a mapping."""
+    """Read criteria from a TOML file or a mapping."""
     is_table = isinstance(criteria, Mapping)
     table, name = (criteria, "criteria") if is_table else (read_toml(criteria), criteria)
     if unknown := table.keys() - KEYS.keys():
@@ -43,10 +43,10 @@ def read_criteria(criteria: Any) -> dict[str, float]:
 
 
 def verdicts(criteria: dict[str, float], figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    found = {}
+    by_criterion = {}
     for key, limit in criteria.items():
         side, _, metric = key.partition("_")
         value = figures[metric]
         passed = value <= limit if side == "max" else value >= limit
-        found[key] = {"limit": limit, "value": value, "passed": bool(passed)}
-    return found
+        by_criterion[key] = {"limit": limit, "value": value, "passed": bool(passed)}
+    return by_criterion

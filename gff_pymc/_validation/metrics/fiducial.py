@@ -14,12 +14,14 @@ from gff_pymc._errors import check_integer
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._validation.metrics.basic import checked
 
+# More values are thinned to this many, which bounds the memory of the fiducial draws.
 _MOST_KNOTS = 4000
+# The log10 values between which the discrepancy is shown.
 _DECADES = (-2, 10)
 
 
 class Discrepancy(NamedTuple):
-    """For each decade (lower, lower + 1] of log10 values that is defined.
+    """The calibration discrepancy in each decade (lower, lower + 1] where it is defined.
 
     Negative means that the reported values overstate the support for Hp. The bands, of shape
     (2, decades), hold 95%. If no decade is defined, `reason` says why.
@@ -40,7 +42,8 @@ class _Law:
 
     def __init__(self, log10: Array, draws: int, rng: np.random.Generator) -> None:
         check_integer("draws", draws, 10)
-        n, values = len(log10), np.sort(np.clip(log10, -1e15, 1e15)) * LOG_10
+        n = len(log10)
+        values = np.sort(np.clip(log10, -1e15, 1e15)) * LOG_10
         ranks = np.arange(1, n + 1)
         if n > _MOST_KNOTS:
             # Sums of uniform spacings are gamma, so ranks can be skipped where they are dense.
@@ -63,7 +66,8 @@ class _Law:
 
     def _share(self, low: Array, high: Array, segment: Array | slice) -> Array:
         """The share of each segment that lies in (low, high]."""
-        starts, ends = self.starts[segment], self.ends[segment]
+        starts = self.starts[segment]
+        ends = self.ends[segment]
         bottom, top = np.clip(low, starts, ends), np.clip(high, starts, ends)
         with np.errstate(invalid="ignore", over="ignore"):
             share = -np.expm1(bottom - top) * np.exp(top - self.log_widths[segment])
@@ -72,8 +76,8 @@ class _Law:
     def survival(self, at: Array) -> Array:
         segment = np.minimum(self.ends.searchsorted(at, "right"), len(self.ends) - 1)
         later = np.cumsum(self.masses[:, ::-1], 1)[:, ::-1] - self.masses
-        own = self.masses[:, segment] * self._share(at, np.array(np.inf), segment)
-        return later[:, segment] + own + self.tail * self._beyond(at)
+        in_segment = self.masses[:, segment] * self._share(at, np.array(np.inf), segment)
+        return later[:, segment] + in_segment + self.tail * self._beyond(at)
 
     def mass(self, low: Array, high: Array) -> Array:
         shares = self._share(low[:, None], high[:, None], slice(None))
@@ -81,7 +85,8 @@ class _Law:
 
     def first_moment(self, low: Array, high: Array) -> Array:
         """∫ t dF over intervals below the largest value, summed by segment."""
-        low, high = low[:, None], high[:, None]
+        low = low[:, None]
+        high = high[:, None]
         middles = sum(np.exp(np.clip(edge, low, high)) for edge in (self.starts, self.ends)) / 2
         return self.masses @ (self._share(low, high, slice(None)) * middles).T
 

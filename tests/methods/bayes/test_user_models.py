@@ -152,7 +152,7 @@ def unfitted(model, background):
 def test_a_variable_called_tau_is_stated_and_doubted(model, sign, glass):
     fit = unfitted(model, glass.background)
     assert "Student-t" in fit.prior_name
-    assert [sign in finding.text for finding in fit.own_findings] == ([True] if sign else [])
+    assert [sign in finding.text for finding in fit.method_findings] == ([True] if sign else [])
 
 
 def test_a_tau_that_is_no_scalar_is_explained(glass):
@@ -181,7 +181,7 @@ def test_priors_far_from_the_data_are_warned_of(specific, clash, glass, recwarn)
 @pytest.mark.parametrize("name", ["lkj", "conjugate"])
 def test_the_examples_fit_glass_in_logs_only(name, glass):
     model, data = MODELS / f"{name}.py", glass.background
-    assert not unfitted(model, data).own_findings
+    assert not unfitted(model, data).method_findings
     with pytest.warns(UserWarning, match="does not fit the background"):
         gff.models.user_background(
             model, gff.Measurements(10 ** (2 + data.values), data.features, data.sources)
@@ -195,19 +195,19 @@ def test_quick_numerators_match_the_closed_form_within_their_errors(glass):
     )
     specifics = glass.specific._sample.summary[np.arange(30) // 3]
     unknowns = glass.unknown._sample.summary[np.arange(30) // 3 + np.arange(30) % 3]
-    found = own.quick_numerators(specifics, unknowns)
+    found = own.numerators(specifics, unknowns)
     assert {estimate.estimator for estimate in found} == {"importance"}
     exact = closed(specifics.pool(unknowns)) - closed(specifics)
     scores = np.array([(e.value - x) / e.mcse for e, x in zip(found, exact, strict=True)])
     assert 0.5 < np.sqrt(np.mean(scores**2)) < 1.6
-    assert own.quick_numerators(specifics[-1:], unknowns[-1:]) == found[-1:]
+    assert own.numerators(specifics[-1:], unknowns[-1:]) == found[-1:]
 
 
 def test_a_pair_that_importance_sampling_fails_is_sampled(glass, monkeypatch):
     monkeypatch.setattr("gff_pymc._marginal.importance._DOF", 0.01)
     fit = unfitted(MODELS / "conjugate.py", glass.background)
     specific, unknown = (sample._sample.summary for sample in case(glass, 1, 2))
-    (found,) = fit.quick_numerators(specific, unknown)
+    (found,) = fit.numerators(specific, unknown)
     assert "specific" in found.runs
     assert not found.verdict("numerator")
 

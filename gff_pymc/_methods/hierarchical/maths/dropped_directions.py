@@ -29,7 +29,7 @@ class DroppedDirections:
 
     @classmethod
     def beside(cls, kept: Array, dof: float, scale: Array) -> Self | None:
-        """Those uncorrelated with the kept rows, within a source; None if all are kept."""
+        """Find the directions that are uncorrelated with the kept ones; None if all are kept."""
         from scipy.linalg import null_space
 
         if len(kept) == len(scale):
@@ -39,11 +39,11 @@ class DroppedDirections:
         return cls(rows, dof - len(kept), rows @ scale @ rows.T)
 
     def log_lowering(self, specifics: Summary, unknowns: Summary) -> Array:
-        """As (pair, 1 + p): from all the directions, and from those blind to each feature."""
+        """Return what a log ratio loses (pair, 1 + p): in all, and blind to each feature."""
         return np.minimum(np.log(self.chances(specifics, unknowns) / _RARE), 0)
 
     def chances(self, specifics: Summary, unknowns: Summary) -> Array:
-        """Of so wide a gap in one source, as (pair, 1 + p). Given the scatters, it is a t."""
+        """Return the chance (pair, 1 + p) of so wide a gap in one source, by Student's t."""
         distance, carried = self._distances(specifics, unknowns)
         r = len(self.rows)
         dof = (self.dof + specifics.count + unknowns.count - 2 - (r - 1))[:, None]
@@ -61,8 +61,9 @@ class DroppedDirections:
         return int(np.argmax(pull * gap))
 
     def _distances(self, specifics: Summary, unknowns: Summary) -> tuple[Array, Array]:
-        """Each gap's squared size (pair, 1), and the part (pair, p) that each feature explains."""
-        rows, share = self.rows, 1 / specifics.count + 1 / unknowns.count
+        """Return each gap's squared size (pair, 1), and each feature's part (pair, p)."""
+        rows = self.rows
+        share = 1 / specifics.count + 1 / unknowns.count
         scale = self.scale + rows @ (specifics.scatter + unknowns.scatter) @ rows.T
         precision = np.linalg.inv(scale * share[:, None, None])
         gap = (unknowns.mean - specifics.mean) @ rows.T

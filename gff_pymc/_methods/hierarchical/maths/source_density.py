@@ -12,6 +12,8 @@ _DOF = 3.0  # the fewest whole degrees of freedom that leave a t with a variance
 _MOST_PROBES = 700  # sources left out in turn; a cap keeps the fit linear in the background
 _SIZES = 2.0 ** np.arange(-8, 1.5, 0.5)  # of a smooth kernel, over the scatter of neighbours
 _BLOCK = 200_000  # array elements that stay in the processor's cache
+# In log density for each source. A smaller gain cannot show in a value's first two decimals.
+_LEAST_GAIN = 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,8 @@ class SourceDensity:
 
     def log_density(self, points: Array) -> Array:
         """log g at points (n, p)."""
-        local, power = np.empty(len(points)), (_DOF + points.shape[1]) / 2
+        local = np.empty(len(points))
+        power = (_DOF + points.shape[1]) / 2
         distances = _Distances(self.centres, self.kernel)
         for at in _blocks(len(points), len(self.centres)):
             local[at] = log_sum_of_powers(distances.plus(_DOF, points[at]), power)
@@ -48,10 +51,12 @@ class SourceDensity:
         return self._mix(log_t(distance, self.broad_scale, _DOF), local)
 
     def log_with_centre(self, known: Array, gaps: Array, scale: Array, dof: Array) -> Array:
-        """`log_convolved`, which gave `known`, once each point has one more centre `gaps` away."""
+        """Update `log_convolved`, which gave `known`, for one more centre `gaps` away."""
         share = (1 - self.broad_weight) / (len(self.centres) + 1)
-        own = log_t_plus_kernels(gaps, scale, dof, np.zeros((1, gaps.shape[1])), self.kernel, _DOF)
-        return np.logaddexp(known + np.log1p(-share), own + np.log(share))
+        of_new_centre = log_t_plus_kernels(
+            gaps, scale, dof, np.zeros((1, gaps.shape[1])), self.kernel, _DOF
+        )
+        return np.logaddexp(known + np.log1p(-share), of_new_centre + np.log(share))
 
     def projected(self, rows: Array) -> "SourceDensity":
         """The density of `rows` @ μ."""
@@ -71,7 +76,8 @@ class _Distances:
     """Squared Mahalanobis distances to fixed centres, by one matrix product."""
 
     def __init__(self, centres: Array, scale: Array) -> None:
-        self._origin, self._white = np.median(centres, 0), whitener(scale).T
+        self._origin = np.median(centres, 0)
+        self._white = whitener(scale).T
         white = (centres - self._origin) @ self._white
         self._right = np.vstack([-2 * white.T, np.ones(len(white)), (white**2).sum(1)])
 
@@ -100,17 +106,15 @@ class _Neighbours:
 
     def distances(self, kernel: Array) -> Array:
         """Squared, (probes, sources), and infinite from a probe to itself."""
-        found = _Distances(self.means, kernel).plus(0, self.means[self.probes])
-        found[np.arange(len(found)), self.probes] = np.inf
-        return found
+        to_probes = _Distances(self.means, kernel).plus(0, self.means[self.probes])
+        to_probes[np.arange(len(to_probes)), self.probes] = np.inf
+        return to_probes
 
     def scatter(self, shares: Array, distances: Array) -> Array:
         """The mean square of the gaps between sources, weighed by their shares and as a t does."""
         centred = self.means - self.centre
-        probes, shares = (
-            centred[self.probes],
-            shares * ((_DOF + len(self.scale)) / (_DOF + distances)),
-        )
+        probes = centred[self.probes]
+        shares = shares * ((_DOF + len(self.scale)) / (_DOF + distances))
         cross = probes.T @ shares @ centred
         spread = (probes.T * shares.sum(1)) @ probes - cross - cross.T
         # Dividing by the sum of the t weights has the same fixed point and gets there sooner.
@@ -131,12 +135,14 @@ def learn_source_density(means: Array, noise: Array) -> SourceDensity:
     far below the noise, so duplicated sources and tied values cannot collapse a kernel.
     """
     near = _Neighbours(means, noise)
-    kernel, weight, score = near.scale / 4, 0.1, -np.inf
+    kernel = near.scale / 4
+    weight = 0.1
+    score = -np.inf
     for _ in range(100):
         distances = near.distances(kernel)
         local = log_t(distances, kernel, _DOF) + np.log((1 - weight) / (len(means) - 1))
         total = np.logaddexp(log_sum_exp(local), near.broad + np.log(weight))
-        if total.mean() - score < 1e-3:
+        if total.mean() - score < _LEAST_GAIN:
             break
         score = total.mean()
         shares = np.exp(local - total[:, None])
@@ -146,20 +152,22 @@ def learn_source_density(means: Array, noise: Array) -> SourceDensity:
 
 
 def learn_smooth_density(means: Array, noise: Array, within: Array) -> SourceDensity:
-    """As `learn_source_density`, but leave-one-out likelihood chooses only the kernel's size.
+    """Learn a smoother density, whose kernel is free only in its size.
 
     Under EM each source leans on one or two neighbours, so a small background's kernel takes
     their chance shape. Here the shares fall off slowly, and many neighbours give the shape. No
     kernel is much narrower than `within`, the spread of one source's replicates.
     """
-    near, shape = _Neighbours(means, noise), within
+    near = _Neighbours(means, noise)
+    shape = within
     for _ in range(30):
         distances = near.distances(shape)
         shares = 1 / (_DOF + distances)
         shape = near.scatter(shares / shares.sum(1, keepdims=True), distances) + noise
 
     def tried(size: float) -> tuple[float, float, float]:
-        kernel, weight = size * shape + within / 2, 0.1
+        kernel = size * shape + within / 2
+        weight = 0.1
         local = log_sum_exp(log_t(near.distances(kernel), kernel, _DOF)) - np.log(len(means) - 1)
         for _ in range(10):
             total = np.logaddexp(local + np.log1p(-weight), near.broad + np.log(weight))

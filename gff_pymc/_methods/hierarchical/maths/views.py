@@ -36,7 +36,7 @@ class View:
     density: SourceDensity  # of the projected means
 
     def without(self, feature: int) -> "View":
-        """Of its directions, those that give this feature no weight."""
+        """Return the view of those directions that give this feature no weight."""
         from scipy.linalg import null_space
 
         kept = null_space(self.rows[:, [feature]].T).T
@@ -62,7 +62,8 @@ class View:
     ) -> Array:
         """The unknowns' log marginals `alone`, once g has a kernel at each one's specific."""
         seen = self.seen(unknowns, dof, scale)
-        scatter, gaps = log_scatter_marginal(*seen), (unknowns.mean - specifics.mean) @ self.rows.T
+        scatter = log_scatter_marginal(*seen)
+        gaps = (unknowns.mean - specifics.mean) @ self.rows.T
         return scatter + self.density.log_with_centre(
             alone - scatter, gaps, *mean_likelihood(*seen)
         )
@@ -70,7 +71,7 @@ class View:
     def rough_log_marginals(
         self, lesser: list["View"], samples: Summary, dof: float, scale: Array
     ) -> Array:
-        """As (sample, view), for this view and lesser ones, with g flat across the likelihood.
+        """Approximate log marginals (sample, view), with g flat across the likelihood.
 
         A lesser view lacks one direction a, so its determinants are this view's times a′·⁻¹a.
         """
@@ -82,7 +83,8 @@ class View:
         # Each lesser view's rows are orthonormal mixtures of this one's.
         mixtures = np.array([view.rows for view in lesser]) @ np.linalg.pinv(self.rows)
         lost = np.linalg.svd(mixtures)[2][:, -1].T
-        q, extra = len(self.rows), (seen.count - 1)[:, None]
+        q = len(self.rows)
+        extra = (seen.count - 1)[:, None]
         before, after = (
             np.log((lost * (np.linalg.inv(matrix) @ lost)).sum(-2))
             for matrix in (seen_scale, seen_scale + seen.scatter)

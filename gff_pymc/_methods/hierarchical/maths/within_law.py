@@ -9,9 +9,12 @@ from gff_pymc._numerics.densities import log_gamma_ratio
 from gff_pymc._numerics.linalg import Array, log_det, whitener
 from gff_pymc._numerics.summary import Summary
 
+# For the held-out likelihood that chooses the shrinkage. More would only cost time.
 _FOLDS = 5
 _SHRINKAGES = np.array([0.01, 0.1, 0.5, 2, 8])  # prior replicates per feature
 _EXCESS_DOF = (0.5, 1000.0)  # the range of ν - (p - 1)
+# A relative change of Ψ, far below its sampling error.
+_CONVERGED_CHANGE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -63,14 +66,15 @@ def _rescale(law: WithinLaw, dof: float, size: float) -> WithinLaw:
 
 def _fit_scale(sources: Summary, law: WithinLaw) -> WithinLaw:
     """Solve the score equation of Ψ by iteration. Outlying sources get bounded weight."""
-    extra, scale = sources.count - 1, law.scale
+    extra = sources.count - 1
+    scale = law.scale
     for _ in range(200):
         shares = np.linalg.solve(scale + sources.scatter, sources.scatter)
         total = scale @ np.tensordot(law.dof + extra, shares, 1)
         total += law.shrinkage * law.dof * law.target
         white = whitener(scale)
         scale = (total + total.T) / 2 / (extra.sum() + law.shrinkage)
-        if np.abs(white @ scale @ white.T - np.eye(len(scale))).max() < 1e-3:
+        if np.abs(white @ scale @ white.T - np.eye(len(scale))).max() < _CONVERGED_CHANGE:
             break
     return replace(law, scale=scale)
 
@@ -86,7 +90,8 @@ def _best_size(count: Array, spectra: Array, log_dets: Array) -> tuple[float, fl
     """The best log likelihood over ν and a multiplier of Ψ, and those two."""
     from scipy.optimize import brentq, minimize_scalar
 
-    p, extra = spectra.shape[1], count - 1
+    p = spectra.shape[1]
+    extra = count - 1
     extras, sources = np.unique(extra, return_counts=True)
     plain = -np.arange(p) / 2
     raised = plain + extras[:, None] / 2
@@ -96,7 +101,7 @@ def _best_size(count: Array, spectra: Array, log_dets: Array) -> tuple[float, fl
         fixed, total = extra @ (log_dets + p * log_size + growth) / 2, growth.sum() / 2
 
         def slope(dof: float) -> float:
-            """Of the cost in ν. It rises, so the best ν is at its root or at a limit."""
+            """Return the cost's slope in ν. It rises, so the best ν is its root or a limit."""
             return (
                 total - sources @ (digamma(dof / 2 + raised) - digamma(dof / 2 + plain)).sum(1) / 2
             )
@@ -106,5 +111,5 @@ def _best_size(count: Array, spectra: Array, log_dets: Array) -> tuple[float, fl
             dof = most if slope(most) <= 0 else brentq(slope, dof, most, rtol=1e-8)
         return float(fixed + dof * total - sources @ log_gamma_ratio(dof, extras, p)), dof
 
-    found = minimize_scalar(lambda x: at_size(x)[0], bounds=(-7, 7), method="bounded")
-    return -found.fun, float(at_size(found.x)[1]), float(np.exp(found.x))
+    optimum = minimize_scalar(lambda x: at_size(x)[0], bounds=(-7, 7), method="bounded")
+    return -optimum.fun, float(at_size(optimum.x)[1]), float(np.exp(optimum.x))

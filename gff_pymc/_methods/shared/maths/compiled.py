@@ -111,7 +111,8 @@ def factor_of_rows(rows: Array, weighted: Array) -> Array:
         for j in range(i + 1):
             entry = stack[i, j]
             for k in range(p):
-                first, second = weighted[i, k], rows[j, k]
+                first = weighted[i, k]
+                second = rows[j, k]
                 for at in range(n):
                     entry[at] += first[at] * second[at]
         for at in range(n):
@@ -127,7 +128,8 @@ def solve_transposed(factor: Array, vectors: Array) -> None:
     for i in range(size - 1, -1, -1):
         entry = vectors[i]
         for k in range(i + 1, size):
-            first, second = factor[k, i], vectors[k]
+            first = factor[k, i]
+            second = vectors[k]
             for at in range(n):
                 entry[at] -= first[at] * second[at]
         diagonal = factor[i, i]

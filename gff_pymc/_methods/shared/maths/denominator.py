@@ -65,8 +65,9 @@ class Population:
         log_kernel = _log_kernel(self.sources, p, self.tau, power)
 
         def products_at(at: Array) -> Array:
-            """Of each two of the rotated rows and gap, as (two, draw, feature, unknown)."""
-            gap, rotation = np.sqrt(k) * (means - self.centre[at, :, None]), self.rotation[at]
+            """Multiply each two of the rotated rows and gap: (two, draw, feature, unknown)."""
+            gap = np.sqrt(k) * (means - self.centre[at, :, None])
+            rotation = self.rotation[at]
             turned = np.concatenate([rotation @ rows[:, None], (rotation @ gap)[None]])
             return turned[first] * turned[second]
 
@@ -103,7 +104,7 @@ class Population:
 
 
 def rotated(draws: dict[str, Array], tau: float, dof: float) -> dict[str, Array]:
-    """For each draw of either sampler, the rotation that makes Ψ the identity and V diagonal.
+    """Find, for each draw, the rotation that makes Ψ the identity and V diagonal.
 
     With μ and BB′ alone, V is τBB′ and g ~ χ²(τ). The fast sampler adds the mean and
     covariance of the bᵢ under their t weights, given which μ and BB′ integrate out. V is then
@@ -112,7 +113,8 @@ def rotated(draws: dict[str, Array], tau: float, dof: float) -> dict[str, Array]
     if "weighted_covariance" in draws:
         centre, covariance = draws["weighted_mean"], draws["weighted_covariance"]
     else:
-        centre, covariance = draws["mean"], tau * draws["between_covariance"]
+        centre = draws["mean"]
+        covariance = tau * draws["between_covariance"]
     scales = dof * draws["within_covariance"]
     ratios, rotation = diagonalise(covariance, scales)
     return {"centre": centre, "rotation": rotation, "ratios": ratios, "log_det": log_det(scales)}
@@ -136,7 +138,8 @@ def _log_kernel(n: int | None, p: int, tau: float, power: float) -> Callable[[Ar
     knots = np.arange(*_KNOT_RANGE, spacing)
     low, high = np.full_like(knots, -2 * _REACH), np.full_like(knots, 20)
     for size in (24, 24, 24, 64):  # Each grid in the Beta's log odds closes in on the integrand.
-        odds, step = np.linspace(low, high, size, axis=-1), (high - low) / (size - 1)
+        odds = np.linspace(low, high, size, axis=-1)
+        step = (high - low) / (size - 1)
         log_rest = -np.logaddexp(0, odds)
         log_beta = odds + log_rest
         terms = tau / 2 * (log_beta + n * log_rest) + for_chi_square(knots[:, None] + log_beta)
@@ -155,7 +158,8 @@ def _interpolated(knots: Array, values: Array) -> Callable[[Array], Array]:
     places = np.arange(_FINE) / _FINE
     weights = np.vander(places, 4) @ np.linalg.inv(np.vander([-1, 0, 1, 2]))
     table = (sliding_window_view(values, 4) @ weights.T).ravel()
-    slopes, spacing = np.diff(table), (knots[1] - knots[0]) / _FINE
+    slopes = np.diff(table)
+    spacing = (knots[1] - knots[0]) / _FINE
 
     def function(x: Array) -> Array:
         place = (x - knots[1]) / spacing

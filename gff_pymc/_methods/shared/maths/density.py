@@ -25,13 +25,15 @@ class SharedDensity:
     @cached_property
     def standard(self) -> Summary:
         """The background in coordinates where its grand mean is 0 and `typical` is I."""
-        sources, white = self.background, whitener(self.typical)
+        sources = self.background
+        white = whitener(self.typical)
         mean = (sources.mean - sources.grand_mean) @ white.T
         return Summary(sources.count, mean, white @ sources.scatter @ white.T)
 
     def restore(self, values: dict[str, Array]) -> dict[str, Array]:
         """Draws (chain, draw, ...) of points and covariances, back in the data's units."""
-        origin, factor = self.background.grand_mean, self.factor
+        origin = self.background.grand_mean
+        factor = self.factor
         return {
             name: origin + value @ factor.T if value.ndim == 3 else factor @ value @ factor.T
             for name, value in values.items()

@@ -16,16 +16,19 @@ def learn_dof(background: Summary, dof: float | None = None) -> tuple[float, Arr
     """The ν and CC′ that maximise ∏ M(Yᵢ), or only CC′ if ν is given."""
     from scipy.optimize import minimize
 
-    sources, p = background[background.count > 1].sorted(), background.p
+    sources = background[background.count > 1].sorted()
+    p = background.p
     extra = sources.count - 1
     extras, sharing = np.unique(extra, return_counts=True)
-    total, lower = extra.sum(), np.tril_indices(p)
+    total = extra.sum()
+    lower = np.tril_indices(p)
     pooled = np.linalg.cholesky(sources.within_covariance)
     rows = np.linalg.inv(pooled) @ scatter_rows(sources)
 
     def unpack(point: Array) -> tuple[float, Array]:
         """ν, and the triangular K with K′K = Ψ⁻¹. The best K / √ν changes little with ν."""
-        factor, nu = np.zeros((p, p)), p - 1 + np.exp(point[0])
+        factor = np.zeros((p, p))
+        nu = p - 1 + np.exp(point[0])
         factor[lower] = point[1:]
         np.fill_diagonal(factor, 1)
         return nu, np.exp(point[1:][lower[0] == lower[1]])[:, None] * factor / np.sqrt(nu)
@@ -46,7 +49,7 @@ def learn_dof(background: Summary, dof: float | None = None) -> tuple[float, Arr
         return -value / total, -np.append(by_dof * (nu - p + 1), by_factor[lower]) / total
 
     limits = np.log(EXCESS_DOF if dof is None else [dof - p + 1] * 2)
-    found = minimize(
+    optimum = minimize(
         cost,
         np.append(limits.mean(), np.zeros(len(lower[0]))),
         jac=True,
@@ -54,6 +57,6 @@ def learn_dof(background: Summary, dof: float | None = None) -> tuple[float, Arr
         bounds=[limits, *((-15, 15) if i == j else (None, None) for i, j in np.transpose(lower))],
         options={"ftol": 1e-12, "gtol": 1e-6},
     )
-    nu, factor = unpack(found.x)
+    nu, factor = unpack(optimum.x)
     root = pooled @ np.linalg.inv(factor)
     return float(nu if dof is None else dof), root @ root.T / nu

@@ -33,7 +33,9 @@ def log_numerator_terms(
     the unknowns. It is quickest if each specific's pairs follow one another.
     """
     first, second = (side.astype(np.int64) for side in pairs)
-    m, k, p = specifics.count[first], unknowns.count[second], specifics.p
+    m = specifics.count[first]
+    k = unknowns.count[second]
+    p = specifics.p
     share = m / (m + k)
     gaps = (unknowns.mean[second] - specifics.mean[first]) * np.sqrt(share * k)[:, None]
     rows = np.concatenate([unknown_rows.transpose(2, 0, 1)[second], gaps[:, None]], 1)
@@ -47,7 +49,7 @@ def log_numerator_terms(
 def _weigh_determinants(
     scales: Array, scatters: Array, first: Array, rows: Array, weights: Array
 ) -> Array:
-    """For each pair and draw, its three weights times 1, log |Ψ + Sₛ| and the small log |·|."""
+    """Weigh 1, log |Ψ + Sₛ| and the small log |·|, for each pair and draw."""
     (p, _, draws), (pairs, size, _) = scales.shape, rows.shape
     terms, solved = np.empty((pairs, draws)), np.empty((size, p, draws))
     factor, reciprocals, log_det = np.empty(scales.shape), np.empty((p, draws)), np.empty(draws)

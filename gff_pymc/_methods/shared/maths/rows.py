@@ -17,7 +17,8 @@ _ROUNDING = 1e-14  # All that is left of a correlation matrix once its rank is u
 
 def scatter_rows(sources: Summary) -> Array:
     """Rows Q (q, p, n) with Q′Q = S for each of n sources. Spare rows are zero."""
-    rank, every = int(min(sources.count.max() - 1, sources.p)), np.arange(len(sources))
+    rank = int(min(sources.count.max() - 1, sources.p))
+    every = np.arange(len(sources))
     spread = np.sqrt(np.linalg.diagonal(sources.scatter))
     # On the scale of correlations, features in small units keep their precision.
     left = sources.scatter / outer(np.where(spread > 0, spread, 1.0))
@@ -56,7 +57,8 @@ def pivots(upper: Array, size: int) -> Iterator[Array]:
     """
     for at in range(size):
         row, upper = upper[: size - at], upper[size - at :]
-        pivot, start = row[0], 0
+        pivot = row[0]
+        start = 0
         pivot += 1
         for step in range(1, len(row)):
             upper[start : (start := start + len(row) - step)] -= row[step] / pivot * row[step:]

@@ -36,6 +36,6 @@ class Tilt:
         return Tilt(share * self.rows, share * self.scatter)
 
     def log_factor(self, scale: Array) -> Array:
-        """At draws (..., p, p) of Ψ."""
+        """Return the log of the tilt at draws (..., p, p) of Ψ."""
         trace = (np.linalg.inv(scale) * self.scatter).sum((-1, -2))
         return -(self.rows * log_det(scale) + trace) / 2

@@ -30,7 +30,7 @@ class Chains:
         self._states = [_start(self._target, generator) for generator in self._generators]
 
     def tilt(self, tilt: Tilt) -> None:
-        """From now on, sample the density times this factor."""
+        """Sample the density times this factor from now on."""
         white = whitener(self._density.typical)
         self._target = self._target._replace(
             tilt_rows=float(tilt.rows), tilt_scatter=white @ tilt.scatter @ white.T
@@ -42,7 +42,8 @@ class Chains:
         draws = np.empty((chains, length, 3, p, p + 1))
 
         def run(chain: int) -> State:
-            state, rng = self._states[chain], self._generators[chain]
+            state = self._states[chain]
+            rng = self._generators[chain]
             return run_chain(self._target, state, skip, thin, draws[chain], rng)
 
         with ThreadPoolExecutor(min(chains, os.cpu_count() or 1)) as threads:
@@ -62,7 +63,8 @@ class Chains:
 def _target_of(density: SharedDensity) -> Target:
     sources = density.standard
     n, p = sources.mean.shape
-    counts, scatter = sources.count.astype(float), sources.scatter.sum(0)
+    counts = sources.count.astype(float)
+    scatter = sources.scatter.sum(0)
     design = np.vstack([np.ones(n), sources.mean.T]) * np.sqrt(counts)
     white = whitener(gram(design) + np.pad(scatter, (1, 0)))
     rows = scatter_rows(sources)

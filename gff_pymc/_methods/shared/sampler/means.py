@@ -55,7 +55,8 @@ def move_means(
         for j in range(p):
             turn[i + 1, j + 1] = spin[i, j]
             between[i, j] = axes[j, i]
-    coefficients, effects = cross(coefficients, turn), product(turn, effects)
+    coefficients = cross(coefficients, turn)
+    effects = product(turn, effects)
     rows = turned_rows(target, product(between, white), gaps)  # Here Ψ is I and BB′ is diagonal.
 
     ratios = np.empty(n)
@@ -66,7 +67,8 @@ def move_means(
             continue
         # Without a jump there are two nodes at the present λ: the old bᵢ, and a new one.
         nodes = _NODES if is_jump else 2
-        lattice, log_weights = np.empty((nodes, n)), np.zeros((nodes, n))
+        lattice = np.empty((nodes, n))
+        log_weights = np.zeros((nodes, n))
         candidates, present = np.zeros((nodes, p + 1, n)), np.zeros(n, np.int64)
         if is_jump:
             _lay_lattice(target, rows[-1], lengths, ratios, lattice, present)
@@ -94,7 +96,9 @@ def _lay_lattice(
     (p, n), tau = gaps.shape, target.tau
     for at in range(n):
         # The squared distances if the whole gap ȳᵢ - μ is noise, and if it is all effect.
-        count, as_noise, as_effect = target.counts[at], 1.0, tau
+        count = target.counts[at]
+        as_noise = 1.0
+        as_effect = tau
         for k in range(p):
             square = gaps[k, at] * gaps[k, at]
             as_noise += count * square
@@ -112,7 +116,7 @@ def _lay_lattice(
 
 @routine
 def _factor_at(rows: Array, lengths: Array, ratios: Array) -> tuple[Array, Array]:
-    """With D = (I + λBB′)⁻¹, the factors of I + QDQ′ for each source's λ, and D's diagonal.
+    """Factor I + QDQ′ for each source's λ, where D = (I + λBB′)⁻¹. Also give D's diagonal.
 
     The last row of Q is ȳᵢ - μ, so the last pivot is one plus that gap's squared distance.
     """
@@ -230,7 +234,8 @@ def _choose(
     moved, mixed, weights = np.empty(nodes), np.empty(nodes), np.empty(nodes)
     design, slopes = transposed(target.design), transposed(slopes)
     for at in range(n):
-        room, old = 1.0, present[at]
+        room = 1.0
+        old = present[at]
         for j in range(p + 1):
             room -= design[at, j] * design[at, j]
         for k in range(p):
@@ -261,7 +266,8 @@ def _choose(
             log_weight = log_weights[node, at] - log_weights[old, at] + log_gram
             weights[node] = np.exp(min(log_weight, _MOST_LOG_WEIGHT))
             others += weights[node]
-        level, new = others * rng.random(), 0
+        level = others * rng.random()
+        new = 0
         while new < nodes - 1 and level >= weights[new]:
             level -= weights[new]
             new += 1

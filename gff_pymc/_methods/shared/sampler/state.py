@@ -48,7 +48,7 @@ def mean_errors(target: Target, means: Array) -> Array:
 
 @routine
 def turned_rows(target: Target, turn: Array, last: Array) -> Array:
-    """Each source's scatter rows and one more, (q + 1, p, n), in the coordinates `turn`."""
+    """Rotate each source's scatter rows, and one more, by `turn`: (q + 1, p, n)."""
     q, p, n = target.rows.shape
     rows = np.empty((q + 1, p, n))
     for j in range(q + 1):

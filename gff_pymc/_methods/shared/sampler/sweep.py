@@ -91,7 +91,8 @@ def _draw_scale(
     _overrelax(bartlett, replicates + target.tilt_rows, rng)
     new_factor = cross(product(factor, root), invert_lower(bartlett))
 
-    targets, weights = product(factor, rows[-1]), np.empty(n)
+    targets = product(factor, rows[-1])
+    weights = np.empty(n)
     for at in range(n):
         root_weight = corner[at] * np.sqrt(counts[at])
         weights[at] = size * root_weight * root_weight
@@ -107,7 +108,9 @@ def _mix_rows(rows: Array, dof: float, counts: Array, rng: Generator) -> tuple[A
     F is upper triangular. Return its last diagonal entry for each source, and Σ tr Ω.
     """
     size, p, n = rows.shape
-    factor, trace, corner = factor_of_rows(rows, rows), 0.0, np.empty(n)
+    factor = factor_of_rows(rows, rows)
+    trace = 0.0
+    corner = np.empty(n)
     for j in range(size - 1, -1, -1):
         column = np.empty((j + 1, n))  # of Bartlett's factor, and then of F
         for i in range(j):
@@ -147,7 +150,8 @@ def _overrelax(bartlett: Array, dof: float, rng: Generator) -> None:
             bartlett[i, j] = noise - _RECOIL * bartlett[i, j]
         ordered[0], rank = bartlett[i, i], 0
         for drawn in range(1, _RIVALS + 1):
-            rival, place = np.sqrt(chi_square(dof - i, rng)), drawn
+            rival = np.sqrt(chi_square(dof - i, rng))
+            place = drawn
             rank += rival < bartlett[i, i]
             while place > 0 and ordered[place - 1] > rival:
                 ordered[place] = ordered[place - 1]
@@ -173,7 +177,8 @@ def _draw_regression(state: State, targets: Array, weights: Array, rng: Generato
     draw is overrelaxed, for the same reason as Ψ's.
     """
     scale, coefficients, effects = state
-    p, weighted = len(scale), _weighted(effects, weights)
+    p = len(scale)
+    weighted = _weighted(effects, weights)
     white = invert_lower(cholesky(cross(weighted, effects)))
     noise = np.empty((p, p + 1))
     for i in range(p):
@@ -196,8 +201,10 @@ def _draw_population(
     its covariance under those weights. BB′ can be singular to working precision, so this works
     on the effects and never inverts B.
     """
-    p, n = len(coefficients), effects.shape[1]
-    shares, total = np.zeros(n), 0.0
+    p = len(coefficients)
+    n = effects.shape[1]
+    shares = np.zeros(n)
+    total = 0.0
     for k in range(1, p + 1):
         for at in range(n):
             shares[at] += effects[k, at] * effects[k, at]

@@ -10,9 +10,9 @@ from gff_pymc._reading.tables.from_blocks import read_tables
 from gff_pymc._reading.tables.table import Table
 
 
-def tables_of(sheet: Sheet, source: str, found: Findings) -> list[Table]:
+def tables_of(sheet: Sheet, source: str, findings: Findings) -> list[Table]:
     for program in (glitter, iolite, latools, masshunter):
         if program.recognises(sheet):
-            found.programs[sheet.name] = program.NAME
-            return program.read(sheet, source, found)
-    return read_tables(sheet, source, found)
+            findings.programs[sheet.name] = program.NAME
+            return program.read(sheet, source, findings)
+    return read_tables(sheet, source, findings)

@@ -18,9 +18,9 @@ def recognises(sheet: Sheet) -> bool:
     return any(line.startswith("GLITTER!:") for line in sheet.opening)
 
 
-def read(sheet: Sheet, source: str, found: Findings) -> list[Table]:
+def read(sheet: Sheet, source: str, findings: Findings) -> list[Table]:
     """The concentrations may come twice, with and without the filter. The first are read."""
-    blocks = find_blocks(sheet, source, found)
+    blocks = find_blocks(sheet, source, findings)
     titles = [block.title for block in blocks]
     wanted = [title for title in titles if headings.quantity(title) == "concentrations"]
     if not wanted:
@@ -30,7 +30,7 @@ def read(sheet: Sheet, source: str, found: Findings) -> list[Table]:
         )
     for block in blocks:
         if block.title != wanted[0]:
-            set_block_aside(sheet, block, found)
+            set_block_aside(sheet, block, findings)
     stated = [scale_of(line) for line in sheet.opening if line.startswith("All values")]
     tables = to_tables(sheet, [block for block in blocks if block.title == wanted[0]])
     return [replace(table, unit=next(iter(stated), None)) for table in tables]

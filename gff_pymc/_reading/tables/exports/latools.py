@@ -18,12 +18,12 @@ def recognises(sheet: Sheet) -> bool:
     return any(line.split()[:2] == _INDEX for line in sheet.opening)
 
 
-def read(sheet: Sheet, source: str, found: Findings) -> list[Table]:
-    return [_indexed(table) for table in read_tables(sheet, source, found)]
+def read(sheet: Sheet, source: str, findings: Findings) -> list[Table]:
+    return [_indexed(table) for table in read_tables(sheet, source, findings)]
 
 
 def _indexed(table: Table) -> Table:
-    """In a workbook, a statistic and a sample are named on their first row alone."""
+    """Fill in statistics and samples, which a workbook names on their first row alone."""
     if table.header[:2] != _INDEX:
         return table
     if "filter" in table.header:
@@ -34,7 +34,7 @@ def _indexed(table: Table) -> Table:
                 f"{listing(filters, 5)}. Export one."
             )
     if odd := [
-        own for own in dict.fromkeys(table.text(0)) if own and not _STATISTIC.fullmatch(own)
+        label for label in dict.fromkeys(table.text(0)) if label and not _STATISTIC.fullmatch(label)
     ]:
         raise InputError(
             f"{table.name} is ambiguous: its statistic {listing(map(repr, odd), 3)} may be a "

@@ -15,11 +15,11 @@ def recognises(sheet: Sheet) -> bool:
     )
 
 
-def read(sheet: Sheet, source: str, found: Findings) -> list[Table]:
-    return [_without_entries(table, found) for table in read_tables(sheet, source, found)]
+def read(sheet: Sheet, source: str, findings: Findings) -> list[Table]:
+    return [_without_entries(table, findings) for table in read_tables(sheet, source, findings)]
 
 
-def _without_entries(table: Table, found: Findings) -> Table:
+def _without_entries(table: Table, findings: Findings) -> Table:
     """Levels, vials and the names of data files would pass for features or samples."""
     kept = []
     for column, head in enumerate(table.header):
@@ -31,7 +31,7 @@ def _without_entries(table: Table, found: Findings) -> Table:
             "Vial Number",
         )
         if is_entry:
-            found.set_aside(table.name, "column", head, NOT_MEASURED)
+            findings.set_aside(table.name, "column", head, NOT_MEASURED)
         else:
             kept.append(column)
     return table.keep(kept)
