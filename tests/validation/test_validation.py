@@ -86,7 +86,7 @@ def test_a_checkpoint_of_other_data_is_not_used(glass, tmp_path):
 
 
 def test_study_one_says_when_its_parameters_are_simulated(monkeypatch):
-    monkeypatch.setattr(studies, "nfi_at_hand", lambda: False)
+    monkeypatch.setattr("gff_pymc._reading.nfi.nfi_at_hand", lambda: False)
     found = gff.study(1, **SMALL, workers=1)
     assert "simulated glass" in found.design
     assert (found.n_specific, len(found.methods)) == (150, 5)
