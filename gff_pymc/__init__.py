@@ -9,7 +9,15 @@ from typing import Any
 
 from gff_pymc import datasets, metrics
 from gff_pymc._api.casework import compare_case, sensitivity, write_report
-from gff_pymc._api.methods import GFF, BayesFactor, Hierarchical, LikelihoodRatio, Method, load
+from gff_pymc._api.methods import (
+    GFF,
+    BayesFactor,
+    Hierarchical,
+    LikelihoodRatio,
+    Method,
+    Scorer,
+    load,
+)
 from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation
 from gff_pymc._api.screening import screen_features
 from gff_pymc._api.validation import calibrate, study, validate
@@ -17,6 +25,7 @@ from gff_pymc._data.measurements import Measurements
 from gff_pymc._errors import InputError, UnreliableWarning
 from gff_pymc._methods.bayes.prior import Prior
 from gff_pymc._methods.bayes.user_model import UserModel
+from gff_pymc._methods.source.user_model import SourceModel
 from gff_pymc._reading.public import read_measurements
 from gff_pymc._report.verbal import VerbalScale
 from gff_pymc._version import __version__
@@ -32,7 +41,9 @@ __all__ = [
     "Method",
     "Prior",
     "Result",
+    "Scorer",
     "Sensitivity",
+    "SourceModel",
     "UnreliableWarning",
     "UserModel",
     "Validation",

@@ -12,6 +12,7 @@ from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
 from gff_pymc._guards.findings import refuse
 from gff_pymc._guards.refusals import of_own_covariance
+from gff_pymc._methods.bayes import generative as textbook
 from gff_pymc._methods.bayes import model as conjugate
 from gff_pymc._methods.bayes.fit import BayesSettings
 from gff_pymc._methods.bayes.prior import ATTITUDES, Prior, conjugate_of, in_order_of
@@ -21,6 +22,8 @@ from gff_pymc._methods.fiducial import equation
 from gff_pymc._methods.fiducial import model as fiducial
 from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._methods.hierarchical.fit import HierarchicalSettings
+from gff_pymc._methods.source.fit import SourceSettings
+from gff_pymc._methods.source.user_model import SourceModel
 from gff_pymc._reading.roles import as_sample, read_like
 
 __all__ = [
@@ -30,6 +33,7 @@ __all__ = [
     "fiducial_density",
     "fiducial_specific",
     "hierarchical",
+    "source_model",
     "user_background",
     "user_specific",
 ]
@@ -64,17 +68,29 @@ def fiducial_background(
     return _background_model(method, background)
 
 
-def conjugate_specific(specific: Any, prior: Prior | str) -> Any:
-    """The Bayes factor's specific-source model, under a Prior or a published set's name."""
+def conjugate_specific(specific: Any, prior: Prior | str, *, generative: bool = False) -> Any:
+    """The Bayes factor's specific-source model, under a Prior or a published set's name.
+
+    `generative` gives the textbook form, with random variables for the priors and an observed
+    variable, from which PyMC can simulate. It has the same posterior, but samples more slowly.
+    """
     data = _one_source(specific)
     if not isinstance(prior, Prior):
         prior = Prior.published(prior) if prior in ATTITUDES else Prior.from_toml(prior)
     numbers = conjugate_of(in_order_of(prior, data.features))
+    if generative:
+        return textbook.specific(data, numbers).build()
     return conjugate.specific(data.features, data.summary[0], numbers).build()
 
 
-def conjugate_background(background: Any, prior: Prior | str) -> Any:
-    """The Bayes factor's background model, with its random effects integrated out."""
+def conjugate_background(background: Any, prior: Prior | str, *, generative: bool = False) -> Any:
+    """The Bayes factor's background model, with its random effects integrated out.
+
+    `generative` gives the textbook form, as in `conjugate_specific`, which samples the effects too.
+    """
+    if generative:
+        fit: Any = BayesSettings.asked(prior).on(as_sample(background))
+        return textbook.background(fit.background, fit.conjugate).build()
     return _background_model(BayesSettings.asked(prior), background)
 
 
@@ -82,6 +98,14 @@ def hierarchical(background: Any) -> Any:
     """The law of the sources' covariances: `dof` is ν and `scale` is Ψ."""
     fit: Any = HierarchicalSettings().with_sampler("exact").fit(as_sample(background), 0)
     return fit.recipe().build()
+
+
+def source_model(model: Callable[..., None] | SourceModel | FileName, background: Any) -> Any:
+    """Your source model of a background, once it has passed the checks that a fit makes."""
+    if not isinstance(model, SourceModel):
+        model = SourceModel(model) if callable(model) else SourceModel.from_file(model)
+    fit: Any = SourceSettings(model=model).on(as_sample(background))
+    return fit.model()
 
 
 def user_specific(user_model: UserModel | FileName, specific: Any, background: Any) -> Any:

@@ -1,6 +1,7 @@
 """The methods as users know them. Each holds settings, and then a fit."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from inspect import signature
 from typing import Any, ClassVar, Self
@@ -16,11 +17,13 @@ from gff_pymc._errors import InputError, UnknownOptionError, UnreliableWarning, 
 from gff_pymc._files import FileName
 from gff_pymc._guards.findings import texts
 from gff_pymc._methods.base.fit import Fit, choose_seed
-from gff_pymc._methods.base.predictive import predictive_data
+from gff_pymc._methods.base.predictive import for_arviz
 from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._methods.bayes.prior import Prior
 from gff_pymc._methods.bayes.user_model import UserModel
 from gff_pymc._methods.registry import METHODS
+from gff_pymc._methods.scorer import ScorerSettings
+from gff_pymc._methods.source.user_model import SourceModel
 from gff_pymc._reading.roles import as_sample, read_one_source
 from gff_pymc._report.results import caution_text
 from gff_pymc._sampling.draws import Sampling, describe_sampler
@@ -29,7 +32,7 @@ from gff_pymc._validation.support import with_folds
 
 
 class Method:
-    """The base of the four methods. Use it for type hints; it is not for subclassing.
+    """The base of the methods. Use it for type hints; it is not for subclassing.
 
     Parameters
     ----------
@@ -150,8 +153,10 @@ class Method:
         """Write the fit to one netCDF file, which ArviZ and `gff.load` open.
 
         The file also holds the fits without each fold, so that later cases get their ranges and
-        calibrations with no further fitting. Making those can take some seconds.
+        calibrations with no further fitting. Making those can take some seconds. For a source
+        model it would take minutes, so only `gff fit` stores its range.
         """
+        fits.check_storable(self._fit)
         fits.save(with_folds(self._fit), path)
 
     @property
@@ -196,24 +201,27 @@ class _Predictive(Method):
         Parameters
         ----------
         specific : optional
-            One source, as in `compare`. Without it, the background model is checked.
+            One source, as in `compare`. Without it, the background model is checked. The
+            hierarchical method and source models check only that.
         seed : int, optional
 
         Returns
         -------
         InferenceData or DataTree
-            The variable `measurements` in `observed_data`, `posterior_predictive`,
-            `log_likelihood` and, for a Bayes factor, `prior_predictive`. The log likelihood
-            is by replicate for a specific source and by source for the background. The paper's
-            plug-in GFF has none for the background: its draws take each source's effect as
-            known, so `loo` would be too hopeful. Use `random_effects="integrated"` for that.
+            `observed_data`, `posterior_predictive` and `log_likelihood`, and where there is a prior
+            `log_prior` and, if it can be drawn from, `prior_predictive`. `measurements` holds the
+            replicates. `distance` is one number for each unit that `loo` leaves out, for `loo_pit`:
+            a source of the background, or a replicate of a specific. The paper's plug-in GFF has no
+            log likelihood for the background: its draws take each source's effect as known, so
+            `loo` would be too hopeful. Use `random_effects="integrated"` for that.
         """
         fit = self._fit
         if specific is not None:
             specific = read_one_source(specific, fit.background, "specific")
             fit.guards.check_scale("specific", specific)
             check_specific(fit, specific)
-        return predictive_data(fit, specific, fit.seed if seed is None else choose_seed(seed))
+        predictions = fit.predictions(specific, fit.seed if seed is None else choose_seed(seed))
+        return for_arviz(predictions, fit.background, specific)
 
 
 class GFF(_Predictive):
@@ -264,8 +272,8 @@ class BayesFactor(_Predictive):
     prior : {"prosecution", "defense", "oracle"}, Prior or TOML file
         A name gives the published set for Pb208 and Rb85, and for other features the same
         attitude built from the background. Results say which.
-    model : UserModel or Python file
-        Your own PyMC priors.
+    model : SourceModel, UserModel or Python file
+        Your own PyMC model of sources, or your own priors for the paper's model.
     **settings
         `sampler`, `estimator`, `draws`, `tune` and `chains`, as in `Method`.
     """
@@ -276,7 +284,7 @@ class BayesFactor(_Predictive):
         self,
         prior: Prior | FileName | None = None,
         *,
-        model: UserModel | FileName | None = None,
+        model: UserModel | SourceModel | FileName | None = None,
         **settings: Any,
     ) -> None:
         super().__init__(prior=prior, model=model, **settings)
@@ -296,7 +304,7 @@ class LikelihoodRatio(Method):
     name = "lr"
 
 
-class Hierarchical(Method):
+class Hierarchical(_Predictive):
     """A value under a law of sources that is learnt from the background. It is not fiducial.
 
     Each source has its own covariance, Σᵢ ~ IW(ν, Ψ), and a mean from a mixture of Student-t
@@ -337,6 +345,28 @@ class Hierarchical(Method):
         )
 
 
+class Scorer(Method):
+    """Any other system, to be validated, calibrated and reported beside the package's own.
+
+    It cannot be stored. Its digest covers its name and its values for some of the background's
+    pairs, so give it a new name when you change it, and seed anything random in it.
+
+    Parameters
+    ----------
+    fit : callable
+        Takes a background's `Measurements`, and returns a function `score(specific, unknown)`. That
+        takes two arrays (replicates, features) of prepared values, and returns a log10. `fit` is
+        called again for each fold of a validation, and must learn from its argument alone.
+    name : str
+        Shown in results.
+    """
+
+    name = "scorer"
+
+    def __init__(self, fit: Callable[[Measurements], Callable[..., float]], name: str) -> None:
+        self._inner = Candidate(ScorerSettings(system=fit, title=name))
+
+
 def _check_options(kind: type[Method], options: dict[str, Any]) -> None:
     """Refuse an argument that is not this method's, and list those that are."""
     parameters = [*signature(kind).parameters.values(), *signature(Method).parameters.values()]
@@ -348,19 +378,19 @@ def _check_options(kind: type[Method], options: dict[str, Any]) -> None:
 
 
 def method_of(fit: Fit) -> Method:
-    kinds = {kind.name: kind for kind in (GFF, BayesFactor, LikelihoodRatio, Hierarchical)}
+    kinds = {kind.name: kind for kind in (GFF, BayesFactor, LikelihoodRatio, Hierarchical, Scorer)}
     method = object.__new__(kinds.get(fit.settings.name, Method))
     vars(method).update(_inner=Candidate.of(fit))
     return method
 
 
-def load(path: FileName, *, model: UserModel | FileName | None = None) -> Method:
+def load(path: FileName, *, model: UserModel | SourceModel | FileName | None = None) -> Method:
     """Open a fit that `Method.save` or `gff fit` wrote.
 
     Parameters
     ----------
     path : path
-    model : UserModel or Python file, optional
+    model : SourceModel, UserModel or Python file, optional
         Needed for a fit of your own model, since a stored fit holds no code. A file must be
         the one that was fitted.
     """

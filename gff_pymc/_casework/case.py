@@ -1,5 +1,6 @@
 """One specific against one unknown: the value, its verdict and its supported range."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -194,7 +195,7 @@ def compare_matched(
 
 def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata: Any) -> Case:
     seed = fit.seed if request.seed is None else choose_seed(request.seed)
-    evidence = fit.evidence(specific.summary[0], unknown.summary[0], seed, idata)
+    evidence = fit.weigh(specific, unknown, seed, idata)
     problems = evidence.problems
     interval = request.interval
     calibration = calibration_for(fit, (len(specific), len(unknown)))
@@ -211,8 +212,10 @@ def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata:
         unknown=unknown.labels[0],
         features=fit.background.features,
         log10=float(calibration(evidence.log10) if calibration else evidence.log10),
-        log10_numerator=float(evidence.numerator.value) / LOG_10,
-        log10_denominator=float(evidence.denominator.value) / LOG_10,
+        log10_numerator=math.nan if evidence.is_score else float(evidence.numerator.value) / LOG_10,
+        log10_denominator=math.nan
+        if evidence.is_score
+        else float(evidence.denominator.value) / LOG_10,
         mcse=evidence.mcse * (calibration.slope if calibration else 1),
         reliable=not problems,
         sampler=describe_sampler(fit.sampler, fit.draws, evidence.draws),

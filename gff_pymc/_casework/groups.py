@@ -14,6 +14,10 @@ from gff_pymc._numerics.summary import Summary
 
 Group = tuple[int, ...]
 Partition = tuple[Group, ...]
+Scored = dict[Group, float]  # natural logs
+
+# A group that is a million times worse than its members apart is not tried with further members.
+_HOPELESS = -6 * LOG_10
 _MOST_SEARCHED = 8  # fragments, which have 4,140 partitions
 
 
@@ -55,17 +59,15 @@ def pooled(unknowns: Sample, members: tuple[str, ...], label: str) -> Sample:
 
 def group(fit: Fit, unknowns: Sample) -> Grouping:
     """Find the likeliest partition. The specific plays no part, so it cannot sway the groups."""
-    summary = unknowns.summary
-    known = dict[Group, float]()
+    log_marginals = _by_chain_rule if fit.settings.needs_rows else _by_summaries
+    known: dict[Group, float] = {}
 
     def scores(partitions: list[Partition]) -> list[float]:
         if new := sorted({g for partition in partitions for g in partition} - known.keys()):
-            parts = [reduce(Summary.pool, (summary[at] for at in g)) for g in new]
-            stacked = Summary(*map(np.array, zip(*(vars(p).values() for p in parts), strict=True)))
-            known.update(zip(new, (e.value for e in fit.denominators(stacked, False)), strict=True))
+            known.update(log_marginals(fit, unknowns, new, known))
         return [sum(known[g] for g in partition) for partition in partitions]
 
-    n = len(summary)
+    n = len(unknowns.labels)
     exhaustive = n <= _MOST_SEARCHED
     candidates = list(_partitions(n)) if exhaustive else _climb(n, scores)
     (top, best), *others = sorted(zip(scores(candidates), candidates, strict=True), reverse=True)
@@ -77,6 +79,35 @@ def group(fit: Fit, unknowns: Sample) -> Grouping:
         return Grouping(named(best), None, None, exhaustive, fit.settings.label)
     margin = float(top - others[0][0]) / LOG_10
     return Grouping(named(best), named(others[0][1]), margin, exhaustive, fit.settings.label)
+
+
+def _by_summaries(fit: Fit, unknowns: Sample, new: list[Group], _: Scored) -> Scored:
+    """Score each group by the marginal likelihood of its pooled statistics."""
+    parts = [reduce(Summary.pool, (unknowns.summary[at] for at in g)) for g in new]
+    stacked = Summary(*map(np.array, zip(*(vars(p).values() for p in parts), strict=True)))
+    return dict(zip(new, (e.value for e in fit.denominators(stacked, False)), strict=True))
+
+
+def _by_chain_rule(fit: Fit, unknowns: Sample, new: list[Group], known: Scored) -> Scored:
+    """Score each group by the product of each member's ratio against those before it.
+
+    That is the group's marginal likelihood over those of its members, and needs only pairs' values.
+    """
+    fit = replace(fit, serves_cases=False)
+    scored = dict(known)
+
+    def score(members: Group) -> float:
+        if len(members) == 1:
+            return 0.0
+        if members not in scored:
+            scored[members] = score(members[:-1])
+            if scored[members] > _HOPELESS:
+                *earlier, last = (unknowns.labels[at] for at in members)
+                sides = pooled(unknowns, tuple(earlier), "group"), unknowns.select(last)
+                scored[members] += fit.weigh(*sides, fit.seed, None).log10 * LOG_10
+        return scored[members]
+
+    return {members: score(members) for members in new} | scored
 
 
 def _partitions(n: int) -> Iterator[Partition]:

@@ -19,6 +19,7 @@ from gff_pymc._methods.bayes.prior import ATTITUDES, Prior, resolve_prior
 from gff_pymc._methods.bayes.user_model import UserModel
 from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._methods.likelihood_ratio.fit import LikelihoodSettings
+from gff_pymc._methods.source.user_model import SourceModel
 
 SWEEPS = ("within_dof", "between_scale", "both")
 # Enough to show where a value crosses zero, and few enough to read in one table.
@@ -74,7 +75,10 @@ def sensitivity(
     priors = list(priors or ([] if sweep else ATTITUDES))
     priors += _path(background, sweep) if sweep else []
     methods = [
-        BayesSettings.asked(**{"model" if isinstance(p, UserModel) else "prior": p}) for p in priors
+        BayesSettings.asked(model=p)
+        if isinstance(p, UserModel | SourceModel)
+        else BayesSettings.asked(p)
+        for p in priors
     ]
     paper = FiducialSettings.asked(spread=spread or "own")
     methods += [paper, LikelihoodSettings()]

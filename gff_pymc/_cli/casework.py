@@ -36,16 +36,15 @@ from gff_pymc._files import make_folder, write_text
 from gff_pymc._guards.findings import texts
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.base.settings import Candidate
-from gff_pymc._methods.bayes.fit import BayesSettings
+from gff_pymc._methods.bayes.fit import BayesSettings, read_model
 from gff_pymc._methods.bayes.prior import ATTITUDES
-from gff_pymc._methods.bayes.user_model import UserModel
 from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._report import pages, results, tables
 from gff_pymc._report.details import Details
 from gff_pymc._report.verbal import read_scale
 from gff_pymc._storage import fits as stored
 from gff_pymc._validation.calibrating import calibrate
-from gff_pymc._validation.support import with_folds
+from gff_pymc._validation.support import with_costly_range, with_folds
 from gff_pymc._validation.tasks import Runner
 
 
@@ -168,7 +167,7 @@ def fit(
     )
     fitted = method.fit(background, choose_seed(choice.seed), True)
     fitted = calibrate(fitted, pairs, Runner()) if choice.calibrate else fitted
-    stored.save(with_folds(fitted), out)
+    stored.save(with_folds(with_costly_range(fitted)), out)
     warnings = texts(fitted.chain_findings + fitted.findings)
     warnings += fitted.calibration.doubts if fitted.calibration else ()
     summary = {
@@ -235,7 +234,7 @@ def sensitivity(
     specific, unknown = case.read(data, background)
     if len(specific.labels) > 1 or len(unknown.labels) > 1:
         raise InputError("Choose one pair with --specific-id and --unknown-id.")
-    priors = [*split_priors(prior), *map(UserModel.from_file, model or [])] or None
+    priors = [*split_priors(prior), *map(read_model, model or [])] or None
     comparison = prior_sensitivity.sensitivity(
         background, specific, unknown, priors, sweep, sampler, spread, Request(seed, no_range)
     )

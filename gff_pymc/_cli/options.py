@@ -52,7 +52,9 @@ class MethodOptions:
             "NAME_OR_FILE",
         ),
     ] = None
-    model: Annotated[Text, option("For bf: your own PyMC priors.", "Method", "FILE.py")] = None
+    model: Annotated[
+        Text, option("For bf: your own PyMC model, or priors.", "Method", "FILE.py")
+    ] = None
     spread: Spread = None
     spread_dof: Annotated[
         float | None, option("For the shared spread: its ν. Default: learnt.", "Method", "X")

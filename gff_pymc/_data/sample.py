@@ -18,7 +18,7 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.rounding import undo_rounding
 from gff_pymc._numerics.summary import Summary
 
-_TRANSFORMS: dict[str, Any] = {"none": np.asarray, "log10": np.log10, "ln": np.log}
+TRANSFORMS: dict[str, Any] = {"none": np.asarray, "log10": np.log10, "ln": np.log}
 _INVERSES: dict[str, Any] = {"none": np.asarray, "log10": lambda x: 10**x, "ln": np.exp}
 
 
@@ -248,7 +248,7 @@ def prepare(spots: Spots, limits: Limits | None = None) -> Sample:
         limits = learn_limits(spots)
     values, replaced = substitute(spots, limits)
     sample = Sample(
-        with_fragment_numbers(spots), _TRANSFORMS[preparation.transform](values), replaced, limits
+        with_fragment_numbers(spots), TRANSFORMS[preparation.transform](values), replaced, limits
     )
     if is_learnt and limits and sample.fragment_of is not None:
         spreads = fragments.usual_spreads(sample.prepared, sample.fragment_of)

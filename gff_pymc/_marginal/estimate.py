@@ -1,5 +1,6 @@
 """A log marginal likelihood with its error and its checks."""
 
+import math
 from dataclasses import dataclass, field
 
 from gff_pymc._numerics.linalg import LOG_10
@@ -11,6 +12,8 @@ _MOST_PARETO_K = 0.7
 _LEAST_ESS = 100
 # In log10. A larger error is more than a quarter of the ratio itself.
 _MOST_MCSE = 0.1
+# No validation backs a value this low, so a rough estimate below it is left rough.
+EXCLUDED = -10 * LOG_10
 
 
 @dataclass(frozen=True)
@@ -62,4 +65,24 @@ class Estimate:
             f"{part}: {'; '.join(faults)}."
             for part, faults in (chains | of_estimator).items()
             if faults
+        ]
+
+
+class Rough(Estimate):
+    """An unsettled average in a case that every draw excludes by far, so that no finding changes.
+
+    Its faults are a warning, not a problem.
+    """
+
+    @property
+    def problems(self) -> list[str]:
+        return [] if math.isfinite(self.value) else super().problems
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            *super().warnings,
+            f"Every draw puts log10 below {EXCLUDED / LOG_10:.0f}, so the model's own value was "
+            "not refined. It is rough, and may overstate the exclusion by much more than its "
+            "stated error. --estimator bridge refines it.",
         ]

@@ -42,6 +42,11 @@ def same_model(stored: dict[str, str], current: dict[str, str], same_text: bool 
     return all(same(stored[role].split("/"), current[role].split("/")) for role in current)
 
 
+def graph_hash(graphs: list[Tensor]) -> str:
+    """Hash graphs by their operations and constants, whatever their variables are called."""
+    return _of_graph(graphs, [])
+
+
 def _structure(graphs: dict[str, Tensor]) -> str:
     return _hash(*graphs, _of_graph(list(graphs.values()), []))
 

@@ -80,3 +80,9 @@ def log_likelihood(sample: Summary, parameters: dict[str, Array]) -> Array:
     return log_scatter(sample, within) + log_sample_mean(
         sample, mean, between, within, parameters.get("tau")
     )
+
+
+def log_inverse_wishart_kernel(matrix: Array, dof: float, scale: Array) -> Array:
+    """Return the inverse Wishart's log density at stacked matrices, up to a constant."""
+    trace = (np.linalg.inv(matrix) * scale).sum((-2, -1))
+    return -((dof + len(scale) + 1) * log_det(matrix) + trace) / 2

@@ -5,7 +5,9 @@ import numpy as np
 from gff_pymc._numerics.linalg import Array, times
 
 
-def wishart_factor(dof: float, p: int, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+def wishart_factor(
+    dof: float | Array, p: int, size: tuple[int, ...], rng: np.random.Generator
+) -> Array:
     """Bartlett's factors F (*size, p, p), whose F F′ are Wishart (dof, I)."""
     index = np.arange(p)
     factor = rng.standard_normal((*size, p, p)) * (index[:, None] > index)
@@ -14,7 +16,7 @@ def wishart_factor(dof: float, p: int, size: tuple[int, ...], rng: np.random.Gen
 
 
 def inverse_wishart_factor(
-    dof: float, scale: Array, size: tuple[int, ...], rng: np.random.Generator
+    dof: float | Array, scale: Array, size: tuple[int, ...], rng: np.random.Generator
 ) -> Array:
     """Factors F (*size, p, p) whose F F′ are inverse Wishart (dof, scale)."""
     bartlett = wishart_factor(dof, scale.shape[-1], size, rng)

@@ -15,7 +15,6 @@ from gff_pymc._report.plots import figures
 from gff_pymc._report.text import Rows
 from gff_pymc._sampling.draws import Draws
 
-_SHOWN = ("mean", "within_covariance", "between_covariance", "tau", "dof", "scale")
 # Those with the fewest effective draws. More would fill a page.
 _MOST_PARAMETERS = 10
 
@@ -60,7 +59,7 @@ def _compared(comparison: Comparison) -> dict[str, Any]:
 def _arviz_table(draws: Draws, features: tuple[str, ...]) -> Rows:
     """ArviZ's diagnostics, for the parameters with the smallest effective sample size."""
     with quiet():
-        names = [n for n in _SHOWN if n in draws.values]
+        names = figures.shown(draws)
         idata = inference_data(draws.groups(features))
         table = arviz().summary(idata, var_names=names, kind="diagnostics", round_to=3)
     table = table[["r_hat", "ess_bulk", "ess_tail"]].astype(float).drop_duplicates()
@@ -72,18 +71,17 @@ def _fast_table(draws: Draws, features: tuple[str, ...]) -> Rows:
     """The same for the fast samplers, by the verdict's own estimates. ArviZ would take seconds."""
     columns = {
         f"{name}[{', '.join(features[at] for at in place)}]": draws.values[name][:, :, *place]
-        for name in _SHOWN
-        if name in draws.values
+        for name in figures.shown(draws)
         for place in np.ndindex(draws.values[name].shape[2:])
         if place == tuple(sorted(place))  # The matrices are symmetric.
     }
     names = list(columns)
     stacked = np.stack(list(columns.values()), -1)
     worst = np.sort(np.argsort(effective_size(stacked))[:_MOST_PARAMETERS])
-    figures = [statistic(stacked[..., worst]) for statistic in (rank_rhat, bulk_ess, tail_ess)]
-    return _table(zip([names[at] for at in worst], *figures, strict=True))
+    statistics = [statistic(stacked[..., worst]) for statistic in (rank_rhat, bulk_ess, tail_ess)]
+    return _table(zip([names[at] for at in worst], *statistics, strict=True))
 
 
-def _table(figures: Iterable[tuple[Any, ...]]) -> Rows:
-    rows = [[name, f"{r:.3f}", f"{bulk:.0f}", f"{tail:.0f}"] for name, r, bulk, tail in figures]
+def _table(parameters: Iterable[tuple[Any, ...]]) -> Rows:
+    rows = [[name, f"{r:.3f}", f"{bulk:.0f}", f"{tail:.0f}"] for name, r, bulk, tail in parameters]
     return [["Parameter", "R-hat", "Bulk ESS", "Tail ESS"], *rows]

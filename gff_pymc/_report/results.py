@@ -187,6 +187,7 @@ def computation(case: Case) -> list[tuple[str, str]]:
         *(
             (part.capitalize(), f"log10 {log10:.2f} ({checks[part]})")
             for part, log10 in parts.items()
+            if not math.isnan(log10)
         ),
         ("Sampler", f"{value.sampler}, seed {value.seed}"),
         *(

@@ -12,7 +12,7 @@ from gff_pymc._numerics.monte_carlo import finite_or_impossible, variance_of_mea
 from gff_pymc._sampling.density import Graph
 from gff_pymc._sampling.draws import Draws, Run
 from gff_pymc._sampling.idata import attributes_of, group, posterior_of, statistics_of
-from gff_pymc._sampling.target import at_draws, on_one_vector
+from gff_pymc._sampling.target import at_draws, on_one_vector, unconstrained
 
 # Each costs a pass over the draws, and draws of another model fail in most of them.
 _MOST_COORDINATES_TESTED = 20
@@ -88,16 +88,11 @@ def _unconstrain(
     for name in (variable.name for variable in free):
         if (shape := posterior[name].shape[2:]) != tuple(shapes[name]):
             raise _Foreign(f"`{name}` has the shape {shape}, not {tuple(map(int, shapes[name]))}")
-    forward = []
     for variable in free:
-        transform = model.rvs_to_transforms[variable]
-        value = model.rvs_to_values[variable]
-        forward.append(
-            transform.forward(variable, *variable.owner.inputs) if transform else variable
-        )
-        if getattr(transform, "name", None) == "circular":  # Its density repeats without end.
+        if getattr(model.rvs_to_transforms[variable], "name", None) == "circular":
+            value = model.rvs_to_values[variable]  # Its density repeats without end.
             log_density += pt.switch((abs(value) <= np.pi).all(), 0, -np.inf)
-    parts = at_draws(forward, {v: posterior[v.name].values for v in free}, {})
+    parts = unconstrained(model, free, {v.name: posterior[v.name].values for v in free})
     points = np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], -1)
     if not np.isfinite(points).all():
         raise _Foreign("some are missing, or outside the range of their variable")

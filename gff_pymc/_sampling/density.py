@@ -19,6 +19,7 @@ from gff_pymc._models.backend import (
 )
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._progress import progress_bar
+from gff_pymc._sampling.tape.machine import Tape
 from gff_pymc._sampling.tape.record import record, walk
 
 
@@ -44,9 +45,13 @@ class Graph:
             return tape
         task = "Compiling a large or unusual model, which takes a minute or two the first time"
         with progress_bar(task, None, progress):
-            compiled = _Compiled(self._function, data)
+            compiled = self.compiled(data)
             compiled.with_gradient(probe)
         return compiled
+
+    def compiled(self, data: list[Array]) -> Density:
+        """Return the density for these data. The graph is compiled only the first time."""
+        return _Compiled(self._function, data)
 
     def values(self, probe: Array) -> Callable[[Array], Array]:
         """The density of a graph without data, for a few thousand points. Nothing is compiled."""
@@ -63,7 +68,7 @@ class Graph:
 
         return lambda points: np.array([at(point) for point in points])
 
-    def taped(self, data: list[Array], probe: Array) -> Density | None:
+    def taped(self, data: list[Array], probe: Array) -> Tape | None:
         """The tape, if there is one and it gives PyTensor's own, finite, value at the probe."""
         given = dict(zip(self._data, data, strict=True))
         try:

@@ -19,6 +19,7 @@ _MOST_RHAT = 1.01
 _LEAST_ESS = 400
 # A share of the draws. Fewer divergences than this get a warning, and leave the value reliable.
 _MOST_DIVERGENT = 0.005
+_OF_FEATURES = ("mean", "between_factor", "between_covariance", "within_covariance")
 _DEFAULTS = {"nuts": (500, 120), "metropolis": (2000, 300), "exact": (2000, 0)}  # draws, tune
 
 
@@ -157,7 +158,8 @@ class Draws:
         return data.assign_coords({d: labels.get(d, np.arange(n)) for d, n in data.sizes.items()})
 
     def _dims(self, name: str, ndim: int) -> list[str]:
-        if name in ("mean", "between_factor", "between_covariance", "within_covariance"):
+        """Name a variable's axes as its model does, or else as the paper's parameters have them."""
+        if not self.dims.get(name) and name in _OF_FEATURES:
             return ["feature", "other_feature"][:ndim]
         return self.dims.get(name) or [f"{name}_dim_{axis}" for axis in range(ndim)]
 

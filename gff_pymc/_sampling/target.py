@@ -83,6 +83,28 @@ def at_draws(
     return values
 
 
+def unconstrained(model: Any, variables: list[Tensor], draws: dict[str, Array]) -> list[Array]:
+    """Transform draws (chain, draw, ...) of free variables to their unconstrained scale."""
+    transforms = [model.rvs_to_transforms[variable] for variable in variables]
+    forward = [
+        transform.forward(variable, *variable.owner.inputs) if transform else variable
+        for variable, transform in zip(variables, transforms, strict=True)
+    ]
+    return at_draws(forward, {v: draws[v.name] for v in variables}, {}) if variables else []
+
+
+def log_priors(
+    model: Any, variables: list[Tensor], potentials: list[Tensor], draws: dict[str, Array]
+) -> dict[str, Array]:
+    """Return the log density (chain, draw) of each of these free variables and Potentials."""
+    if not variables:
+        return {}
+    values = [model.rvs_to_values[variable] for variable in variables]
+    points = dict(zip(values, unconstrained(model, variables, draws), strict=True))
+    terms = {v.name: model.logp([v], jacobian=False) for v in [*variables, *potentials]}
+    return dict(zip(terms, at_draws(list(terms.values()), points, {}), strict=True))
+
+
 def _all_at_once(
     graphs: list[Tensor], rows: dict[Tensor, Array], data: dict[Tensor, Array]
 ) -> list[Array]:

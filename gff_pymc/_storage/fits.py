@@ -23,6 +23,14 @@ from gff_pymc._storage import container
 from gff_pymc._version import versions
 
 
+def check_storable(fit: Fit) -> None:
+    if fit.settings.name not in METHODS:
+        raise InputError(
+            f"{fit.settings.label} cannot be stored, as a stored fit holds no code. Keep its "
+            "validation's JSON, and fit it again when it is needed."
+        )
+
+
 def save(fit: Fit, path: FileName) -> None:
     import xarray
 
@@ -96,7 +104,7 @@ def _fold_shapes(folds: FoldFits) -> list[dict[str, Any]]:
 
 def _fold_arrays(folds: FoldFits) -> dict[str, Array]:
     arrays = [value.ravel() for part in folds.learnt + folds.draws for value in part.values()]
-    return {"sets": folds.sets, "numbers": np.concatenate(arrays)}
+    return {"sets": folds.sets, "numbers": np.concatenate([np.empty(0), *arrays])}
 
 
 def _fold_fits(header: dict[str, Any], arrays: dict[str, Array]) -> FoldFits:
@@ -149,7 +157,7 @@ def load(path: FileName, model: Any) -> Fit:
         calibration,
         header["versions"],
         progress=True,
-        folds=_fold_fits(header, groups["folds"]) if header.get("folds") else None,
+        folds=_fold_fits(header, groups["folds"]) if "folds" in groups else None,
         has_short_digest=header.get("has_short_digest", True),
     )
 

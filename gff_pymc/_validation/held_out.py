@@ -9,7 +9,7 @@ from gff_pymc._guards.findings import texts
 from gff_pymc._methods.base.fit import Fit, FoldFits
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._sampling.draws import Draws, Sampling
-from gff_pymc._validation.design.folds import Folds, arranged, seen_like
+from gff_pymc._validation.design.folds import AMPLE, FRUGAL, Folds, arranged, seen_like
 from gff_pymc._validation.design.plan import Plan, Size, Trial
 from gff_pymc._validation.scoring import KnownPairs, Scores, score_matched
 from gff_pymc._validation.tasks import Runner
@@ -33,7 +33,8 @@ def score_folds(
         return scores, texts(fit.chain_findings)
 
     # A compiled PyMC model serves one thread, so its folds go in turn, and share out their pairs.
-    side_by_side = settings.sampling.sampler == "exact" and not runner.scheduler
+    is_exact = settings.sampling.sampler == "exact"
+    side_by_side = is_exact and settings.is_thread_safe and not runner.scheduler
     outer = Runner(runner.workers if side_by_side else 1, progress=runner.progress)
     inner = replace(runner, progress=False)
     parts = outer.map(score, range(len(trials)), f"Cross-validating {settings.label}")
@@ -83,12 +84,12 @@ class HeldOut:
         background, settings = self.fit.background, self.fit.settings
         p = len(background.features)
         if (stored := self.fit.folds) is None:
-            return Folds.of(
-                background, settings.least_specific(p), settings.least_sources(p), Plan()
-            )
+            plan = Plan(is_frugal=settings.is_costly)
+            return Folds.of(background, settings.least_specific(p), settings.least_sources(p), plan)
         place = {label: at for at, label in enumerate(background.labels)}
         sets = stored.sets[:, [place[label] for label in arranged(background).labels]]
-        return Folds(arranged(background), sets, settings.least_specific(p))
+        budget = FRUGAL if settings.is_costly else AMPLE
+        return Folds(arranged(background), sets, settings.least_specific(p), budget)
 
     @cached_property
     def _fits_with_few_draws(self) -> list[Fit]:
@@ -102,7 +103,8 @@ class HeldOut:
             draws = Draws(stored.draws[at]) if stored.draws[at] else None
             return replace(unlearnt, seed=at, draws=draws, learnt=stored.learnt[at], few_draws=True)
 
-        runner = Runner(1 if stored else None, progress=False)
+        in_turn = stored or not self._settings.is_thread_safe
+        runner = Runner(1 if in_turn else None, progress=False)
         return runner.map(without, range(len(members)), "Fitting without each fold")
 
     def pairs(self, size: Size, in_full: Runner | None = None) -> KnownPairs:
@@ -117,11 +119,16 @@ class HeldOut:
         return KnownPairs.of(scores, trials)
 
     def to_store(self) -> FoldFits:
+        """Return the folds with their fits.
+
+        A costly method's are never used again, so go without.
+        """
         place = {label: at for at, label in enumerate(self.folds.background.labels)}
+        fits = [] if self._settings.is_costly else self._fits_with_few_draws
         return FoldFits(
             self.folds.sets[:, [place[label] for label in self.fit.background.labels]],
-            tuple(fit.learnt for fit in self._fits_with_few_draws),
-            tuple(fit.draws.values if fit.draws else {} for fit in self._fits_with_few_draws),
+            tuple(fit.learnt for fit in fits),
+            tuple(fit.draws.values if fit.draws else {} for fit in fits),
         )
 
 

@@ -150,11 +150,16 @@ def score_matched(
         mcse[usable] = scored["mcse"]
         return replace(scores, mcse=mcse, errors=mcse[scores.unreliable])
 
-    if sampled or not settings.accepts_closed_form:
-        cases = _slices(len(first), _CASES_A_TASK)
-        tasks = [partial(_cases, fit, summary[first[at]], others[second[at]]) for at in cases]
-        return with_errors(run(tasks, "Sampling pairs", False))
-
+    if settings.needs_rows or sampled or not settings.accepts_closed_form:
+        if settings.needs_rows:
+            fit = replace(fit, serves_cases=sampled)
+        if not settings.is_thread_safe:
+            runner = replace(runner, workers=1)
+        controls, recovered = (list(side.split().values()) for side in (specifics, unknowns))
+        cases = [(controls[i], recovered[j]) for i, j in zip(first, second, strict=True)]
+        tasks = [partial(_cases, fit, cases[at]) for at in _slices(len(cases), _CASES_A_TASK)]
+        # Threads share what a method that needs rows has worked out about each sample.
+        return with_errors(run(tasks, "Sampling pairs", settings.needs_rows))
     # Threads start at once and share memory, but a compiled PyMC model serves only one.
     sources = _slices(len(others), _SOURCES_A_TASK)
     tasks = [partial(_denominators, fit, others[at], not fit.few_draws) for at in sources]
@@ -214,10 +219,8 @@ def _quick(fit: Fit, specifics: Summary, unknowns: Summary, below: Output, at: A
     }
 
 
-def _cases(fit: Fit, specifics: Summary, unknowns: Summary) -> Output:
-    evidences = [
-        fit.evidence(specifics[at], unknowns[at], fit.seed, None) for at in range(len(unknowns))
-    ]
+def _cases(fit: Fit, cases: list[tuple[Sample, Sample]]) -> Output:
+    evidences = [fit.weigh(specific, unknown, fit.seed, None) for specific, unknown in cases]
     return {
         "log10": np.array([evidence.log10 for evidence in evidences]),
         "mcse": np.array([evidence.mcse for evidence in evidences]),

@@ -45,6 +45,8 @@ def support_for(fit: Fit, size: Size) -> Support:
     if calibration := calibration_for(fit, size):
         bounds = calibration.lower, calibration.upper
         return Support(bounds, calibration.summary, (), calibration.figures)
+    if fit.settings.is_costly:
+        return _stored_support(fit, size)
     if not fit.settings.has_exact_sampler:
         reason = f"{fit.settings.label} is too slow to cross-validate for each case."
         return Support(None, f"{reason} {_REMEDY}")
@@ -64,6 +66,38 @@ def support_for(fit: Fit, size: Size) -> Support:
     except UndefinedError as error:
         return Support(None, f"The background is too small to cross-validate. {error} {_REMEDY}")
     return held_out.readings[key]
+
+
+def _stored_support(fit: Fit, size: Size) -> Support:
+    """Return the one range that `gff fit` worked out for a costly method, whatever the size."""
+    if fit.folds is None:
+        return Support(
+            None,
+            f"A range for {fit.settings.label} needs refits, which take minutes. To get one, store "
+            "the fit with gff fit and pass it as --fitted, or pass the output of gff validate "
+            "--json as --validation (in Python: validation=gff.validate(method)).",
+        )
+    held_out = _held_out(fit)
+    usual = held_out.folds.usual_size
+    support = held_out.readings["range", held_out.folds.sizes(usual)]
+    if held_out.folds.sizes(size) == held_out.folds.sizes(usual):
+        return support
+    doubt = "The range is for {} against {} replicates; this case has {} against {}."
+    return replace(support, warnings=(doubt.format(*usual, *size),))
+
+
+def with_costly_range(fit: Fit) -> Fit:
+    """Cross-validate a costly method at the usual size of case, and keep the range for storing."""
+    if not fit.settings.is_costly or fit.calibration:
+        return fit
+    held_out = HeldOut.of(fit)
+    try:
+        usual = held_out.folds.usual_size
+        support = _range_of(held_out.pairs(usual, Runner(progress=fit.progress)), fit.background)
+    except UndefinedError:
+        return fit  # gff validate will say why the background is too small.
+    readings = ({"size": usual, "range": asdict(support)},)
+    return replace(fit, folds=replace(held_out.to_store(), readings=readings))
 
 
 def _range_of(pairs: KnownPairs, background: Sample) -> Support:

@@ -143,7 +143,8 @@ def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, str]) -> Fol
 
     needed = [least for _, least in each_defined(wholes.items(), needs, refused)]
     least_specific, least_sources = np.max(needed, 0).tolist()
-    return Folds.of(background, least_specific, least_sources, plan)
+    is_frugal = any(fit.settings.is_costly for fit in wholes.values())
+    return Folds.of(background, least_specific, least_sources, replace(plan, is_frugal=is_frugal))
 
 
 def _run(

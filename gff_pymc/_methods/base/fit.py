@@ -17,6 +17,7 @@ from gff_pymc._json import digest_of, plain
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._methods.base.evidence import Evidence
+from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Draws
@@ -75,7 +76,7 @@ class Fit(ABC):
     stored_versions: dict[str, str] | None = None
     progress: bool = False
     few_draws: bool = False  # one of many fits, for which few draws will do
-    serves_cases: bool = True  # False for a fold's fit, which may start with fewer draws
+    serves_cases: bool = True  # False for a fit that scores many pairs, each less precisely
     folds: FoldFits | None = None  # those that were stored with it
     has_short_digest: bool = False  # A fit from before format 3 keeps the digest that it had.
 
@@ -83,15 +84,20 @@ class Fit(ABC):
     def learn(self, idata: Any) -> Self:
         """Return this fit with `draws` and `learnt`. `idata` is a user's own draws, or None."""
 
-    @abstractmethod
-    def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence: ...
+    def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
+        """Weigh one pair. A method that `needs_rows` overrides this, and none of the next six."""
+        return self.evidence(specific.summary[0], unknown.summary[0], seed, idata)
 
-    @abstractmethod
+    def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
+        """Weigh one pair by its sufficient statistics."""
+        raise NotImplementedError
+
     def denominators(self, unknowns: Summary, refine_unreliable: bool) -> list[Estimate]:
         """Estimate many unknowns' denominators by the quickest route.
 
         `refine_unreliable` allows a slow route for those that fail their checks.
         """
+        raise NotImplementedError
 
     def terms_of_unknowns(self, unknowns: Summary) -> Array:
         """Whatever else `log_ratios` needs of each unknown, so that it is worked out once."""
@@ -108,6 +114,10 @@ class Fit(ABC):
     def numerators(self, specifics: Summary, unknowns: Summary) -> list[Estimate]:
         """Estimate many pairs' numerators, for a method that has no closed form."""
         raise NotImplementedError
+
+    def predictions(self, specific: Sample | None, seed: int) -> Predictions:
+        """Predict the background, or this specific, from the draws of its model."""
+        raise InputError(f"{self.settings.label} has no predictive draws.")
 
     @property
     def method_findings(self) -> list[Finding]:
@@ -200,6 +210,13 @@ class Fit(ABC):
         if not self.settings.own_covariance:
             return []
         return refusals.of_own_covariance(specific, self.background.features)
+
+    def refuse_specific(self, specific: Sample | None) -> None:
+        if specific is not None:
+            raise InputError(
+                f"{self.settings.label} integrates the specific's parameters out, so only its "
+                "background can be predicted. Call predictive() without a specific."
+            )
 
     def refuse_draws(self, idata: Any) -> None:
         if idata is not None:

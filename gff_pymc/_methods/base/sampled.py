@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._marginal.average import appendix, average
 from gff_pymc._marginal.bridge import bridge, log_constant, quotient
 from gff_pymc._marginal.estimate import Estimate
+from gff_pymc._methods.base import predictive
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.fit import Fit, stream
 from gff_pymc._methods.base.given_draws import adopted, adopted_background
@@ -59,6 +61,10 @@ class SampledFit(Fit):
     def draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
         return {}
 
+    def log_prior(self, role: str, values: dict[str, Array]) -> dict[str, Array]:
+        """Return each parameter's log prior density at draws, up to a constant."""
+        return {}
+
     @property
     def fixed_parameters(self) -> dict[str, Array]:
         """The parameters of the background model that are not sampled."""
@@ -73,6 +79,33 @@ class SampledFit(Fit):
         sources = self.background.summary
         return sources if unknown is None else sources.append(unknown)
 
+    def predictions(self, specific: Sample | None, seed: int) -> predictive.Predictions:
+        assert self.draws is not None
+        if specific is None:
+            role, data, draws, fixed = (
+                "background",
+                self.background,
+                self.draws,
+                self.fixed_parameters,
+            )
+        else:
+            role, data, fixed = "specific", specific, {}
+            draws = self.specific_draws(specific.summary[0], seed)[0]
+        draws = predictive.thinned(draws, predictive.thinning(draws, data))
+        rng = stream(seed, "predictive")
+        parameters = draws.values | fixed
+        rows = predictive.normal_rows(data, parameters, rng)
+        prior = self.draw_prior(role, rows.shape[:2], rng)
+        has_likelihood = specific is not None or self.has_likelihood_by_source
+        return predictive.Predictions(
+            draws,
+            rows,
+            predictive.pointwise(data, parameters) if has_likelihood else None,
+            self.log_prior(role, draws.values),
+            prior,
+            predictive.normal_rows(data, prior, rng) if prior else None,
+        )
+
     def _check_settings(self) -> None:
         if self._is_exact and not self.settings.has_exact_sampler:
             raise InputError(f"{self.settings.label} has no exact sampler. Use nuts or metropolis.")
@@ -85,7 +118,7 @@ class SampledFit(Fit):
     def _is_exact(self) -> bool:
         return self.sampler == "exact"
 
-    def _run(self, recipe: "Recipe", rng: Generator, label: str, effort: int = 1) -> Run:
+    def run_chains(self, recipe: "Recipe", rng: Generator, label: str, effort: int = 1) -> Run:
         from gff_pymc._sampling.chains import sample
 
         # An exact fit gets here only to bridge from a user's draws of a specific.
@@ -100,10 +133,13 @@ class SampledFit(Fit):
         if idata is None:
             draws = self._background_draws(None, stream(self.seed, "background"))[0]
         else:
-            draws = adopted_background(self, self.background_recipe(None), idata)
+            draws = self.adopt_background(idata)
         # With these, the draws alone give an unknown's likelihood.
         fixed = {name: float(value) for name, value in self.fixed_parameters.items()}
         return replace(self, draws=replace(draws, attrs=draws.attrs | fixed))
+
+    def adopt_background(self, idata: Any) -> Draws:
+        return adopted_background(self, self.background_recipe(None), idata)
 
     def _background_draws(
         self, unknown: Summary | None, rng: Generator
@@ -111,7 +147,7 @@ class SampledFit(Fit):
         if self._is_exact:
             return self.exact_background(unknown, self._size(_BACKGROUND_EFFORT), rng), None
         label = "background" if unknown is None else _APPENDED
-        run = self._run(self.background_recipe(unknown), rng, label, _BACKGROUND_EFFORT)
+        run = self.run_chains(self.background_recipe(unknown), rng, label, _BACKGROUND_EFFORT)
         return run.draws, run
 
     def specific_draws(self, specific: Summary, seed: int) -> tuple[Draws, Run | None]:
@@ -130,7 +166,7 @@ class SampledFit(Fit):
     def _draw_specific(self, specific: Summary, rng: Generator) -> tuple[Draws, Run | None]:
         if self._is_exact:
             return self.exact_specific(specific, self._size(), rng), None
-        run = self._run(self.specific_recipe(specific, None), rng, "specific")
+        run = self.run_chains(self.specific_recipe(specific, None), rng, "specific")
         return run.draws, run
 
     def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
@@ -141,6 +177,18 @@ class SampledFit(Fit):
         else:
             run = adopted(self.specific_recipe(specific, None), idata, "specific")
             draws = run.draws
+        return self.evidence_from(specific, unknown, seed, draws, run, estimator)
+
+    def evidence_from(
+        self,
+        specific: Summary,
+        unknown: Summary,
+        seed: int,
+        draws: Draws,
+        run: Run | None,
+        estimator: str,
+    ) -> Evidence:
+        """Weigh a pair by these draws of the specific's model. A bridge starts from `run`."""
         closed = None
         if self.settings.has_closed_form:
             closed = float(self.log_marginal(specific.pool(unknown)) - self.log_marginal(specific))
@@ -164,7 +212,7 @@ class SampledFit(Fit):
             return averaged
         rng = stream(seed, "numerator")
         label = "specific with unknown"
-        pooled = self._run(self.specific_recipe(specific, unknown), rng, label)
+        pooled = self.run_chains(self.specific_recipe(specific, unknown), rng, label)
         return _resting_on(_ratio(pooled, run, rng), {"specific": draws, label: pooled.draws})
 
     def sampled_numerator(self, specific: Summary, unknown: Summary) -> Estimate:

@@ -26,6 +26,9 @@ class Settings:
     averages_draws: ClassVar[bool] = (
         True  # If not, a fit with few draws gives the values of a full one.
     )
+    needs_rows: ClassVar[bool] = False  # whether it weighs replicates, and not their `Summary`
+    is_costly: ClassVar[bool] = False  # whether its folds take minutes, and so are kept few
+    is_thread_safe: ClassVar[bool] = True  # whether its pairs may be weighed side by side
     advice: ClassVar[str] = ""  # to whoever gets one of its values uncalibrated
 
     sampling: Sampling = field(default_factory=Sampling)

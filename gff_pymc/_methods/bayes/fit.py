@@ -10,17 +10,26 @@ import numpy as np
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
+from gff_pymc._files import read_bytes
 from gff_pymc._guards.findings import Finding
+from gff_pymc._methods.base.evidence import Evidence
+from gff_pymc._methods.base.fit import stream
+from gff_pymc._methods.base.given_draws import adopted, adopted_background
+from gff_pymc._methods.base.model_file import label_for, names_defined, not_the_stored_model
 from gff_pymc._methods.base.sampled import Generator, SampledFit
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.bayes.gibbs import gibbs
 from gff_pymc._methods.bayes.maths import Conjugate, unconstrain
 from gff_pymc._methods.bayes.prior import ATTITUDES, Prior, conjugate_of, in_order_of, resolve_prior
 from gff_pymc._methods.bayes.prior_checks import of_prior
-from gff_pymc._methods.bayes.user_fit import UserSettings, label_for
+from gff_pymc._methods.bayes.user_fit import UserSettings
+from gff_pymc._methods.bayes.user_model import UserModel
+from gff_pymc._methods.source.fit import SourceSettings
+from gff_pymc._methods.source.user_model import SourceModel
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._sampling.draws import Draws, Run
+from gff_pymc._sampling.draws import Diagnostics, Draws, Run
+from gff_pymc._sampling.idata import posterior_of
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -77,6 +86,43 @@ class ConjugateFit(SampledFit):
     def draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
         return self.conjugate.draw_prior(role == "background", size, rng)
 
+    def log_prior(self, role: str, values: dict[str, Array]) -> dict[str, Array]:
+        return self.conjugate.log_prior(values)
+
+    def adopt_background(self, idata: Any) -> Draws:
+        if not _is_generative(idata):
+            return super().adopt_background(idata)
+        from gff_pymc._methods.bayes import generative
+
+        recipe = generative.background(self.background, self.conjugate)
+        return _of_parameters(adopted_background(self, recipe, idata))
+
+    def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
+        if idata is None or not _is_generative(idata):
+            return super().weigh(specific, unknown, seed, idata)
+        from gff_pymc._methods.bayes import generative
+
+        given = adopted(generative.specific(specific, self.conjugate), idata, "specific")
+        # The two forms differ in their constants, so a bridge cannot start from the given draws.
+        pair = specific.summary[0], unknown.summary[0]
+        run = self.run_chains(
+            self.specific_recipe(pair[0], None), stream(seed, "specific"), "specific"
+        )
+        draws = _of_parameters(given.draws)
+        return self.evidence_from(*pair, seed, draws, run, self.settings.estimator)
+
+
+def _is_generative(idata: Any) -> bool:
+    return "within_squares" in posterior_of(idata)
+
+
+def _of_parameters(draws: Draws) -> Draws:
+    """Keep, and diagnose, only the draws that a value uses."""
+    names = ("mean", "within_covariance", "between_covariance")
+    values = {name: draws.values[name] for name in names if name in draws.values}
+    divergences = draws.diagnostics.divergences if draws.diagnostics else 0
+    return replace(draws, values=values, diagnostics=Diagnostics.by_arviz(values, divergences))
+
 
 @dataclass(frozen=True, kw_only=True)
 class BayesSettings(Settings):
@@ -97,7 +143,9 @@ class BayesSettings(Settings):
                 "(--model FILE.py), and not both. In Python: prior= or model=."
             )
         if model is not None:
-            return UserSettings.asked(model=model, **options)
+            model = read_model(model)
+            kind = SourceSettings if isinstance(model, SourceModel) else UserSettings
+            return kind(model=model, **options)
         if prior in ATTITUDES:
             return cls(attitude=prior, **options)
         if not isinstance(prior, Prior):
@@ -110,7 +158,11 @@ class BayesSettings(Settings):
     def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> Settings:
         if "model" not in options:
             return cls(prior=Prior(**options["prior"]), attitude=options["attitude"])
-        return UserSettings.stored(options, model, background)
+        model = read_model(model)
+        if isinstance(model, SourceModel) != options.get("is_source_model", False):
+            raise not_the_stored_model(options["model"])
+        kind = SourceSettings if isinstance(model, SourceModel) else UserSettings
+        return kind.stored(options, model, background)
 
     @property
     def label(self) -> str:
@@ -128,3 +180,14 @@ class BayesSettings(Settings):
 
     def resolved(self, background: Sample) -> Settings:
         return replace(self, prior=resolve_prior(self.attitude or self.prior, background))
+
+
+def read_model(model: Any) -> UserModel | SourceModel:
+    """Take a model as it is, or read a file as the kind whose functions it defines."""
+    if isinstance(model, UserModel | SourceModel):
+        return model
+    if callable(model):
+        raise InputError("model is a bare function. Pass gff.SourceModel(function).")
+    names = names_defined(read_bytes(str(model)))
+    is_whole = "model" in names and not {"specific", "background"} <= names
+    return (SourceModel if is_whole else UserModel).from_file(str(model))

@@ -6,7 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gff_pymc._methods.likelihood_ratio.maths import log_background_likelihood
-from gff_pymc._numerics.densities import log_normal, log_scatter_marginal, mean_likelihood
+from gff_pymc._numerics.densities import (
+    log_inverse_wishart_kernel,
+    log_normal,
+    log_scatter_marginal,
+    mean_likelihood,
+)
 from gff_pymc._numerics.linalg import Array, gram, outer, times, whitener
 from gff_pymc._numerics.quadrature import log_t_plus_normal
 from gff_pymc._numerics.random import inverse_wishart_factor, normal, wishart_factor
@@ -50,6 +55,19 @@ class Conjugate:
                 logs @ -(dof + np.arange(p)) - (np.linalg.inv(gram(factor)) * scale).sum((1, 2)) / 2
             )
         return density + log_background_likelihood(background, mean, factors[0], gram(factors[1]))
+
+    def log_prior(self, draws: State) -> State:
+        """Return each parameter's log prior density, up to a constant."""
+        laws = {
+            "within_covariance": (self.within_dof, self.within_scale),
+            "between_covariance": (self.between_dof, self.between_scale),
+        }
+        spread = self.between_scale * (self.mean_multiplier if "between_covariance" in draws else 1)
+        return {"mean": log_normal(draws["mean"] - self.mean, spread)} | {
+            name: log_inverse_wishart_kernel(draws[name], *law)
+            for name, law in laws.items()
+            if name in draws
+        }
 
     def draw_prior(
         self, background: bool, size: tuple[int, ...], rng: np.random.Generator

@@ -8,14 +8,14 @@ import numpy as np
 
 from gff_pymc._data.measurements import measurements_of
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import Finding
 from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate
+from gff_pymc._methods.base.model_file import label_for, not_the_stored_model, text_checksum
 from gff_pymc._methods.base.sampled import Generator, SampledFit
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.bayes.prior_checks import of_user_priors
-from gff_pymc._methods.bayes.user_model import Examined, UserModel, text_checksum
+from gff_pymc._methods.bayes.user_model import Examined, UserModel
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
 
@@ -25,10 +25,6 @@ if TYPE_CHECKING:
 
 # In log10. A pair with a larger error is sampled by chains, as a case would be.
 _MOST_QUICK_MCSE = 0.03
-
-
-def label_for(name: str) -> str:
-    return f"bf-{name.partition(' (')[0].removesuffix('.py').removesuffix('.toml')}"
 
 
 def _priors(model: UserModel, background: Sample) -> "UserPriors":
@@ -63,6 +59,9 @@ class UserFit(SampledFit):
 
     def draw_prior(self, role: str, size: tuple[int, ...], rng: Generator) -> dict[str, Array]:
         return self._priors.draw(role, size, rng)
+
+    def log_prior(self, role: str, values: dict[str, Array]) -> dict[str, Array]:
+        return self._priors.log_densities(role, values)
 
     def numerators(self, specifics: Summary, unknowns: Summary) -> list[Estimate]:
         """Estimate numerators by importance sampling, or by chains where that fails."""
@@ -109,12 +108,9 @@ class UserSettings(Settings):
 
         settings = cls.asked(model).resolved(background)
         text, prints = options["model_sha256"], options["model_fingerprints"]
-        same_text = bool(text) and text == text_checksum(settings.model)
+        same_text = bool(text) and text == text_checksum(settings.model.specific)
         if (text and not same_text) or not same_model(prints, settings.prints, same_text):
-            raise InputError(
-                f"This is not the model {options['model']} as it was when the fit was stored. "
-                "Give the original, or fit again."
-            )
+            raise not_the_stored_model(options["model"])
         is_whole = all("/" in fingerprint for fingerprint in prints.values())
         return replace(settings, stored_prints=prints if is_whole else None)
 
@@ -138,7 +134,7 @@ class UserSettings(Settings):
     def options(self) -> dict[str, Any]:
         return {
             "model": self.model.name,
-            "model_sha256": text_checksum(self.model),
+            "model_sha256": text_checksum(self.model.specific),
             "model_fingerprints": self.prints,
         }
 

@@ -1,16 +1,12 @@
 """A user's own priors, as two functions that write ordinary PyMC."""
 
-import hashlib
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from gff_pymc._compat import quiet
 from gff_pymc._data.measurements import Measurements
-from gff_pymc._errors import InputError
 from gff_pymc._files import FileName, read_bytes
+from gff_pymc._methods.base.model_file import InFile
 from gff_pymc._numerics.linalg import Array
 
 Priors = Callable[[Measurements], None]
@@ -44,14 +40,7 @@ class UserModel:
         """Take the functions `specific` and `background` from a Python file, which is run."""
         source = read_bytes(path)
         name = Path(path).name
-        return cls(_InFile(source, name, "specific"), _InFile(source, name, "background"), name)
-
-
-def text_checksum(model: UserModel) -> str | None:
-    """Return the checksum of the file that a model is from, if it is from one."""
-    if not isinstance(model.specific, _InFile):
-        return None
-    return hashlib.sha256(model.specific.source.replace(b"\r\n", b"\n")).hexdigest()
+        return cls(InFile(source, name, "specific"), InFile(source, name, "background"), name)
 
 
 @dataclass(frozen=True)
@@ -64,27 +53,3 @@ class Examined:
     # The prior's 1%, 50% and 99% points: of `tau`, of `mean`, and of each covariance's sds.
     quantiles: dict[str, Array] = field(compare=False)
     unused: tuple[str, ...] = ()  # the free variables that change no value
-
-
-@dataclass(frozen=True)
-class _InFile:
-    """A function held as source text, so that it reaches other processes and machines."""
-
-    source: bytes
-    file: str
-    function: str
-
-    def __call__(self, background: Measurements) -> None:
-        names: dict[str, Any] = {"__name__": "gff_user_model", "__file__": self.file}
-        try:
-            with quiet():
-                exec(compile(self.source, self.file, "exec"), names)
-            if callable(names.get(self.function)):
-                names[self.function](background)
-                return
-        except Exception as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            lines = [f", line {frame.lineno}" for frame in frames if frame.filename == self.file]
-            where = self.file + "".join(lines[-1:])
-            raise InputError(f"{where}: {type(error).__name__}: {error}") from error
-        raise InputError(f"{self.file} must define a function {self.function}(data).")

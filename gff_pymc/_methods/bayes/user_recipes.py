@@ -15,6 +15,7 @@ from gff_pymc._models.fingerprint import is_of
 from gff_pymc._models.recipe import Data, Recipe
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._sampling.target import log_priors
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,12 @@ class UserPriors:
             named = model.free_RVs + model.deterministics
             draws = pm.draw(named, int(np.prod(size)), random_seed=rng)
         return {v.name: d.reshape(*size, *d.shape[1:]) for v, d in zip(named, draws, strict=True)}
+
+    def log_densities(self, role: str, draws: dict[str, Array]) -> dict[str, Array]:
+        with working():
+            with self._empty_model() as model:
+                getattr(self.user, role)(self.background)
+            return log_priors(model, model.free_RVs, model.potentials, draws)
 
     def _empty_model(self) -> Any:
         return Recipe(None, self.background.features, {}, lambda _: None).build()

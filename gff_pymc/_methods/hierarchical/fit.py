@@ -16,6 +16,7 @@ from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.fit import CAUTION, Fit, Pairs, stream
 from gff_pymc._methods.base.given_draws import adopted_background
+from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.hierarchical.maths.dropped_directions import DroppedDirections
 from gff_pymc._methods.hierarchical.maths.source_density import (
@@ -26,9 +27,11 @@ from gff_pymc._methods.hierarchical.maths.source_density import (
 from gff_pymc._methods.hierarchical.maths.strays import tolerant
 from gff_pymc._methods.hierarchical.maths.views import View, telling_directions
 from gff_pymc._methods.hierarchical.maths.within_law import WithinLaw, learn_within_law
+from gff_pymc._methods.hierarchical.predictions import predict
 from gff_pymc._numerics.densities import log_scatter_marginal
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._sampling.draws import Draws, Sampling
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -85,24 +88,40 @@ class HierarchicalFit(Fit):
         )
         rows = telling_directions(sources) if self._is_cautious else None
         rows = np.eye(sources.p) if rows is None else rows
-        means, within = sources.mean @ rows.T, rows @ law.scale @ rows.T / law.dof
-        noise = within * np.mean(1 / sources.count)
-        if self._is_cautious:
-            density = learn_smooth_density(means, noise, within)
-        else:
-            density = learn_source_density(means, noise)
+        density = self._density_of_means(law, rows)
         learnt = vars(law) | vars(density) | {"directions": rows}
         fit = replace(self, learnt={name: np.asarray(value) for name, value in learnt.items()})
         if idata is not None:
             return replace(fit, draws=adopted_background(fit, fit.recipe(), idata))
         if self.sampler == "exact":
             return fit
+        return replace(fit, draws=fit.sample_law(self.settings.sampling))
+
+    def _density_of_means(self, law: WithinLaw, rows: Array) -> SourceDensity:
+        """Learn g in the directions `rows`."""
+        sources = self.background.unrounded_summary
+        means = sources.mean @ rows.T
+        within = rows @ law.scale @ rows.T / law.dof
+        noise = within * np.mean(1 / sources.count)
+        if self._is_cautious:
+            return learn_smooth_density(means, noise, within)
+        return learn_source_density(means, noise)
+
+    def sample_law(self, sampling: Sampling) -> Draws:
+        """Sample ν and Ψ with PyMC."""
         from gff_pymc._sampling.chains import sample
 
         rng = stream(self.seed, "background")
-        sampling = self.settings.sampling
-        run = sample(fit.recipe(), sampling, rng, "learnt law", self.progress, 2)
-        return replace(fit, draws=run.draws)
+        return sample(self.recipe(), sampling, rng, "learnt law", self.progress, 2).draws
+
+    def predictions(self, specific: Sample | None, seed: int) -> Predictions:
+        """Predict the background in all features, also those that a cautious value drops."""
+        self.refuse_specific(specific)
+        p = len(self.background.features)
+        is_whole = len(self.view.rows) == p
+        density = self.density if is_whole else self._density_of_means(self.law, np.eye(p))
+        draws = self.draws or self.sample_law(Sampling("nuts"))
+        return predict(self.background, self.law, density, draws, stream(seed, "predictive"))
 
     def log_marginal(self, samples: Summary) -> Array:
         return self.view.log_marginal(samples, self.law.dof, self.law.scale)

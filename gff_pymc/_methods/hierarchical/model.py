@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gff_pymc._methods.hierarchical.maths.within_law import WithinLaw
+from gff_pymc._methods.hierarchical.maths.within_law import EXCESS_DOF_PRIOR, WithinLaw
 from gff_pymc._models.backend import Tensor, pm, pt
 from gff_pymc._models.covariance import flat_covariance, whitening
 from gff_pymc._models.recipe import MATRIX, Data, Recipe
@@ -14,7 +14,7 @@ def within_law(features: tuple[str, ...], sources: Summary, law: WithinLaw) -> R
     rank = int(min(sources.count.max() - 1, p))
 
     def define(data: Data) -> None:
-        excess = pm.LogNormal("excess_dof", np.log(10), 1.5)
+        excess = pm.LogNormal("excess_dof", *EXCESS_DOF_PRIOR)
         dof = pm.Deterministic("dof", p - 1 + excess)
         typical = flat_covariance("typical", data["whitening"], p, record=False)
         pm.Deterministic("scale", dof * typical.matrix, dims=MATRIX)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gff_pymc._marginal.average import average
 from gff_pymc._marginal.bridge import bridge
-from gff_pymc._marginal.estimate import Estimate
+from gff_pymc._marginal.estimate import EXCLUDED, Estimate
 from gff_pymc._methods.base.fit import Pairs
 from gff_pymc._methods.shared.draws import WARM_UP, start_chains
 from gff_pymc._methods.shared.maths.denominator import Population, rotated
@@ -27,7 +27,7 @@ _MOST_RUNGS = 16
 # For each chain. A rung is a short step, so few draws bridge it.
 _RUNG_DRAWS = 250
 _LEAST_TERMS = 50  # A pair's average is rough if it effectively rests on fewer.
-EXCLUDED = -10 * LOG_10  # Below this, a rough value for different sources is left so.
+
 _LEAST_FAR_TERMS = 25  # For such a pair these are enough: its error is under 0.1 in log10.
 _BLOCK = 200_000  # array elements that stay in the processor's cache
 
@@ -106,26 +106,6 @@ class Averages:
         factor = inverse_wishart_factor(dof, self.scales + specific.scatter, self.shape, rng)
         mean = normal(specific.mean, factor / np.sqrt(specific.count), rng)
         return {"mean": mean, "within_covariance": gram(factor)}
-
-
-class Rough(Estimate):
-    """An unsettled average in a case that every draw excludes by far, so that no finding changes.
-
-    Its faults are a warning, not a problem.
-    """
-
-    @property
-    def problems(self) -> list[str]:
-        return [] if np.isfinite(self.value) else super().problems
-
-    @property
-    def warnings(self) -> list[str]:
-        return [
-            *super().warnings,
-            f"Every draw puts log10 below {EXCLUDED / LOG_10:.0f}, so the model's own value was "
-            "not refined. It is rough, and may overstate the exclusion by much more than its "
-            "stated error. --estimator bridge refines it.",
-        ]
 
 
 def bridged(

@@ -8,22 +8,25 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice, counted
 from gff_pymc._guards import refusals
 from gff_pymc._guards.findings import Finding, refusal
 from gff_pymc._marginal.average import average
-from gff_pymc._marginal.estimate import Estimate
+from gff_pymc._marginal.estimate import EXCLUDED, Estimate, Rough
+from gff_pymc._methods.base import predictive
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.fit import Fit, Pairs, stream
 from gff_pymc._methods.base.given_draws import adopted_background
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.shared import draws as shared_draws
-from gff_pymc._methods.shared.averages import EXCLUDED, Averages, Rough, bridged, pair_values
+from gff_pymc._methods.shared.averages import Averages, bridged, pair_values
 from gff_pymc._methods.shared.draws import WARM_UP
 from gff_pymc._methods.shared.maths.density import SharedDensity
 from gff_pymc._methods.shared.maths.dof import EXCESS_DOF, learn_dof
 from gff_pymc._methods.shared.maths.tilt import Tilt
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.random import random_effects
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.draws import Draws
@@ -223,6 +226,25 @@ class SharedFit(Fit):
             values = shared_draws.start_chains(self.density, chains, rng).draw(length, WARM_UP)
             self._further_runs[run] = self._averages(self._averages(values).compact)
         return self._further_runs[run]
+
+    def predictions(self, specific: Sample | None, seed: int) -> predictive.Predictions:
+        rng = stream(seed, "predictive")
+        if specific is not None:
+            draws = self._specific_draws(specific.summary[0], seed)
+            rows = predictive.normal_rows(specific, draws.values, rng)
+            return predictive.Predictions(draws, rows, predictive.pointwise(specific, draws.values))
+        data = self.background
+        draws = predictive.thinned(self._draws, predictive.thinning(self._draws, data))
+        values = {name: draws.values[name] for name in shared_draws.PARAMETERS}
+        given = self._averages(values)
+        between = np.linalg.cholesky(values["between_covariance"])
+        means = values["mean"][:, :, None] + random_effects(
+            between, given.tau, len(data.labels), rng
+        )
+        rows = predictive.rows_with_own_spreads(data, means, np.array(given.dof), given.scales, rng)
+        # A source's likelihood, with its mean and covariance integrated out, is a denominator's.
+        terms = np.moveaxis(given.denominator_terms(data.unrounded_summary), 0, -1)
+        return predictive.Predictions(replace(draws, values=values), rows, terms)
 
     def log_ratios(self, pairs: Pairs) -> tuple[Array, float | None]:
         return pair_values(pairs, [self._few, self._more, self._all])

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ from gff_pymc._sampling.draws import Draws
 from gff_pymc._validation.outcome import Outcome
 
 _WIDTH = 8.5  # inches
+_PARAMETERS = ("mean", "within_covariance", "between_covariance", "tau", "dof", "scale")
 
 
 def _grid(panels: Sequence[Callable[..., Any]], height: float = 2.7) -> Figure:
@@ -61,8 +63,15 @@ def of_sensitivity(values: Comparison) -> Figure:
     return figure
 
 
+def shown(draws: Draws) -> list[str]:
+    """Name the variables that a report shows: the paper's, or a source model's population."""
+    if population := draws.attrs.get("population"):
+        return json.loads(population)
+    return [name for name in _PARAMETERS if name in draws.values]
+
+
 def of_chains(draws: Draws, features: tuple[str, ...]) -> Figure:
-    """Traces of the first standard deviations within a source, or of the learnt law."""
+    """Plot the traces of a model's first few parameters."""
 
     def trace(values: Any, label: str, ax: Any) -> None:
         for chain, colour in zip(values, (BLUE, ORANGE, GREEN, PINK), strict=False):
@@ -70,6 +79,11 @@ def of_chains(draws: Draws, features: tuple[str, ...]) -> Figure:
         ax.set(xlabel="draw", ylabel=label, ylim=np.quantile(values, [0.005, 0.995]))
 
     values = draws.values
+    if "population" in draws.attrs:
+        firsts = {
+            name: values[name].reshape(*values[name].shape[:2], -1)[..., 0] for name in shown(draws)
+        }
+        return _grid([partial(trace, x, text(name)) for name, x in firsts.items()][:3], 2.1)
     panels = []
     if "mean" in values:
         panels.append(partial(trace, values["mean"][..., 0], f"mean, {text(features[0])}"))

@@ -48,27 +48,32 @@ class Tape:
         points = np.array(points, float, order="C")
         if self.calls:
             return np.array([self.with_gradient(point)[0] for point in points])
-        return _run(self.steps, self.registers, self.result, points, False)[0]
+        return _run(self.steps, self.registers, self.result, points, 0)[0]
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         registers = self.registers
         for call in self.calls:
-            registers = _run(self.steps, registers, self.result, point[None], False)[2]
+            registers = _run(self.steps, registers, self.result, point[None], 0)[2]
             registers[call.plane] = call.tangent(registers)
-        values, gradient, _ = _run(self.steps, registers, self.result, point[None], True)
-        return values[0], gradient
+        values, gradients, _ = _run(self.steps, registers, self.result, point[None], len(point))
+        return values[0], gradients[0]
+
+    def with_gradients(self, points: Array, leading: int) -> tuple[Array, Array]:
+        """Return the values at points (n, size), and their slopes in the leading coordinates."""
+        assert not self.calls, "only the built-in models call NumPy, and one point at a time"
+        return _run(self.steps, self.registers, self.result, points, leading)[:2]
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _run(
-    steps: Array, constants: Array, result: int, points: Array, backward: bool
+    steps: Array, constants: Array, result: int, points: Array, leading: int
 ) -> tuple[Array, Array, Array]:
-    """The value at each point; and at the last, the gradient if asked and the registers."""
+    """Return each point's value and leading slopes, and the registers of the last point."""
     count, size = points.shape
     registers = constants.copy()
     values = np.empty(count)
     slopes = np.empty((len(steps), 2))
-    gradient = np.zeros(size)
+    gradients = np.zeros((count, leading))
     for row in range(count):
         for at in range(size):
             registers[FIRST_INPUT + at] = points[row, at]
@@ -76,7 +81,8 @@ def _run(
             x, y = registers[steps[at, 2]], registers[steps[at, 3]]
             registers[steps[at, 1]], slopes[at, 0], slopes[at, 1] = _step(steps[at, 0], x, y)
         values[row] = registers[result]
-    if backward:
+        if not leading:
+            continue
         adjoints = np.zeros(len(registers))
         adjoints[result] = 1.0
         for at in range(len(steps) - 1, -1, -1):
@@ -84,9 +90,9 @@ def _run(
             if adjoint != 0:  # A branch that was not taken may hold NaN.
                 adjoints[steps[at, 2]] += adjoint * slopes[at, 0]
                 adjoints[steps[at, 3]] += adjoint * slopes[at, 1]
-        for at in range(size):
-            gradient[at] = adjoints[FIRST_INPUT + at]
-    return values, gradient, registers
+        for at in range(leading):
+            gradients[row, at] = adjoints[FIRST_INPUT + at]
+    return values, gradients, registers
 
 
 @numba.njit(error_model="numpy", forceinline=True)

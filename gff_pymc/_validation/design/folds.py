@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from gff_pymc._errors import UndefinedError
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation.design.plan import (
     CASEWORK_SIZE,
+    ENOUGH_CASES,
     LEAST_TESTED,
     Plan,
     Size,
@@ -34,12 +36,23 @@ _SEED = 0  # for shuffles that must be the same in every run
 # Sets of folds are added until so many pairs of sources have met. The few look-alikes among them
 # decide the upper bound, which is a lottery on fewer.
 _ENOUGH_PAIRS = 3000
-_ENOUGH_PAIR_TESTS = 6000  # Fewer pairs are each tested more often, with other replicates.
-# These keep the cost in hand. A fit costs in proportion to the background, and so does a pair.
-_MOST_FITS = 150
-# The pairs grow with its square, and more would hardly move the figures.
-_MOST_TESTED_SOURCES = 800
-_MOST_WORK = 30_000_000  # pairs times background sources
+
+
+class Budget(NamedTuple):
+    """How much a cross-validation tests, unless the user sets its repeats and rounds."""
+
+    cases: int  # of a source against itself
+    pair_tests: int  # Fewer pairs than this are each tested more often, with other replicates.
+    most_fits: int
+    most_tested: int  # sources. The pairs grow with its square.
+    most_pairs: float
+
+
+# With more, the figures would hardly move.
+AMPLE = Budget(ENOUGH_CASES, pair_tests=6000, most_fits=150, most_tested=800, most_pairs=math.inf)
+# For a method whose fits take about a minute and pairs a fifth of a second: a quarter of an hour.
+FRUGAL = Budget(cases=150, pair_tests=800, most_fits=10, most_tested=200, most_pairs=1500)
+_MOST_WORK = 30_000_000  # pairs times background sources, since a pair costs in proportion to those
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +62,7 @@ class Folds:
     background: Sample  # as `arranged` gives it
     sets: Array  # (set, source): the number of the source's fold
     least_specific: int  # the replicates that a specific needs
+    budget: Budget
     is_capped: bool = True  # whether a large background is tested on fewer pairs
 
     @classmethod
@@ -60,14 +74,14 @@ class Folds:
         n = len(testable)
         largest = len(background.labels) - least_sources
         count = max(min(plan.folds, n // 2), math.ceil(n / largest))
-        partitions = _partitions(n, count, largest, plan.repeats)
+        budget = FRUGAL if plan.is_frugal else AMPLE
+        partitions = _partitions(n, count, largest, plan.repeats, budget.most_fits)
         sets = np.full((len(partitions), len(background.labels)), UNTESTED)
         sets[:, testable] = partitions
         if plan.repeats is None:
-            sets[:, testable[np.argsort(partitions[0], kind="stable")[_MOST_TESTED_SOURCES:]]] = (
-                UNTESTED
-            )
-        return cls(background, sets, least_specific, plan.repeats is None)
+            by_fold = testable[np.argsort(partitions[0], kind="stable")]
+            sets[:, by_fold[budget.most_tested :]] = UNTESTED
+        return cls(background, sets, least_specific, budget, plan.repeats is None)
 
     def __str__(self) -> str:
         text = f"{len(self.members) // len(self.sets)} folds"
@@ -113,9 +127,9 @@ class Folds:
         counts = self._counts
         repeats = len(self.sets)
         if rounds is None:
-            rounds = math.ceil(usual_draws(counts) / repeats)
+            rounds = math.ceil(usual_draws(counts, self.budget.cases) / repeats)
         meetings = list(self._meetings())
-        enough = math.ceil(_ENOUGH_PAIR_TESTS / sum(len(first) for first, _ in meetings))
+        enough = math.ceil(self.budget.pair_tests / sum(len(first) for first, _ in meetings))
         tests = TimesTested(repeats * rounds, int(np.clip(enough, rounds, 2 * rounds**2)))
 
         count = background.summary.count[background.codes]
@@ -136,7 +150,9 @@ class Folds:
         """The pairs of sources that meet for the first time in each fold."""
         partners = len(self._counts)
         if self.is_capped:
-            partners = max(1, _MOST_WORK // (len(self._counts) * len(self.background.labels)))
+            of_a_set = self.budget.most_pairs / len(self.sets)
+            most_pairs = int(min(_MOST_WORK // len(self.background.labels), of_a_set))
+            partners = max(1, most_pairs // len(self._counts))
         for at, sources in self.members:
             first, second = np.triu_indices(len(sources), 1)
             # Standing in a circle, each source meets so many of those after it.
@@ -192,7 +208,7 @@ def arranged(background: Sample) -> Sample:
     return background.take(np.concatenate([sources[at] for at in shuffle]))
 
 
-def _partitions(n: int, count: int, largest: int, repeats: int | None) -> Array:
+def _partitions(n: int, count: int, largest: int, repeats: int | None, most_fits: int) -> Array:
     """Sets (set, source) that each split n sources into `count` folds of at most `largest`."""
     sets = _endless_partitions(n, count, largest)
     if repeats:
@@ -200,7 +216,7 @@ def _partitions(n: int, count: int, largest: int, repeats: int | None) -> Array:
     chosen = list[Array]()
     wanted = min(math.comb(n, 2), _ENOUGH_PAIRS)
     met = 0
-    while met < wanted and (not chosen or (len(chosen) + 1) * count <= _MOST_FITS):
+    while met < wanted and (not chosen or (len(chosen) + 1) * count <= most_fits):
         chosen.append(next(sets))
         if len(chosen) == 1:  # A large background gets no further, and needs no n × n table.
             met = sum(math.comb(size, 2) for size in np.bincount(chosen[0]))

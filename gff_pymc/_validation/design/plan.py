@@ -17,7 +17,7 @@ Size = tuple[int, int]  # the replicates of a specific and of an unknown
 Given = tuple[Sample, Sample] | None  # specifics and unknowns of known origin
 
 CASEWORK_SIZE = 3, 1  # control fragments against recovered ones
-_ENOUGH_CASES = 600  # of one source against itself, for steady figures
+ENOUGH_CASES = 600  # of one source against itself, for steady figures
 # Of one source. Its tests weigh as one, so further draws add time and little else.
 _MOST_DRAWS = 24
 # Sources. Two folds, each with a pair of them, is the least that tests anything.
@@ -42,6 +42,7 @@ class Plan:
     case_size: Size | None = None
     rounds: int | None = None
     repeats: int | None = None
+    is_frugal: bool = False  # whether some method's fits and pairs are costly
 
     @classmethod
     def asked(cls, folds: int, case_size: Any, rounds: int | None, repeats: int | None) -> "Plan":
@@ -85,9 +86,9 @@ def sizes_for(count: Array, size: Size, least: int) -> tuple[Array, Array]:
     return np.minimum(count - k, size[0]), k
 
 
-def usual_draws(count: Array) -> int:
+def usual_draws(count: Array, enough: int = ENOUGH_CASES) -> int:
     """Cases to draw of each source: enough for steady figures, and at most one a replicate."""
-    return int(min(math.ceil(_ENOUGH_CASES / len(count)), np.median(count), _MOST_DRAWS))
+    return int(min(math.ceil(enough / len(count)), np.median(count), _MOST_DRAWS))
 
 
 def given(specifics: Sample, unknowns: Sample, plan: Plan, seed: int) -> Trial:

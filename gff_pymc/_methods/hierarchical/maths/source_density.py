@@ -1,5 +1,6 @@
 """Learning the density of source means: Student-t kernels plus one broad Student-t."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from gff_pymc._numerics.densities import log_t
 from gff_pymc._numerics.linalg import Array, log_sum_exp, log_sum_of_powers, mahalanobis, whitener
 from gff_pymc._numerics.quadrature import log_t_plus_kernels
+from gff_pymc._numerics.random import random_effects
 
 _DOF = 3.0  # the fewest whole degrees of freedom that leave a t with a variance
 _MOST_PROBES = 700  # sources left out in turn; a cap keeps the fit linear in the background
@@ -57,6 +59,22 @@ class SourceDensity:
             gaps, scale, dof, np.zeros((1, gaps.shape[1])), self.kernel, _DOF
         )
         return np.logaddexp(known + np.log1p(-share), of_new_centre + np.log(share))
+
+    def without_centre(self, near: Array) -> "SourceDensity":
+        """Leave out the kernel that is nearest to this point."""
+        nearest = mahalanobis(self.centres - near, self.kernel).argmin()
+        return replace(self, centres=np.delete(self.centres, nearest, 0))
+
+    def draw(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        """Draw source means (*size, p)."""
+        n = math.prod(size)
+        broad, local = (
+            random_effects(np.linalg.cholesky(scale), _DOF, n, rng)
+            for scale in (self.broad_scale, self.kernel)
+        )
+        local += self.centres[rng.integers(len(self.centres), size=n)]
+        is_broad = rng.random((n, 1)) < self.broad_weight
+        return np.where(is_broad, self.centre + broad, local).reshape(*size, -1)
 
     def projected(self, rows: Array) -> "SourceDensity":
         """The density of `rows` @ μ."""

@@ -12,6 +12,7 @@ from gff_pymc._numerics.summary import Summary
 # For the held-out likelihood that chooses the shrinkage. More would only cost time.
 _FOLDS = 5
 _SHRINKAGES = np.array([0.01, 0.1, 0.5, 2, 8])  # prior replicates per feature
+EXCESS_DOF_PRIOR = np.log(10), 1.5  # the mean and sd of log(ν - (p - 1)), when ν is sampled
 _EXCESS_DOF = (0.5, 1000.0)  # the range of ν - (p - 1)
 # A relative change of Ψ, far below its sampling error.
 _CONVERGED_CHANGE = 1e-3

@@ -1,0 +1,43 @@
+"""What the hierarchical model predicts of its own background."""
+
+import numpy as np
+
+from gff_pymc._data.sample import Sample
+from gff_pymc._methods.base import predictive
+from gff_pymc._methods.hierarchical.maths.source_density import SourceDensity
+from gff_pymc._methods.hierarchical.maths.views import View
+from gff_pymc._methods.hierarchical.maths.within_law import EXCESS_DOF_PRIOR, WithinLaw
+from gff_pymc._numerics.densities import log_inverse_wishart_kernel
+from gff_pymc._sampling.draws import Draws
+
+_MOST_TERMS = 100_000  # sources times draws. Each is a quadrature over every kernel.
+
+
+def predict(
+    data: Sample, law: WithinLaw, density: SourceDensity, draws: Draws, rng: np.random.Generator
+) -> predictive.Predictions:
+    """Simulate new sources, and score each real one without the kernel that sits on its mean."""
+    sources = data.unrounded_summary
+    step = 1 + draws.values["dof"].size * len(sources) // _MOST_TERMS
+    draws = predictive.thinned(draws, max(step, predictive.thinning(draws, data)))
+    dof, scale = draws.values["dof"], draws.values["scale"]
+    laws = dof.ravel(), scale.reshape(-1, *scale.shape[2:])
+    terms = [
+        View(np.eye(sources.p), density.without_centre(sources.mean[at])).log_marginal(
+            sources[at], *laws
+        )
+        for at in range(len(sources))
+    ]
+    means = density.draw((*dof.shape, len(sources)), rng)
+    log_excess = np.log(dof - (sources.p - 1))
+    centre, spread = EXCESS_DOF_PRIOR
+    typical = scale / dof[..., None, None]
+    return predictive.Predictions(
+        draws,
+        predictive.rows_with_own_spreads(data, means, dof, scale, rng),
+        np.transpose(terms).reshape(*dof.shape, -1),
+        {
+            "dof": -(((log_excess - centre) / spread) ** 2) / 2 - log_excess,
+            "scale": log_inverse_wishart_kernel(typical, law.shrinkage, law.shrinkage * law.target),
+        },
+    )

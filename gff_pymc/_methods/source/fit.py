@@ -1,0 +1,216 @@
+"""The Bayes factor of a source model.
+
+With averages over the background's draws of the population's variables φ, the value is
+E[M(Yₛ ∪ Yᵤ | φ)] / E[M(Yₛ | φ) M(Yᵤ | φ)], where M integrates one source's variables out.
+"""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import InputError, listing
+from gff_pymc._guards.findings import Finding
+from gff_pymc._marginal.average import average, log_mean
+from gff_pymc._marginal.estimate import EXCLUDED, Rough
+from gff_pymc._methods.base.evidence import Evidence
+from gff_pymc._methods.base.fit import Fit, stream
+from gff_pymc._methods.base.model_file import label_for, not_the_stored_model, text_checksum
+from gff_pymc._methods.base.predictive import Predictions
+from gff_pymc._methods.base.settings import Settings
+from gff_pymc._methods.source.maths import strides
+from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
+from gff_pymc._numerics.linalg import LOG_10
+
+if TYPE_CHECKING:
+    from gff_pymc._methods.source.marginals import Marginals
+
+# More draws are used until the checks pass and the error in log10 is below this: the first for a
+# case, and the second for each of a validation's many pairs.
+_CASE_MCSE, _PAIR_MCSE = 0.02, 0.1
+
+
+class SourceFit(Fit):
+    @property
+    def prior_name(self) -> str:
+        return f"{self.settings.model.name} (the specific is one more source of its population)"
+
+    @property
+    def method_findings(self) -> list[Finding]:
+        if not (names := self.settings.examined.source_potentials):
+            return []
+        text = (
+            f"In {self.settings.model.name}, the Potential {listing(names)} is taken as a part of "
+            "each source's density. The value is right only if that density is normalised."
+        )
+        return [Finding("potential", text)]
+
+    def model(self) -> Any:
+        """Build the user's `pm.Model` of the background."""
+        from gff_pymc._methods.source.model import build
+        from gff_pymc._models.backend import pytensor
+
+        with pytensor.config.change_flags(floatX="float64"):
+            return build(self.settings.model, SourceData.of(self.background, self.background))
+
+    def learn(self, idata: Any) -> Self:
+        from gff_pymc._methods.source import sampling
+        from gff_pymc._sampling.adoption import adopt
+
+        if self.sampler == "exact":
+            raise InputError(f"{self.settings.label} has no exact sampler. Use nuts.")
+        model = self.model()
+        population = self.settings.examined.population
+        if idata is None:
+            rng = stream(self.seed, "background")
+            lengths = self.settings.sampling
+            draws = sampling.sample(
+                model, population, lengths, rng, self.serves_cases, self.progress
+            )
+            return replace(self, draws=draws)
+        kept = model.free_RVs + model.deterministics
+        given = adopt(model, idata, kept, "this source model of the background").draws
+        if len(next(iter(given.values.values()))) < 2:
+            raise InputError("idata has one chain, and R-hat needs at least two. Sample more.")
+        draws = sampling.labelled(model, population, given.values, given.stats, given.attrs)
+        return replace(self, draws=draws)
+
+    @property
+    def marginals(self) -> "Marginals":
+        return _marginals(_Draws(id(self.draws), self))
+
+    def predictions(self, specific: Sample | None, seed: int) -> Predictions:
+        from gff_pymc._methods.source.predictions import predict
+
+        self.refuse_specific(specific)
+        assert self.draws is not None
+        rng = stream(seed, "predictive")
+        examined = self.settings.examined
+        return predict(self.model(), examined, self.marginals, self.background, self.draws, rng)
+
+    def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
+        if idata is not None:
+            raise InputError(
+                "A source model integrates the specific's variables out, so a case takes no "
+                "draws. Pass those of gff.models.source_model to fit."
+            )
+        assert self.draws is not None
+        assert self.draws.diagnostics is not None
+        first, second = (SourceData.of(sample, self.background) for sample in (specific, unknown))
+        samples = {
+            "specific": first,
+            "unknown": second,
+            "pooled": first.joined(second, as_one_source=True),
+        }
+        marginals = self.marginals
+        wanted = _CASE_MCSE if self.serves_cases else _PAIR_MCSE
+        for stride in strides(marginals.shape):
+            alone, other, pooled = (
+                marginals.log_terms(data, stride, seed, role) for role, data in samples.items()
+            )
+            with np.errstate(all="ignore"):
+                parts = [average(pooled), average(alone + other)]
+                is_far = bool((pooled - alone - other).max() < EXCLUDED)
+            error = np.hypot(parts[0].mcse, parts[1].mcse) / LOG_10
+            if error <= wanted and not any(part.problems for part in parts):
+                break
+            if is_far:
+                parts = [replace(Rough(**vars(part)), estimator="rough average") for part in parts]
+                break
+        # The specific's marginal cancels. Without it, the parts are on the other methods' scale.
+        of_specific = log_mean(alone)[0]
+        runs = {"background": self.draws.diagnostics}
+        numerator, denominator = (
+            replace(part, value=part.value - of_specific, runs=runs) for part in parts
+        )
+        return Evidence(numerator, denominator)
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """A fit that is cached under its draws, which its copies share."""
+
+    identity: int
+    fit: SourceFit = field(compare=False)
+
+
+@lru_cache(maxsize=3)
+def _marginals(key: _Draws) -> "Marginals":
+    from gff_pymc._methods.source.marginals import Marginals
+
+    fit = key.fit
+    assert fit.draws is not None
+    return Marginals(fit.settings.model, fit.settings.examined, fit.background, fit.draws.values)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceSettings(Settings):
+    name = "bf"
+    symbol = "BF"
+    fit_type = SourceFit
+    estimators = ("auto", "average")
+    full_rank = False
+    needs_rows = True
+    is_costly = True
+
+    model: SourceModel
+    examined: Examined | None = None  # None until it has met a background
+    spots_checksum: str = ""  # of that background, whose digest covers only its replicates
+
+    @classmethod
+    def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> Settings:
+        from gff_pymc._models.fingerprint import same_model
+
+        settings = cls(model=model).resolved(background)
+        text, prints = options["model_sha256"], options["model_fingerprints"]
+        same_text = bool(text) and text == text_checksum(model.model)
+        if (text and not same_text) or not same_model(prints, settings.prints, same_text):
+            raise not_the_stored_model(options["model"])
+        assert settings.examined is not None
+        # The stored fingerprint keeps the digest under another version of PyMC.
+        return replace(settings, examined=replace(settings.examined, fingerprint=prints["model"]))
+
+    @property
+    def label(self) -> str:
+        return label_for(self.model.name)
+
+    @property
+    def has_closed_form(self) -> bool:
+        return False
+
+    has_exact_sampler = has_closed_form
+
+    @property
+    def prints(self) -> dict[str, str]:
+        return {"model": self.examined.fingerprint} if self.examined else {}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {
+            "model": self.model.name,
+            "is_source_model": True,
+            "model_sha256": text_checksum(self.model.model),
+            "model_fingerprints": self.prints,
+        }
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return {"model": self.prints["model"].split("/")[:2], "spots": self.spots_checksum}
+
+    @property
+    def as_asked(self) -> Self:
+        return replace(self, examined=None)
+
+    def resolved(self, background: Sample) -> "SourceSettings":
+        """Examine the model on the whole background. Its folds need not repeat that."""
+        if self.examined:
+            return self
+        from gff_pymc._methods.source.checks import examine
+
+        spots = np.hstack([background.prepared, background.values[background.replicate_of]])
+        spots = spots.astype("<f4")
+        checksum = hashlib.sha256(spots[np.lexsort(spots.T)].tobytes()).hexdigest()
+        return replace(self, examined=examine(self.model, background), spots_checksum=checksum)

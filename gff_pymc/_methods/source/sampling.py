@@ -1,0 +1,85 @@
+"""Fitting a source model to its background, with `pm.sample`."""
+
+import json
+import logging
+import sys
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._compat import quiet
+from gff_pymc._models.backend import LOCK, pm, pytensor
+from gff_pymc._sampling.draws import GIVEN, Draws, Sampling
+from gff_pymc._sampling.idata import attributes_of, posterior_of, statistics_of
+
+_LENGTH = 1000  # draws and tuning steps for each chain, as in PyMC
+_FOLD_LENGTH = 500
+# A run that fails its diagnostics is made once more, this much longer and with smaller steps.
+_LENGTHENING, _CAREFUL_ACCEPTANCE = 3, 0.95
+
+
+def sample(
+    model: Any,
+    population: tuple[str, ...],
+    sampling: Sampling,
+    rng: np.random.Generator,
+    serves_cases: bool,
+    progress: bool,
+) -> Draws:
+    """Sample the model, by nutpie if it is installed. A fold's fit keeps the population alone."""
+    length = _LENGTH if serves_cases else _FOLD_LENGTH
+
+    def run(draws: int, **options: Any) -> Draws:
+        if sampling.sampler == "metropolis":
+            options = {"step": pm.Metropolis(model=model)}
+        elif find_spec("nutpie"):
+            options["nuts_sampler"] = "nutpie"
+        idata = pm.sample(
+            draws,
+            tune=length if sampling.tune is None else sampling.tune,
+            chains=sampling.chains,
+            random_seed=int(rng.integers(2**31)),
+            progressbar=progress and sys.stderr.isatty(),
+            compute_convergence_checks=False,
+            model=model,
+            **options,
+        )
+        posterior = posterior_of(idata)
+        names = [variable.name for variable in model.free_RVs + model.deterministics]
+        names = names if serves_cases or not population else list(population)
+        values = {name: posterior[name].values for name in names}
+        attrs = {key: value for key, value in attributes_of(idata).items() if key != GIVEN}
+        return labelled(model, population, values, statistics_of(idata), attrs)
+
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with LOCK, quiet(), pytensor.config.change_flags(floatX="float64"):
+            draws = run(sampling.draws or length)
+            if sampling.draws is None and draws.diagnostics and draws.diagnostics.problems:
+                draws = run(_LENGTHENING * length, target_accept=_CAREFUL_ACCEPTANCE)
+    finally:
+        logger.setLevel(level)
+    return draws
+
+
+def labelled(
+    model: Any,
+    population: tuple[str, ...],
+    values: dict[str, Any],
+    stats: dict[str, Any],
+    attrs: dict[str, Any],
+) -> Draws:
+    """Label draws as the model does, and diagnose those of φ, on which alone a value rests."""
+    diagnosed = {name: values[name] for name in population or values}
+    attrs = attrs | {"population": json.dumps(list(diagnosed))}
+    draws = Draws.of_model(model, {}, diagnosed, stats, attrs)
+    dims = {
+        name: [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named)]
+        for name, value in values.items()
+        for named in [model.named_vars_to_dims.get(name) or [None] * (value.ndim - 2)]
+    }
+    return replace(draws, values=values, dims=dims)

@@ -1,0 +1,118 @@
+"""A user's whole model of sources, and the data that it is written for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from gff_pymc._data.censoring import prepared_limits
+from gff_pymc._data.measurements import Measurements, measurements_of
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import InputError
+from gff_pymc._files import FileName, read_bytes
+from gff_pymc._methods.base.model_file import InFile
+from gff_pymc._numerics.linalg import Array
+
+
+@dataclass(frozen=True, eq=False)
+class SourceData:
+    """What a source model receives: the background's sources in a fit, and one source in a case."""
+
+    values: Array  # (row, feature)
+    source: Array  # (row,)
+    spots: Array  # (spot, feature)
+    spot_row: Array  # (spot,)
+    below: Array  # (spot, feature)
+    limits: Array  # (spot, feature)
+    labels: tuple[str, ...]
+    background: Measurements
+
+    @classmethod
+    def of(cls, sample: Sample, background: Sample) -> "SourceData":
+        limits = prepared_limits(sample, background)
+        return cls(
+            sample.values.copy(),
+            sample.codes.copy(),
+            np.where(sample.replaced, limits, sample.prepared),
+            sample.replicate_of.copy(),
+            sample.replaced.copy(),
+            limits,
+            sample.labels,
+            measurements_of(background),
+        )
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return self.background.features
+
+    def joined(self, other: "SourceData", as_one_source: bool) -> "SourceData":
+        """Put another source's rows after this one's, as the same source or as a second."""
+        return replace(
+            self,
+            values=np.vstack([self.values, other.values]),
+            source=np.r_[self.source, other.source + (0 if as_one_source else 1)],
+            spots=np.vstack([self.spots, other.spots]),
+            spot_row=np.r_[self.spot_row, other.spot_row + len(self.values)],
+            below=np.vstack([self.below, other.below]),
+            limits=np.vstack([self.limits, other.limits]),
+            labels=self.labels if as_one_source else ("first", "second"),
+        )
+
+    def to_bytes(self) -> bytes:
+        """Return a key that is equal only for equal measurements."""
+        arrays = self.values, self.spots, self.spot_row, self.below, self.limits
+        return b"".join(array.tobytes() for array in arrays)
+
+
+@dataclass(frozen=True)
+class SourceModel:
+    """A whole PyMC model of sources, for `BayesFactor(model=...)`.
+
+    Write it as for any hierarchical model, with its observed variable. Free variables with the
+    dimension `source`, `row` or `spot` belong to one source, and are integrated out in a case. All
+    others describe the population, and are learnt from the background. The value is the Bayes
+    factor in which the specific is one more source of that population, which is not the paper's
+    specific-source form.
+
+    Parameters
+    ----------
+    model : callable
+        Called as `model(data)` inside a `pm.Model` that has the dimensions `source`, `row`, `spot`,
+        `feature` and `other_feature`. `data` holds NumPy arrays, of the background in a fit and of
+        one source in a case:
+
+        - `values` (row, feature): the replicates. `source` (row,) indexes each one's source.
+        - `spots` (spot, feature): the spots behind them. `spot_row` (spot,) is each one's row.
+        - `below` and `limits` (spot, feature): which spots are non-detects, and the detection
+          limits. In `spots`, a non-detect stands at its limit.
+        - `background`: always the background's `Measurements`. Priors may look at this alone.
+    name : str
+        Shown in results.
+    """
+
+    model: Callable[[SourceData], None]
+    name: str = "source model"
+
+    def __post_init__(self) -> None:
+        if not callable(self.model):
+            raise InputError(
+                f"SourceModel takes a function model(data); got {type(self.model).__name__}. For a "
+                "file, use SourceModel.from_file."
+            )
+
+    @classmethod
+    def from_file(cls, path: FileName) -> "SourceModel":
+        """Take the function `model` from a Python file, which is run."""
+        name = Path(path).name
+        return cls(InFile(read_bytes(path), name, "model"), name)
+
+
+@dataclass(frozen=True)
+class Examined:
+    """What is known of a source model once it has run on a background."""
+
+    fingerprint: str
+    population: tuple[str, ...]  # the free variables that all sources share
+    prior_potentials: tuple[str, ...]  # the Potentials on those alone
+    source_potentials: tuple[str, ...]
