@@ -1,4 +1,9 @@
-"""A source model for glass from two makers: a mixture of families, with heavy-tailed replicates."""
+"""A source model for glass from two makers: a mixture of families, with heavy-tailed replicates.
+
+The families' centres and all correlations are read off the background, and only shares, sizes and
+tails are learnt. Learning them all from a few dozen sources of many features leaves them so
+uncertain that a case's average rests on a handful of draws. `az.loo` does not refit those parts.
+"""
 
 import numpy as np
 import pymc as pm
@@ -7,38 +12,30 @@ from scipy.cluster.hierarchy import fcluster, ward
 FAMILIES = 2
 
 
+def scatter(values, groups):
+    """The covariance about each group's mean, and those means."""
+    codes = np.unique(groups, return_inverse=True)[1]
+    means = np.array([values[codes == code].mean(0) for code in range(codes.max() + 1)])
+    residuals = values - means[codes]
+    return residuals.T @ residuals / (len(values) - len(means)), means
+
+
 def model(data):
-    table = data.background.to_frame()
-    background = table.groupby("source")
-    means = background.mean().to_numpy()
-    residuals = data.background.values - background.transform("mean").to_numpy()
-    # The correlations within a source are taken from the background, and only their size is learnt.
-    usual_within = residuals.T @ residuals / (len(table) - len(means))
+    usual_within, means = scatter(data.background.values, data.background.sources)
     usual_within += 0.01 * np.diag(np.diag(usual_within))
-    root = np.linalg.cholesky(usual_within)
-    # Each family's prior is centred on one cluster, which keeps the chains from swapping them.
-    cluster = fcluster(ward(means / means.std(0)), FAMILIES, "maxclust")
-    guesses = np.array(sorted(means[cluster == c].mean(0).tolist() for c in np.unique(cluster)))
+    family = fcluster(ward(means / means.std(0)), FAMILIES, "maxclust")
+    usual_between, centres = scatter(means, family)
+    # Few sources give noisy correlations, so they count half.
+    usual_between = (usual_between + np.diag(np.diag(usual_between))) / 2
 
-    share = pm.Dirichlet("share", np.full(len(guesses), 2.0))
-    centre = pm.Normal("centre", guesses, means.std(0) / 2)
-    # A family's sources differ as replicates do, and further in each feature on its own.
-    alike = pm.LogNormal("alike", 0, 1)
-    further = pm.LogNormal("further", np.log(np.diag(usual_within)) / 2, 1.5, dims="feature")
-    between = alike**2 * usual_within + np.eye(len(root)) * further**2
-    families = [pm.MvStudentT.dist(nu=5, mu=centre[k], scale=between) for k in range(len(guesses))]
-    tails = pm.Gamma("tails", 2, 0.1)
-    within = pm.LogNormal("within", 0, 0.5)
+    share = pm.Dirichlet("share", np.full(len(centres), 2.0))
+    # A family's sources differ as replicates do, and further as the background's sources do.
+    alike, further = pm.LogNormal("alike", 0, 1), pm.LogNormal("further", 0, 1)
+    between = alike**2 * usual_within + further**2 * usual_between
+    families = pm.MvStudentT.dist(nu=5, mu=centres, scale=between)
+    starts = np.array([data.values[data.source == s].mean(0) for s in np.unique(data.source)])
+    mean = pm.Mixture("source_mean", share, families, initval=starts, dims=("source", "feature"))
 
-    starts = [data.values[data.source == s].mean(0) for s in np.unique(data.source)]
-    mean = pm.Mixture(
-        "source_mean", share, families, initval=np.array(starts), dims=("source", "feature")
-    )
-    pm.MvStudentT(
-        "y",
-        nu=tails,
-        mu=mean[data.source],
-        chol=within * root,
-        observed=data.values,
-        dims=("row", "feature"),
-    )
+    tails, within = pm.Gamma("tails", 2, 0.1), pm.LogNormal("within", 0, 0.5)
+    root = within * np.linalg.cholesky(usual_within)
+    pm.MvStudentT("y", nu=tails, mu=mean[data.source], chol=root, observed=data.values)

@@ -22,6 +22,7 @@ from gff_pymc._sampling.target import unconstrained
 _OWN_ANCHORS, _BACKGROUND_ANCHORS = 3, 5
 # An anchor's likelihood counts so many times, so that the population's law cannot divert it.
 _ANCHOR_POWER = 1000
+_TRIAL_DRAWS = 8  # at which a mode is sought in full, to see how far it moves
 _DRAWS_AT_ONCE = 256  # This bounds the memory of their curvatures.
 _MOST_GRAPHS = 16  # each of which holds some arrays for every draw
 _MOST_SAMPLES = 600  # that are remembered: those of one fold of a validation
@@ -149,6 +150,12 @@ class _Integral:
             self._kept, self._has_rivals = maths.distinct(self._peaks)
             modes = [self._peaks[[at]] for at in self._kept]
             self._proposal = maths.best_proposal(integrand, modes, np.random.default_rng(entropy))
+            others = np.linspace(0, self._terms.size - 1, _TRIAL_DRAWS + 1).astype(int)[1:]
+            self._steady = [
+                peak
+                for peak, mode in zip(self._kept, modes, strict=True)
+                if maths.is_steady(mode, self._search(peak, others))
+            ]
 
     def at_every(self, stride: int) -> Array:
         """Strides are powers of four. Coarser ones go first, so no term depends on who asked."""
@@ -168,14 +175,21 @@ class _Integral:
         integrand = self._graph.integrand(self._anchors[0], draws)
         if not len(self._graph.start):  # The user has integrated everything out.
             return integrand(np.empty((len(draws), 0)), np.arange(len(draws)), False)[0]
-        modes = []
-        for peak in self._kept:
-            pilot = self._peaks[[peak] * len(draws)]
-            starts = pilot.centre
-            if self._has_rivals:
-                # A non-centred θ means another place at another draw, but the anchor does not.
-                anchor = self._at_anchors[[peak] * len(draws)]
-                to_anchor = self._graph.integrand(self._anchors[peak], draws)
-                starts = maths.climb(to_anchor, anchor.centre, anchor.secants).centre
-            modes.append(maths.climb(integrand, starts, pilot.secants))
+        modes = [
+            maths.follow(integrand, self._peaks[[peak] * len(draws)])
+            if peak in self._steady
+            else self._search(peak, draws)
+            for peak in self._kept
+        ]
         return maths.log_integrals(integrand, modes, self._proposal, rng)
+
+    def _search(self, peak: int, draws: Array) -> maths.Modes:
+        """Find one of the pilot's peaks again at each of these draws."""
+        pilot = self._peaks[[peak] * len(draws)]
+        starts = pilot.centre
+        if self._has_rivals:
+            # A non-centred θ means another place at another draw, but the anchor does not.
+            anchor = self._at_anchors[[peak] * len(draws)]
+            to_anchor = self._graph.integrand(self._anchors[peak], draws)
+            starts = maths.climb(to_anchor, anchor.centre, anchor.secants).centre
+        return maths.climb(self._graph.integrand(self._anchors[0], draws), starts, pilot.secants)

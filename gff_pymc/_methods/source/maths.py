@@ -26,6 +26,10 @@ _NEGLIGIBLE = 20
 # Importance samples for each draw and mode. In many coordinates they then cost about as much as
 # the curvature. In few they are cheap, and find what the search for modes has missed.
 _LEAST_SAMPLES, _SAMPLES_IN_ONE_COORDINATE = 16, 128
+# A mode is steady if at other draws it moves by under a standard deviation a coordinate, and its
+# squared log stretches sum to so little that the weights' variance grows by at most a half.
+_STEADY_SHIFT, _STEADY_STRETCH = 1.0, 0.2
+_FOLLOWING_STEPS = 2
 _PILOT_SAMPLES = 400
 _FEWEST_DRAWS = 24  # enough to see that a pair is a far exclusion
 # The proposals that are tried at the pilot draw. None has tails as light as a normal's.
@@ -84,6 +88,27 @@ def climb(integrand: Integrand, starts: Array, secants: Array | None = None) -> 
         is_done = (was_foretold & (left < _NEAR * size)) | (gain < _NEAR / 10)
         active = active[~(is_done & is_measured)]
     return Modes(points, factors, heights, secants)
+
+
+def is_steady(pilot: Modes, others: Modes) -> bool:
+    """Whether other problems' modes are so like the pilot's that `follow` will find them."""
+    (factor,) = pilot.factor
+    shifts = np.linalg.solve(factor, (others.centre - pilot.centre).T)
+    stretches = np.linalg.svd(np.linalg.solve(factor, others.factor), compute_uv=False)
+    is_near = (shifts**2).mean(0) < _STEADY_SHIFT
+    return bool((is_near & ((np.log(stretches) ** 2).sum(1) < _STEADY_STRETCH)).all())
+
+
+def follow(integrand: Integrand, pilots: Modes) -> Modes:
+    """Move modes to their problems' own, without the cost of measuring the curvature again."""
+    points = pilots.centre.copy()
+    every = np.arange(len(points))
+    heights, slopes = integrand(points, every, True)
+    heights = finite_or_impossible(heights)
+    for _ in range(_FOLLOWING_STEPS):
+        step = times(pilots.factor, times(pilots.factor.mT, np.nan_to_num(slopes)))
+        _step_up(integrand, points, heights, slopes, step, every)
+    return Modes(points, pilots.factor, heights, pilots.secants)
 
 
 def _curvature(

@@ -82,7 +82,8 @@ def _simulate(
     """Draw new sources' replicates (chain, draw, row, feature), given draws of the population."""
     inputs = {variable: variable.type() for variable in given}
     output = graph_replace(observed, inputs, strict=False)
-    draw = pm.compile([*inputs.values()], output, random_seed=rng, on_unused_input="ignore")
+    seed = int(rng.integers(2**31))
+    draw = pm.compile([*inputs.values()], output, random_seed=seed, on_unused_input="ignore")
     rows = [
         means(draw(*(x[at] for x in given.values())).reshape(len(row), -1), row)
         for at in np.ndindex(size)
