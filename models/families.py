@@ -28,14 +28,21 @@ def model(data):
     # Few sources give noisy correlations, so they count half.
     usual_between = (usual_between + np.diag(np.diag(usual_between))) / 2
 
+    # Sources are sampled in units in which replicates are uncorrelated, which NUTS finds far
+    # easier.
+    root = np.linalg.cholesky(usual_within)
+    white = np.linalg.inv(root)
+    starts = np.array([data.values[data.source == s].mean(0) for s in np.unique(data.source)])
+
     share = pm.Dirichlet("share", np.full(len(centres), 2.0))
     # A family's sources differ as replicates do, and further as the background's sources do.
     alike, further = pm.LogNormal("alike", 0, 1), pm.LogNormal("further", 0, 1)
-    between = alike**2 * usual_within + further**2 * usual_between
-    families = pm.MvStudentT.dist(nu=5, mu=centres, scale=between)
-    starts = np.array([data.values[data.source == s].mean(0) for s in np.unique(data.source)])
-    mean = pm.Mixture("source_mean", share, families, initval=starts, dims=("source", "feature"))
+    between = alike**2 * np.eye(len(root)) + further**2 * (white @ usual_between @ white.T)
+    families = pm.MvStudentT.dist(nu=5, mu=centres @ white.T, scale=between)
+    place = pm.Mixture(
+        "place", share, families, initval=starts @ white.T, dims=("source", "feature")
+    )
+    mean = pm.Deterministic("source_mean", place @ root.T, dims=("source", "feature"))
 
     tails, within = pm.Gamma("tails", 2, 0.1), pm.LogNormal("within", 0, 0.5)
-    root = within * np.linalg.cholesky(usual_within)
-    pm.MvStudentT("y", nu=tails, mu=mean[data.source], chol=root, observed=data.values)
+    pm.MvStudentT("y", nu=tails, mu=mean[data.source], chol=within * root, observed=data.values)

@@ -14,7 +14,12 @@ from nbconvert.preprocessors import ExecutePreprocessor
 import gff_pymc as gff
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-USES_OWN_MODEL = {"extending.md", "4-priors.ipynb", "7-your-own-equation.ipynb"}
+USES_OWN_MODEL = {
+    "extending.md",
+    "4-priors.ipynb",
+    "6-source-models.ipynb",
+    "7-your-own-equation.ipynb",
+}
 
 
 def cases(paths):

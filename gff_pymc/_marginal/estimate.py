@@ -68,11 +68,14 @@ class Estimate:
         ]
 
 
+@dataclass(frozen=True)
 class Rough(Estimate):
     """An unsettled average in a case that every draw excludes by far, so that no finding changes.
 
     Its faults are a warning, not a problem.
     """
+
+    limit: float = EXCLUDED  # that every draw lies below
 
     @property
     def problems(self) -> list[str]:
@@ -82,7 +85,7 @@ class Rough(Estimate):
     def warnings(self) -> list[str]:
         return [
             *super().warnings,
-            f"Every draw puts log10 below {EXCLUDED / LOG_10:.0f}, so the model's own value was "
+            f"Every draw puts log10 below {self.limit / LOG_10:.0f}, so the model's own value was "
             "not refined. It is rough, and may overstate the exclusion by much more than its "
             "stated error. --estimator bridge refines it.",
         ]

@@ -16,6 +16,8 @@ from gff_pymc._validation.scoring import Scores
 
 # Of the sources, for a 95% interval: ten fall beyond each of its ends.
 _RESAMPLES = 400
+# Each pair that is estimated on its own fails with figures of its own, which would fill pages.
+_MOST_CAUSES = 8
 GROUPS = 10  # of sources, each of which is held to the range that the others support
 
 
@@ -57,13 +59,19 @@ class Outcome:
     @cached_property
     def all_warnings(self) -> tuple[str, ...]:
         """The warnings, with one more for each cause of unscored or unreliable pairs."""
-        notes = [
-            f"{name}, {counted(note['n_pairs'], 'pair')} of specific "
-            f"{listing(note['specifics'], 8)} with unknown {listing(note['unknowns'], 8)}: "
-            f"{note['note']}"
-            for name in self.scores
-            for note in self.notes(name)
-        ]
+        notes = []
+        for name in self.scores:
+            causes = self.notes(name)
+            notes += [
+                f"{name}, {counted(note['n_pairs'], 'pair')} of specific "
+                f"{listing(note['specifics'], 8)} with unknown {listing(note['unknowns'], 8)}: "
+                f"{note['note']}"
+                for note in causes[:_MOST_CAUSES]
+            ]
+            if more := sum(note["n_pairs"] for note in causes[_MOST_CAUSES:]):
+                notes.append(
+                    f"{name}: the table of values has notes on {counted(more, 'more pair')}."
+                )
         return tuple(dict.fromkeys([*notes, *self.warnings]))
 
     def name(self, method: str | None) -> str:

@@ -15,7 +15,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._guards.findings import Finding
 from gff_pymc._marginal.average import average, log_mean
-from gff_pymc._marginal.estimate import EXCLUDED, Rough
+from gff_pymc._marginal.estimate import Rough
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.fit import Fit, stream
 from gff_pymc._methods.base.model_file import label_for, not_the_stored_model, text_checksum
@@ -31,6 +31,9 @@ if TYPE_CHECKING:
 # More draws are used until the checks pass and the error in log10 is below this: the first for a
 # case, and the second for each of a validation's many pairs.
 _CASE_MCSE, _PAIR_MCSE = 0.02, 0.1
+# A pair that every draw puts below this is left rough. To back such a value would take 100,000
+# sources.
+_FAR = -5 * LOG_10
 
 
 class SourceFit(Fit):
@@ -113,12 +116,15 @@ class SourceFit(Fit):
             )
             with np.errstate(all="ignore"):
                 parts = [average(pooled), average(alone + other)]
-                is_far = bool((pooled - alone - other).max() < EXCLUDED)
+                is_far = bool((pooled - alone - other).max() < _FAR)
             error = np.hypot(parts[0].mcse, parts[1].mcse) / LOG_10
             if error <= wanted and not any(part.problems for part in parts):
                 break
             if is_far:
-                parts = [replace(Rough(**vars(part)), estimator="rough average") for part in parts]
+                parts = [
+                    replace(Rough(**vars(part), limit=_FAR), estimator="rough average")
+                    for part in parts
+                ]
                 break
         # The specific's marginal cancels. Without it, the parts are on the other methods' scale.
         of_specific = log_mean(alone)[0]

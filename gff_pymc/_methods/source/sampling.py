@@ -1,9 +1,11 @@
-"""Fitting a source model to its background, with `pm.sample`."""
+"""Fitting a source model to its background, with `pm.sample` or nutpie."""
 
 import json
 import logging
 import sys
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
@@ -11,11 +13,13 @@ import numpy as np
 
 from gff_pymc._compat import quiet
 from gff_pymc._models.backend import LOCK, pm, pytensor
+from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.draws import GIVEN, Draws, Sampling
 from gff_pymc._sampling.idata import attributes_of, posterior_of, statistics_of
 
 _LENGTH = 1000  # draws and tuning steps for each chain, as in PyMC
 _FOLD_LENGTH = 500
+_USUAL_ACCEPTANCE = 0.8
 # A run that fails its diagnostics is made once more, this much longer and with smaller steps.
 _LENGTHENING, _CAREFUL_ACCEPTANCE = 3, 0.95
 
@@ -31,21 +35,11 @@ def sample(
     """Sample the model, by nutpie if it is installed. A fold's fit keeps the population alone."""
     length = _LENGTH if serves_cases else _FOLD_LENGTH
 
-    def run(draws: int, **options: Any) -> Draws:
-        if sampling.sampler == "metropolis":
-            options = {"step": pm.Metropolis(model=model)}
-        elif find_spec("nutpie"):
-            options["nuts_sampler"] = "nutpie"
-        idata = pm.sample(
-            draws,
-            tune=length if sampling.tune is None else sampling.tune,
-            chains=sampling.chains,
-            random_seed=int(rng.integers(2**31)),
-            progressbar=progress and sys.stderr.isatty(),
-            compute_convergence_checks=False,
-            model=model,
-            **options,
-        )
+    sampler = _sampler(model, sampling.sampler, progress and sys.stderr.isatty())
+
+    def run(draws: int, acceptance: float) -> Draws:
+        tune = length if sampling.tune is None else sampling.tune
+        idata = sampler(draws, tune, sampling.chains, int(rng.integers(2**31)), acceptance)
         posterior = posterior_of(idata)
         names = [variable.name for variable in model.free_RVs + model.deterministics]
         names = names if serves_cases or not population else list(population)
@@ -58,12 +52,58 @@ def sample(
     logger.setLevel(logging.ERROR)
     try:
         with LOCK, quiet(), pytensor.config.change_flags(floatX="float64"):
-            draws = run(sampling.draws or length)
+            draws = run(sampling.draws or length, _USUAL_ACCEPTANCE)
             if sampling.draws is None and draws.diagnostics and draws.diagnostics.problems:
-                draws = run(_LENGTHENING * length, target_accept=_CAREFUL_ACCEPTANCE)
+                draws = run(_LENGTHENING * length, _CAREFUL_ACCEPTANCE)
     finally:
         logger.setLevel(level)
     return draws
+
+
+def _sampler(model: Any, name: str | None, has_bar: bool) -> Callable[..., Any]:
+    """Return a function that samples the model.
+
+    Both libraries jitter each start by up to 1, whatever the units. That would throw a source's
+    mean into another family, so only transformed variables, such as scales, are jittered.
+    """
+
+    def by_pymc(draws: int, tune: int, chains: int, seed: int, acceptance: float) -> Any:
+        step = pm.Metropolis(model=model) if name == "metropolis" else None
+        options = {"step": step} if step else {"init": "adapt_diag", "target_accept": acceptance}
+        return pm.sample(
+            draws,
+            tune=tune,
+            chains=chains,
+            random_seed=seed,
+            progressbar=has_bar,
+            compute_convergence_checks=False,
+            model=model,
+            **options,
+        )
+
+    @cache
+    def compiled() -> Any:
+        import nutpie
+
+        jittered = {v for v in model.free_RVs if model.rvs_to_transforms[v]}
+        with progress_bar("Compiling the model", None, has_bar):
+            return nutpie.compile_pymc_model(model, jitter_rvs=jittered)
+
+    def by_nutpie(draws: int, tune: int, chains: int, seed: int, acceptance: float) -> Any:
+        import nutpie
+
+        return nutpie.sample(
+            compiled(),
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            seed=seed,
+            target_accept=acceptance,
+            save_warmup=False,
+            progress_bar=has_bar,
+        )
+
+    return by_nutpie if name != "metropolis" and find_spec("nutpie") else by_pymc
 
 
 def labelled(

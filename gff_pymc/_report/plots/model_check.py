@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy.spatial import KDTree
 
 from gff_pymc._errors import InputError
@@ -45,6 +46,9 @@ def model_check(checks: Any, ax: Sequence[Axes] | None) -> Any:
         panel.plot(middle, shares, "--", color=BLUE, label="predicted, with 90% band")
         panel.plot(real, shares, color=ORANGE, label="observed")
         panel.set(xscale="log", title=title, ylabel="share that is nearer")
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter(NullFormatter())
         panel.set_xlabel("distance, in standard deviations within a source")
     ax[0].legend(frameon=False, loc="upper left")
     return ax
