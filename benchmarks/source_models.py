@@ -69,7 +69,7 @@ def held_out_log_density(method: gff.Method, source: gff.Measurements) -> float:
     fit, sample = method._fit, source._sample  # noqa: SLF001
     if not fit.settings.needs_rows:
         return fit.denominators(sample.summary, True)[0].value
-    terms = fit.marginals.log_terms(SourceData.of(sample, fit.background), 1, 0, "held out")
+    terms = fit.marginals.of(SourceData.of(sample, fit.background), 0, "held out").at_every(1)
     return logsumexp(terms) - np.log(terms.size)
 
 

@@ -8,6 +8,8 @@ from itertools import combinations
 import numpy as np
 
 from gff_pymc._data.sample import Sample
+from gff_pymc._errors import InputError, listing
+from gff_pymc._guards.findings import texts
 from gff_pymc._methods.base.fit import Fit
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._numerics.summary import Summary
@@ -91,7 +93,7 @@ def _by_summaries(fit: Fit, unknowns: Sample, new: list[Group], _: Scored) -> Sc
 def _by_chain_rule(fit: Fit, unknowns: Sample, new: list[Group], known: Scored) -> Scored:
     """Score each group by the product of each member's ratio against those before it.
 
-    That is the group's marginal likelihood over those of its members, and needs only pairs' values.
+    For a known population, that is the group's marginal likelihood over those of its members.
     """
     fit = replace(fit, serves_cases=False)
     scored = dict(known)
@@ -101,10 +103,19 @@ def _by_chain_rule(fit: Fit, unknowns: Sample, new: list[Group], known: Scored) 
             return 0.0
         if members not in scored:
             scored[members] = score(members[:-1])
-            if scored[members] > _HOPELESS:
+            if scored[members] <= _HOPELESS:
+                scored[members] += _HOPELESS
+            else:
                 *earlier, last = (unknowns.labels[at] for at in members)
                 sides = pooled(unknowns, tuple(earlier), "group"), unknowns.select(last)
-                scored[members] += fit.weigh(*sides, fit.seed, None).log10 * LOG_10
+                evidence = fit.weigh(*sides, fit.seed, None)
+                if evidence.problems:
+                    raise InputError(
+                        f"The fragments cannot be grouped, as the value of {last} against "
+                        f"{listing(earlier)} is unreliable. {' '.join(texts(evidence.problems))} "
+                        "Or leave out --group."
+                    )
+                scored[members] += evidence.log10 * LOG_10
         return scored[members]
 
     return {members: score(members) for members in new} | scored

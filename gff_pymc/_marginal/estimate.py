@@ -76,6 +76,7 @@ class Rough(Estimate):
     """
 
     limit: float = EXCLUDED  # that every draw lies below
+    remedy: str = " --estimator bridge refines it."
 
     @property
     def problems(self) -> list[str]:
@@ -87,5 +88,5 @@ class Rough(Estimate):
             *super().warnings,
             f"Every draw puts log10 below {self.limit / LOG_10:.0f}, so the model's own value was "
             "not refined. It is rough, and may overstate the exclusion by much more than its "
-            "stated error. --estimator bridge refines it.",
+            f"stated error.{self.remedy}",
         ]

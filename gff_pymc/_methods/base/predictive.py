@@ -27,6 +27,7 @@ class Predictions:
     log_prior: dict[str, Array] = field(default_factory=dict)
     prior: dict[str, Array] = field(default_factory=dict)
     prior_rows: Array | None = None
+    observed_rows: Array | None = None  # (row, feature), if the model sees others than the data's
 
 
 def thinning(draws: Draws, data: Sample) -> int:
@@ -97,7 +98,8 @@ def for_arviz(predictions: Predictions, background: Sample, specific: Sample | N
         return dataset({"measurements": rows, "distance": distance})
 
     groups = predictions.draws.groups(data.features)
-    groups["observed_data"] = of_rows(data.values[None, None]).isel(chain=0, draw=0, drop=True)
+    observed = data.values if predictions.observed_rows is None else predictions.observed_rows
+    groups["observed_data"] = of_rows(observed[None, None]).isel(chain=0, draw=0, drop=True)
     groups["constant_data"] = xarray.Dataset({"source_index": ("replicate", data.codes.copy())})
     if predictions.rows is not None:
         groups["posterior_predictive"] = of_rows(predictions.rows)

@@ -7,10 +7,12 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
+from gff_pymc._methods.source.integrand import flat
 from gff_pymc._methods.source.model import (
     OF_A_SOURCE,
     build,
     dims_of,
+    law_hash,
     observations,
     population_variables,
     source_terms,
@@ -22,7 +24,9 @@ from gff_pymc._models.fingerprint import fingerprint, graph_hash
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.tape.record import walk
 
-_JITTER = 0.1  # on the unconstrained scale: enough to break the symmetry of a starting point
+# On the unconstrained scale, to break the symmetry of a starting point. The largest is used that
+# leaves a density, which depends on the units.
+_JITTERS = 0.1, 1e-3, 1e-5, 1e-7
 _ROUNDING = 1e-9  # relative. Two log densities that differ by more are not the same sum.
 
 
@@ -36,16 +40,20 @@ def examine(user: SourceModel, background: Sample) -> Examined:
         moved = _built(user, _moved(both))
         alone = [_built(user, data) for data in (first, second)]
         _check_priors(user.name, model, moved, alone)
+        _check_pooling(user.name, model, _built(user, first.joined(second, as_one_source=True)))
         prior_potentials = _prior_potentials(model, [moved, *alone])
         start = model.initial_point(0)
         rng = np.random.default_rng(0)
-        points = [
-            {name: x + _JITTER * rng.standard_normal(x.shape) for name, x in start.items()}
-            for _ in range(3)
-        ]
-        _check_independence(user.name, model, alone, prior_potentials, points[0])
         log_density = model.logp()
-        probes = [_at(model, log_density, point) for point in points]
+        for jitter in _JITTERS:
+            points = [
+                {name: x + jitter * rng.standard_normal(x.shape) for name, x in start.items()}
+                for _ in range(3)
+            ]
+            probes = [_at(model, log_density, point) for point in points]
+            if np.isfinite(probes).all():
+                break
+        _check_independence(user.name, model, alone, prior_potentials, points[0])
         return Examined(
             fingerprint(probes, {"log density": log_density}),
             tuple(v.name for v in population_variables(model)),
@@ -103,6 +111,13 @@ def _check_variables(name: str, model: Any) -> None:
         raise InputError(f"{name} has no free variables, so all its sources would be alike.")
     shaped = set(ancestors(model.potentials))
     for variable in source_variables(model):
+        transform = model.rvs_to_transforms[variable]
+        usual = pm.distributions.transforms._default_transform(variable.owner.op, variable)  # noqa: SLF001
+        if transform and type(transform) is not type(usual) and variable not in shaped:
+            raise InputError(
+                f"In {name}, `{variable.name}` has a transform of your own, which may cut off a "
+                "part of its law without normalising the rest. Use pm.Truncated, or leave it out."
+            )
         if isinstance(variable.owner.op, pm.Flat | pm.HalfFlat) and variable not in shaped:
             raise InputError(
                 f"In {name}, `{variable.name}` is flat, which would leave the value with an "
@@ -116,7 +131,7 @@ def _hashes(variables: list[Tensor]) -> dict[str, str]:
 
 def _check_priors(name: str, model: Any, moved: Any, alone: list[Any]) -> None:
     """Check that the measurements enter only as observations, and their number not at all."""
-    before, after = _hashes(model.basic_RVs), _hashes(moved.basic_RVs)
+    before, after = ({v.name: law_hash(m, [v]) for v in m.basic_RVs} for m in (model, moved))
     if changed := [variable for variable in before if before[variable] != after.get(variable)]:
         raise InputError(
             f"In {name}, the prior behind `{changed[0]}` changes with data.values or data.spots. "
@@ -137,6 +152,17 @@ def _check_priors(name: str, model: Any, moved: Any, alone: list[Any]) -> None:
         raise InputError(
             f"{name} has nothing observed from data.values or data.spots, so it would ignore a "
             "case. data.background is for priors only."
+        )
+
+
+def _check_pooling(name: str, model: Any, pooled: Any) -> None:
+    """Check that two samples' observations are the same whether or not they share a source."""
+    apart, together = (np.sort(flat(observations(m).values())) for m in (model, pooled))
+    if apart.shape != together.shape or not np.allclose(apart, together, rtol=_ROUNDING, atol=0):
+        raise InputError(
+            f"{name} observes summaries of a source, such as its mean. Hp and Hd would then be "
+            "about different data, and pooling would hide the samples' difference. Observe the "
+            "rows or spots."
         )
 
 

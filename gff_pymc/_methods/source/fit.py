@@ -109,22 +109,25 @@ class SourceFit(Fit):
             "pooled": first.joined(second, as_one_source=True),
         }
         marginals = self.marginals
+        integrals = [marginals.of(data, seed, role) for role, data in samples.items()]
+        failures: tuple[str, ...] = ()
+        far = _FAR
+        if any(integral.has_too_many_peaks for integral in integrals):
+            failures = ("a source's variables have too many separate peaks to integrate over",)
+            far -= len(self.background.features) * np.log(2)  # Each feature may hide half the mass.
         wanted = _CASE_MCSE if self.serves_cases else _PAIR_MCSE
         for stride in strides(marginals.shape):
-            alone, other, pooled = (
-                marginals.log_terms(data, stride, seed, role) for role, data in samples.items()
-            )
+            alone, other, pooled = (integral.at_every(stride) for integral in integrals)
             with np.errstate(all="ignore"):
-                parts = [average(pooled), average(alone + other)]
-                is_far = bool((pooled - alone - other).max() < _FAR)
+                parts = [replace(average(pooled), failures=failures), average(alone + other)]
+                is_far = bool((pooled - alone - other).max() < far)
             error = np.hypot(parts[0].mcse, parts[1].mcse) / LOG_10
             if error <= wanted and not any(part.problems for part in parts):
                 break
             if is_far:
-                parts = [
-                    replace(Rough(**vars(part), limit=_FAR), estimator="rough average")
-                    for part in parts
-                ]
+                rough = (Rough(**vars(part), limit=_FAR, remedy="") for part in parts)
+                parts = [replace(part, estimator="rough average") for part in rough]
+            if is_far or failures:
                 break
         # The specific's marginal cancels. Without it, the parts are on the other methods' scale.
         of_specific = log_mean(alone)[0]

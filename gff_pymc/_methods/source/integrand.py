@@ -1,5 +1,6 @@
 """One source's log p(Y, θ | φ) as a quick function of θ, at every draw of φ."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ class SourceGraph:
             model.rvs_to_values[v]: start[model.rvs_to_values[v].name]
             for v in source_variables(model)
         }
-        self.start = _flat(list(local.values()))
+        self.start = flat(local.values())
         for variable in model.observed_RVs:
             data = observed[variable.name]
             model.rvs_to_values[variable] = pt.tensor(dtype=data.dtype.name, shape=data.shape)
@@ -54,7 +55,7 @@ class SourceGraph:
             [x.reshape(len(x), -1) for x in varying.values()] or [np.empty((1, 0))]
         )
         examples = local | {variable: x[0] for variable, x in varying.items()}
-        probe = _flat(list(examples.values()))
+        probe = flat(examples.values())
         self._log_density, self._fixed, self._examples = log_density, fixed, examples
 
         vector = pt.vector(shape=probe.shape)
@@ -107,7 +108,7 @@ class SourceGraph:
         return at
 
 
-def _flat(arrays: list[Array]) -> Array:
+def flat(arrays: Iterable[Array]) -> Array:
     return np.concatenate([np.empty(0), *map(np.ravel, arrays)])
 
 

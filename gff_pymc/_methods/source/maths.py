@@ -23,16 +23,17 @@ _NEAR = 0.01
 _SAME_MODE = 0.25  # the like, between two modes that one proposal covers
 # A mode with e^-20 of the mass at the pilot draw is taken to matter at no draw.
 _NEGLIGIBLE = 20
+_FAILED = 10_000
 # Importance samples for each draw and mode. In many coordinates they then cost about as much as
 # the curvature. In few they are cheap, and find what the search for modes has missed.
 _LEAST_SAMPLES, _SAMPLES_IN_ONE_COORDINATE = 16, 128
-# A mode is steady if at other draws it moves by under a standard deviation a coordinate, and its
-# squared log stretches sum to so little that the weights' variance grows by at most a half.
-_STEADY_SHIFT, _STEADY_STRETCH = 1.0, 0.2
+# A mode is steady if at other draws it moves by under a standard deviation, and usually stretches
+# by under a sixth, for each coordinate. Both are squares. A t's tails cover that much.
+_STEADY_SHIFT, _STEADY_STRETCH = 1.0, 0.03
 _FOLLOWING_STEPS = 2
 _PILOT_SAMPLES = 400
 _FEWEST_DRAWS = 24  # enough to see that a pair is a far exclusion
-# The proposals that are tried at the pilot draw. None has tails as light as a normal's.
+# The proposals that are tried at one draw. None has tails as light as a normal's.
 _PROPOSALS = [(dof, scale) for dof in (3, 6, 12) for scale in np.geomspace(0.5, 4, 13)]
 _PILOT_PROPOSAL = 2, 1.3  # wide enough to judge them all
 
@@ -55,6 +56,11 @@ class Modes:
 
     def __getitem__(self, at: Array | list[int]) -> "Modes":
         return Modes(self.centre[at], self.factor[at], self.height[at], self.secants[at])
+
+    def joined(self, other: "Modes") -> "Modes":
+        return Modes(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     @property
     def log_volume(self) -> Array:
@@ -96,7 +102,8 @@ def is_steady(pilot: Modes, others: Modes) -> bool:
     shifts = np.linalg.solve(factor, (others.centre - pilot.centre).T)
     stretches = np.linalg.svd(np.linalg.solve(factor, others.factor), compute_uv=False)
     is_near = (shifts**2).mean(0) < _STEADY_SHIFT
-    return bool((is_near & ((np.log(stretches) ** 2).sum(1) < _STEADY_STRETCH)).all())
+    is_alike = (np.log(stretches) ** 2).sum(1) < _STEADY_STRETCH * len(factor)
+    return bool(is_near.all() and np.median(is_alike))
 
 
 def follow(integrand: Integrand, pilots: Modes) -> Modes:
@@ -153,19 +160,30 @@ def _step_up(
     return gain
 
 
-def distinct(modes: Modes) -> tuple[list[int], bool]:
-    """Choose the modes of one problem that matter, and say whether it has any other peak.
+def _coincide(first: Modes, second: Modes) -> Array:
+    """Whether each of the second modes lies where the first's proposal covers it."""
+    gaps = np.linalg.solve(first.factor, (second.centre - first.centre)[..., None])
+    return (gaps**2).sum((1, 2)) <= _SAME_MODE * first.centre.shape[1]
 
-    Of several searches that reached one peak, the last is kept.
+
+def distinct(modes: Modes) -> list[int]:
+    """List one search for each peak of one problem.
+
+    The first search serves only where no other does.
     """
-    mass = modes.height + modes.log_volume
-    size = modes.centre.shape[1]
+    order = np.roll(np.arange(len(modes.height)), -1)
     peaks: list[int] = []
-    for at in np.flatnonzero(np.isfinite(mass))[::-1] if np.isfinite(mass).any() else [0]:
-        gaps = [np.linalg.solve(modes.factor[p], modes.centre[at] - modes.centre[p]) for p in peaks]
-        if all(gap @ gap > _SAME_MODE * size for gap in gaps):
+    # A search that ends far below the highest has failed, or has found a peak beyond all use.
+    for at in order[modes.height[order] > modes.height.max() - _FAILED]:
+        if not _coincide(modes[peaks], modes[[at] * len(peaks)]).any():
             peaks.append(int(at))
-    return [at for at in peaks if not mass[at] < mass[peaks].max() - _NEGLIGIBLE], len(peaks) > 1
+    return peaks or [0]
+
+
+def weighty(modes: Modes, peaks: list[int]) -> list[int]:
+    """List the peaks whose mass matters, the heaviest first."""
+    mass = finite_or_impossible(modes.height + modes.log_volume)[peaks]
+    return [peaks[at] for at in np.argsort(-mass) if mass[at] >= mass.max() - _NEGLIGIBLE]
 
 
 def best_proposal(

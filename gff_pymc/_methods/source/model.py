@@ -6,7 +6,8 @@ import numpy as np
 
 from gff_pymc._compat import quiet
 from gff_pymc._methods.source.user_model import SourceData, SourceModel
-from gff_pymc._models.backend import Tensor, pm
+from gff_pymc._models.backend import Tensor, pm, toposort
+from gff_pymc._models.fingerprint import graph_hash
 from gff_pymc._models.recipe import MATRIX
 
 OF_A_SOURCE = ("source", "row", "spot")  # the dimensions that make a variable one source's own
@@ -51,3 +52,20 @@ def observations(model: Any) -> dict[str, np.ndarray]:
     return {
         name: np.asarray(v.data if hasattr(v, "data") else v.eval()) for name, v in values.items()
     }
+
+
+def law_hash(model: Any, variables: list[Tensor]) -> str:
+    """Hash these variables' laws, whatever is observed.
+
+    A user's own density is a Python function, which can hold data that only its graph shows.
+    """
+    kinds = {type(node.op) for node in toposort(variables)}
+    libraries = ("pymc.", "pytensor.")
+    if all(k.__module__.startswith(libraries) and "Custom" not in k.__name__ for k in kinds):
+        return graph_hash(variables)
+    observed = {variable: model.rvs_to_values[variable] for variable in model.observed_RVs}
+    model.rvs_to_values.update({v: value.type(name=v.name) for v, value in observed.items()})
+    try:
+        return graph_hash([model.logp(variables)])
+    finally:
+        model.rvs_to_values.update(observed)

@@ -34,7 +34,7 @@ def predict(
     draws = predictive.thinned(draws, step)
     seed = int(rng.integers(2**31))
     terms = [
-        marginals.log_terms(SourceData.of(source, background), step, seed, "background")
+        marginals.of(SourceData.of(source, background), seed, "background").at_every(step)
         for source in background.split().values()
     ]
     size = terms[0].shape
@@ -46,7 +46,9 @@ def predict(
         if examined.source_potentials or not (observed := _observed_rows(model, background)):
             return predictions
         given = {variable: draws.values[variable.name] for variable in population}
-        predictions = replace(predictions, rows=_simulate(*observed, given, size, rng))
+        variable, row, values = observed
+        rows = _simulate(variable, row, given, size, rng)
+        predictions = replace(predictions, rows=rows, observed_rows=means(values, row))
         is_flat = any(isinstance(v.owner.op, pm.Flat | pm.HalfFlat) for v in population)
         if potentials or is_flat or not population:
             return predictions
@@ -55,12 +57,12 @@ def predict(
         return replace(
             predictions,
             prior={variable.name: x for variable, x in prior.items()},
-            prior_rows=_simulate(*observed, prior, size, rng),
+            prior_rows=_simulate(variable, row, prior, size, rng),
         )
 
 
-def _observed_rows(model: Any, background: Sample) -> tuple[Tensor, Array] | None:
-    """Find the variable that observes the replicates or the spots, and its rows' replicates."""
+def _observed_rows(model: Any, background: Sample) -> tuple[Tensor, Array, Array] | None:
+    """Find the variable that observes replicates or spots, its rows' replicates and its data."""
     data = SourceData.of(background, background)
     for name, observed in observations(model).items():
         for values, row in (
@@ -68,7 +70,7 @@ def _observed_rows(model: Any, background: Sample) -> tuple[Tensor, Array] | Non
             (data.spots, data.spot_row),
         ):
             if np.array_equal(observed.squeeze(), values.squeeze()):
-                return model[name], row
+                return model[name], row, values
     return None
 
 

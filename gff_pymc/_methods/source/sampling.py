@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._compat import quiet
-from gff_pymc._models.backend import LOCK, pm, pytensor
+from gff_pymc._models.backend import LOCK, pm, pytensor, working
 from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.draws import GIVEN, Draws, Sampling
 from gff_pymc._sampling.idata import attributes_of, posterior_of, statistics_of
@@ -20,6 +20,7 @@ from gff_pymc._sampling.idata import attributes_of, posterior_of, statistics_of
 _LENGTH = 1000  # draws and tuning steps for each chain, as in PyMC
 _FOLD_LENGTH = 500
 _USUAL_ACCEPTANCE = 0.8
+_NUDGE = 1e-6  # relative, and so too small to matter in any units
 # A run that fails its diagnostics is made once more, this much longer and with smaller steps.
 _LENGTHENING, _CAREFUL_ACCEPTANCE = 3, 0.95
 
@@ -86,8 +87,17 @@ def _sampler(model: Any, name: str | None, has_bar: bool) -> Callable[..., Any]:
         import nutpie
 
         jittered = {v for v in model.free_RVs if model.rvs_to_transforms[v]}
+        with working():
+            start = model.initial_point(0)
+        # nutpie refuses a start where any slope is exactly zero, as at a prior's centre.
+        nudges = np.random.default_rng(0)
+        others = {
+            v: (x := start[v.name]) + _NUDGE * (np.abs(x) + _NUDGE) * nudges.normal(size=x.shape)
+            for v in model.free_RVs
+            if v not in jittered
+        }
         with progress_bar("Compiling the model", None, has_bar):
-            return nutpie.compile_pymc_model(model, jitter_rvs=jittered)
+            return nutpie.compile_pymc_model(model, initial_points=others, jitter_rvs=jittered)
 
     def by_nutpie(draws: int, tune: int, chains: int, seed: int, acceptance: float) -> Any:
         import nutpie

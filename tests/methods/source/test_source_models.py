@@ -61,6 +61,16 @@ def a_random_walk(data):
     observe(data, pm.Normal("step", dims=BOTH).cumsum(0))
 
 
+def observes_means(data):
+    means = np.array([data.values[data.source == s].mean(0) for s in np.unique(data.source)])
+    pm.Normal("y", pm.Normal("mean", dims=BOTH), 0.03, observed=means)
+
+
+def cut_off(data):
+    positive = pm.distributions.transforms.log
+    observe(data, pm.Normal("mean", 1, transform=positive, dims=BOTH))
+
+
 def flat(data):
     observe(data, pm.Flat("mean", dims=BOTH))
 
@@ -80,6 +90,8 @@ def for_the_background_alone(data):
         (without_dimensions, "`mean` changes with the sources.*dimension `source`"),
         (centred_on_each_other, "not independent"),
         (a_random_walk, "not independent"),
+        (observes_means, "observes summaries"),
+        (cut_off, "`mean` has a transform"),
         (flat, "`mean` is flat"),
         (for_the_background_alone, "any number of sources"),
     ],

@@ -233,3 +233,80 @@ def test_the_integral_of_a_t_density_is_one_in_any_units(size, unit):
     estimates = np.exp(maths.log_integrals(integrand, [modes], proposal, rng))
     assert estimates.std() < 0.3
     assert estimates.mean() == pytest.approx(1, abs=4 * estimates.std() / np.sqrt(300))
+
+
+def by_feature(prior, likelihood):
+    """Quadrature for a model whose features are independent, and whose population is known."""
+    grid, step = np.linspace(-1, 3, 8001, retstep=True)
+
+    def log_marginal(rows):
+        terms = likelihood(rows[..., None], grid).sum(0)
+        return logsumexp(terms, 1, step * prior(grid)).sum(keepdims=True)
+
+    return log_marginal
+
+
+def test_features_that_peak_in_every_combination(fitted):
+    def model(data):
+        pm.Normal("unused")
+        mean = pm.NormalMixture("mean", [0.5, 0.5], [0.85, 1.15], 0.01, dims=("source", "feature"))
+        pm.Normal("y", mean[data.source], 0.1, observed=data.values)
+
+    log_marginal = by_feature(
+        lambda x: stats.norm.pdf(x[:, None], [0.85, 1.15], 0.01).mean(1),
+        lambda y, x: stats.norm.logpdf(y, x, 0.1),
+    )
+    pair = np.array([[1.0, 1.01, 0.99]]), np.array([[1.01, 0.98, 1.0]])
+    method = fitted(model, plain_background(3), unused=around(1.0, 1, 1))
+    assert_agrees(method.compare(*pair), log_marginal, *pair)
+
+
+def test_observations_in_another_layout_get_their_anchors(fitted):
+    def model(data):
+        pm.Normal("unused")
+        mean = pm.Normal("mean", 1, 0.3, dims=("source", "feature"))
+        pm.StudentT("y", 3, mu=mean[data.source].T, sigma=0.005, observed=data.values.T)
+
+    log_marginal = by_feature(stats.norm(1, 0.3).pdf, lambda y, x: stats.t.logpdf(y, 3, x, 0.005))
+    pair = np.c_[[1.0]], np.c_[[1.6, 1.604]]
+    method = fitted(model, plain_background(1), unused=around(1.0, 1, 1))
+    assert_agrees(method.compare(*pair), log_marginal, *pair)
+
+
+def test_a_density_that_holds_data_is_not_shared_between_samples(fitted):
+    def model(data):
+        def density(value, mean):
+            law = pm.Normal.dist(mean, 0.05)
+            return pm.math.switch(data.below, pm.logcdf(law, value), pm.logp(law, value))
+
+        pm.Normal("unused")
+        mean = pm.Normal("mean", 0.3, 0.3, dims=("source", "feature"))
+        pm.CustomDist("y", mean[data.source[data.spot_row]], logp=density, observed=data.spots)
+
+    def log_marginal(spots):
+        grid, step = np.linspace(-2, 2, 2001, retstep=True)
+        below = stats.norm.cdf(np.log10(1.2), grid, 0.05) ** ("<1.2" in spots)
+        seen = stats.norm.pdf(np.log10(1.3), grid, 0.05) ** (1.3 in spots)
+        return np.log([step * (stats.norm.pdf(grid, 0.3, 0.3) * below * seen).sum()])
+
+    method = fitted(model, fragments_background(), unused=around(1.0, 1, 1))
+    result = method.compare(spots_of([[1.3]]), spots_of([["<1.2"]]))
+    assert_agrees(result, log_marginal, [1.3], ["<1.2"], [1.3, "<1.2"])
+
+
+def test_a_spread_of_each_source_survives_tied_readings(fitted):
+    def model(data):
+        pm.Normal("unused")
+        mean = pm.Normal("mean", 1, 0.5, dims=("source", "feature"))
+        spread = pm.LogNormal("spread", np.log(0.05), 0.5, dims=("source", "feature"))
+        pm.Normal("y", mean[data.source], spread[data.source], observed=data.values)
+
+    def log_marginal(rows):
+        spreads = 0.05 * np.exp(0.5 * stats.norm.ppf((np.arange(2000) + 0.5) / 2000))
+        covariances = 0.5**2 + spreads[:, None, None] ** 2 * np.eye(len(rows))
+        terms = [normal_marginal(np.ones(2000), covariances, column) for column in rows.T]
+        return (logsumexp(terms, 1) - np.log(2000)).sum(keepdims=True)
+
+    pair = np.array([[1.3, 0.7]]), np.array([[1.3, 0.73]])
+    method = fitted(model, plain_background(2), unused=around(1.0, 1, 1))
+    assert_agrees(method.compare(*pair), log_marginal, *pair)
