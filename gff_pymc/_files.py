@@ -1,9 +1,10 @@
 """Reading and writing files, with errors that name them."""
 
+import hashlib
 import os
 import tomllib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from pathlib import Path
@@ -73,3 +74,8 @@ def from_toml(kind: Any, path: FileName) -> Any:
         return kind(**table)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def checksums(paths: Iterable[FileName]) -> dict[str, str]:
+    """Return each file's SHA-256, by its name."""
+    return {os.fspath(path): hashlib.sha256(read_bytes(path)).hexdigest() for path in paths}

@@ -1,5 +1,6 @@
 """The public functions for a whole case, its sensitivity and its report."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,11 +12,12 @@ from gff_pymc._casework.case import Request
 from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.run_case import run_case
 from gff_pymc._errors import InputError
-from gff_pymc._files import FileName
+from gff_pymc._files import FileName, checksums, write_text
 from gff_pymc._guards.refusals import without_constants
 from gff_pymc._reading.roles import as_sample, read_like, read_one_source
 from gff_pymc._report import pages
 from gff_pymc._report.details import Details
+from gff_pymc._report.record import Record, folder_from
 from gff_pymc._report.verbal import VerbalScale, read_scale
 
 
@@ -130,10 +132,13 @@ def write_report(
     command : str, optional
         The command or code that reruns the analysis, printed as given.
     details : TOML file or dict, optional
-        For a case: its `reference`, `examiner`, `items`, `propositions` and other particulars.
+        For a case: its `reference`, `examiner`, `reviewer`, `background`, `items`, `propositions`
+        and other particulars.
     """
+    read = [given for given in (scale, details) if isinstance(given, str | os.PathLike)]
+    record = Record(folder=folder_from(path), files=checksums(read))
     if isinstance(subject, Validation):
-        return pages.write_validation(inner(subject), path, command)
+        return write_text(path, pages.of_validation(inner(subject), record, command))
     if isinstance(subject, Result):
         whole_case = whole.of_one_pair(inner(subject), [*map(inner, others)])
     elif isinstance(subject, CaseResults) and not others:
@@ -145,4 +150,5 @@ def write_report(
         )
     if given := validated(validation):
         whole_case = whole.validated_by(whole_case, given)
-    return pages.write_case(whole_case, path, read_scale(scale), Details.read(details), command)
+    page = pages.of_case(whole_case, read_scale(scale), Details.read(details), record, command)
+    return write_text(path, page)

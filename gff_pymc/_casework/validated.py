@@ -1,8 +1,9 @@
 """A finished validation as the source of a case's range, once it is known to be of that fit."""
 
+import hashlib
 import json
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gff_pymc._data.names import feature_key
@@ -50,6 +51,7 @@ class Validated:
     """A finished validation. `document` is its JSON."""
 
     document: dict[str, Any]
+    file: dict[str, str] = field(default_factory=dict)  # its SHA-256 by name, if it was read
 
     @classmethod
     def read(cls, path: FileName) -> "Validated":
@@ -64,7 +66,7 @@ class Validated:
             raise InputError(f"{path} is not the output of gff validate --json.")
         if is_newer:
             raise InputError(f"{path} is from a newer release: upgrade gff_pymc.")
-        validated = cls(document)
+        validated = cls(document, {str(path): hashlib.sha256(content).hexdigest()})
         validated.check_bounds(path)
         if validated.format >= 3 and document.get("sha256") != checksum(document):
             raise InputError(
@@ -189,9 +191,11 @@ class Validated:
         doubts += [
             f"In the validation: {text}" for text in document["warnings"] if text not in known
         ]
-        return Support(
-            (lower, upper), basis, tuple(doubts), figures | {"interval": document.get("interval")}
-        )
+        design = {
+            key: document.get(key) for key in ("design", "seed", "repeats", "rounds", "sha256")
+        }
+        figures = figures | {"interval": document.get("interval"), "validation": design}
+        return Support((lower, upper), basis, tuple(doubts), figures, self.file)
 
 
 def _is_whole(document: dict[str, Any]) -> bool:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from gff_pymc._cli import casework, evaluation, inspect
+from gff_pymc._cli import casework, evaluation, inspect, verify
 from gff_pymc._cli.flags import with_groups
 from gff_pymc._errors import InputError
 from gff_pymc._version import __version__
@@ -20,7 +20,8 @@ class _PlainHelp:
 
     def get_help_option(self, ctx: Any) -> Any:
         help_option = super().get_help_option(ctx)  # type: ignore[misc]
-        help_option.metavar = ""
+        if help_option:
+            help_option.metavar = ""
         return help_option
 
 
@@ -42,6 +43,7 @@ for command in (
     casework.fit,
     casework.prior,
     evaluation.validate,
+    verify.verify,
     evaluation.study,
 ):
     app.command(cls=_Command)(with_groups(command))

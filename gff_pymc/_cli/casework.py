@@ -1,6 +1,7 @@
 """The commands for one case."""
 
 import textwrap
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +27,7 @@ from gff_pymc._cli.options import (
     read_pairs,
     split_priors,
 )
-from gff_pymc._cli.output import check_outputs, command_line, show
+from gff_pymc._cli.output import check_outputs, files_among, show, write_page
 from gff_pymc._data.description import headline
 from gff_pymc._data.example import example_files
 from gff_pymc._data.measurements import sample_of
@@ -110,8 +111,9 @@ def compare(
     json: Json = False,
 ) -> None:
     """Weigh each unknown against each specific source."""
-    read = fitted, validation, details, scale, choice.prior, choice.model
-    check_outputs([report], data.background_files, *case.paths, *read)
+    named = fitted, validation, details, scale, split_priors(choice.prior), choice.model
+    read = files_among(data.background, *case.paths, *named)
+    check_outputs([report], read)
     if (details or scale) and not report:
         raise InputError("--details and --scale are for the report. Add --report FILE.html.")
     words = read_scale(scale)
@@ -136,7 +138,7 @@ def compare(
     )
     show(tables.whole_text(whole_case), whole_case.to_dict(), whole_case.warnings, json)
     if report:
-        pages.write_case(whole_case, report, words, particulars, command_line(seed))
+        write_page(partial(pages.of_case, whole_case, words, particulars), report, seed, read)
 
 
 def fit(

@@ -18,8 +18,9 @@ from gff_pymc._cli.options import (
     RunOptions,
     Seed,
     read_pairs,
+    split_priors,
 )
-from gff_pymc._cli.output import check_outputs, command_line, resumable, show
+from gff_pymc._cli.output import RERUN, check_outputs, files_among, resumable, show, write_page
 from gff_pymc._files import make_folder, write_text
 from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._reading.nfi import loader_for_study
@@ -52,8 +53,9 @@ def validate(
     json: Json = False,
 ) -> None:
     """Measure methods on pairs of known origin, or by cross-validating the background."""
-    read = specific, unknown, fitted, criteria, choice.prior, choice.model
-    check_outputs([values, report], data.background_files, *read)
+    named = specific, unknown, fitted, criteria, split_priors(choice.prior), choice.model
+    read = files_among(data.background, *named)
+    check_outputs([values, report], read)
     plan = Plan.asked(folds, case_size, rounds, repeats)
     loaded = choice.load(fitted, data) if fitted else None
     built = [] if loaded else choice.build()
@@ -81,10 +83,10 @@ def validate(
             criteria=criteria,
         )
         show(validations.as_text(outcome), export.to_dict(outcome), outcome.all_warnings, json)
-        if values:
+        if values and not RERUN.get():
             export.to_csv(outcome, values)
         if report:
-            pages.write_validation(outcome, report, command_line(outcome.seed))
+            write_page(partial(pages.of_validation, outcome), report, outcome.seed, read)
 
 
 def study(
@@ -115,4 +117,4 @@ def study(
         write_text(folder / "summary.json", json_text.dumps(export.to_dict(outcome), indent=2))
         for name, figure in figures.of_validation(outcome).items():
             figures.save(figure, folder / f"{name}.png")
-        pages.write_validation(outcome, folder / "report.html", command_line(outcome.seed))
+        write_page(partial(pages.of_validation, outcome), folder / "report.html", outcome.seed, [])

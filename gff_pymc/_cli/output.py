@@ -2,34 +2,66 @@
 
 import json
 import os
-import shlex
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from contextvars import ContextVar
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from gff_pymc._cli.config import CONFIG
 from gff_pymc._cli.options import RunOptions
 from gff_pymc._errors import InputError
+from gff_pymc._files import FileName, checksums, write_text
+from gff_pymc._reading.files.paths import expand
+from gff_pymc._report.record import Record, folder_from
+from gff_pymc._report.text import wrapped
 
 
 def show(text: str, data: dict[str, Any], warnings: Iterable[str], as_json: bool) -> None:
+    if RERUN.get():
+        return
     try:
         print(json.dumps(data, indent=2, allow_nan=False) if as_json else text, flush=True)
     except BrokenPipeError:
         # A reader such as `head` has had enough. The warnings and the files must still follow.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     for warning in dict.fromkeys(warnings):
-        print(f"Warning: {warning}", file=sys.stderr)
+        text = f"Warning: {warning}"
+        print(wrapped(text, later="  ") if sys.stderr.isatty() else text, file=sys.stderr)
 
 
-def command_line(seed: int) -> str:
-    """Return this command as text, with the seed that it used."""
+@dataclass(frozen=True)
+class Rerun:
+    """A command that `gff verify` runs again. It prints nothing, and hands its page over."""
+
+    record: Record
+    pages: list[str] = field(default_factory=list)
+
+
+RERUN: ContextVar[Rerun | None] = ContextVar("rerun", default=None)
+
+
+def write_page(
+    page_for: Callable[[Record], str], path: FileName, seed: int, read: list[str]
+) -> None:
+    """Write a report, with a record of this command, its seed and the files that it read."""
+    config = CONFIG.get()
+    files = checksums([*read, *config.paths])
+    if rerun := RERUN.get():
+        rerun.pages.append(page_for(replace(rerun.record, files=files, config=config.applied)))
+        return
     words = sys.argv[1:]
     if not any(word.startswith("--seed") for word in words):
         words = [*words, "--seed", str(seed)]
-    return shlex.join(["gff", *words])
+    write_text(path, page_for(Record(words, folder_from(path), files, config=config.applied)))
+
+
+def files_among(*entries: list[str] | str | None) -> list[str]:
+    """List the files that these options name. A prior's name, such as oracle, is none."""
+    names = [n for e in entries if e for n in ([e] if isinstance(e, str) else e)]
+    return [name for name in expand(names) if Path(name).expanduser().is_file()]
 
 
 def check_outputs(outputs: list[str | None], *inputs: list[str] | str | None) -> None:
@@ -38,7 +70,7 @@ def check_outputs(outputs: list[str | None], *inputs: list[str] | str | None) ->
         name for entry in inputs if entry for name in ([entry] if isinstance(entry, str) else entry)
     ]
     taken = {Path(name).expanduser().resolve() for name in names}
-    for name in filter(None, outputs):
+    for name in () if RERUN.get() else filter(None, outputs):
         path = Path(name).expanduser().resolve()
         if path in taken:
             raise InputError(
@@ -52,6 +84,9 @@ def check_outputs(outputs: list[str | None], *inputs: list[str] | str | None) ->
 @contextmanager
 def resumable(run: RunOptions, output: str | Path | None) -> Iterator[dict[str, Any]]:
     """Yield the options of a long run, with a checkpoint beside its output until it ends."""
+    if RERUN.get():  # A page has no say in where work is sent or kept.
+        yield {}
+        return
     if run.checkpoint or not output:
         yield asdict(run)
         return

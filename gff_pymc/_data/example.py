@@ -11,6 +11,7 @@ _FRAGMENT_SD, _SPOT_SD = 0.008, 0.01  # in log10
 _RECOVERED = (0, 0, 1, 0, 1)  # each fragment's true source; the control's is 0
 _DETAILS = """reference = "Synthetic example"
 conditioning_information = "All measurements are synthetic."
+background = "synthetic float glass"
 
 [propositions]
 Hp = "The glass on the jacket came from the broken window."

@@ -28,11 +28,7 @@ def context(whole: WholeCase, main_cases: list[Case]) -> dict[str, Any]:
     features = first.value.features
     is_fast = first.fit.sampler == "exact"
     return {
-        "values": None
-        if is_lone
-        else [
-            row[:-1] if first.value.interval else row for row in tables.of_cases(whole.every_case)
-        ],
+        "values": None if is_lone else tables.of_cases(whole.every_case),
         "compared": _compared(Comparison.of(whole.cases, {}))
         if is_lone and whole.cases[1:]
         else None,

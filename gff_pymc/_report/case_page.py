@@ -12,7 +12,8 @@ from gff_pymc._casework.interval import Interval, has_concentrations
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
-from gff_pymc._report import appendix, results, tables, validations
+from gff_pymc._report import appendix, digits, first_page, results, tables, validations
+from gff_pymc._report.conclusions import by_first_method, words_for
 from gff_pymc._report.details import Details
 from gff_pymc._report.plots import features as feature_plots
 from gff_pymc._report.plots import figures
@@ -29,7 +30,7 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str,
     fit = first.fit
     background = first.fit.background
     main_cases, by_group = (
-        _by_first_method(cases) for cases in (whole.cases, whole.every_case[len(whole.cases) :])
+        by_first_method(cases) for cases in (whole.cases, whole.every_case[len(whole.cases) :])
     )
     specifics = list({case.value.specific: case.specific for case in main_cases}.values())
     unknowns = list({case.value.unknown: case.unknown for case in main_cases}.values())
@@ -43,7 +44,7 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str,
     inputs = background, *specifics, *unknowns
     return {
         "details": details,
-        "formal": results.PROPOSITIONS,
+        "page": first_page.context(whole, specifics, unknowns, scale, details),
         "scale": scale,
         "first": first,
         "lone": _lone(first, scale) if len(main_cases) == 1 else None,
@@ -51,9 +52,6 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str,
         "groups": _conclusions(by_group, scale) if len(unknowns) > 1 else None,
         "members": [(f"group {at}", ", ".join(group)) for at, group in enumerate(members, 1)],
         "certainty": tables.certainty(whole.grouping) if whole.grouping else None,
-        "not_to_multiply": tables.NOT_TO_MULTIPLY if len(unknowns) > 1 else None,
-        "conflict": tables.conflicts(main_cases + by_group),
-        "unranged": any(not case.support.bounds for case in main_cases),
         "warnings": whole.warnings,
         "items": _items(specifics, unknowns, details),
         "background": results.background_facts(first) + results.caution_facts(whole.cases),
@@ -71,34 +69,24 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str,
         "checked": _checked(first.support.figures),
         **appendix.context(whole, main_cases),
         "prior": getattr(fit.settings, "prior", None),
-        "files": {name: sha for data in inputs for name, sha in data.origin.files.items()},
+        "files": {name: sha for data in inputs for name, sha in data.origin.files.items()}
+        | first.support.files,
         "settings": fit.description
         | {
             "case seed": first.value.seed,
             "source column": background.origin.source_column,
             "preparation": asdict(background.preparation),
             "prepared background, SHA-256": background.digest,
+            "validation": first.support.figures.get("validation"),
             "fitted under": fit.stored_versions,
         },
     }
 
 
-def _by_first_method(cases: list[Case]) -> list[Case]:
-    pairs: dict[tuple[str, str], Case] = {}
-    for case in cases:
-        pairs.setdefault((case.value.specific, case.value.unknown), case)
-    return list(pairs.values())
-
-
-def _words(case: Case, scale: VerbalScale) -> str | None:
-    return scale.describe(case.stated) if case.value.reliable else None
-
-
 def _lone(case: Case, scale: VerbalScale) -> dict[str, Any]:
     return {
         "headline": results.headline(case),
-        "meaning": results.meaning(case),
-        "words": _words(case, scale),
+        "words": words_for(case, scale),
         "own": results.own_value(case.value) if case.stated != case.value.log10 else None,
         "criterion": results.interval_text(case.value.interval) if case.value.interval else None,
     }
@@ -113,7 +101,7 @@ def _conclusions(cases: list[Case], scale: VerbalScale) -> Rows:
             case.value.specific,
             case.value.unknown,
             tables.favoured(case),
-            _words(case, scale) or "UNRELIABLE: do not report",
+            words_for(case, scale) or ("not validated" if case.value.reliable else "UNRELIABLE"),
             *(tables.criterion(case) for _ in criterion),
         ]
         for case in sorted(cases, key=lambda case: case.value.specific)
@@ -209,10 +197,10 @@ def _ranges(cases: list[Case]) -> Rows:
 def _performance(measured: dict[str, Any]) -> str:
     if not measured:
         return ""
-    cllr = "infinite" if measured["cllr"] is None else f"{measured['cllr']:.4f}"
     return (
-        f"Cllr {cllr}. Misleading for {measured['misleading_same']:.1%} of same-source and "
-        f"{measured['misleading_different']:.1%} of different-source pairs."
+        f"Cllr {digits.figure(measured, 'cllr')}. Misleading for "
+        f"{digits.rate(measured, 'misleading_same')} of same-source and "
+        f"{digits.rate(measured, 'misleading_different')} of different-source pairs."
     )
 
 

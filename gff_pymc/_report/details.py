@@ -6,14 +6,29 @@ from typing import Any
 
 from gff_pymc._errors import InputError
 from gff_pymc._files import read_toml
-from gff_pymc._report.results import PROPOSITIONS
+
+PROPOSITIONS = {
+    "Hp": "The recovered material came from the specific source: that of the control.",
+    "Hd": "The recovered material came from another source, like those of the background.",
+}
 
 
 @dataclass(frozen=True)
 class Details:
-    particulars: dict[str, str] = field(default_factory=dict)  # the reference, the examiner, ...
+    particulars: dict[str, str] = field(default_factory=dict)  # the reference, and any other
     items: dict[str, str] = field(default_factory=dict)  # a description for each label
     propositions: dict[str, str] = field(default_factory=PROPOSITIONS.copy)
+    background: str = ""  # what it is a sample of
+    examiner: str = ""
+    reviewer: str = ""
+
+    @property
+    def reference(self) -> str:
+        return self.particulars.get("Reference", "")
+
+    def description_of(self, label: str) -> str:
+        """Describe an item, or a fragment that was split from one as item/fragment."""
+        return self.items.get(label) or self.items.get(label.rpartition("/")[0], "")
 
     @classmethod
     def read(cls, details: Any) -> "Details":
@@ -34,10 +49,13 @@ class Details:
                 f'{name}: propositions must be a table of two sentences, Hp = "..." and Hd = "...".'
             )
         items = table.pop("items") if isinstance(table.get("items"), Mapping) else {}
+        particulars = {key.replace("_", " ").capitalize(): _text(v) for key, v in table.items()}
+        named = [particulars.pop(key, "") for key in ("Background", "Examiner", "Reviewer")]
         return cls(
-            {key.replace("_", " ").capitalize(): _text(text) for key, text in table.items()},
+            particulars,
             {str(label): _text(text) for label, text in items.items()},
             {side: propositions[side] for side in PROPOSITIONS},
+            *named,
         )
 
 

@@ -1,32 +1,38 @@
 """Self-contained HTML reports of a case and of a validation."""
 
-import datetime
+from dataclasses import replace
 from typing import Any
 
 from gff_pymc._casework.whole import WholeCase
-from gff_pymc._files import FileName, write_text
 from gff_pymc._report import validations
 from gff_pymc._report.details import Details
+from gff_pymc._report.record import Record
 from gff_pymc._report.verbal import VerbalScale
 from gff_pymc._validation.outcome import Outcome
-from gff_pymc._version import versions
 
 
-def write_case(
-    whole: WholeCase, path: FileName, scale: VerbalScale, details: Details, command: str | None
-) -> None:
+def of_case(
+    whole: WholeCase,
+    scale: VerbalScale,
+    details: Details,
+    record: Record,
+    command: str | None = None,
+) -> str:
     from gff_pymc._report import case_page
 
-    _write("case.html", case_page.context(whole, scale, details), path, command)
+    context = case_page.context(whole, scale, details) | {"reference": details.reference}
+    return _page("case.html", context, record, command)
 
 
-def write_validation(outcome: Outcome, path: FileName, command: str | None) -> None:
+def of_validation(outcome: Outcome, record: Record, command: str | None = None) -> str:
     from gff_pymc._report.plots import figures
 
     context = {
         "outcome": outcome,
         "counts": validations.counts(outcome),
-        "table": validations.table(outcome),
+        "tables": validations.full_tables(outcome),
+        "by_size": validations.size_table(outcome),
+        "reference": "",
         "criteria": validations.criteria_table(outcome),
         "remarks": validations.remarks(outcome),
         "worst": [pair for name in outcome.scores for pair in outcome.most_misleading(name, 5)],
@@ -39,10 +45,11 @@ def write_validation(outcome: Outcome, path: FileName, command: str | None) -> N
             **{name: fit | {"digest_parts": None} for name, fit in outcome.fits.items()},
         },
     }
-    _write("validation.html", context, path, command)
+    return _page("validation.html", context, record, command)
 
 
-def _write(template: str, context: dict[str, Any], path: FileName, command: str | None) -> None:
+def _page(template: str, context: dict[str, Any], record: Record, command: str | None) -> str:
+    """Fill a template. `command` is shown for a page that no command made."""
     import jinja2
 
     pages = jinja2.Environment(
@@ -52,9 +59,21 @@ def _write(template: str, context: dict[str, Any], path: FileName, command: str 
         trim_blocks=True,
     )
     pages.filters["inline"] = _inline
-    made = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d %H:%M UTC")
-    page = pages.get_template(template)
-    write_text(path, page.render(context, made=made, command=command, versions=versions()))
+    pages.filters["css_string"] = _css_string
+    # A command lists all that it read, so any other file is one behind a stored fit.
+    others = {name: sha for name, sha in context["files"].items() if name not in record.files}
+    if record.arguments:
+        record, command = replace(record, earlier_files=others), record.command
+    else:
+        record = replace(record, files=record.files | others)
+    return record.put_into(
+        pages.get_template(template).render(context, record=record, command=command)
+    )
+
+
+def _css_string(text: str) -> str:
+    """Write text for a CSS string, with every character but a letter or digit as its code."""
+    return "".join(c if c.isascii() and c.isalnum() else f"\\{ord(c):06x} " for c in text)
 
 
 def _inline(value: Any) -> str:

@@ -71,10 +71,10 @@ def meaning(case: Case) -> str:
             return "Pairs of known origin back no value on this side of 1, so no support is stated."
         return "The measurements are about as probable under Hp as under Hd."
     other = "Hd" if favoured == "Hp" else "Hp"
-    basis = "" if case.support.bounds or case.is_limited else ", by the model alone"
+    basis = "" if case.support.bounds or case.is_limited else " by the model alone (not validated)"
     return (
-        f"The measurements favour {favoured}: they are {factor(case)} times as probable under "
-        f"{favoured} as under {other}{basis}."
+        f"The measurements favour {favoured}{basis}: they are {factor(case)} times as probable "
+        f"under {favoured} as under {other}."
     )
 
 
@@ -223,7 +223,7 @@ def as_text(case: Case, warnings: bool) -> str:
         facts += [("Warning", warning) for warning in raised]
     elif raised:
         facts.append(("Warnings", f"{len(raised)}, on standard error"))
-    return "\n".join([*_top(case), *text.listed(facts)])
+    return "\n".join([*map(text.wrapped, _top(case)), *text.listed(facts)])
 
 
 def as_html(case: Case) -> str:

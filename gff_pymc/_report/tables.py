@@ -7,9 +7,11 @@ from gff_pymc._casework.groups import Grouping
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._errors import listing
-from gff_pymc._report import results
-from gff_pymc._report.text import Rows, aligned, listed
+from gff_pymc._report import conclusions, results
+from gff_pymc._report.text import Rows, aligned, listed, wrapped
+from gff_pymc._report.verbal import DEFAULT_SCALE
 
+Columns = dict[str, Callable[[Case], str]]
 NOT_TO_MULTIPLY = (
     "Values of different groups or fragments must not be multiplied: that needs propositions "
     "about activity."
@@ -17,8 +19,9 @@ NOT_TO_MULTIPLY = (
 
 
 def favoured(case: Case) -> str:
-    side = results.side(case)
-    return f"{side}, {results.factor(case)} times" if side else "neither"
+    if not (side := results.side(case)):
+        return "neither" if case.value.reliable else "UNRELIABLE"
+    return f"{'same' if side == 'Hp' else 'other'} source, {results.factor(case)} times"
 
 
 def criterion(case: Case) -> str:
@@ -26,29 +29,36 @@ def criterion(case: Case) -> str:
     return f"{wording} DISAGREES" if case.conflict else wording
 
 
-def _counts(case: Case) -> str:
-    value = case.value
-    sides = (value.n_specific, value.n_specific_spots), (value.n_unknown, value.n_unknown_spots)
-    return ":".join(str(n) if n == spots else f"{n}({spots})" for n, spots in sides)
+def _names(cases: list[Case]) -> Columns:
+    columns: Columns = {
+        "Control": lambda case: case.value.specific,
+        "Recovered": lambda case: case.value.unknown,
+    }
+    if len({case.value.label for case in cases}) > 1:
+        columns["Method"] = lambda case: case.value.label
+    return columns
+
+
+def _rows(columns: Columns, cases: list[Case]) -> Rows:
+    return [list(columns), *([cell(case) for cell in columns.values()] for case in cases)]
 
 
 def of_cases(cases: list[Case]) -> Rows:
-    columns: dict[str, Callable[[Case], str]] = {
-        "Specific": lambda case: case.value.specific,
-        "Unknown": lambda case: case.value.unknown,
-    }
-    if len({case.value.digest for case in cases}) > 1:
-        columns["Method"] = lambda case: case.value.label
-    columns |= {
-        "Sizes": _counts,
+    """Tabulate the figures behind the conclusions, for a report's appendix."""
+    columns: Columns = {
+        "Replicates": lambda case: f"{case.value.n_specific} against {case.value.n_unknown}",
         "Stated log10": results.stated_value,
-        "Favours": favoured,
         "Model's own": lambda case: f"{case.raw:.2f}",
-        "Range": results.range_text,
+        "Supported range": results.range_text,
     }
+    return _rows(_names(cases) | columns, cases)
+
+
+def _for_terminal(cases: list[Case]) -> Rows:
+    columns: Columns = {"Favours": favoured, "log10": results.stated_value}
     if cases[0].value.interval:
         columns["Interval criterion"] = criterion
-    return [list(columns), *([cell(case) for cell in columns.values()] for case in cases)]
+    return _rows(_names(cases) | columns, cases)
 
 
 def _partition(groups: tuple[tuple[str, ...], ...]) -> str:
@@ -89,18 +99,17 @@ def whole_text(whole: WholeCase) -> str:
     if len(every) == 1:
         return results.as_text(every[0], warnings=False)
     first = every[0]
-    lines = [aligned(of_cases(whole.cases))]
-    if grouping := whole.grouping:
-        groups = [f"group {at}: {', '.join(g)}" for at, g in enumerate(grouping.members, 1)]
-        lines += [
-            "",
-            *groups,
-            certainty(grouping),
-            "",
-            aligned(of_cases(every[len(whole.cases) :])),
-        ]
-    if conflict := conflicts(every):
-        lines += ["", conflict]
+    concluding = conclusions.concluding(whole)
+    lines = []
+    if not all(case.support.bounds for case in concluding):
+        lines += [wrapped(conclusions.NOT_VALIDATED), ""]
+    for one in conclusions.conclusions(whole, DEFAULT_SCALE):
+        said = " ".join(filter(None, [one.sentence, one.difference]))
+        lines += [wrapped(f"{one.subject}:"), wrapped(said, "  ", "  ")]
+    remarks = [conclusions.why_limited(concluding), conflicts(every)]
+    remarks += [certainty(whole.grouping)] if whole.grouping else []
+    lines += [line for remark in remarks if remark for line in ("", wrapped(remark))]
+    lines += ["", aligned(_for_terminal(every))]
     methods = dict.fromkeys(
         ", ".join(
             filter(None, [v.label, v.prior, v.sampler, f"seed {v.seed}", f"digest {v.digest[:12]}"])
@@ -108,8 +117,6 @@ def whole_text(whole: WholeCase) -> str:
         for v in (case.value for case in every)
     )
     facts = [
-        *results.PROPOSITIONS.items(),
-        ("Sizes", "replicates of the specific and the unknown, with their spots in brackets"),
         *results.background_facts(first),
         *(("Method", method) for method in methods),
         *results.caution_facts(every),

@@ -3,18 +3,36 @@
 import html
 import textwrap
 from collections.abc import Iterable
+from itertools import zip_longest
 
+WIDTH = 100  # columns of a terminal
 Rows = list[list[str]]
 
 
 def aligned(rows: Rows) -> str:
+    """Lay a table out within the terminal's width. If need be, its widest cells are wrapped."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    while sum(widths) + 2 * (len(widths) - 1) > WIDTH:
+        widths[widths.index(max(widths))] -= 1
+    lines = []
+    for row in rows:
+        cells = [
+            textwrap.wrap(cell, max(width, 1)) for cell, width in zip(row, widths, strict=True)
+        ]
+        lines += [
+            "  ".join(map(str.ljust, line, widths)) for line in zip_longest(*cells, fillvalue="")
+        ]
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def wrapped(text: str, first: str = "", later: str = "") -> str:
+    return textwrap.fill(
+        text, WIDTH, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+    )
 
 
 def listed(facts: Iterable[tuple[str, str]]) -> list[str]:
-    wrap = textwrap.TextWrapper(100, subsequent_indent=" " * 15, break_long_words=False)
-    return [wrap.fill(f"  {name:<13}{text}") for name, text in facts]
+    return [wrapped(text, f"  {name:<13}", " " * 15) for name, text in facts]
 
 
 def with_warnings(text: str, warnings: Iterable[str]) -> str:

@@ -1,11 +1,16 @@
 """How a validation is worded."""
 
+from collections.abc import Callable
 from typing import Any
 
+from gff_pymc._report import digits
 from gff_pymc._report.results import caution_text, interval_rule
 from gff_pymc._report.text import Rows, aligned
 from gff_pymc._validation.metrics.criteria import verdicts
 from gff_pymc._validation.outcome import Outcome
+
+_KINDS = "same", "different"
+_METHODS_ABREAST = 3  # that fit a printed page
 
 
 def counts(outcome: Outcome) -> str:
@@ -20,19 +25,71 @@ def counts(outcome: Outcome) -> str:
 
 
 def table(outcome: Outcome) -> Rows:
-    forms = {
-        "Cllr (95%)": "{cllr:.3g} ({cllr_lower:.3g} to {cllr_upper:.3g})",
-        "Supported": "{cllr_supported:.3g}",
-        "Cllr_min": "{cllr_min:.3g}",
-        "AUC": "{auc:.4f}",
-        "Misleading Hp/Hd": "{misleading_same:.1%} / {misleading_different:.2%}",
-        "ELUB": "{elub_lower:.2f} to {elub_upper:.2f}",
+    """Tabulate the main figures for a terminal, a row for each method."""
+    columns: dict[str, Callable[[dict[str, Any]], str]] = {
+        "Cllr (95%)": lambda figures: digits.figure(figures, "cllr"),
+        "Supported": lambda figures: digits.figure(figures, "cllr_supported"),
+        "Cllr_min": lambda figures: digits.figure(figures, "cllr_min"),
+        "EER": lambda figures: digits.rate(figures, "eer"),
+        "Misleading Hp/Hd": lambda figures: " / ".join(
+            digits.rate(figures, f"misleading_{kind}").partition(" ")[0] for kind in _KINDS
+        ),
+        "Range": _range,
     }
-    for key in ("n_unscored", "n_unreliable"):
-        if any(figures[key] for figures in outcome.metrics.values()):
-            forms[key[2:].capitalize()] = f"{{{key}}}"
-    rows = [[n, *(f.format(**m) for f in forms.values())] for n, m in outcome.metrics.items()]
-    return [["Method", *forms], *rows]
+    for key, name in _counts_shown(outcome).items():
+        columns[name] = f"{{0[{key}]}}".format
+    rows = [
+        [name, *(cell(one) for cell in columns.values())] for name, one in outcome.metrics.items()
+    ]
+    return [["Method", *columns], *rows]
+
+
+def _range(figures: dict[str, Any]) -> str:
+    return f"{figures['elub_lower']:.2f} to {figures['elub_upper']:.2f}"
+
+
+def _counts_shown(outcome: Outcome) -> dict[str, str]:
+    names = {"n_unscored": "Unscored", "n_unreliable": "Unreliable"}
+    return {k: name for k, name in names.items() if any(m[k] for m in outcome.metrics.values())}
+
+
+def full_tables(outcome: Outcome) -> list[Rows]:
+    """Tabulate every figure with its interval, a column for each method."""
+    columns = []
+    for name, figures in outcome.metrics.items():
+        figures = figures | outcome.resampling(name).of_ranks()
+        cells = {
+            "Cllr": digits.figure(figures, "cllr"),
+            "Cllr_min": digits.figure(figures, "cllr_min"),
+            "Cllr_cal": digits.figure(figures, "cllr_cal"),
+            "Cllr of supported values": digits.figure(figures, "cllr_supported"),
+            "Equal error rate": digits.rate(figures, "eer"),
+            "AUC": digits.figure(figures, "auc"),
+            "Misleading, same source": digits.rate(figures, "misleading_same"),
+            "Misleading, different sources": digits.rate(figures, "misleading_different"),
+            "Supported range, log10": _range(figures),
+        } | {title: f"{figures[key]:,}" for key, title in _counts_shown(outcome).items()}
+        columns.append([name, *cells.values()])
+    return [
+        [[*row] for row in zip(["", *cells], *columns[at : at + _METHODS_ABREAST], strict=True)]
+        for at in range(0, len(columns), _METHODS_ABREAST)
+    ]
+
+
+def size_table(outcome: Outcome) -> Rows:
+    rows = [
+        [
+            name,
+            "{} against {}".format(*size),
+            digits.figure(figures, "cllr"),
+            *(digits.rate(figures, f"misleading_{kind}") for kind in _KINDS),
+            _range(figures),
+        ]
+        for name, at_sizes in outcome.by_size.items()
+        for size, figures in at_sizes().items()
+    ]
+    titles = "Cllr", "Misleading, same source", "Misleading, different sources", "Supported range"
+    return [["Method", outcome.unit.capitalize(), *titles], *rows] if rows else []
 
 
 def criteria_table(outcome: Outcome) -> Rows:

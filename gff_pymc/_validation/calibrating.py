@@ -30,8 +30,11 @@ def calibrate(fit: Fit, given: Given, runner: Runner) -> Fit:
     outcome, trials = validate({"raw": Candidate.of(fit)}, study)
     known = texts(fit.findings)
     rows = {row for side in given for row in row_checksums(side)}
+    pairs = KnownPairs.of(outcome.scores["raw"], trials)
+    line = calibration_on(pairs)
     calibration = replace(
-        calibration_on(KnownPairs.of(outcome.scores["raw"], trials)),
+        line,
+        figures=pairs.figures(line(pairs.scores.log10)),
         doubts=tuple(text for text in outcome.all_warnings if text not in known),
         basis=digest_of(_matches(*given)),
         rows=tuple(sorted(rows)),

@@ -32,6 +32,7 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
             "label": fit.get("label", name),
             "digest": fit.get("digest"),
             "digest_parts": fit.get("digest_parts"),
+            "widest_same_source_gaps": outcome.widest_gaps,
             "cautious": fit.get("cautious"),
             "n_sources": math.ceil(figures["n_same"] / outcome.tests.of_source),
             "n_source_pairs": math.ceil(figures["n_different"] / outcome.tests.of_pair),

@@ -42,13 +42,13 @@ def score_folds(
     return Scores.joined([scores for scores, _ in parts]), warnings
 
 
-def fit_in_full(settings: Settings, folds: Folds) -> Callable[[int], Fit]:
-    """The function that fits without a fold. Its number is its seed."""
+def fold_fitter(settings: Settings, folds: Folds, few_draws: bool = False) -> Callable[[int], Fit]:
+    """Return the function that fits without a fold. Its number is its seed."""
     members = folds.members
 
     def without(at: int) -> Fit:
         unlearnt = settings.exactly_on(folds.without(members[at][1]))
-        return replace(unlearnt, serves_cases=False).fitted(seed=at)
+        return replace(unlearnt, serves_cases=False, few_draws=few_draws).fitted(seed=at)
 
     return without
 
@@ -111,7 +111,7 @@ class HeldOut:
         """Score the pairs of this size: by fits with few draws, or by full ones given a runner."""
         trials = self.folds.trials(size)
         if in_full and self._settings.averages_draws:
-            fit_without = fit_in_full(self._settings, self.folds)
+            fit_without = fold_fitter(self._settings, self.folds)
         else:
             fit_without = self._fits_with_few_draws.__getitem__
         runner = in_full or Runner(progress=False)

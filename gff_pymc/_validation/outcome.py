@@ -1,5 +1,6 @@
 """The outcome of a validation or a study: every pair's value, and the metrics."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,13 +10,12 @@ import numpy as np
 from gff_pymc._errors import UndefinedError, check_choice, counted, listing
 from gff_pymc._json import plain
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._validation.design.plan import TimesTested
+from gff_pymc._validation.design.plan import Size, TimesTested
 from gff_pymc._validation.metrics import basic as metrics
 from gff_pymc._validation.metrics.bounds import empirical_bounds, supported_cllr
+from gff_pymc._validation.metrics.intervals import Resampling
 from gff_pymc._validation.scoring import Scores
 
-# Of the sources, for a 95% interval: ten fall beyond each of its ends.
-_RESAMPLES = 400
 # Each pair that is estimated on its own fails with figures of its own, which would fill pages.
 _MOST_CAUSES = 8
 GROUPS = 10  # of sources, each of which is held to the range that the others support
@@ -51,6 +51,9 @@ class Outcome:
     refused: dict[str, str] = field(default_factory=dict)
     interval: dict[str, Any] | None = None  # the interval criterion's error rates
     criteria: dict[str, float] | None = None
+    widest_gaps: dict[str, float] = field(default_factory=dict)  # see `plan.widest_gaps`
+    # For each method, a function that gives its figures at the sizes of case around this one.
+    by_size: dict[str, Callable[[], dict[Size, dict[str, Any]]]] = field(default_factory=dict)
 
     @cached_property
     def same(self) -> Array:
@@ -101,13 +104,13 @@ class Outcome:
     def _measure(self, name: str) -> dict[str, Any]:
         scores = self.scores[name]
         values = self.log10(name)
-        lower, upper = self._cllr_interval(scores.log10)
+        intervals = self.resampling(name).of_means()
         rates = metrics.misleading_rates(*values)
         bounds = empirical_bounds(*values, self.tests)
         return {
             "cllr": metrics.cllr(*values),
-            "cllr_lower": lower,
-            "cllr_upper": upper,
+            "cllr_lower": intervals["cllr_lower"],
+            "cllr_upper": intervals["cllr_upper"],
             "cllr_min": metrics.cllr_min(*values),
             "auc": metrics.auc(*values),
             "misleading_same": rates[0],
@@ -121,29 +124,12 @@ class Outcome:
             "n_unscored": int(np.isnan(scores.log10).sum()),
             "n_unreliable": scores.n_unreliable,
             "cllr_supported": supported_cllr(scores.log10, self.pairs, self.groups, self.tests),
-        }
+            "cllr_cal": metrics.cllr_cal(*values),
+            "eer": metrics.eer(*values),
+        } | intervals
 
-    def _cllr_interval(self, log10: Array) -> list[float]:
-        """A 95% bootstrap interval. Sources are resampled, since their pairs are dependent."""
-        from scipy.sparse import coo_array
-
-        n = len(self.labels)
-        rng = np.random.default_rng(self.seed)
-        weights = rng.multinomial(n, np.full(n, 1 / n), _RESAMPLES).T.astype(float)
-        halves = []
-        for sign, kind in ((1, self.same), (-1, ~self.same)):
-            kept = kind & ~np.isnan(log10)
-            where = self.pairs[0][kept], self.pairs[1][kept]
-            costs = np.minimum(metrics.cost(sign * log10[kept]), 1e200)
-            # A same-source pair counts once for each copy of its source.
-            partner = np.ones_like(weights) if sign > 0 else weights
-            total, count = (
-                (weights * (coo_array((entries, where), (n, n)).tocsr() @ partner)).sum(0)
-                for entries in (costs, np.ones(len(costs)))
-            )
-            halves.append(total / np.where(count > 0, count, np.nan))
-        limits = np.nanquantile((halves[0] + halves[1]) / 2, [0.025, 0.975])
-        return np.where(limits > 1e100, np.inf, limits).tolist()
+    def resampling(self, name: str) -> Resampling:
+        return Resampling(self.scores[name].log10, self.pairs, len(self.labels), self.seed)
 
     def columns(
         self, name: str, at: Array | slice, labels: Array | None = None

@@ -14,7 +14,16 @@ from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._methods.base.fit import Fit, Pairs
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._validation.design.plan import Size, TimesTested, Trial, usual_count
+from gff_pymc._validation.design.plan import (
+    Size,
+    TimesTested,
+    Trial,
+    sources_of,
+    usual_count,
+    widest_gaps,
+)
+from gff_pymc._validation.metrics.basic import cllr, misleading_rates
+from gff_pymc._validation.metrics.intervals import Resampling
 from gff_pymc._validation.tasks import Output, Runner
 
 _BLOCK_VALUES = 500_000  # matrix entries in one block of pairs
@@ -79,18 +88,33 @@ class KnownPairs:
     same: Array
     tests: TimesTested
     size: Size  # the usual one
+    trials: list[Trial]
 
     @classmethod
     def of(cls, scores: Scores, trials: list[Trial]) -> "KnownPairs":
         same = np.concatenate([trial.same for trial in trials])
         m = usual_count([trial.specifics for trial in trials])
         k = usual_count([trial.unknowns for trial in trials])
-        return cls(scores, same, trials[0].tests, (m, k))
+        return cls(scores, same, trials[0].tests, (m, k), trials)
 
     def split(self, log10: Array) -> tuple[Array, Array]:
         """The same-source and the different-source values among these, where there are any."""
         is_scored = ~np.isnan(log10)
         return log10[is_scored & self.same], log10[is_scored & ~self.same]
+
+    def figures(self, log10: Array) -> dict[str, Any]:
+        """Say how these values of the pairs did, under the keys of a validation's JSON."""
+        same, different = self.split(log10)
+        of_same, of_different = misleading_rates(same, different)
+        labels, sources = sources_of(self.trials)
+        return {
+            "cllr": cllr(same, different),
+            "misleading_same": of_same,
+            "misleading_different": of_different,
+            "n_sources": len(same) // self.tests.of_source,
+            "n_source_pairs": len(different) // self.tests.of_pair,
+            "widest_same_source_gaps": widest_gaps(self.trials),
+        } | Resampling(log10, sources, len(labels), seed=0).of_means()
 
 
 def admit_sides(fit: Fit, specifics: Sample, unknowns: Sample) -> tuple[Sample, Sample]:

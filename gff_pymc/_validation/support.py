@@ -15,7 +15,6 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation.design.plan import LEAST_TESTED, Size
 from gff_pymc._validation.held_out import HeldOut
 from gff_pymc._validation.logistic import UnsettledError, calibration_on
-from gff_pymc._validation.metrics.basic import cllr, misleading_rates
 from gff_pymc._validation.metrics.bounds import empirical_bounds
 from gff_pymc._validation.scoring import KnownPairs, Scores, admit_sides, score_matched
 from gff_pymc._validation.tasks import Runner
@@ -35,6 +34,7 @@ class Support:
     basis: str
     warnings: tuple[str, ...] = ()
     figures: dict[str, Any] = field(default_factory=dict)  # of the pairs behind it
+    files: dict[str, str] = field(default_factory=dict)  # a given validation's SHA-256, by name
 
 
 SKIPPED = Support(None, "It was not asked for (--no-range).")
@@ -105,7 +105,7 @@ def _range_of(pairs: KnownPairs, background: Sample) -> Support:
     if not (len(same) and len(different)):
         return Support(None, f"The method has no value for the background's own pairs. {_REMEDY}")
     bounds = empirical_bounds(same, different, pairs.tests)
-    return Support(bounds, _account(pairs, background), (), _figures(same, different))
+    return Support(bounds, _account(pairs, background), (), pairs.figures(pairs.scores.log10))
 
 
 def _account(pairs: KnownPairs, background: Sample) -> str:
@@ -115,15 +115,6 @@ def _account(pairs: KnownPairs, background: Sample) -> str:
         f"Cross-validation of the background: {len(same) // pairs.tests.of_source:,} sources and "
         f"{len(different) // pairs.tests.of_pair:,} pairs of sources, {m} against {k} {unit}."
     )
-
-
-def _figures(same: Array, different: Array) -> dict[str, float]:
-    of_same, of_different = misleading_rates(same, different)
-    return {
-        "cllr": cllr(same, different),
-        "misleading_same": of_same,
-        "misleading_different": of_different,
-    }
 
 
 def calibrated_on_background(fit: Fit, runner: Runner) -> Fit:
@@ -158,7 +149,7 @@ def calibration_for(fit: Fit, size: Size) -> Calibration | None:
 
 def _calibration_of(pairs: KnownPairs, background: Sample) -> Calibration:
     calibration = calibration_on(pairs)
-    figures = _figures(*pairs.split(calibration(pairs.scores.log10)))
+    figures = pairs.figures(calibration(pairs.scores.log10))
     return replace(
         calibration, basis=HELD_OUT, account=_account(pairs, background), figures=figures
     )

@@ -1,24 +1,25 @@
 """Scoring methods on pairs of known origin."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gff_pymc._data.sample import Sample
-from gff_pymc._data.spots import factorise
 from gff_pymc._errors import UndefinedError
 from gff_pymc._guards.findings import each_defined, texts
 from gff_pymc._methods.base.calibration import HELD_OUT
 from gff_pymc._methods.base.fit import RULES, Fit
 from gff_pymc._methods.base.replicates import suited_to_specifics
 from gff_pymc._methods.base.settings import Candidate
-from gff_pymc._validation import doubts
+from gff_pymc._validation import by_size, doubts
 from gff_pymc._validation.design import plan as designs
 from gff_pymc._validation.design.folds import Folds, check_testable
-from gff_pymc._validation.design.plan import Given, Plan, Trial, usual_count
-from gff_pymc._validation.held_out import fit_in_full, score_folds
+from gff_pymc._validation.design.plan import Given, Plan, Size, Trial, usual_count
+from gff_pymc._validation.held_out import fold_fitter, score_folds
 from gff_pymc._validation.logistic import calibrate_across_folds
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored
 from gff_pymc._validation.scoring import Scores
@@ -44,6 +45,7 @@ class _Run(NamedTuple):
     scores: Scores
     description: dict[str, Any]
     warnings: list[str]
+    by_size: Callable[[], dict[Size, dict[str, Any]]]
 
 
 def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list[Trial]]:
@@ -74,15 +76,7 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
     warnings += doubts.about_sizes(trials, size)
     warnings += doubts.about_samples(fits[0], *study.given) if study.given else []
 
-    labels, _ = factorise([s for side in (0, 1) for t in trials for s in t.truth[side].tolist()])
-    place = {label: at for at, label in enumerate(labels)}
-    places = [[np.array([place[s] for s in side], np.int32) for side in t.truth] for t in trials]
-    first, second = (
-        np.concatenate(
-            [of_trial[side][t.pairs[side]] for of_trial, t in zip(places, trials, strict=True)]
-        )
-        for side in (0, 1)
-    )
+    labels, pairs = designs.sources_of(trials)
     inputs = study.background, *(study.given or ())
     outcome = Outcome(
         design,
@@ -92,7 +86,7 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
         usual_count([trial.unknowns for trial in trials]),
         tuple(warnings),
         labels=np.array(labels, object),
-        pairs=(first, second),
+        pairs=pairs,
         scores={name: run.scores for name, run in runs.items()},
         fits={name: run.description for name, run in runs.items()},
         files={name: sha for data in inputs for name, sha in data.origin.files.items()},
@@ -103,6 +97,8 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
         tests=trials[0].tests,
         groups=np.arange(len(labels)) % GROUPS,
         refused=refused,
+        widest_gaps=designs.widest_gaps(trials),
+        by_size={name: run.by_size for name, run in runs.items()},
     )
     return outcome, trials
 
@@ -162,7 +158,7 @@ def _run(
 
     if folds:
         fit = replace(whole, settings=settings, seed=study.seed)
-        fit_without = fit_in_full(settings, folds.matched_to(whole.background))
+        fit_without = fold_fitter(settings, folds.matched_to(whole.background))
         scores, warnings = score_folds(fit_without, trials, settings, study.runner, is_sampled)
     else:
         fit, (trial,) = whole, trials
@@ -192,4 +188,12 @@ def _run(
         "digest_parts": validated.identity,
         "prior": whole.prior_name,
     }
-    return _Run(whole, scores, description, [*texts(whole.findings), *warnings])
+    size = usual_count([t.specifics for t in trials]), usual_count([t.unknowns for t in trials])
+    runner = Runner(study.runner.workers, progress=study.runner.progress)
+    if folds:
+        is_refitted = bool(wants_calibration and not fixed)
+        at_sizes = partial(by_size.of_folds, whole, folds, size, is_refitted, fixed, runner)
+    else:
+        assert study.given is not None
+        at_sizes = partial(by_size.of_given, fit, study.given, size, study.seed, runner)
+    return _Run(whole, scores, description, [*texts(whole.findings), *warnings], at_sizes)

@@ -93,7 +93,9 @@ def test_one_table_and_one_report(command, folder):
         f"compare {LINE} --case-file case.csv --specific-id K --specific-id Q3 --group --interval 4"
     )
     code, out, err = command(f"{line} --details details.toml --report case.html")
-    assert (code, out.count("Favours"), err.count("asks for 9 spots")) == (0, 2, 1)
+    assert (code, out.count("Favours"), err.count("asks for 9 spots")) == (0, 1, 1)
+    assert max(map(len, out.splitlines())) <= 100
+    assert "times as probable" in out.splitlines()[1]
     html = Path("case.html").read_text(encoding="utf-8")
     given = f"{pd.read_csv('case.csv').Ti49[0]:.10g}"
     for words in (
@@ -109,11 +111,11 @@ def test_one_table_and_one_report(command, folder):
         html.index(f">{h}")
         for h in (
             "Conclusion",
+            "Warnings",
             "Items",
             "Elements",
             "Which",
             "Measurements",
-            "Warnings",
             "Validation",
             "Appendix",
         )

@@ -145,7 +145,7 @@ def known_pairs(unreliable, error):
     scores = Scores(
         log10, codes, ["", f"{UNRELIABLE}Pareto k."], errors=np.full(codes.sum(), error)
     )
-    return KnownPairs(scores, same, TimesTested(), (3, 1))
+    return KnownPairs(scores, same, TimesTested(), (3, 1), [])
 
 
 def test_unreliable_pairs_stop_a_calibration_only_if_they_could_move_it():
@@ -171,7 +171,7 @@ def test_a_stored_fit_answers_any_size_without_fitting(name, calibrated, tmp_pat
     method.save(tmp_path / "fit.nc")
     held_out._held_out.cache_clear()
     monkeypatch.setattr(Settings, "fit", None)
-    monkeypatch.setattr(held_out, "fit_in_full", None)
+    monkeypatch.setattr(held_out, "fold_fitter", None)
     loaded = gff.load(tmp_path / "fit.nc")
     assert [loaded.compare(CONTROL[:m], RECOVERED[:k]).to_dict() for m, k in sizes] == expected
 

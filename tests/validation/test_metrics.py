@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 import gff_pymc as gff
 from gff_pymc import metrics
+from gff_pymc._validation.metrics.intervals import Resampling
 
 INF = np.inf
 values = st.lists(
@@ -114,3 +115,33 @@ def test_a_hundredfold_overstatement_is_found():
     assert len(found.lower) >= 3
     assert (found.simultaneous[1] < 0).all()
     assert ((found.simultaneous[0] < -2) & (found.simultaneous[1] > -2)).all()
+
+
+RESAMPLED = "cllr", "cllr_min", "cllr_cal", "eer", "auc"
+
+
+def test_the_equal_error_rate_and_cllr_cal_of_two_normals():
+    scores = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
+    # With unit variance and means of ±1, the true natural log ratio is twice the score.
+    same, different = (2 * (scores + mean) / np.log(10) for mean in (1, -1))
+    assert gff.metrics.eer(same, different) == pytest.approx(stats.norm.cdf(-1), abs=0.001)
+    assert gff.metrics.cllr_cal(same, different) == pytest.approx(0, abs=0.002)
+    assert gff.metrics.cllr_cal(same + 1, different + 1) > 0.3
+    assert [gff.metrics.eer([1], [0]), gff.metrics.eer([0], [0])] == [0, 0.5]
+
+
+def test_resampled_figures_are_those_of_repeated_sources():
+    rng = np.random.default_rng(0)
+    first, second = np.indices((12, 12)).reshape(2, -1)
+    log10 = rng.normal(2.0 * (first == second) - 1).round(1)
+    resampling = Resampling(log10, (first, second), 12, seed=1)
+    brute = []
+    for copies in resampling._copies.T.astype(int):
+        times = np.where(first == second, copies[first], copies[first] * copies[second])
+        sides = [np.repeat(log10, times * kind) for kind in (first == second, first != second)]
+        figures = [getattr(gff.metrics, name)(*sides) for name in RESAMPLED]
+        brute.append([*figures, gff.metrics.misleading_rates(*sides)[1]])
+    limits = resampling.of_means() | resampling.of_ranks()
+    for name, values in zip([*RESAMPLED, "misleading_different"], np.transpose(brute), strict=True):
+        expected = np.quantile(values, [0.025, 0.975])
+        assert [limits[f"{name}_lower"], limits[f"{name}_upper"]] == pytest.approx(expected)

@@ -31,7 +31,7 @@ class Calibration:
     n_unreliable: int = 0
     shift: float = 0.0  # how far the errors of those could move a calibrated log10
     account: str = ""  # of held-out pairs: a sentence on how many they were
-    figures: dict[str, float] = field(default_factory=dict)  # and how they did, once calibrated
+    figures: dict[str, Any] = field(default_factory=dict)  # and how they did, once calibrated
 
     @classmethod
     def stored(cls, fields: dict[str, Any]) -> "Calibration":

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from gff_pymc._casework.interval import Interval
+from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._report.plots.axes import BLUE, GREEN, GREY, ORANGE, PINK, axes, text
@@ -45,10 +46,17 @@ def of_features(
             _case(case, at, specifics, unknowns, interval)
             case.set_xticks(range(len(labels)), map(text, labels), rotation=90 if is_crowded else 0)
             case.tick_params("x", labelsize=6 if len(labels) > 18 else 8)
-            case.set_title(text(features[at]), fontsize="medium", pad=2, y=1)
+            case.set_title(text(_title(background, features[at])), fontsize="medium", pad=2, y=1)
             _background(strip, at, background, case)
         figures.append(figure)
     return figures
+
+
+def _title(background: Sample, feature: str) -> str:
+    if standard := background.preparation.internal_standard:
+        return f"{feature} / {standard}"
+    unit = background.origin.units.get(feature_key(feature))
+    return f"{feature} ({unit})" if unit else feature
 
 
 def _shortened(label: str) -> str:

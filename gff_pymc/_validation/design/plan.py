@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
-from gff_pymc._data.spots import positions
+from gff_pymc._data.spots import factorise, positions
 from gff_pymc._errors import InputError, check_integer, listing
 from gff_pymc._numerics.linalg import Array
 
@@ -172,3 +173,28 @@ def _in_rounds(pairs: tuple[Array, Array], n: int, k: int, rounds: int) -> tuple
 
 def usual_count(samples: list[Sample]) -> int:
     return int(np.median(np.concatenate([part.summary.count for part in samples])))
+
+
+def sources_of(trials: list[Trial]) -> tuple[list[str], tuple[Array, Array]]:
+    """Return the true sources' labels, and the places among them of every pair's two."""
+    labels, _ = factorise([s for side in (0, 1) for t in trials for s in t.truth[side].tolist()])
+    place = {label: at for at, label in enumerate(labels)}
+
+    def places(side: int) -> Array:
+        of_samples = [np.array([place[s] for s in t.truth[side]], np.int32) for t in trials]
+        return np.concatenate([x[t.pairs[side]] for x, t in zip(of_samples, trials, strict=True)])
+
+    return labels, (places(0), places(1))
+
+
+def widest_gaps(trials: list[Trial]) -> dict[str, float]:
+    """Return, by feature key, the largest difference between the means of a same-source pair."""
+    features = trials[0].specifics.features
+    gaps = [
+        trial.specifics.summary.mean[trial.pairs[0][trial.same]]
+        - trial.unknowns.summary.mean[trial.pairs[1][trial.same]]
+        for trial in trials
+    ]
+    return dict(
+        zip(map(feature_key, features), np.abs(np.vstack(gaps)).max(0).tolist(), strict=True)
+    )

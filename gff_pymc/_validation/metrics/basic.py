@@ -98,6 +98,27 @@ def cllr_min(same: ArrayLike, different: ArrayLike) -> float:
     return sum(_pav_costs(pav(same, different), 0)) / 2
 
 
+def cllr_cal(same: ArrayLike, different: ArrayLike) -> float:
+    """The part of Cllr that is due to calibration: Cllr less Cllr_min."""
+    return max(cllr(same, different) - cllr_min(same, different), 0.0)
+
+
+def eer(same: ArrayLike, different: ArrayLike) -> float:
+    """The equal error rate: that of the threshold which errs as often on both kinds of pair.
+
+    It is read off the ROC curve's convex hull, which settles ties and the gaps between values.
+    """
+    bins = pav(same, different)
+    return eer_of_bins(bins.n_same, bins.n_different)
+
+
+def eer_of_bins(n_same: Array, n_different: Array) -> float:
+    """Compute `eer` from the weights in PAV's bins, lowest first."""
+    missed = np.r_[0, np.cumsum(n_same)] / n_same.sum()
+    accepted = 1 - np.r_[0, np.cumsum(n_different)] / n_different.sum()
+    return float(np.interp(0, missed - accepted, missed))
+
+
 def auc(same: ArrayLike, different: ArrayLike) -> float:
     """The chance that a same-source value exceeds a different-source one, ties counting half."""
     same, different = checked(same, different)

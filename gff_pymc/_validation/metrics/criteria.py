@@ -14,6 +14,8 @@ KEYS = {
     "max_cllr": _COST,
     "max_cllr_upper": _COST,
     "max_cllr_min": _COST,
+    "max_cllr_cal": _COST,
+    "max_eer": _SHARE,
     "max_cllr_supported": _COST,
     "max_misleading_same": _SHARE,
     "max_misleading_different": _SHARE,

@@ -1,0 +1,29 @@
+"""Figures with their intervals, and only the digits that those allow."""
+
+import math
+from typing import Any
+
+_MOST_DECIMALS = 4
+
+
+def figure(figures: dict[str, Any], key: str, factor: float = 1, sign: str = "") -> str:
+    """Write a figure and its interval, in steps of at most a third of the interval's width."""
+    value, lower, upper = (figures.get(name) for name in (key, f"{key}_lower", f"{key}_upper"))
+    if value is None or not math.isfinite(value):
+        return "infinite"
+    value *= factor
+    if lower is None or upper is None or not 0 < upper - lower < math.inf:
+        return f"{float(f'{value:.2g}'):g}{sign}"
+    decimals = -math.floor(math.log10(factor * (upper - lower) / 3))
+    if value:  # A figure above 0 is never shown as 0.
+        decimals = max(decimals, -math.floor(math.log10(abs(value))))
+    decimals = min(max(decimals, 0), _MOST_DECIMALS)
+    step = 10**-decimals
+    # The interval is rounded outward.
+    low = math.floor(factor * lower / step + 1e-9) * step
+    high = math.ceil(factor * upper / step - 1e-9) * step
+    return f"{value:.{decimals}f}{sign} ({max(low, 0):.{decimals}f} to {high:.{decimals}f}{sign})"
+
+
+def rate(figures: dict[str, Any], key: str) -> str:
+    return figure(figures, key, 100, "%")

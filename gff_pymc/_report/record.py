@@ -1,0 +1,94 @@
+"""What a report records of how it was made, so that `gff verify` can make it again."""
+
+import hashlib
+import html
+import json
+import os
+import re
+import shlex
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from gff_pymc._errors import InputError
+from gff_pymc._files import FileName
+from gff_pymc._version import versions
+
+SLOT = "<!-- record -->"  # where a page holds its record
+_RECORD = re.compile(r'<meta name="gff-record" content="([^"]*)">')
+_COMMAND_WIDTH = 90  # characters that fit a printed line
+
+
+def _now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
+
+
+@dataclass(frozen=True)
+class Record:
+    arguments: list[str] = field(default_factory=list)  # of the command; none from Python
+    folder: str = "."  # in which it ran, from the report's own
+    files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each that it read, by name
+    earlier_files: dict[str, str] = field(default_factory=dict)  # and of those behind a stored fit
+    config: dict[str, Any] = field(default_factory=dict)  # the options that a file of them set
+    made: str = field(default_factory=_now)
+    versions: dict[str, str] = field(default_factory=versions)
+
+    @property
+    def command(self) -> str:
+        """The command for a shell, with lines that break only before a flag."""
+        phrases = ["gff"]
+        for word in self.arguments:
+            if word.startswith("--"):
+                phrases.append(shlex.quote(word))
+            else:
+                phrases[-1] += f" {shlex.quote(word)}"
+        lines = phrases[:1]
+        for phrase in phrases[1:]:
+            if len(lines[-1]) + len(phrase) < _COMMAND_WIDTH:
+                lines[-1] += f" {phrase}"
+            else:
+                lines.append(f"    {phrase}")
+        return " \\\n".join(lines)
+
+    def put_into(self, page: str) -> str:
+        """Fill a page's slot with this record, and with a checksum of both."""
+        text = json.dumps(asdict(self) | {"sha256": self._checksum(page)})
+        return page.replace(SLOT, f'<meta name="gff-record" content="{html.escape(text)}">', 1)
+
+    def _checksum(self, page: str) -> str:
+        lines = [json.dumps(asdict(self)), *page.splitlines()]
+        return hashlib.sha256("\n".join(lines).encode(errors="replace")).hexdigest()
+
+    @classmethod
+    def taken_from(cls, page: str, name: str) -> tuple["Record", bool]:
+        """Return a page's record, and whether the page is still as it was written."""
+        if not (match := _RECORD.search(page)):
+            raise InputError(
+                f"{name} holds no record of how it was made. It is not a report of gff_pymc, or is "
+                "from a version before 0.3.0."
+            )
+        try:
+            fields = json.loads(html.unescape(match[1]))
+            record = cls(**{key: fields[key] for key in asdict(cls())})
+            tables = record.files, record.earlier_files, record.versions
+            texts = [*record.arguments, record.folder, record.made]
+            texts += [text for table in tables for text in table.values()]
+            is_sound = all(isinstance(text, str) and "\0" not in text for text in texts)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            is_sound = False
+        if not (is_sound and isinstance(record.arguments, list)):
+            raise InputError(f"The record in {name} is damaged, or is from another version.")
+        return record, fields.get("sha256") == record._checksum(without_record(page))
+
+
+def without_record(page: str) -> str:
+    return _RECORD.sub(SLOT, page, 1)
+
+
+def folder_from(report: FileName) -> str:
+    """Return the way from a report's folder to the working one."""
+    try:
+        return os.path.relpath(Path.cwd(), Path(report).expanduser().resolve().parent)
+    except ValueError:  # They are on different drives.
+        return "."
