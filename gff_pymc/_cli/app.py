@@ -10,6 +10,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from gff_pymc._cli import casework, evaluation, inspect, verify
+from gff_pymc._cli.config import CONFIG, Config, read_config
 from gff_pymc._cli.flags import with_groups
 from gff_pymc._errors import InputError
 from gff_pymc._version import __version__
@@ -25,7 +26,18 @@ class _PlainHelp:
         return help_option
 
 
-class _Command(_PlainHelp, TyperCommand): ...
+class _Command(_PlainHelp, TyperCommand):
+    """A command whose --config supplies the defaults of its other options."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(list(args))[0]
+        config = Config()
+        if given.get("config") and "help" not in given:
+            commands = typer.main.get_group(app).commands
+            config = read_config(given["config"], str(self.name), commands, set(given))
+        ctx.default_map = config.defaults
+        CONFIG.set(config)
+        return super().parse_args(ctx, args)
 
 
 class _Group(_PlainHelp, TyperGroup): ...

@@ -74,7 +74,7 @@ def demo(sampler: Sampler = None, seed: Seed = None) -> None:
 def example(
     out: Annotated[str, option("The folder to write them in.", None, "DIR")] = "example",
 ) -> None:
-    """Write the files of a synthetic case: a background, an instrument's run and its details."""
+    """Write the files of a synthetic case: a background, a run, its details and options."""
     folder = make_folder(out)
     files = example_files()
     changed = [

@@ -11,7 +11,7 @@ from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample, prepare
 from gff_pymc._errors import InputError
 from gff_pymc._reading.files.paths import expand
-from gff_pymc._reading.files.sheets import Format
+from gff_pymc._reading.files.sheets import LAYOUTS, Format
 from gff_pymc._reading.reader import Reader
 from gff_pymc._reading.roles import read_like
 
@@ -20,6 +20,10 @@ _AMBIGUOUS = "Ambiguous files"
 
 @dataclass(frozen=True)
 class DataOptions:
+    # `config.py` has made this file's keys the defaults of all other options by now.
+    config: Annotated[
+        Text, option("Take options from this file. A flag that you give wins.", None, "FILE.toml")
+    ] = None
     background: Annotated[
         Texts, option("Other sources: a file, folder or glob. May be repeated.", "Data", "FILE")
     ] = None
@@ -61,9 +65,12 @@ class DataOptions:
     bad_cells: Annotated[
         Text, option("Refuse them (default), or drop their rows.", "Data", "error|drop")
     ] = None
-    layout: Annotated[
-        Text, option("How the table is laid out.", _AMBIGUOUS, "wide|long|transposed")
+    copies: Annotated[
+        Text, option("For rows that repeat another of their source.", "Data", "keep|drop")
     ] = None
+    layout: Annotated[Text, option("How the table is laid out.", _AMBIGUOUS, "|".join(LAYOUTS))] = (
+        None
+    )
     sheet: Annotated[Text, option("The sheet of each workbook.", _AMBIGUOUS, "NAME")] = None
     encoding: Annotated[Text, option("Such as utf-8 or cp1250.", _AMBIGUOUS, "NAME")] = None
     separator: Annotated[

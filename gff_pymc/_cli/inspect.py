@@ -9,11 +9,13 @@ import typer
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.output import check_outputs, show
+from gff_pymc._cli.write_config import config_text
 from gff_pymc._data import description
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import prepare
 from gff_pymc._data.spots import Spots
 from gff_pymc._errors import InputError, counted, listing
+from gff_pymc._files import write_text
 from gff_pymc._reading.clean_table import write_table
 from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.findings import grouped
@@ -36,17 +38,24 @@ def inspect(
     out: Annotated[
         Text, option("Write what was read, before preparation.", None, "FILE.csv|xlsx")
     ] = None,
+    write_config: Annotated[
+        Text, option("Write how they were read, as options for --config.", None, "FILE.toml")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Show how files are read: their samples and features, and what was set aside."""
     if not (files or data.background):
         raise InputError("Name the file to inspect, as in: gff inspect run.csv")
-    check_outputs([out], expand(files or []), data.background_files)
+    check_outputs([out, write_config], expand(files or []), data.background_files)
     reader = data.reader
     if files and data.background:
         background = data.read_background()
         reader = replace(reader, features=background.features, match_to=background.origin)
-    reading = _with_fragments(reader.inspect(files or data.background))
+    paths = files or data.background or []
+    reading = reader.inspect(paths)
+    if write_config:
+        write_text(write_config, config_text(data, paths, reading))
+    reading = _with_fragments(reading)
     spots, findings = reading.spots, reading.findings
     warnings = list(spots.origin.warnings)
     if data.exclude and not any(item.reason == "excluded sources" for item in findings.aside):
@@ -66,7 +75,7 @@ def inspect(
     }
     if out:
         write_table(reading, out)
-    show(_text(reading, out), summary, warnings, json)
+    show(_text(reading, [name for name in (out, write_config) if name]), summary, warnings, json)
 
 
 def _with_fragments(reading: Reading) -> Reading:
@@ -101,7 +110,7 @@ def _fragments(spots: Spots) -> dict[str, dict[str, int]]:
     return {source: dict(rows) for source, rows in counts.items()}
 
 
-def _text(reading: Reading, out: Text) -> str:
+def _text(reading: Reading, written: list[str]) -> str:
     spots, findings = reading.spots, reading.findings
     programs = listing(dict.fromkeys(findings.programs.values()))
     sizes = description.sizes(spots)
@@ -129,4 +138,4 @@ def _text(reading: Reading, out: Text) -> str:
         lines += ["", "No bad cells."]
     elif spots.origin.preparation.bad_cells == "error":
         lines.append("Other commands refuse these. See --non-detects, --bad-cells and --features.")
-    return "\n".join(lines + ([f"Wrote {out}."] if out else []))
+    return "\n".join(lines + [f"Wrote {name}." for name in written])

@@ -150,7 +150,11 @@ class MethodOptions:
         settings = fit.settings
         kept = {"spread": "own"} | vars(settings.sampling) | settings.options
         kept |= {"estimator": settings.estimator, "method": [settings.name]}
-        kept |= {"prior": [kept.get("attitude")]}
+        if self.prior and settings.name == "bf" and not self.model:
+            (named, *others) = (one.resolved(fit.background) for one in self.build())
+            kept["prior"] = (
+                self.prior if named.identity == settings.identity and not others else None
+            )
         free = ("model", "calibrate", "seed")
         asked = {name: value for name, value in given(self, self).items() if name not in free}
         conflicts = [name for name, value in asked.items() if value != kept.get(name)]

@@ -69,7 +69,7 @@ def check_outputs(outputs: list[str | None], *inputs: list[str] | str | None) ->
     names = [
         name for entry in inputs if entry for name in ([entry] if isinstance(entry, str) else entry)
     ]
-    taken = {Path(name).expanduser().resolve() for name in names}
+    taken = {Path(name).expanduser().resolve() for name in (*names, *CONFIG.get().paths)}
     for name in () if RERUN.get() else filter(None, outputs):
         path = Path(name).expanduser().resolve()
         if path in taken:

@@ -9,6 +9,20 @@ from gff_pymc._numerics.linalg import Array
 _SOURCES, _FRAGMENTS, _SPOTS = 120, 5, 3
 _FRAGMENT_SD, _SPOT_SD = 0.008, 0.01  # in log10
 _RECOVERED = (0, 0, 1, 0, 1)  # each fragment's true source; the control's is 0
+_CONFIG = """# A laboratory's procedure, for --config. Keys are flags. Paths start here.
+background = "glass.csv"
+transform = "log10"
+
+# The calibrated GFF with a shared spread
+spread = "shared"
+calibrate = true
+
+# For a case: the control's label, grouping, the 4 sd match criterion, and the report's own text
+specific-id = "K"
+group = true
+interval = 4
+details = "case.toml"
+"""
 _DETAILS = """reference = "Synthetic example"
 conditioning_information = "All measurements are synthetic."
 background = "synthetic float glass"
@@ -50,4 +64,7 @@ def example_files() -> dict[str, str]:
         for number, spot in enumerate(fragment(cases[source]), 1)
     ]
     tables = {"glass.csv": background, "run.csv": run}
-    return {name: "\n".join([*rows, ""]) for name, rows in tables.items()} | {"case.toml": _DETAILS}
+    return {name: "\n".join([*rows, ""]) for name, rows in tables.items()} | {
+        "case.toml": _DETAILS,
+        "lab.toml": _CONFIG,
+    }

@@ -28,6 +28,7 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     aside: list[SetAside] = field(default_factory=list)
+    guessed: dict[str, str] = field(default_factory=dict)  # by the option that would state each
     programs: dict[str, str] = field(default_factory=dict)  # by file, where its marks show one
 
     def set_aside(self, file: str, kind: str, name: str, reason: str, place: str = "") -> None:

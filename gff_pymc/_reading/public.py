@@ -30,6 +30,7 @@ def read_measurements(
     name_pattern: str | None = None,
     exclude: str | Sequence[str] = (),
     keep_standards: bool = False,
+    copies: str | None = None,
 ) -> Measurements:
     """Read and prepare replicate measurements.
 
@@ -64,7 +65,11 @@ def read_measurements(
         Globs for the names or sources to set aside.
     keep_standards : bool
         Read blanks and reference materials as samples.
-    layout : {"wide", "long", "transposed"}, optional
+    copies : {"keep", "drop"}, optional
+        What to do with a row that repeats another of its source. By default it is kept, with a
+        warning unless rounding explains it.
+    layout : {"wide", "long", "transposed", "columns"}, optional
+        "columns" reads each column as a sample of one feature, unless there is a source column.
     sheet, encoding, separator, decimal : str, optional
         Like `layout`, needed only where the file is ambiguous.
 
@@ -81,7 +86,7 @@ def read_measurements(
         transform, internal_standard, fragment, below_limit, bad_cells, fragment_size, non_detects
     )
     form = Format(
-        layout, sheet, encoding, separator, decimal, name_pattern, exclude, keep_standards
+        layout, sheet, encoding, separator, decimal, name_pattern, exclude, keep_standards, copies
     )
     if features is not None:
         features = features.split(",") if isinstance(features, str) else list(map(str, features))

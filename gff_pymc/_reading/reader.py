@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -26,7 +26,7 @@ from gff_pymc._reading.tables import marked_rows as rows
 from gff_pymc._reading.tables.exports import tables_of
 from gff_pymc._reading.tables.layouts import check_features, to_wide
 from gff_pymc._reading.tables.table import Table, from_array, from_frame
-from gff_pymc._reading.values import cells, columns
+from gff_pymc._reading.values import cells, columns, doubts
 from gff_pymc._reading.vocabulary.units import one_unit
 
 _UNUSUAL = re.compile(r"[^\x00-\x7fµ±°]")  # beyond ASCII and the signs of units
@@ -93,20 +93,25 @@ class Reader:
                 f"{odd!r} is wrong, name the encoding with --encoding."
             )
         column = self.source if isinstance(self.source, str) else None
-        warnings = findings.record(self.preparation)
-        chosen = self.features is not None
-        origin = Origin(name, files, column, chosen, self.preparation, warnings, units)
+        origin = Origin(name, files, column, self.features is not None, self.preparation, (), units)
         p = len(features)
         spots = Spots(
             values[:, :p],
             tuple(features),
             sources,
-            replace(origin, notes=findings.notes(name)),
+            origin,
             fragments if (fragments[usable] != "").any() else None,
             None if np.isnan(stated).all() else stated[:, :p],
             values[:, p] if self.preparation.internal_standard else None,
         )
-        return Reading(spots, usable, texts, findings)
+        kept = doubts.settle_copies(spots, usable, _placer(parts), self.form.copies, findings)
+        if not (self.match_to.features_chosen if self.match_to else self.features is not None):
+            has_names = any(part.by != "file" for part in parts) or self.match_to is not None
+            doubts.doubt_features(spots.take(usable), has_names, findings)
+        told = replace(
+            origin, warnings=findings.record(self.preparation), notes=findings.notes(name)
+        )
+        return Reading(replace(spots, origin=told).take(kept), usable[kept], texts[kept], findings)
 
     @property
     def _source_name(self) -> str:
@@ -195,6 +200,7 @@ class Reader:
         features = self.features
         origin = self.match_to or Origin(first, features_chosen=False)
         roles = [self.preparation.fragment_column, self.preparation.internal_standard]
+        seen: dict[str, set[str]] = {}  # each file's features
         if features is None or (self.match_to and not origin.features_chosen):
             for part in parts:
                 table = part.table
@@ -209,6 +215,13 @@ class Reader:
                         f for f in of_table if names.feature_key(f) != names.feature_key(standard)
                     ]
                 features = features or of_table
+                if table.name in seen and {*map(names.feature_key, of_table)} != seen[table.name]:
+                    raise InputError(
+                        f"{table.name} has a second header in row {table.header_row}, with other "
+                        f"features: {listing(of_table)}. Save each method's rows in a file of its "
+                        "own, or name features that both have with --features."
+                    )
+                seen[table.name] = {*map(names.feature_key, of_table)}
                 check_same_features(of_table, features, origin, table.name)
         features = list(features or [])
         if not features:
@@ -244,3 +257,18 @@ class Reader:
                 columns.locate(table, standard, "internal standard", "internal_standard", unit)
             )
         return of_features
+
+
+def _placer(parts: list[Part]) -> Callable[[int], str]:
+    """Return a function that says where a row of the joined parts stands in its file."""
+    rows_of_parts = [np.flatnonzero(part.rows) for part in parts]
+    starts = np.cumsum([0, *map(len, rows_of_parts)])
+
+    def place(row: int) -> str:
+        at = int(starts.searchsorted(row, "right")) - 1
+        table = parts[at].table
+        where = table.place(int(rows_of_parts[at][row - starts[at]]), 0)
+        where = re.sub(r"^(row [^,]+), column .*", r"\1", where)
+        return where if len(parts) == 1 else f"{table.name}, {where}"
+
+    return place

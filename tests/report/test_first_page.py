@@ -91,5 +91,6 @@ def test_a_validation_report_shows_what_one_more_fragment_buys(method, tmp_path)
         "4 against 1",
         "3 against 2",
     ]
-    assert re.search(r"Equal error rate</td><td>[\d.]+% \([\d.]+ to [\d.]+%\)", page)
+    assert re.search(r"Cllr</td><td>[\d.]+ \([\d.]+ to [\d.]+\)", page)
+    assert "Equal error rate" in page
     assert "Cllr_cal" in page

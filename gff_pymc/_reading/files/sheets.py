@@ -24,7 +24,7 @@ from gff_pymc._reading.vocabulary.spot_names import Pattern
 # No laboratory's table is larger, and a larger file would exhaust the memory.
 MOST_BYTES = 500_000_000
 MOST_ROWS = 5_000_000
-LAYOUTS = ("wide", "long", "transposed")
+LAYOUTS = ("wide", "long", "transposed", "columns")
 _DECLARED = re.compile(
     r"""(?i)[ "]*sep *= *(?:["']*(?P<mark>tab|\\t|[^\w\s"']|\t)| *)[ "',;\t|]*(?=[\r\n])"""
 )
@@ -50,6 +50,7 @@ class Format:
     name_pattern: str | None = None
     exclude: Sequence[str] = ()
     keep_standards: bool = False
+    copies: str | None = None
 
     def __post_init__(self) -> None:
         globs = [self.exclude] if isinstance(self.exclude, str | int) else self.exclude
@@ -58,6 +59,8 @@ class Format:
             Pattern(self.name_pattern)
         if self.layout is not None:
             check_choice("layout", self.layout, LAYOUTS)
+        if self.copies is not None:
+            check_choice("copies", self.copies, ["keep", "drop"])
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ','; got {self.decimal!r}.")
         if self.separator not in (None, "tab", "\\t") and len(self.separator or "") != 1:
@@ -100,6 +103,8 @@ def read_sheet(path: FileName, form: Format, findings: Findings) -> Sheet:
         text, guessed = _decode(content, form.encoding, name)
         check_rows(max(text.count("\n"), text.count("\r")), name)
         text, separator = _settle_separator(text, form.separator)
+        findings.guessed |= {"separator": "tab" if separator == "\t" else separator}
+        findings.guessed |= {"encoding": "cp1252"} if guessed else {}
         numbered = _text_rows(text, separator, name)
     rows, numbers = [], []
     for number, row in numbered:

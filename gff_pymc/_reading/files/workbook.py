@@ -16,9 +16,11 @@ from gff_pymc._reading.vocabulary.numbers import Uncalculated, looks_numeric
 _SEEN = 300  # rows, by which a sheet is judged
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _RECALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"')
+# The titles of sheets that are about the measurements. Some words say so wherever they stand.
 _ABOUT = re.compile(
-    r"(?i)meta ?data|reference materials?( values)?|calibrations?( \w+)?|settings|parameters"
-    r"|methods?|info(rmation)?|notes?|read ?me|log|summary|statistics|qc|blanks?|tun(e|ing)"
+    r"(?i)(.*[\W_])?(meta ?data|settings?|parameters?|reference[ _](materials?|values?))([\W_].*)?"
+    r"|calibrations?( \w+)?|methods?|info(rmation)?|notes?|read ?me|log|summary|statistics|qc"
+    r"|blanks?|tun(e|ing)"
 )
 
 
@@ -77,11 +79,20 @@ def _mark_formulas(rows: list[list[Any]], saved: Any, written: Any, is_stale: bo
             row[at] = Uncalculated()
 
 
-def _chemistry(page: Any) -> int:
-    """The most elements that one of a sheet's first rows or columns names."""
+def _is_table(page: Any) -> bool:
+    """Whether a sheet is more than a list of settings, each beside a name of its own."""
+    rows = [[cell for cell in row if cell is not None] for row in islice(page.values, _SEEN)]
+    keys = [row[0] for row in rows if row]
+    has_text_values = sum(len(row) == 2 and not looks_numeric(row[1]) for row in rows) > 1
+    is_list = max(map(len, rows), default=0) <= 2 and len(set(keys)) == len(keys)
+    return not (is_list and has_text_values)
+
+
+def _names_elements(page: Any) -> bool:
+    """Whether one of a sheet's first rows or columns names an element."""
     rows = list(islice(page.values, _SEEN))
     columns = [[row[at] for row in rows if at < len(row)] for at in range(8)]
-    return max(headings.chemistry(cells)[1] for cells in rows + columns)
+    return any(headings.chemistry(cells)[1] for cells in rows + columns)
 
 
 def _choose(pages: list[Any], sheet: str | None, name: str, findings: Findings) -> Any:
@@ -94,8 +105,9 @@ def _choose(pages: list[Any], sheet: str | None, name: str, findings: Findings) 
         chosen = [
             page for page in chosen if headings.quantity(page.title) in (None, "concentrations")
         ] or chosen
-        if len(chosen) > 1:
-            chosen = [page for page in chosen if _chemistry(page) > 0] or chosen
+        for is_data in (_is_table, _names_elements):
+            if len(chosen) > 1:
+                chosen = [page for page in chosen if is_data(page)] or chosen
     if len(chosen) != 1:
         cause = f"has no sheet {sheet!r}" if sheet else "is ambiguous"
         raise InputError(
@@ -106,4 +118,5 @@ def _choose(pages: list[Any], sheet: str | None, name: str, findings: Findings) 
     for page in filled if not sheet else ():
         if page is not chosen[0]:
             findings.set_aside(name, "sheet", page.title, "other data")
+    findings.guessed["sheet"] = chosen[0].title
     return chosen[0]

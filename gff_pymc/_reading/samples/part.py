@@ -70,6 +70,7 @@ def name_rows(part: Part, taken: set[int], form: Format, findings: Findings) -> 
     table = part.table
     part.column = name_column.find_names(table, part.rows, taken, findings)
     if part.column is not None:
+        findings.guessed["source-column"] = table.header[part.column]
         part.sources, part.by = _filled_down(table, part.column, part.rows), "names"
         if not form.keep_standards:
             set_standards_aside(part, findings)
@@ -120,7 +121,7 @@ def _doubt_numbers(part: Part, findings: Findings) -> None:
         return
     told = f"In {part.table.name}, {listing(given, 3)} were taken as spots of one sample."
     numbers = [int(name) for name in given if name.isdecimal()]
-    if numbers and max(numbers) - min(numbers) > 3 * len(part.table):
+    if numbers and (min(numbers) > 2 or max(numbers) > 3 * len(part.table)):
         findings.warnings.append(
             f"{told} If they are samples, name their column in --source-column."
         )
@@ -129,7 +130,7 @@ def _doubt_numbers(part: Part, findings: Findings) -> None:
 
 
 def find_fragments(part: Part, preparation: Preparation, is_case: bool, findings: Findings) -> None:
-    """A column that nobody asked for must not be a cause of refusal."""
+    """Read fragment labels. A faulty column raises only if the user named it."""
     table = part.table
     heading = preparation.fragment_column
     is_asked = preparation.fragment and not preparation.ignores_fragments

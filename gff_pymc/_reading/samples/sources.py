@@ -1,6 +1,7 @@
 """From the names of rows or files to sources, over all the tables of one input."""
 
 import re
+import shlex
 from collections import Counter
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -17,6 +18,9 @@ from gff_pymc._reading.vocabulary import spot_names, standards
 from gff_pymc._reading.vocabulary.spot_names import Pattern, split
 
 _SETTLE = "--name-pattern (name_pattern= in Python)"
+_RUN_LENGTH = 3  # times a file's rows: the most spots that its run is taken to have had
+_SHORT_RUN = 99  # spots. Even a small file may be an excerpt of a run this long.
+_MOST_SPOTS = 40  # Laboratories take about 3 to 20 of one sample.
 _OBJECT = re.compile(r"(?i)sample|specimen|item|exhibit|object|source|pane|window|glass|batch")
 
 
@@ -46,6 +50,8 @@ def settle_sources(parts: list[Part], name: str, form: Format, findings: Finding
             )
 
     before = [part.sources for part in parts]
+    if spot_labels := [label for part in parts if part.by == "names" for label in part.given]:
+        findings.guessed["name-pattern"] = spot_names.pattern_for(spot_labels) or "{source}"
     rest = [part for part in parts if not (pattern and _apply(pattern, part, form, findings))]
     _split_names([part for part in rest if part.by == "names"], name, findings)
     _pool([part for part in rest if part.by == "file"], name, findings)
@@ -123,8 +129,8 @@ def _split_names(parts: list[Part], name: str, findings: Findings) -> None:
             apart += list(group) if len(group) > 1 else []
             continue
         labels |= dict.fromkeys(group, stem)
-        is_scattered = max(group.values()) - min(group.values()) > 3 * total
-        if len(group) > 1 and (once < len(group) or is_scattered or _OBJECT.fullmatch(stem)):
+        looks_like_spots = once == len(group) and _count_spots(stem, group, total, len(groups) == 1)
+        if len(group) > 1 and not looks_like_spots:
             doubtful += list(group)
     for part in parts:
         part.relabel(labels)
@@ -135,9 +141,25 @@ def _split_names(parts: list[Part], name: str, findings: Findings) -> None:
         )
     if doubtful:
         findings.warnings.append(
-            f"In {name}, the numbers in {listing(doubtful, 4)} were taken to count spots. If they "
-            "count samples, give --name-pattern '{source}'."
+            f"In {name}, the numbers in {listing(doubtful, 4)} were taken to count spots, so those "
+            "rows were pooled. If they count samples, give --name-pattern '{source}'."
+            + _suggestion("If they do count spots", list(counts))
         )
+
+
+def _count_spots(stem: str, numbers: dict[str, int], rows: int, is_only_stem: bool) -> bool:
+    """Whether the numbers after a stem look like those of spots, and not a register's.
+
+    Spots are numbered from 1 in each sample, or straight through a run that also holds standards.
+    """
+    highest_start = 2 if is_only_stem else max(_RUN_LENGTH * rows, _SHORT_RUN)
+    return (
+        min(numbers.values()) <= highest_start
+        and max(numbers.values()) - min(numbers.values()) <= _RUN_LENGTH * rows
+        and len(numbers) <= _MOST_SPOTS
+        and not any(re.search(r"\d{4}\)?$", name) for name in numbers)
+        and not _OBJECT.fullmatch(stem)
+    )
 
 
 def _pool(parts: list[Part], name: str, findings: Findings) -> None:
@@ -149,7 +171,8 @@ def _pool(parts: list[Part], name: str, findings: Findings) -> None:
     if len(labels) > 1:
         findings.warnings.append(
             f"{name} name no samples, and were read as one item. If the files' names tell the "
-            "samples apart, give --name-pattern, such as '{source}' or '{source}_{spot}'."
+            "samples apart, give --name-pattern '{source}'."
+            + _suggestion("If they name spots", list(labels))
         )
     for part in parts:
         part.relabel(dict.fromkeys(labels, next(iter(labels))))
@@ -194,8 +217,8 @@ def _tell(
         if is_named or len({split(label)[0] for label in spots}) < len(spots):
             findings.warnings.append(
                 f"Each label in {name} occurs once ({listing(spots, 3)}), so each row is a sample "
-                "of its own. If they name spots, say how with --name-pattern, such as "
-                f"'{_suggest(next(iter(spots)))}'."
+                "of its own. If that is right, give --name-pattern '{source}'."
+                + _suggestion("If they name spots", list(spots))
             )
     labelled = (label for part in live if part.by == "labels" for label in set(part.given))
     if kept := sorted(filter(standards.is_material, labelled)):
@@ -205,10 +228,11 @@ def _tell(
         )
 
 
-def _suggest(label: str) -> str:
-    stem, number = split(label)
-    separator = "" if number is None else re.sub(r"\d+\)?$", "", label[len(stem) :])
-    return f"{{source}}{separator or ('.' if '.' in label else '')}{{spot}}"
+def _suggestion(condition: str, labels: list[str]) -> str:
+    """Offer a pattern that splits all these names, or failing that say how to write one."""
+    if pattern := spot_names.pattern_for(labels):
+        return f" {condition}, give --name-pattern {shlex.quote(pattern)}."
+    return f" {condition}, give a pattern with {{source}} and {{spot}} that fits them all."
 
 
 def doubt_shared_labels(parts: list[Part], name: str, findings: Findings) -> None:

@@ -79,6 +79,7 @@ def _table(sheet: Sheet, blocks: list[Block], several: bool) -> Table:
         lambda row, at: f"row {numbers[row]}, column {kept[at] + 1} ({header[kept[at]]})",
         {at: units[column] for at, column in enumerate(kept) if units[column]},
         sections=sections if any(titles) else None,
+        header_row=sheet.numbers[blocks[0].at],
     )
 
 

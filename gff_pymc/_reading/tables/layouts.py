@@ -40,7 +40,9 @@ def to_wide(
     wanted = {names.feature_key(feature) for feature in features}
     column = _feature_column(table, source, wanted)
     if layout is None:
-        layout = _find_layout(table, column, wanted)
+        layout = findings.guessed["layout"] = _find_layout(table, column, wanted)
+    if layout == "columns" and table.find(source) is None:
+        return _stack(table, source, features)
     if layout == "transposed":
         return _transpose(table, column or 0, source, findings)
     if layout == "long":
@@ -53,6 +55,25 @@ def to_wide(
             f"header row, or set {_SETTLE}."
         )
     return table
+
+
+def _stack(table: Table, source: str, features: Sequence[str]) -> Table:
+    """Take each column as one sample's replicates of a single feature."""
+    if len(features) > 1:
+        raise InputError(
+            f"With a column for each sample, {table.name} holds one feature, but "
+            f"{listing(features)} are wanted. Name the one with --features."
+        )
+    cells = [
+        (row, column)
+        for column, head in enumerate(table.header)
+        if not (names.is_replicate_number(head) or head == INDEX)
+        for row in np.flatnonzero(table.text(column) != "").tolist()
+    ]
+    labels = np.array([table.header[column] for _, column in cells], object)
+    values = np.array([table.columns[column][row] for row, column in cells], object)
+    header = [source, features[0] if features else "value"]
+    return Table(table.name, header, [labels, values], lambda at, _: table.place(*cells[at]))
 
 
 def _is_error(heading: str) -> bool:

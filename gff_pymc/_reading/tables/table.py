@@ -29,6 +29,7 @@ class Table:
     unit: str | None = None  # of the columns that state none
     names: int | None = None  # a column known to name the samples
     sections: Array | None = None  # for each row, the title above it, which may name its sample
+    header_row: int | None = None  # its number in the file
 
     def __len__(self) -> int:
         return len(self.columns[0])

@@ -68,6 +68,7 @@ def find_features(
     outranked = _outranked(table)
     keys = {names.feature_key(head) for head in table.header}
     features = []
+    strangers = []  # that are taken on trust
     for column, head in enumerate(table.header):
         if column in reserved:
             continue
@@ -82,6 +83,13 @@ def find_features(
             findings.set_aside(table.name, "column", head, reason)
         else:
             features.append(spelling or headings.feature_name(head))
+            strangers += [head] if spelling is None and not parsed.analyte else []
+    analytes_read = {headings.parse(feature).analyte for feature in features} - {None}
+    if strangers and (len(analytes_read) > 1 or _are_chemical(table.analytes)):
+        findings.warnings.append(
+            f"In {table.name}, {listing(map(repr, strangers))} counted among the features, though "
+            "the others are elements or oxides. Say which are measurements with --features."
+        )
     if not features:
         raise InputError(
             f"{table.name} has no columns of measurements among {listing(table.header)}. Check "
@@ -139,7 +147,12 @@ def _not_feature(part: Part, column: int, findings: Findings) -> str | None:
         if is_statistic(head):
             return "totals or means"
     others = [h for h in table.analytes if h != heading]
-    is_chemical = len({h.element for h in others}) > 1 or any(h.is_isotope for h in others)
+    is_chemical = _are_chemical(others)
+    if is_chemical and table.header.count(head) > 1 and not heading.is_isotope:
+        if _is_constant(cells):
+            return _SETTINGS
+        if not heading.analyte:
+            return _left_out(table, head, findings)
     if is_chemical and (heading.kind == "standard" or _is_standard_input(part, column, others)):
         return _STANDARD
     if is_chemical and not heading.is_isotope and _is_position(table.header, column):
@@ -166,12 +179,22 @@ def _not_feature(part: Part, column: int, findings: Findings) -> str | None:
     if heading.analyte and any(map(_ABOUT_ANALYTE.fullmatch, said)):
         return "other quantities"
     if part.by == "names" and len(others) > 2 and not heading.analyte:
-        findings.warnings.append(
-            f"Column {head!r} of {table.name} names no element and was not taken for a feature. "
-            "If it is one, name it in --features."
-        )
-        return "other quantities"
+        return _left_out(table, head, findings)
     return None
+
+
+def _left_out(table: Table, head: str, findings: Findings) -> str:
+    findings.warnings.append(
+        f"Column {head!r} of {table.name} names no element and was not taken for a feature. If it "
+        "is one, name it in --features."
+    )
+    return "other quantities"
+
+
+def _are_chemical(parsed: list[headings.Heading]) -> bool:
+    """Whether headings are surely of elements. A lone symbol, such as K, could be anything."""
+    measured = [heading for heading in parsed if heading.is_measured]
+    return len({h.element for h in measured}) > 1 or any(h.is_isotope for h in measured)
 
 
 def _is_constant(cells: Array) -> bool:

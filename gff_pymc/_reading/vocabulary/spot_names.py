@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 from gff_pymc._data import names
 from gff_pymc._errors import InputError
@@ -18,6 +19,9 @@ _SERIAL = re.compile(rf"(?i)({_SPOT})?[\s_.#-]{{0,3}}\d{{1,9}}")
 _SPOT_WORD = re.compile(rf"(?i)(?<=[\W_])({_SPOT})$")
 _NUMBER = re.compile(r"(?<!\d)(\d{1,6})\)?$")
 _EXTENSION = re.compile(r"(?i)\.(csv|tsv|txt|dat|xlsx?|xl|d|fin2?|asc|spx|spc|pdz)(\.gz)?$")
+_LAST_NUMBER = re.compile(r"(?P<before>.*\D)\d+(?P<after>\D*)", re.DOTALL)
+_SEPARATING = re.compile(r"[\W_]+([^\W\d_]+[\W_]*)?$")
+_LONGEST_NAME = 120  # characters. A pattern could take very long to fail on more.
 _FIELDS = ("source", "fragment", "spot")
 
 
@@ -92,7 +96,27 @@ class Pattern:
 
     def match(self, name: str) -> tuple[str, str] | None:
         """The source and the fragment, which is empty if the pattern has none."""
-        for text in (without_extension(name), name) if len(name) <= 120 else ():
+        for text in (without_extension(name), name) if len(name) <= _LONGEST_NAME else ():
             if (parts := self._regex.fullmatch(text)) and parts["source"].strip():
                 return parts["source"].strip(), parts.groupdict().get("fragment", "").strip()
         return None
+
+
+def pattern_for(labels: Sequence[str]) -> str | None:
+    """Return a pattern that takes each name's last number for its spot, if one fits them all."""
+    labels = list(dict.fromkeys(map(without_extension, labels)))
+    parts = [_LAST_NUMBER.fullmatch(label[-_LONGEST_NAME:]) for label in labels]
+    numbered = [part for part in parts if part]
+    if len(numbered) < len(parts) or len({part["after"] for part in numbered}) != 1:
+        return None
+    backward = zip(*(reversed(part["before"]) for part in numbered), strict=False)
+    shared = "".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, backward))[
+        ::-1
+    ]
+    # What all names share may reach into the source's own label, which ends at a separator.
+    ending = _SEPARATING.search(shared)
+    text = f"{{source}}{ending[0] if ending else ''}{{spot}}{numbered[0]['after']}"
+    if text.count("{") + text.count("}") > 4 or "*" in text:
+        return None
+    matches = [Pattern(text).match(label) for label in labels]
+    return text if all(matches) and len(set(matches)) < len(labels) else None

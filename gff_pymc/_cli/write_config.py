@@ -1,0 +1,90 @@
+"""Turning what the reader guessed about a file into a file of options."""
+
+import textwrap
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from gff_pymc._cli.data_options import DataOptions
+from gff_pymc._errors import InputError
+from gff_pymc._reading.reader import Reading
+
+_COMMENTS = {
+    "features": "The columns that are measurements.",
+    "name-pattern": "How a name splits into its sample and its spot. {source} keeps it whole.",
+    "source-column": "The column that names the samples. A background must have it too.",
+    "sheet": "The sheet of each workbook that holds the measurements.",
+    "encoding": "The code page of text files.",
+    "copies": "Rows that repeat another of their source count as replicates. Or: drop.",
+    "layout": "The layout. Set it only if all files have it, the background too.",
+    "separator": "What stands between cells. Set it only if all files have it, the background too.",
+}
+# The reader finds these for each file, and a laboratory's files often differ in them.
+_FOUND_BY_FILE = "layout", "separator"
+_HEADER = (
+    "How {} was read, for --config. Each key is a flag. Check each one: what is stated here is "
+    "followed, and gets no warning."
+)
+
+
+def config_text(data: DataOptions, paths: list[str], reading: Reading) -> str:
+    """Write the options that were given, and each guess that reads the files the same way."""
+    stated = {
+        field.name.replace("_", "-"): value
+        for field in fields(data)
+        if field.name not in ("config", "background")
+        and (value := getattr(data, field.name)) not in (None, False, [])
+    }
+    guesses: list[tuple[str, Any]] = [("features", ",".join(reading.spots.features))]
+    guesses += [*reading.findings.guessed.items()]
+    guesses += [("name-pattern", "{source}")]
+    guesses.sort(key=lambda guess: list(_COMMENTS).index(guess[0]))
+    inactive = {}
+    warnings = len(reading.findings.warnings)
+    for key, value in guesses:
+        if (
+            key in stated
+            or not value
+            or (key == "name-pattern" and key not in reading.findings.guessed)
+        ):
+            continue
+        tried = replace(data, **{key.replace("-", "_"): value})
+        if (again := _same_reading(tried, paths, reading)) is None:
+            continue
+        settles_a_warning = len(again.findings.warnings) < warnings
+        if key in _FOUND_BY_FILE or (key == "source-column" and not settles_a_warning):
+            inactive[key] = value
+        else:
+            data, stated[key], warnings = tried, value, len(again.findings.warnings)
+
+    if "features" in stated:
+        stated["features"] = [name.strip() for name in stated["features"].split(",")]
+    blocks = [_comment(_HEADER.format(reading.spots.origin.name))]
+    blocks += [_comment(f"Check this: {warning}") for warning in reading.spots.origin.warnings]
+    for key, value in (stated | inactive).items():
+        line = tomli_w.dumps({key: value}).strip()
+        comment = _comment(_COMMENTS.get(key, "As you gave it."))
+        blocks.append(f"{comment}\n{'# ' if key in inactive else ''}{line}")
+    return "\n\n".join(blocks) + "\n"
+
+
+def _same_reading(data: DataOptions, paths: list[str], reading: Reading) -> Reading | None:
+    try:
+        again = data.reader.inspect(paths)
+    except InputError:
+        return None
+    first, second = reading.spots, again.spots
+    is_same = (
+        (first.features, first.origin.units) == (second.features, second.origin.units)
+        and np.array_equal(first.raw, second.raw, equal_nan=True)
+        and np.array_equal(first.sources, second.sources)
+        and np.array_equal(np.asarray(first.fragments), np.asarray(second.fragments))
+    )
+    return again if is_same else None
+
+
+def _comment(text: str) -> str:
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    return textwrap.fill(printable, 100, initial_indent="# ", subsequent_indent="# ")
