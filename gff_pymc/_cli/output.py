@@ -53,7 +53,7 @@ def write_page(
         rerun.pages.append(page_for(replace(rerun.record, files=files, config=config.applied)))
         return
     words = sys.argv[1:]
-    if not any(word.startswith("--seed") for word in words):
+    if not ("seed" in config.applied or any(word.startswith("--seed") for word in words)):
         words = [*words, "--seed", str(seed)]
     write_text(path, page_for(Record(words, folder_from(path), files, config=config.applied)))
 
