@@ -188,8 +188,12 @@ class Validated:
             doubts.append(
                 f"The validation is of {sizes}; this case has {size[0]} against {size[1]}."
             )
+        # A warning that starts with a method's name lists its pairs, which are counted above.
+        on_pairs = tuple(name + mark for name in document["methods"] for mark in ",:")
         doubts += [
-            f"In the validation: {text}" for text in document["warnings"] if text not in known
+            f"In the validation: {text}"
+            for text in document["warnings"]
+            if text not in known and not text.startswith(on_pairs)
         ]
         design = {
             key: document.get(key) for key in ("design", "seed", "repeats", "rounds", "sha256")

@@ -11,6 +11,7 @@ _MOST_DIGITS = 12  # Beyond these, a number counts as not rounded.
 _TIE_ALLOWANCE = 10
 _LEAST_TIE_CHANCE = 0.03  # in one feature. Logs and ratios of rounded numbers hide their steps.
 _COPY_LEVEL = 1e-3  # the chance below which rounding does not explain the copies
+_LEAST_EVEN_ROWS = 6  # So many rows, beyond each source's first, seldom all tie equally often.
 _USUAL_PRECISION = 0.01  # a source's relative spread, if none has two different rows to show it
 # A relation counts as exact if it leaves at most twice rounding's sd, and as telling if it
 # removes all but a fifth of the sd within sources. Both are squared.
@@ -41,6 +42,9 @@ def repeated_rows(values: Array, codes: Array) -> Array:
 def rounding_explains(values: Array, codes: Array, is_repeat: Array) -> bool:
     """Whether so many repeated rows are within chance, for numbers rounded as these are."""
     rows, sources = values[~is_repeat], codes[~is_repeat]
+    times = np.unique(np.column_stack([codes, values]), axis=0, return_counts=True)[1]
+    if times.min() == times.max() and len(rows) - len(np.unique(codes)) >= _LEAST_EVEN_ROWS:
+        return False  # The whole table was pasted again.
     groups = [group for group in _by_source(rows, sources) if len(group) > 1]
     if groups:
         # Two normal values tie with the chance step / (2 √π sd). The ties that are seen count too.
@@ -86,26 +90,31 @@ def dependent_features(values: Array, codes: Array) -> list[int]:
         return []
     # A tenth of numbers end in a zero by chance, so the upper quartile is a feature's true step.
     steps = rounding_steps(values)
-    forms = [(values, np.quantile(steps, 0.75, axis=0))]
-    if (values > 0).all():
-        forms.append((np.log(values), np.quantile(steps / values, 0.75, axis=0)))
-    for form, step in forms:
-        if related := _linearly_related(form / (step / np.sqrt(12)), codes):
-            return varying[related].tolist()
+    logged = np.flatnonzero((values > 0).all(0))
+    positive = values[:, logged]
+    for columns, form, form_steps in (
+        (varying, values, steps),
+        (varying[logged], np.log(positive), steps[:, logged] / positive),
+    ):
+        errors = np.quantile(form_steps, 0.75, axis=0) / np.sqrt(12)
+        if related := _linearly_related(form / errors, codes):
+            return columns[related].tolist()
     return varying[_in_one_order(values, codes)].tolist()
 
 
 def _linearly_related(values: Array, codes: Array) -> list[int]:
     """Find a combination that is constant, for values in units of their rounding error."""
     n, p = values.shape
-    if (spare := n - p) < _LEAST_SPARE_ROWS:
+    if p < 2 or (spare := n - p) < _LEAST_SPARE_ROWS:
         return []
     singular, directions = np.linalg.svd(values - values.mean(0), full_matrices=False)[1:]
     left = singular[-1] ** 2 / spare
     deviations = np.vstack([group - group.mean(0) for group in _by_source(values, codes)])
     within = (deviations**2).sum(0) / max(n - len(np.unique(codes)), 1)
     shares = directions[-1] ** 2 * within
-    if left > _EXACT or shares.sum() < _TELLING * max(left, 0.5):
+    # With few spare rows, chance alone shrinks the smallest singular value to about √n − √(p − 1).
+    left_at_most = (singular[-1] / (np.sqrt(n) - np.sqrt(p - 1))) ** 2
+    if left > _EXACT or shares.sum() < _TELLING * max(left_at_most, 0.5):
         return []
     related = np.flatnonzero(shares > shares.max() / 1000).tolist()
     return related if len(related) > 1 else []

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 _MOST_DECIMALS = 4
+_LEAST_WIDTH = 1e-9  # A narrower interval is the noise of arithmetic.
 
 
 def figure(figures: dict[str, Any], key: str, factor: float = 1, sign: str = "") -> str:
@@ -12,12 +13,13 @@ def figure(figures: dict[str, Any], key: str, factor: float = 1, sign: str = "")
     if value is None or not math.isfinite(value):
         return "infinite"
     value *= factor
-    if lower is None or upper is None or not 0 < upper - lower < math.inf:
+    if lower is None or upper is None or not _LEAST_WIDTH < upper - lower < math.inf:
         return f"{float(f'{value:.2g}'):g}{sign}"
     decimals = -math.floor(math.log10(factor * (upper - lower) / 3))
-    if value:  # A figure above 0 is never shown as 0.
-        decimals = max(decimals, -math.floor(math.log10(abs(value))))
     decimals = min(max(decimals, 0), _MOST_DECIMALS)
+    # A figure is never rounded to a perfect 0, or up to a perfect AUC of 1.
+    if from_perfect := 1 - value if key == "auc" else value:
+        decimals = max(decimals, -math.floor(math.log10(max(abs(from_perfect), _LEAST_WIDTH))))
     step = 10**-decimals
     # The interval is rounded outward.
     low = math.floor(factor * lower / step + 1e-9) * step

@@ -120,7 +120,7 @@ def _performance(case: Case) -> str:
         f"favoured Hd in {same} of tests. When they did not, it wrongly favoured Hp in {different}."
     )
     if "misleading_same_upper" in figures:
-        text += " The brackets are 95% intervals."
+        text += " The brackets are approximate 95% intervals."
     text += " These rates describe the method, not the chance of an error in this case."
     if any(not one["passed"] for one in figures.get("criteria", {}).values()):
         text += " The validation FAILED the laboratory's criteria."

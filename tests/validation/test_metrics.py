@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
+from scipy.stats import binomtest
 
 import gff_pymc as gff
 from gff_pymc import metrics
@@ -144,4 +145,26 @@ def test_resampled_figures_are_those_of_repeated_sources():
     limits = resampling.of_means() | resampling.of_ranks()
     for name, values in zip([*RESAMPLED, "misleading_different"], np.transpose(brute), strict=True):
         expected = np.quantile(values, [0.025, 0.975])
+        if name in RESAMPLED[1:]:
+            observed = getattr(metrics, name)(log10[first == second], log10[first != second])
+            expected = np.maximum(expected - np.median(values) + observed, 0)
         assert [limits[f"{name}_lower"], limits[f"{name}_upper"]] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("errors", [0, 1, 4, 100])
+def test_a_rate_reaches_the_binomial_limit(errors):
+    first, second = np.indices((100, 100)).reshape(2, -1)
+    log10 = np.where((first == second) & (first >= errors), 3.0, -3.0)
+    upper = Resampling(log10, (first, second), 100, seed=1).of_means()["misleading_same_upper"]
+    assert upper == pytest.approx(binomtest(errors, 100).proportion_ci().high)
+
+
+def test_intervals_of_recalibrated_figures_hold_their_estimates():
+    first, second = np.indices((60, 60)).reshape(2, -1)
+    is_same = first == second
+    for seed in range(3):
+        log10 = np.random.default_rng(seed).normal(np.where(is_same, 4, -4), 8**0.5) / np.log(10)
+        limits = Resampling(log10, (first, second), 60, seed).of_ranks()
+        estimate = metrics.cllr_cal(log10[is_same], log10[~is_same])
+        assert limits["cllr_cal_lower"] < estimate < limits["cllr_cal_upper"]
+        assert limits["auc_upper"] <= 1

@@ -35,6 +35,7 @@ class Resampling:
     def of_means(self) -> dict[str, float]:
         """Return the intervals of Cllr and of the two rates of misleading values."""
         from scipy.sparse import coo_array
+        from scipy.special import betaincinv
 
         limits: dict[str, float] = {}
         costs = []
@@ -56,16 +57,22 @@ class Resampling:
             count = np.where(count > 0, count, np.nan)
             costs.append(total / count)
             lower, upper = np.nanquantile(misled / count, _TAILS)
-            # Resampling cannot show an error that never occurred. The binomial limit for none can.
+            # Resampling understates a rare error's rate, so the binomial limit is a floor.
             distinct = (tables[2] + tables[2].T).nnz / (1 if sign > 0 else 2)
-            upper = max(upper, 1 - _TAILS[0] ** (1 / distinct))
+            errors = distinct * np.mean(values < 0)
+            exact = betaincinv(errors + 1, distinct - errors, _TAILS[1]) if errors < distinct else 1
+            upper = max(upper, exact)
             limits |= {f"misleading_{kind}_lower": lower, f"misleading_{kind}_upper": upper}
         ends = np.nanquantile((costs[0] + costs[1]) / 2, _TAILS)
         limits["cllr_lower"], limits["cllr_upper"] = np.where(ends > 1e100, np.inf, ends)
         return {name: float(limit) for name, limit in limits.items()}
 
     def of_ranks(self) -> dict[str, float]:
-        """Return the intervals of Cllr_min, Cllr_cal, the equal error rate and the AUC."""
+        """Return the intervals of Cllr_min, Cllr_cal, the equal error rate and the AUC.
+
+        A recalibration fits a resample's repeated values too well. Each interval is therefore
+        shifted, to put the resamples' median on the figure itself.
+        """
         same, different = (np.flatnonzero(self._kept(is_same)) for is_same in (True, False))
         different = different[np.argsort(-self.log10[different], kind="stable")]
         step = max(1, len(different) // _MOST_RANKED)
@@ -74,7 +81,7 @@ class Resampling:
         different = np.r_[different[:_MOST_RANKED], thinned]
         values, place = np.unique(self.log10[np.r_[same, different]], return_inverse=True)
         figures = []
-        for copies in self._copies.T:
+        for copies in (np.ones(self.sources), *self._copies.T):
             of_pairs = (
                 copies[self.pairs[0][different]] * copies[self.pairs[1][different]] * stands_for
             )
@@ -82,11 +89,13 @@ class Resampling:
             n_different = np.bincount(place[len(same) :], of_pairs, len(values))
             if n_same.any() and n_different.any():
                 figures.append(_of_weighted(values, n_same, n_different))
-        return {
-            f"{name}_{end}": float(np.quantile([one[name] for one in figures], tail))
-            for name in figures[0]
-            for end, tail in zip(("lower", "upper"), _TAILS, strict=True)
-        }
+        limits = {}
+        for name, observed in figures[0].items():
+            resampled = [one[name] for one in figures[1:]]
+            ends = np.quantile(resampled, _TAILS) - np.median(resampled) + observed
+            ends = np.clip(ends, 0, np.inf if name == "cllr_cal" else 1)
+            limits[f"{name}_lower"], limits[f"{name}_upper"] = ends.tolist()
+        return limits
 
 
 def _of_weighted(values: Array, n_same: Array, n_different: Array) -> dict[str, float]:
