@@ -201,7 +201,7 @@ def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata:
     calibration = calibration_for(fit, (len(specific), len(unknown)))
     doubts = evidence.doubts + _doubts(fit, specific, unknown)
     if calibration:
-        doubts += calibration.findings(len(specific), len(unknown))
+        doubts += calibration.findings(evidence.log10, len(specific), len(unknown))
     elif fit.settings.advice:
         doubts.append(Finding("uncalibrated", fit.settings.advice))
     doubts += interval.findings(specific, unknown) if interval else []
@@ -216,7 +216,9 @@ def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata:
         log10_denominator=math.nan
         if evidence.is_score
         else float(evidence.denominator.value) / LOG_10,
-        mcse=evidence.mcse * (calibration.slope if calibration else 1),
+        mcse=float(calibration.error(evidence.log10, evidence.mcse))
+        if calibration
+        else evidence.mcse,
         reliable=not problems,
         sampler=describe_sampler(fit.sampler, fit.draws, evidence.draws),
         estimator=evidence.estimator,

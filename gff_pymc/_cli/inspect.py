@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -47,6 +48,8 @@ def inspect(
     if not (files or data.background):
         raise InputError("Name the file to inspect, as in: gff inspect run.csv")
     check_outputs([out, write_config], expand(files or []), data.background_files)
+    if write_config and Path(write_config).expanduser().exists():
+        raise InputError(f"{write_config} exists, and may hold your procedure. Name another file.")
     reader = data.reader
     if files and data.background:
         background = data.read_background()

@@ -22,7 +22,7 @@ from gff_pymc._report.text import wrapped
 from gff_pymc._version import versions
 
 _MOST_DIFFERENCES = 8  # that are shown. One changed value can alter dozens of lines.
-_CONTEXT = 60  # characters shown on either side of a difference
+_CONTEXT = 10  # words shown on either side of a difference
 
 
 def verify(
@@ -43,6 +43,11 @@ def verify(
     with contextlib.chdir(_folder(Path(report).expanduser().resolve().parent, record)):
         missing = [name for name in record.files if not Path(name).expanduser().is_file()]
         faults += _changed_files(record)
+        unchecked = [
+            f"{name}, from which the stored fit was made, is not at hand and was not checked."
+            for name in record.earlier_files
+            if not Path(name).expanduser().is_file()
+        ]
         if missing:
             faults.append(
                 f"The values cannot be computed again, as {listing(missing)} cannot be found. Put "
@@ -53,7 +58,7 @@ def verify(
                 faults += _differences(page, _made_again(context, record, trusted))
             except InputError as error:
                 faults.append(f"The values cannot be computed again. {error}")
-    for line in [*_other_versions(record), *faults]:
+    for line in [*_other_versions(record), *unchecked, *faults]:
         print(wrapped(line, later="  "))
     if faults:
         print(f"NOT VERIFIED: {report}")
@@ -161,6 +166,7 @@ def _difference(shown: str, computed: str) -> str:
     texts = [" ".join(html.unescape(re.sub("<[^>]*>", " ", x)).split()) for x in (shown, computed)]
     if texts[0] == texts[1]:
         texts = [shown, computed]
-    same = next((at for at, (a, b) in enumerate(zip(*texts, strict=False)) if a != b), 0)
-    old, new = (text[max(same - _CONTEXT, 0) : same + _CONTEXT] for text in texts)
+    words = [text.split(" ") for text in texts]
+    same = next((at for at, (a, b) in enumerate(zip(*words, strict=False)) if a != b), 0)
+    old, new = (" ".join(some[max(same - _CONTEXT, 0) : same + _CONTEXT]) for some in words)
     return f"The page says {old!r}, but the files give {new!r}."

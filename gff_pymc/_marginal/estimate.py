@@ -76,7 +76,7 @@ class Rough(Estimate):
     """
 
     limit: float = EXCLUDED  # that every draw lies below
-    remedy: str = " --estimator bridge refines it."
+    remedy: str = " A fit with --estimator bridge refines it."
 
     @property
     def problems(self) -> list[str]:

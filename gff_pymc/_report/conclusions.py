@@ -81,6 +81,8 @@ def _sentence(cases: list[Case]) -> str:
     if (side := results.side(first)) is None:
         if not first.value.reliable:
             return "UNRELIABLE: the computation failed its checks, so no support is stated."
+        if first.calibration and first.calibration.fades(first.raw):
+            return "No pair of known origin was like this one, so no support is stated."
         if first.is_limited:
             return "The validation backs no figure in this direction, so no support is stated."
         return "The measurements are about as probable whether or not the two share a source."
@@ -93,8 +95,8 @@ def _sentence(cases: list[Case]) -> str:
     favoured, other = (same, "from another source (Hd)")[:: 1 if side == "Hp" else -1]
     start = "The" if first.support.bounds else "By the model alone, the"
     return (
-        f"{start} measurements are {factor} times as probable if it came {favoured} as if it came "
-        f"{other}."
+        f"{start} measurements are {factor} times as probable if the sample came {favoured} as if "
+        f"it came {other}."
     )
 
 
@@ -130,7 +132,6 @@ def why_limited(cases: list[Case]) -> str | None:
         tested = f"only {counted(figures['n_sources'], 'source')}"
     return (
         f"“At least” marks a limit. The method's own figure is larger, but the validation tested "
-        f"{tested}, and cannot show that a larger figure would be justified. So that number "
-        "reflects the size and the errors of the validation, not how alike or unlike the samples "
-        "are."
+        f"{tested}, and cannot show that a larger figure would be justified. So the validation "
+        "sets that number. Samples that were yet more alike, or more unlike, would get the same."
     )

@@ -12,7 +12,7 @@ from gff_pymc._report.details import Details
 from gff_pymc._report.verbal import VerbalScale
 
 _METHODS = {
-    "gff": "the generalized fiducial factor, which needs no prior assumption about sources",
+    "gff": "the generalized fiducial factor, which uses a statistical model but needs no prior",
     "bf": "a Bayes factor",
     "lr": "a ratio of maximised likelihoods",
     "hierarchical": "a hierarchical model whose law of sources is learnt from the background",
@@ -58,8 +58,8 @@ def _items(samples: list[Sample], details: Details) -> str:
     sentences = []
     for (description, size), labels in kinds.items():
         described = f": {description.rstrip('.')}" if description else ""
-        each = " each" if len(labels) > 1 else ""
-        sentences.append(f"{listing(labels, 60)}{described} ({size}{each}).")
+        each = "each " if len(labels) > 1 else ""
+        sentences.append(f"{listing(labels, 60)}{described} ({each}{size}).")
     return " ".join(sentences)
 
 
@@ -121,6 +121,8 @@ def _performance(case: Case) -> str:
     )
     if "misleading_same_upper" in figures:
         text += " The brackets are approximate 95% intervals."
+    if case.calibration and "validation" not in figures:
+        text += " The same tests set its scale, which flatters it."
     text += " These rates describe the method, not the chance of an error in this case."
     if any(not one["passed"] for one in figures.get("criteria", {}).values()):
         text += " The validation FAILED the laboratory's criteria."

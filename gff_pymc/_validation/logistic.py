@@ -18,6 +18,7 @@ from gff_pymc._validation.scoring import KnownPairs, Scores
 _ERRORS_OUT, _LEAST_OUT = 2, 0.2
 _UNKNOWN = 1000  # for an error that could not be estimated
 _MOST_SHIFT = 0.3  # of a calibrated log10: a factor of two, the least that counts as support
+_LARGEST_RAW = 1e6  # stands for an infinite value
 _ONCE = TimesTested()
 _HOPELESS = (
     "The method cannot be calibrated: its values do not tell same-source pairs from "
@@ -88,20 +89,28 @@ def _fitted(pairs: KnownPairs, log10: Array) -> Calibration:
         raise InputError("Cannot calibrate: the method has no value for one kind of pair.")
     intercept, slope = logistic(same, different, pairs.tests)
     bounds = empirical_bounds(intercept + slope * same, intercept + slope * different, pairs.tests)
-    return Calibration(intercept, slope, *bounds, *pairs.size, n_values=len(same) + len(different))
+    return Calibration(
+        intercept,
+        slope,
+        *bounds,
+        *pairs.size,
+        n_values=len(same) + len(different),
+        lowest_same=float(np.clip(same.min(), -_LARGEST_RAW, _LARGEST_RAW)),
+        highest_different=float(np.clip(different.max(), -_LARGEST_RAW, _LARGEST_RAW)),
+    )
 
 
 def _largest_gap(first: Calibration, second: Calibration) -> float:
-    """Between the values that they give. Both are straight but where they reach a bound."""
+    """Return the largest gap between two lines. Both are straight but where they reach a bound."""
     bends = [(b - c.intercept) / c.slope for c in (first, second) for b in (c.lower, c.upper)]
-    return float(np.abs(first(np.array(bends)) - second(np.array(bends))).max())
+    return float(np.abs(first.line(np.array(bends)) - second.line(np.array(bends))).max())
 
 
 def logistic(same: Array, different: Array, tests: TimesTested = _ONCE) -> tuple[float, float]:
     """The intercept and slope, in log10, that minimise Cllr."""
     from scipy.optimize import minimize
 
-    same, different = np.clip(same, -1e6, 1e6), np.clip(different, -1e6, 1e6)
+    same, different = (np.clip(raw, -_LARGEST_RAW, _LARGEST_RAW) for raw in (same, different))
     if not (same.max() > different.min()):
         raise InputError(_HOPELESS)
     if same.min() >= different.max():

@@ -70,9 +70,9 @@ class Scores:
 
     def calibrate(self, calibration: Calibration, at: Array | slice) -> None:
         """Turn the raw values at these places into calibrated ones."""
-        self.log10[at] = calibration(self.log10[at])
         if self.mcse is not None:
-            self.mcse[at] *= calibration.slope
+            self.mcse[at] = calibration.error(self.log10[at], self.mcse[at])
+        self.log10[at] = calibration(self.log10[at])
 
     def codes(self, notes: Any) -> Array:
         """The codes of these notes, which are added if they are new."""

@@ -123,3 +123,11 @@ def test_the_sample_files_read_the_same_under_their_configs(
         shutil.copy(path, path.name)
         if command(f"inspect {path.name}")[0] == 0:
             assert assert_settles(command, path.name)[1] == [], path.name
+
+
+def test_a_laboratorys_file_is_never_overwritten(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("run.csv").write_text("Sample,Ti49\nK,17.31\nK,16.74\n")
+    Path("lab.toml").write_text("calibrate = true")
+    assert command("inspect run.csv --write-config lab.toml")[0] == 2
+    assert Path("lab.toml").read_text() == "calibrate = true"

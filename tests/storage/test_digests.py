@@ -109,7 +109,8 @@ def test_a_report_carries_the_validations_doubts(glass, tmp_path):
     validation = gff.validate(method, glass.specific.select(1), glass.unknown, workers=1)
     html = page(method.compare(*case(glass, 1, 1)), tmp_path, validation=validation)
     assert f"has {validation.metrics.n_unreliable.item()} unreliable values" in html
-    assert "In the validation: gff, " in html
+    assert "gff, " in " ".join(validation.warnings)
+    assert "In the validation: gff, " not in html  # The count stands for the list of pairs.
 
 
 def test_validating_on_the_calibrations_pairs_warns(exact, glass):

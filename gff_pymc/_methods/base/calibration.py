@@ -16,7 +16,12 @@ FIVE_FOLDS = "the cross-validated background"  # in format version 2, for cases 
 
 @dataclass(frozen=True)
 class Calibration:
-    """log10 = intercept + slope · raw, kept between the empirical bounds."""
+    """log10 = intercept + slope · raw, kept between the empirical bounds.
+
+    No pair backs support for Hp below the lowest same-source raw value, though the line may give
+    much. There that support falls at least as fast as the raw value does, until none is left.
+    Support for Hd fades alike above the highest different-source value.
+    """
 
     intercept: float
     slope: float
@@ -32,6 +37,8 @@ class Calibration:
     shift: float = 0.0  # how far the errors of those could move a calibrated log10
     account: str = ""  # of held-out pairs: a sentence on how many they were
     figures: dict[str, Any] = field(default_factory=dict)  # and how they did, once calibrated
+    lowest_same: float | None = None  # of their raw values; None before format version 3
+    highest_different: float | None = None
 
     @classmethod
     def stored(cls, fields: dict[str, Any]) -> "Calibration":
@@ -39,8 +46,26 @@ class Calibration:
         listed = cls(**fields)
         return replace(listed, doubts=tuple(listed.doubts), rows=tuple(listed.rows))
 
-    def __call__(self, log10: Array | float) -> Array:
-        return np.clip(self.intercept + self.slope * np.asarray(log10), self.lower, self.upper)
+    def __call__(self, raw: Array | float) -> Array:
+        log10 = self.line(raw)
+        if (edge := self.lowest_same) is not None:
+            most = np.maximum(self.line(edge) - (edge - raw), 0)
+            log10 = np.where(raw < edge, np.minimum(log10, most), log10)
+        if (edge := self.highest_different) is not None:
+            least = np.minimum(self.line(edge) + (raw - edge), 0)
+            log10 = np.where(raw > edge, np.maximum(log10, least), log10)
+        return log10
+
+    def line(self, raw: Array | float) -> Array:
+        return np.clip(self.intercept + self.slope * np.asarray(raw), self.lower, self.upper)
+
+    def fades(self, raw: Array | float) -> Array:
+        """Whether a value is weaker than the line's, for want of pairs like it."""
+        return np.abs(self(raw)) < np.abs(self.line(raw))
+
+    def error(self, raw: Array | float, of_raw: Array | float) -> Array:
+        """Return a calibrated value's Monte Carlo error."""
+        return of_raw * np.where(self.fades(raw), max(self.slope, 1), self.slope)
 
     def __str__(self) -> str:
         return (
@@ -82,8 +107,18 @@ class Calibration:
         hidden = ("rows", "account", "figures")
         return {name: value for name, value in asdict(self).items() if name not in hidden}
 
-    def findings(self, n_specific: int, n_unknown: int) -> list[Finding]:
+    def findings(self, raw: float, n_specific: int, n_unknown: int) -> list[Finding]:
         doubts = [f"In the calibration's pairs: {text}" for text in self.doubts]
+        if self.fades(raw):
+            rarity, side = (
+                ("lower than for any same-source", "Hp")
+                if self.line(raw) > 0
+                else ("higher than for any different-source", "Hd")
+            )
+            doubts.append(
+                f"The model's own value is {rarity} pair that the method was calibrated on. The "
+                f"calibration's support for {side} was therefore weakened or withheld."
+            )
         if (n_specific, n_unknown) != (self.n_specific, self.n_unknown):
             doubts.append(
                 f"The calibration was fitted on {self.n_specific} against {self.n_unknown} "
