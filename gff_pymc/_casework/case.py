@@ -108,6 +108,11 @@ class Case:
         return self.stated != self.value.log10
 
     @property
+    def is_faded(self) -> bool:
+        """Whether the calibration weakened the value, having no pairs that back its line there."""
+        return bool(self.calibration and self.calibration.fades(self.raw))
+
+    @property
     def conflict(self) -> str | None:
         """A sentence, if the interval criterion and the value point different ways."""
         interval, side = self.value.interval, self.value.favours

@@ -54,7 +54,7 @@ def conclusions(whole: WholeCase, scale: VerbalScale) -> list[Conclusion]:
     alike: dict[object, list[Case]] = {}
     for case in sorted(cases, key=lambda c: (controls.index(c.value.specific), -c.stated)):
         strength = words_for(case, scale) if len(cases) > _MOST_APART else results.factor(case)
-        key = results.side(case), case.value.reliable, case.is_limited, strength
+        key = results.side(case), case.value.reliable, case.is_limited, case.is_faded, strength
         alike.setdefault((case.value.specific, key, bool(far_apart.far_features(case))), []).append(
             case
         )
@@ -81,8 +81,8 @@ def _sentence(cases: list[Case]) -> str:
     if (side := results.side(first)) is None:
         if not first.value.reliable:
             return "UNRELIABLE: the computation failed its checks, so no support is stated."
-        if first.calibration and first.calibration.fades(first.raw):
-            return "No pair of known origin was like this one, so no support is stated."
+        if first.is_faded:
+            return results.WITHHELD
         if first.is_limited:
             return "The validation backs no figure in this direction, so no support is stated."
         return "The measurements are about as probable whether or not the two share a source."

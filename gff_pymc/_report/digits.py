@@ -18,8 +18,8 @@ def figure(figures: dict[str, Any], key: str, factor: float = 1, sign: str = "")
     decimals = -math.floor(math.log10(factor * (upper - lower) / 3))
     decimals = min(max(decimals, 0), _MOST_DECIMALS)
     # A figure is never rounded to a perfect 0, or up to a perfect AUC of 1.
-    if from_perfect := 1 - value if key == "auc" else value:
-        decimals = max(decimals, -math.floor(math.log10(max(abs(from_perfect), _LEAST_WIDTH))))
+    if (from_perfect := abs(1 - value if key == "auc" else value)) > _LEAST_WIDTH:
+        decimals = max(decimals, -math.floor(math.log10(from_perfect)))
     step = 10**-decimals
     # The interval is rounded outward.
     low = math.floor(factor * lower / step + 1e-9) * step

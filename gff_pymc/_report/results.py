@@ -15,6 +15,10 @@ PROPOSITIONS = {
 # In log10. Ratios that would round to a million or more are written as powers of ten.
 _LARGEST_WRITTEN_OUT = 5.9
 
+WITHHELD = (
+    "Tests on pairs of known origin back no figure for such a result, so no support is stated."
+)
+
 
 def own_value(value: Value) -> str:
     """Write `log10` with the digits that its error supports."""
@@ -67,6 +71,8 @@ def meaning(case: Case) -> str:
     if not case.value.reliable:
         return "The computation failed its checks, so no support is stated."
     if (favoured := side(case)) is None:
+        if case.is_faded:
+            return WITHHELD
         if case.is_limited:
             return "Pairs of known origin back no value on this side of 1, so no support is stated."
         return "The measurements are about as probable under Hp as under Hd."
@@ -165,7 +171,7 @@ def computation(case: Case) -> list[tuple[str, str]]:
     if value.log10_raw is not None:
         facts += [
             ("Raw log10", f"{value.log10_raw:.2f}"),
-            ("Calibration", str(case.calibration)),
+            ("Calibration", f"{case.calibration}{', then weakened' if case.is_faded else ''}"),
         ]
     if value.log10_closed_form is not None:
         facts.append(("Closed form", f"{value.log10_closed_form:.3f}"))

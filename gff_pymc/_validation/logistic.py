@@ -57,7 +57,15 @@ def calibration_on(pairs: KnownPairs) -> Calibration:
             f"unreliable, and their errors could move a calibrated log10 by over {_MOST_SHIFT}. "
             f"Try another prior or method, or fewer features. The first of them: {first}"
         )
-    return replace(calibration, n_unreliable=scores.n_unreliable, shift=shift)
+    # Where support fades hangs on two extreme values, so their errors count against them.
+    inward = moved[2]
+    return replace(
+        calibration,
+        n_unreliable=scores.n_unreliable,
+        shift=shift,
+        lowest_same=inward.lowest_same,
+        highest_different=inward.highest_different,
+    )
 
 
 def calibrate_across_folds(scores: Scores, trials: list[Trial]) -> Calibration:

@@ -45,3 +45,4 @@ def test_a_gap_that_no_true_pair_showed_gets_no_support():
         assert result.log10 <= max(result.log10_raw, 0)
     withheld = [result for result in gaps if result.log10 == 0]
     assert any("lower than for any same-source pair" in text for text in withheld[0].warnings)
+    assert "no support is stated" in str(withheld[0])

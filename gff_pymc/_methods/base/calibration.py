@@ -65,7 +65,8 @@ class Calibration:
 
     def error(self, raw: Array | float, of_raw: Array | float) -> Array:
         """Return a calibrated value's Monte Carlo error."""
-        return of_raw * np.where(self.fades(raw), max(self.slope, 1), self.slope)
+        is_falling = self.fades(raw) & (self(raw) != 0)
+        return of_raw * np.where(is_falling, max(self.slope, 1), self.slope)
 
     def __str__(self) -> str:
         return (
