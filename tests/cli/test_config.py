@@ -96,6 +96,7 @@ def test_a_mistake_is_named(files, command, text, message):
 
 
 def assert_settles(command, path):
+    Path("read.toml").unlink(missing_ok=True)
     first = json.loads(command(f"inspect {path} --json --write-config read.toml")[1])
     again = json.loads(command(f"inspect {path} --json --config read.toml")[1])
     for key in ("sources", "fragments", "features", "units"):

@@ -146,7 +146,7 @@ def test_bridge_refuses_what_it_cannot_use():
         (model, as_idata(share=share), "do not follow its density"),
         (walled, as_idata(x=2 * x), "do not follow its density"),
         (model, as_idata({"lp": np.log(share)}, share=share), "log density that the sampler"),
-        (model, as_idata(other=share), "lack its variable"),
+        (model, as_idata(other=share), "lack its share"),
         (model, as_idata(share=share[..., None]), r"has the shape \(1,\)"),
         (model, as_idata(share=share + 1), "outside the range"),
         (model, {"share": share}, "group `posterior`"),

@@ -158,7 +158,8 @@ def test_caution_is_a_setting_that_every_output_shows(command, tmp_path, monkeyp
 def test_the_whole_background_chooses_for_every_fold_and_a_new_one_chooses_again():
     rows = laboratory(20, seed=0)[::4].drop(columns="fragment")
     method = fit(rows.assign(Sr88=rows.Sr88.mask(rows.index < 1, 0)), non_detects="substitute")
-    assert {fold.settings.cautious for fold in HeldOut.of(method._fit)._brief_fits} == {True}
+    folds = HeldOut.of(method._fit)._fits_with_few_draws
+    assert {fold.settings.cautious for fold in folds} == {True}
     asked = gff.Hierarchical(cautious=True).fit(method.background, sampler="exact")
     assert gff.validate(method, seed=1).values.equals(gff.validate(asked, seed=1).values)
     plain = gff.read_measurements(rows, transform="log10")
