@@ -103,7 +103,7 @@ def test_draws_of_other_data_or_another_model_are_refused(background_idata, spec
         (gff.GFF(), turned, background_idata, "their features are Pb208, Rb85"),
         (gff.GFF(tau=7), data, background_idata, "other data or options"),
         (gff.GFF(), data, specific_idata, "lack its coefficient_offset"),
-        (gff.BayesFactor("oracle"), data, background_idata, "lack its variable"),
+        (gff.BayesFactor("oracle"), data, background_idata, "lack its between_diagonal"),
         (gff.GFF(), data, background_idata.isel(chain=[0]), "one chain"),
         (gff.GFF(), data, background_idata.posterior["mean"], "group `posterior`"),
         (gff.GFF(sampler="exact"), data, background_idata, "only one of them"),

@@ -138,8 +138,9 @@ def test_the_examples_digests_ignore_labels_and_order_but_not_spots(name):
 def test_own_draws_storing_and_a_whole_case(small, tmp_path):
     path = MODELS / "two_level.py"
     model = gff.models.source_model(path, small.background)
+    # The second unknown lies in the tail of so small a background, where 1,000 draws are too few.
     idata = pm.sample(
-        model=model, nuts_sampler="nutpie", chains=4, random_seed=1, progressbar=False
+        3000, model=model, nuts_sampler="nutpie", chains=4, random_seed=1, progressbar=False
     )
     method = gff.BayesFactor(model=path).fit(small.background, idata=idata, seed=1)
     pair = small.specific.select(1), small.unknown.select(1)
