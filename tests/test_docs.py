@@ -24,7 +24,7 @@ USES_OWN_MODEL = {
 
 def cases(paths):
     return [
-        pytest.param(p, id=p.name, marks=[pytest.mark.slow_user] * (p.name in USES_OWN_MODEL))
+        pytest.param(p, id=p.name, marks=[pytest.mark.slow] * (p.name in USES_OWN_MODEL))
         for p in paths
     ]
 

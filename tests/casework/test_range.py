@@ -95,6 +95,7 @@ def test_supported_values_beat_always_answering_one_when_the_tails_are_wrong(see
 
 def test_the_command_falls_back_on_the_shared_spread_and_runs_what_it_can(command, files):
     line = f"compare {files.replace('specific.csv', 'unknown.csv')} --specific-id 1 --unknown-id 2"
+    line += " --no-range"
     _, out, err = command(f"{line} --sampler exact --json")
     assert json.loads(out)["results"][0]["label"] == "gff-shared"
     assert "--method hierarchical" in err.splitlines()[0]

@@ -41,7 +41,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("recovered", [[0], [0, 1, 0, 2, 1], [0, 1, 2] * 4])
 def test_groups_are_the_true_sources(recovered, method):
     frame = one_file(recovered)
-    found = gff.compare_case(method, frame, "K", group=True)
+    found = gff.compare_case(method, frame, "K", group=True, no_range=True)
     truth = {
         tuple(f"Q{at}" for at, s in enumerate(recovered) if s == source) for source in recovered
     }
@@ -49,7 +49,7 @@ def test_groups_are_the_true_sources(recovered, method):
     assert [r.favours for r in found.results] == ["Hd" if source else "Hp" for source in recovered]
     members, (result,) = next(iter(found.groups.items()))
     pooled = frame[frame.source.isin(members)].assign(source="all")
-    assert result.log10 == pytest.approx(method.compare(frame[:12], pooled).log10)
+    assert result.log10 == pytest.approx(method.compare(frame[:12], pooled, no_range=True).log10)
 
 
 def test_merging_finds_what_the_full_search_does(method, monkeypatch):

@@ -101,7 +101,7 @@ def test_a_stored_fit_and_a_validations_report(command, files):
     assert "fit.nc has changed" in verify(command, "v.html")[1]
 
 
-@pytest.mark.slow_user
+@pytest.mark.slow
 def test_a_model_file_runs_only_when_it_is_named_again(command, files):
     shutil.copy(MODELS / "two_level.py", "mine.py")
     line = f"compare {files} --specific-id 1 --unknown-id 1 --model mine.py --draws 200 --tune 200"

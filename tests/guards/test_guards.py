@@ -34,7 +34,7 @@ def test_each_guard_reaches_every_form_of_the_result(change, message, exact, gla
 
 def test_logs_against_a_background_in_ppm(glass):
     ppm = replace(glass.background, values=100 * 10**glass.background.values)
-    result = gff.Hierarchical().fit(ppm, sampler="exact").compare(*case(glass, 1, 1))
+    result = gff.Hierarchical().fit(ppm, sampler="exact").compare(*case(glass, 1, 1), no_range=True)
     assert "specific seems to be on another scale" in " ".join(result.warnings)
 
 
@@ -44,7 +44,9 @@ def test_duplicated_sources_and_a_floor(glass):
     floor = np.quantile(values[:, 0], 0.2)
     values[:, 0] = np.maximum(values[:, 0], floor)
     method = gff.Hierarchical().fit(replace(glass.background, values=values), sampler="exact")
-    first, of_background, second = method.compare([[floor, 0.5]], [[floor + 0.01, 0.51]]).warnings
+    first, of_background, second = method.compare(
+        [[floor, 0.5]], [[floor + 0.01, 0.51]], no_range=True
+    ).warnings
     assert "B1 = B2" in first
     assert "floor of non-detects for Pb208" in of_background
     assert "floor for Pb208" in second

@@ -18,7 +18,8 @@ every_method = pytest.mark.parametrize("name", ["gff", "bf-oracle", "lr", "hiera
 
 
 def value(name, background, specific, unknown):
-    return build(name).fit(background, sampler="exact", seed=1).compare(specific, unknown)
+    method = build(name).fit(background, sampler="exact", seed=1)
+    return method.compare(specific, unknown, no_range=True)
 
 
 @every_method
@@ -61,7 +62,8 @@ def test_every_form_of_input_gives_one_value(name, glass):
     pair = case(glass, 1, 1)
     frames = [sample.to_frame()[["Rb85", "Pb208"]].assign(id=range(len(sample))) for sample in pair]
     values = {
-        method.compare(*given).log10 for given in (pair, frames, [s.values.tolist() for s in pair])
+        method.compare(*given, no_range=True).log10
+        for given in (pair, frames, [s.values.tolist() for s in pair])
     }
     assert len(values) == 1
 

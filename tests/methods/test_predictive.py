@@ -60,7 +60,7 @@ def test_loo_agrees_with_refitting(twenty, kind):
     assert_arviz_takes(checks, has_prior=kind != "shared")
 
 
-@pytest.mark.slow_user
+@pytest.mark.slow
 def test_a_source_models_likelihood_and_simulations_are_its_closed_forms(twenty):
     checks = KINDS["source"]().fit(twenty, seed=1).predictive()
     centre, between, within = (checks.posterior[n].values for n in ("centre", "between", "within"))
@@ -89,7 +89,7 @@ def test_the_shared_spread_simulates_the_law_that_it_records(twenty):
     assert ratios.mean() == pytest.approx(1, abs=4 * ratios.std() / np.sqrt(len(ratios)))
 
 
-@pytest.mark.slow_builtin
+@pytest.mark.slow
 def test_the_generative_models_have_the_same_posteriors_and_their_draws_are_taken(twenty, glass):
     prior = gff.Prior.published("oracle")
     ours = gff.BayesFactor(prior, sampler="exact").fit(twenty, seed=1)

@@ -39,7 +39,7 @@ def test_gff_by_metropolis(nfi):
     check(nfi, "gff", "metropolis", 0.15, hard_rows("gff"))
 
 
-@pytest.mark.slow_builtin
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BAYES)
 def test_bayes_factor_by_nuts(nfi, name):
     check(nfi, name, "nuts", 0.05, hard_rows(name))

@@ -50,12 +50,14 @@ def test_the_column_is_found_and_spots_are_kept(background):
 
 
 def test_a_result_counts_fragments_and_spots(background, pair):
-    result = fit(background).compare(*pair)
+    result = fit(background).compare(*pair, no_range=True)
     counts = result.n_specific, result.n_specific_fragments, result.n_specific_spots
     assert (counts, result.n_unknown_spots, result.warnings) == ((3, 3, 12), 4, ())
     assert "3 fragments, 12 spots" in repr(result)
     unnamed = [frame.drop(columns="fragment") for frame in (background, *pair)]
-    assert fit(unnamed[0], fragment_size=4).compare(*unnamed[1:]).log10 == result.log10
+    assert (
+        fit(unnamed[0], fragment_size=4).compare(*unnamed[1:], no_range=True).log10 == result.log10
+    )
 
 
 def test_unnamed_runs_are_noticed_and_independent_rows_are_not(background):
@@ -109,7 +111,7 @@ def test_every_kind_of_non_detect(mark, background, pair):
     )
     np.testing.assert_allclose(10 ** spots[low], limit, rtol=0.1)
     np.testing.assert_array_equal(spots[~low], np.log10(background.Sr88[~low]))
-    result = method.compare(pair[0], pair[1].assign(Sr88=mark))
+    result = method.compare(pair[0], pair[1].assign(Sr88=mark), no_range=True)
     assert warned(result, "4 non-detects of the unknown")
 
 
@@ -134,12 +136,14 @@ def test_a_floor_in_logs_is_told_from_a_poor_kind_of_glass(background):
 def test_a_constant_feature_is_dropped_and_raw_values_are_noticed(background, pair):
     method = fit(background.assign(Zn66=2.0))
     given = [frame.assign(Zn66=2.0) for frame in pair]
-    result = method.compare(*given)
+    result = method.compare(*given, no_range=True)
     assert (result.log10, warned(result, "Zn66 was left out")) == (
-        fit(background).compare(*pair).log10,
+        fit(background).compare(*pair, no_range=True).log10,
         True,
     )
-    assert method.compare(*(frame.iloc[:, 2:].to_numpy() for frame in given)).reliable
+    assert method.compare(
+        *(frame.iloc[:, 2:].to_numpy() for frame in given), no_range=True
+    ).reliable
     assert "--transform log10" in repr(gff.Hierarchical().fit(background, sampler="exact"))
 
 

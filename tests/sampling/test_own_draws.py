@@ -151,7 +151,7 @@ def test_the_hierarchical_method_takes_draws_of_its_law(glass):
         method.compare(*case(glass, 1, 1), idata=idata)
 
 
-@pytest.mark.slow_builtin
+@pytest.mark.slow
 def test_draws_of_nutpie_give_the_value(glass):
     nutpie = pytest.importorskip("nutpie")
     method = gff.BayesFactor("oracle").fit(glass.background, sampler="exact", seed=1)

@@ -9,7 +9,7 @@ from gff_pymc._compat import arviz
 from gff_pymc._models.backend import pytensor
 from gff_pymc._sampling import target
 
-builtin = pytest.mark.slow_builtin
+slow = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,7 @@ def assert_same_posterior(idata, other):
 
 
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
-@pytest.mark.parametrize("p", [pytest.param(1, marks=builtin), 2, pytest.param(3, marks=builtin)])
+@pytest.mark.parametrize("p", [pytest.param(1, marks=slow), 2, pytest.param(3, marks=slow)])
 def test_draws_follow_the_exact_laws(p, sampler):
     rng = np.random.default_rng(p)
     data = unbalanced(p, rng)
@@ -120,7 +120,7 @@ def test_validation_by_nuts_in_spawned_processes(nuts, glass):
     assert sampled.log10[1] == nuts.compare(*case(glass, 1, 2)).log10
 
 
-@builtin
+@slow
 def test_a_gross_outlier_gets_a_bridged_denominator(nuts, exact, glass):
     specific = glass.specific.select(1)
     unknown = specific.values[:2] + np.array([[0.4, -0.4], [-0.4, 0.4]])
@@ -134,7 +134,7 @@ def test_a_gross_outlier_gets_a_bridged_denominator(nuts, exact, glass):
     assert result.log10 == pytest.approx(expected.log10, abs=4.5 * result.mcse)
 
 
-@builtin
+@slow
 def test_bayes_factor_nuts_matches_gibbs_on_unbalanced_data(glass):
     background = rows_of(glass.background, np.arange(240) % 7 > 1)
     pair = case(glass, 1, 1)
@@ -149,7 +149,7 @@ def test_bayes_factor_nuts_matches_gibbs_on_unbalanced_data(glass):
     )
 
 
-@builtin
+@slow
 def test_integrated_effects_undo_the_plug_ins_shrinkage(glass, exact):
     method = gff.GFF(random_effects="integrated").fit(glass.background, seed=1)
     unbiased = np.diag(glass.background._sample.summary.within_covariance)
@@ -159,7 +159,7 @@ def test_integrated_effects_undo_the_plug_ins_shrinkage(glass, exact):
     assert method.compare(*case(glass, 1, 1)).reliable
 
 
-@builtin
+@slow
 def test_hierarchical_draws_surround_the_learnt_law(glass):
     method, fast = (
         gff.Hierarchical().fit(glass.background, sampler=s, seed=1) for s in ("nuts", "exact")
@@ -178,7 +178,7 @@ def test_hierarchical_draws_surround_the_learnt_law(glass):
     assert averaged.log10 == pytest.approx(result.log10, abs=2 * result.log10_law_sd)
 
 
-@builtin
+@slow
 def test_pm_sample_takes_the_public_model_in_spawned_processes(exact, glass):
     from gff_pymc._models.backend import pm
 

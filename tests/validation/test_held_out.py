@@ -197,7 +197,7 @@ def test_repeats_on_the_command_line(command, files):
     assert command(f"{line} --repeats 0")[0] == command(f"validate {files} --repeats 2")[0] == 2
 
 
-@pytest.mark.slow_builtin
+@pytest.mark.slow
 def test_sem_can_be_calibrated(sem_folder):
     data = gff.read_measurements(sem_folder, source="item", non_detects="substitute")
     figures = gff.validate(build("gff-shared"), background=data, calibrated=True).metrics.iloc[0]

@@ -66,18 +66,24 @@ def test_no_prior_is_picked_in_silence(glass):
             gff.BayesFactor(*arguments)
     renamed = gff.Measurements(glass.background.values, ("a", "b"), glass.background.sources)
     pair = [sample.values for sample in case(glass, 1, 1)]
-    assert fitted("defense", glass.background).compare(*pair).prior == "defense (published)"
-    assert fitted("defense", renamed).compare(*pair).prior == "defense (built from the background)"
+    assert (
+        fitted("defense", glass.background).compare(*pair, no_range=True).prior
+        == "defense (published)"
+    )
+    assert (
+        fitted("defense", renamed).compare(*pair, no_range=True).prior
+        == "defense (built from the background)"
+    )
     with pytest.raises(gff.InputError, match="is for Pb208, Rb85"):
         fitted(ORACLE, renamed)
 
 
 def test_priors_follow_features_by_name(glass):
     pair, prior = case(glass, 1, 1), MODELS / "prior.toml"
-    first = fitted(prior, glass.background).compare(*pair)
+    first = fitted(prior, glass.background).compare(*pair, no_range=True)
     swapped = fitted(
         prior, gff.read_measurements(glass.background.to_frame(), features=["Rb85", "Pb208"])
-    ).compare(*pair)
+    ).compare(*pair, no_range=True)
     assert (first.prior, first.favours) == ("moderate", "Hp")
     assert swapped.log10_numerator == pytest.approx(first.log10_numerator)
 
@@ -107,7 +113,9 @@ def test_sweep_runs_from_prosecution_to_defense(glass):
     pair = case(glass, 1, 1)
     values = gff.sensitivity(glass.background, *pair, sweep="both", seed=1).table.log10
     for at, name in ((0, "prosecution"), (6, "defense")):
-        assert values.iloc[at] == pytest.approx(fitted(name, glass.background).compare(*pair).log10)
+        assert values.iloc[at] == pytest.approx(
+            fitted(name, glass.background).compare(*pair, no_range=True).log10
+        )
 
 
 def test_sensitivity_says_which_methods_have_no_value(glass):
@@ -129,7 +137,7 @@ def test_sensitivity_says_which_methods_have_no_value(glass):
 @pytest.mark.filterwarnings("ignore::gff_pymc.UnreliableWarning")
 def test_a_prior_for_other_data_gets_a_warning(glass, change, message):
     method = fitted(replace(ORACLE, **change), glass.background)
-    assert message in method.compare(*case(glass, 1, 1)).warnings[-1]
+    assert message in method.compare(*case(glass, 1, 1), no_range=True).warnings[-1]
 
 
 @pytest.mark.parametrize("name", ["prosecution", "defense", "oracle"])

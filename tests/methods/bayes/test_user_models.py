@@ -5,7 +5,7 @@ from helpers import MODELS, case
 import gff_pymc as gff
 from gff_pymc._models.backend import pm
 
-slow = pytest.mark.slow_user
+slow = pytest.mark.slow
 
 
 @slow

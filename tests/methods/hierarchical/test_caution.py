@@ -106,12 +106,12 @@ def test_one_feature_cannot_exclude_a_true_source_but_two_can(non_detects, metho
         rows = laboratory(30, seed=0)[::4].drop(columns="fragment")
         method = fit(rows.assign(Sr88=rows.Sr88.mask(rows.index < 6, 0)), non_detects=non_detects)
     spiked = pair[1].assign(Zr90=3 * pair[1].Zr90)
-    result = method.compare(pair[0], spiked)
+    result = method.compare(pair[0], spiked, no_range=True)
     assert -0.5 < result.log10 < np.log10(2.01)
     assert any("differ mainly in Zr90" in text for text in result.warnings)
-    excluded = method.compare(pair[0], spiked.assign(Ti49=3 * spiked.Ti49))
+    excluded = method.compare(pair[0], spiked.assign(Ti49=3 * spiked.Ti49), no_range=True)
     assert excluded.log10 < -2
-    for other in (excluded, method.compare(*pair)):
+    for other in (excluded, method.compare(*pair, no_range=True)):
         assert not any("differ mainly" in text for text in other.warnings)
     found = gff.validate(method, pair[0], pd.concat([spiked, pair[1].assign(source=9)]))
     assert found.log10()[0].item() == pytest.approx(result.log10, abs=1e-4)
@@ -179,7 +179,8 @@ def test_a_gap_in_a_dropped_direction_lowers_the_value_and_names_the_feature(see
     method = gff.Hierarchical(cautious=True).fit(with_a_flat_feature(seed), sampler="exact")
     specific, unknown = np.random.default_rng(seed).normal(0, 0.02, (2, 3, 4))
     alike, apart = (
-        method.compare(specific, unknown + np.array([0, 0, 0, gap])) for gap in (0, 0.14)
+        method.compare(specific, unknown + np.array([0, 0, 0, gap]), no_range=True)
+        for gap in (0, 0.14)
     )
     assert apart.log10 < 0.5 < 1 < alike.log10
     assert "Zr90" in " ".join(apart.warnings)
@@ -211,9 +212,11 @@ def test_the_chance_of_a_gap_is_uniform_for_one_source():
 
 
 def test_a_cautious_score_claims_no_exact_numerator(method, pair):
-    result = method.compare(*pair)
+    result = method.compare(*pair, no_range=True)
     assert result.estimator == result.diagnostics["numerator"]["estimator"] == "implied"
     assert "Numerator" not in repr(result)
     assert "conservative score" in " ".join(repr(result).split())
     plain = gff.Hierarchical(cautious=False).fit(method.background, sampler="exact")
-    assert plain.compare(*pair).log10 == pytest.approx(plain.compare(*pair[::-1]).log10)
+    assert plain.compare(*pair, no_range=True).log10 == pytest.approx(
+        plain.compare(*pair[::-1], no_range=True).log10
+    )

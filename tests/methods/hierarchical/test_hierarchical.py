@@ -54,8 +54,8 @@ def test_a_spike_in_a_lone_replicate_misleads_but_is_flagged():
     rng = np.random.default_rng(1)
     method = fit(measurements(laboratory(rng, 50, 9, "none")))
     rows = laboratory(rng, 1, 4, "none")[0]
-    assert not method.compare(rows[:3], rows[3]).warnings
-    result = method.compare(rows[:3], rows[3] + (np.arange(18) == 6))
+    assert not method.compare(rows[:3], rows[3], no_range=True).warnings
+    result = method.compare(rows[:3], rows[3] + (np.arange(18) == 6), no_range=True)
     assert result.favours == "Hd"
     assert "differ in x7 alone" in result.warnings[-1]
 
@@ -65,8 +65,8 @@ def test_swapping_the_samples_changes_nothing():
     method = fit(rows_of(data.background, np.arange(150) % 7 > 0))
     for unknown in (1, 2):
         first, second = case(data, 1, unknown)
-        assert method.compare(first, second).log10 == pytest.approx(
-            method.compare(second, first).log10, abs=1e-6
+        assert method.compare(first, second, no_range=True).log10 == pytest.approx(
+            method.compare(second, first, no_range=True).log10, abs=1e-6
         )
 
 
@@ -75,10 +75,10 @@ def test_units_do_not_matter(glass):
     moved = gff.Measurements(
         glass.background.values * scale + 5, glass.background.features, glass.background.sources
     )
-    expected = fit(glass.background).compare(*pair).log10
-    assert fit(moved).compare(*(rows * scale + 5 for rows in pair)).log10 == pytest.approx(
-        expected, abs=1e-4
-    )
+    expected = fit(glass.background).compare(*pair, no_range=True).log10
+    assert fit(moved).compare(
+        *(rows * scale + 5 for rows in pair), no_range=True
+    ).log10 == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("p", [2, 4])

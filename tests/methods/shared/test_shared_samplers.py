@@ -87,7 +87,7 @@ def fast(small):
     return Chains(small, 32, np.random.default_rng(1)).draw(500, skip=30)
 
 
-@pytest.mark.slow_builtin
+@pytest.mark.slow
 @pytest.mark.parametrize(("sampler", "draws"), [("nuts", 1000), ("metropolis", 500)])
 def test_the_samplers_agree(small, fast, sampler, draws):
     run = sample(recipe_of(small), Sampling(sampler, draws), np.random.default_rng(2), "", False)

@@ -59,7 +59,7 @@ def test_a_bridge_agrees_with_the_average(glass, fitted):
     assert bridged.log10 == pytest.approx(plain.log10, abs=4 * np.hypot(plain.mcse, bridged.mcse))
 
 
-@pytest.mark.slow_builtin
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::gff_pymc.UnreliableWarning")
 def test_a_users_own_draws_give_the_fast_samplers_value():
     background = unbalanced(1, np.random.default_rng(0), sources=20)

@@ -134,7 +134,7 @@ def test_the_examples_digests_ignore_labels_and_order_but_not_spots(name):
     assert digest(spread_out) != digest(table)
 
 
-@pytest.mark.slow_user
+@pytest.mark.slow
 def test_own_draws_storing_and_a_whole_case(small, tmp_path):
     path = MODELS / "two_level.py"
     model = gff.models.source_model(path, small.background)
@@ -169,7 +169,7 @@ def test_own_draws_storing_and_a_whole_case(small, tmp_path):
     assert "between[" in (tmp_path / "case.html").read_text()
 
 
-@pytest.mark.slow_user
+@pytest.mark.slow
 def test_the_fit_command_stores_the_range_that_validation_gives(files, command, monkeypatch):
     # One real fit stands for those of the folds, and few pairs are tested.
     real, kept = sampling.sample, []
