@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
-from gff_pymc._numerics.linalg import LOG_2PI, Array, log_det, mahalanobis
+from gff_pymc._numerics.linalg import LOG_2PI, Array, kept_definite, log_det, mahalanobis
 from gff_pymc._numerics.quadrature import log_t_plus_normal
 from gff_pymc._numerics.summary import Summary
 
@@ -75,7 +75,7 @@ def log_likelihood(sample: Summary, parameters: dict[str, Array]) -> Array:
     With a `between_covariance` among the parameters this is the paper's f_a, the source's
     random effect integrated out. Without, it is f_s.
     """
-    mean, within = parameters["mean"], parameters["within_covariance"]
+    mean, within = parameters["mean"], kept_definite(parameters["within_covariance"])
     between = parameters.get("between_covariance", np.zeros(1))
     return log_scatter(sample, within) + log_sample_mean(
         sample, mean, between, within, parameters.get("tau")

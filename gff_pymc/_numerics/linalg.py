@@ -10,11 +10,21 @@ LOG_2PI = float(np.log(2 * np.pi))
 LOG_10 = float(np.log(10))
 # Of a correlation matrix. Rounding error alone leaves eigenvalues up to about this size.
 _SINGULAR_EIGENVALUE = 1e-12
+_ROUNDING_MARGIN = 2e-15  # for each feature: about ten roundings of a double
 
 
 def gram(factor: Array) -> Array:
     """F F′."""
     return factor @ factor.mT
+
+
+def kept_definite(covariance: Array) -> Array:
+    """Raise the variances by more than rounding error, so that the matrices can be factorised.
+
+    Nearly collinear replicates give a few draws so long and thin that they round to singular.
+    """
+    p = covariance.shape[-1]
+    return covariance * (1 + p * _ROUNDING_MARGIN * np.eye(p))
 
 
 def outer(vector: Array) -> Array:

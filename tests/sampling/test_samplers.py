@@ -186,3 +186,15 @@ def test_pm_sample_takes_the_public_model_in_spawned_processes(exact, glass):
     options = {"mp_ctx": "spawn", "progressbar": False, "compile_kwargs": {"mode": "NUMBA"}}
     idata = pm.sample(1000, tune=300, chains=2, cores=2, model=model, random_seed=1, **options)
     assert_same_posterior(idata, exact.compare(*case(glass, 1, 1)).idata)
+
+
+def test_draws_that_round_to_singular_still_give_the_value_and_predictions(glass):
+    method = gff.GFF(estimator="average").fit(glass.background, sampler="exact", seed=1)
+    centre = glass.background.values.mean(0)
+    specific = centre + np.array([[-0.03, -0.03], [0, 1e-6], [0.03, 0.03]])
+    result = method.compare(specific, [centre + 0.01], no_range=True)
+    assert np.linalg.cond(result.idata.posterior["within_covariance"]).max() > 1e16
+    assert result.log10 == pytest.approx(result.log10_closed_form, abs=4.5 * result.mcse)
+    checks = method.predictive(specific)
+    assert np.isfinite(checks.posterior_predictive["measurements"]).all()
+    assert np.isfinite(checks.log_likelihood["distance"]).all()

@@ -9,7 +9,7 @@ import numpy as np
 from gff_pymc._compat import inference_data
 from gff_pymc._data.sample import Sample
 from gff_pymc._numerics.densities import log_likelihood
-from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.linalg import Array, kept_definite
 from gff_pymc._numerics.random import inverse_wishart_factor, normal, random_effects
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Draws
@@ -45,7 +45,7 @@ def thinned(draws: Draws, step: int) -> Draws:
 
 def normal_rows(data: Sample, parameters: dict[str, Array], rng: np.random.Generator) -> Array:
     """Simulate the paper's model: of a population if it has a `between_covariance`."""
-    within = np.linalg.cholesky(parameters["within_covariance"])
+    within = np.linalg.cholesky(kept_definite(parameters["within_covariance"]))
     rows = parameters["mean"][..., None, :] + random_effects(within, None, len(data), rng)
     if "between_covariance" in parameters:
         between = np.linalg.cholesky(parameters["between_covariance"])
