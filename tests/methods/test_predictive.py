@@ -46,18 +46,31 @@ def assert_arviz_takes(checks, has_prior):
     assert [len(ax.lines[1].get_xdata()) for ax in (within, between)] == [60, 20]
 
 
+def refitted_terms(kind, background):
+    terms = []
+    for label in background.labels:
+        others = background.select(*(other for other in background.labels if other != label))
+        fit = KINDS[kind]().fit(others, seed=1)._fit
+        terms.append(fit.denominators(background.select(label)._sample.summary, True)[0].value)
+    return terms
+
+
 @pytest.mark.parametrize("kind", ["bayes", "shared", "hierarchical"])
 def test_loo_agrees_with_refitting(twenty, kind):
     checks = KINDS[kind]().fit(twenty, seed=1).predictive()
-    refitted = []
-    for label in twenty.labels:
-        others = twenty.select(*(other for other in twenty.labels if other != label))
-        fit = KINDS[kind]().fit(others, seed=1)._fit
-        refitted.append(fit.denominators(twenty.select(label)._sample.summary, True)[0].value)
+    refitted = refitted_terms(kind, twenty)
     # That is a twentieth of the sum, and less than its standard error.
     assert pointwise_loo(checks).sum() == pytest.approx(sum(refitted), abs=4)
     assert np.corrcoef(pointwise_loo(checks), refitted)[0, 1] > 0.95
     assert_arviz_takes(checks, has_prior=kind != "shared")
+
+
+def test_a_source_does_not_shape_the_kernels_that_score_it():
+    """Here kernels that were learnt from all twenty sources would add 7 to the sum."""
+    background = gff.datasets.synthetic_glass(background_sources=20).background
+    checks = KINDS["hierarchical"]().fit(background, seed=1).predictive()
+    refitted = refitted_terms("hierarchical", background)
+    assert pointwise_loo(checks).sum() == pytest.approx(sum(refitted), abs=4)
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """The hierarchical method: every feature, with each source's spread learnt from the background."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -88,7 +88,7 @@ class HierarchicalFit(Fit):
         )
         rows = telling_directions(sources) if self._is_cautious else None
         rows = np.eye(sources.p) if rows is None else rows
-        density = self._density_of_means(law, rows)
+        density = self._density_of_means(law, rows, sources)
         learnt = vars(law) | vars(density) | {"directions": rows}
         fit = replace(self, learnt={name: np.asarray(value) for name, value in learnt.items()})
         if idata is not None:
@@ -97,9 +97,8 @@ class HierarchicalFit(Fit):
             return fit
         return replace(fit, draws=fit.sample_law(self.settings.sampling))
 
-    def _density_of_means(self, law: WithinLaw, rows: Array) -> SourceDensity:
-        """Learn g in the directions `rows`."""
-        sources = self.background.unrounded_summary
+    def _density_of_means(self, law: WithinLaw, rows: Array, sources: Summary) -> SourceDensity:
+        """Learn g from these sources, in the directions `rows`."""
         means = sources.mean @ rows.T
         within = rows @ law.scale @ rows.T / law.dof
         noise = within * np.mean(1 / sources.count)
@@ -117,11 +116,11 @@ class HierarchicalFit(Fit):
     def predictions(self, specific: Sample | None, seed: int) -> Predictions:
         """Predict the background in all features, also those that a cautious value drops."""
         self.refuse_specific(specific)
-        p = len(self.background.features)
-        is_whole = len(self.view.rows) == p
-        density = self.density if is_whole else self._density_of_means(self.law, np.eye(p))
+        learn_density = partial(
+            self._density_of_means, self.law, np.eye(len(self.background.features))
+        )
         draws = self.draws or self.sample_law(Sampling("nuts"))
-        return predict(self.background, self.law, density, draws, stream(seed, "predictive"))
+        return predict(self.background, self.law, learn_density, draws, stream(seed, "predictive"))
 
     def log_marginal(self, samples: Summary) -> Array:
         return self.view.log_marginal(samples, self.law.dof, self.law.scale)

@@ -60,11 +60,6 @@ class SourceDensity:
         )
         return np.logaddexp(known + np.log1p(-share), of_new_centre + np.log(share))
 
-    def without_centre(self, near: Array) -> "SourceDensity":
-        """Leave out the kernel that is nearest to this point."""
-        nearest = mahalanobis(self.centres - near, self.kernel).argmin()
-        return replace(self, centres=np.delete(self.centres, nearest, 0))
-
     def draw(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         """Draw source means (*size, p)."""
         n = math.prod(size)
