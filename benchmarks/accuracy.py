@@ -37,10 +37,14 @@ def over_seeds() -> None:
     """The real error against the reported one, with the background sampled afresh each time."""
     data = gff.datasets.load_nfi(features=TWO)
     pairs = [(data.specific.select(a), data.unknown.select(b)) for a, b in ((1, 1), (5, 13))]
+    # A result has no closed form of its own if its denominator fell back on the exact one.
+    exact = gff.GFF().fit(data.background, sampler="exact", seed=0)
+    closed_forms = [exact.compare(*pair).log10 for pair in pairs]
     for sampler in ("nuts", "metropolis"):
         fits = (gff.GFF().fit(data.background, sampler=sampler, seed=seed) for seed in range(12))
-        for results in zip(*([fit.compare(*pair) for pair in pairs] for fit in fits), strict=True):
-            real = np.sqrt(np.mean([(r.log10 - r.log10_closed_form) ** 2 for r in results]))
+        by_pair = zip(*([fit.compare(*pair) for pair in pairs] for fit in fits), strict=True)
+        for results, closed_form in zip(by_pair, closed_forms, strict=True):
+            real = np.sqrt(np.mean([(r.log10 - closed_form) ** 2 for r in results]))
             reported = np.mean([r.mcse for r in results])
             print(
                 f"{sampler}, unknown {results[0].unknown}: real {real:.4f}, reported {reported:.4f}"
