@@ -37,7 +37,7 @@ def over_seeds() -> None:
     """The real error against the reported one, with the background sampled afresh each time."""
     data = gff.datasets.load_nfi(features=TWO)
     pairs = [(data.specific.select(a), data.unknown.select(b)) for a, b in ((1, 1), (5, 13))]
-    # A result has no closed form of its own if its denominator fell back on the exact one.
+    # These come from an exact fit, since a sampled result's `log10_closed_form` can be None.
     exact = gff.GFF().fit(data.background, sampler="exact", seed=0)
     closed_forms = [exact.compare(*pair).log10 for pair in pairs]
     for sampler in ("nuts", "metropolis"):
