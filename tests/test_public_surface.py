@@ -4,6 +4,7 @@ import dataclasses
 import importlib
 import inspect
 import json
+from importlib.util import find_spec
 
 import pytest
 import typer
@@ -12,7 +13,8 @@ from helpers import ROOT
 import gff_pymc as gff
 from gff_pymc._cli.app import app
 
-MODULES = ("", ".datasets", ".metrics", ".models", ".plots")
+HAS_LIR = find_spec("lir") is not None  # It needs Python 3.12.
+MODULES = ("", ".datasets", ".marginal", ".metrics", ".models", ".plots", *[".lir"] * HAS_LIR)
 RELEASES = sorted((ROOT / "tests/data/surface").glob("*.json"))
 
 
@@ -32,7 +34,7 @@ def python_surface():
             yield name
             if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
                 continue
-            if thing not in (gff.Result, gff.Validation):  # only the package makes these
+            if thing not in (gff.Result, gff.Validation, gff.CaseResults):  # only the package makes these
                 yield from arguments(name, thing)
             if inspect.isclass(thing):
                 fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else []
@@ -47,7 +49,8 @@ def python_surface():
 
 def flags():
     for name, command in typer.main.get_command(app).commands.items():
-        yield from (f"gff {name} {flag}" for option in command.params for flag in option.opts)
+        for option in command.params:
+            yield from (f"gff {name} {flag}" for flag in [*option.opts, *option.secondary_opts])
 
 
 def keys(prefix, value):
@@ -67,13 +70,17 @@ def json_keys(command, files):
         f"sensitivity {case}",
         f"validate {files} --prior defense",
         "fit --background background.csv --method lr --out fit.nc",
+        f"compare {case} --unknown-id 2 --method hierarchical --group --no-range",
+        f"inspect {ROOT / 'tests/data/format-3-laboratory/run.csv'}",
     ):
-        code, out, err = command(f"{line} --seed 1 --json")
+        code, out, err = command(f"{line} --json" + " --seed 1" * ("inspect" not in line))
         assert code == 0, err
         yield from keys(f"{line.split()[0]} --json ", json.loads(out))
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
-def test_names_arguments_flags_and_keys_remain(release, command, files):
+def test_names_arguments_flags_and_keys_remain(command, files):
     today = {*python_surface(), *flags(), *json_keys(command, files)}
-    assert sorted(set(json.loads(release.read_text())) - today) == []
+    assert len(RELEASES) >= 3
+    for release in RELEASES:
+        lost = set(json.loads(release.read_text())) - today
+        assert sorted(name for name in lost if HAS_LIR or ".lir." not in name) == [], release.stem
