@@ -3,15 +3,20 @@ VENV ?= .venv
 ARGS ?=
 JOBS ?= auto
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test test-all lint notebooks
 
 demo: $(VENV)/.package
 	$(VENV)/bin/gff demo
 
 # Each process keeps to one core, unless a test asks for workers.
-test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 \
-		$(VENV)/bin/pytest -n $(JOBS) --maxprocesses 4 --dist worksteal $(ARGS)
+PYTEST = OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 \
+	$(VENV)/bin/pytest -n $(JOBS) --maxprocesses 4 --dist worksteal
+
+test: $(VENV)/.quick-test
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: $(VENV)/.test
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
@@ -37,9 +42,12 @@ endef
 $(VENV)/.package: pyproject.toml | $(VENV)/bin/pip
 	$(call install,.)
 
+$(VENV)/.quick-test: pyproject.toml | $(VENV)/bin/pip
+	$(call install,".[quick-test]")
+
 $(VENV)/.test: pyproject.toml | $(VENV)/bin/pip
 	$(call install,".[test]")
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip
 	$(call install,".[dev]")
-	@touch $(VENV)/.package $(VENV)/.test
+	@touch $(VENV)/.package $(VENV)/.quick-test $(VENV)/.test

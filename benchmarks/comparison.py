@@ -18,7 +18,7 @@ from lir.transform.pipeline import Pipeline
 import gff_pymc as gff
 from gff_pymc._data.measurements import sample_of
 from gff_pymc._validation.design.folds import Folds
-from gff_pymc._validation.design.plan import Plan
+from gff_pymc._validation.design.plan import Conditions, Plan
 
 NFI = ["K39", "Ti49", "Mn55", "Rb85", "Sr88", "Zr90", "Ba137", "La139", "Ce140", "Pb208"]
 LOGS = {"transform": "log10"}
@@ -39,7 +39,7 @@ def by_lir(background: gff.Measurements, size: tuple[int, int]) -> float:
     sample = sample_of(background)
     folds = Folds.of(sample, 1, len(sample.features) + 2, Plan())
     same, different = [], []
-    for (_, sources), trial in zip(folds.members, folds.trials(size), strict=True):
+    for (_, sources), trial in zip(folds.members, folds.trials(Conditions(size)), strict=True):
         rest = folds.without(sources)
         steps = Pipeline([("logistic", LogitCalibrator()), ("bounds", ELUBBounder())])
         pairing = SourcePairing(ratio_limit=PAIRS_A_SOURCE, seed=0)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 import gff_pymc as gff
+from gff_pymc._methods.base.fit import SummaryFitted
 from gff_pymc._methods.source.user_model import SourceData
 
 MODELS = Path(__file__).parent.parent / "models"
@@ -66,8 +67,8 @@ def cllr() -> None:
 
 
 def held_out_log_density(method: gff.Method, source: gff.Measurements) -> float:
-    fit, sample = method._fit, source._sample  # noqa: SLF001
-    if not fit.settings.needs_rows:
+    fit, sample = method._inner.fit, source._sample  # noqa: SLF001
+    if isinstance(fit, SummaryFitted):
         return fit.denominators(sample.summary, True)[0].value
     terms = fit.marginals.of(SourceData.of(sample, fit.background), 0, "held out").at_every(1)
     return logsumexp(terms) - np.log(terms.size)

@@ -12,7 +12,7 @@ from typing import Any
 
 from gff_pymc._errors import InputError, listing
 
-FORMAT_VERSION = 3  # of stored fits and validations
+FORMAT_VERSION = 4  # of stored fits and validations
 FileName = str | os.PathLike[str]
 
 

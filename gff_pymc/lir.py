@@ -17,6 +17,7 @@ from gff_pymc._reading.public import read_measurements
 from gff_pymc._reading.roles import read_like
 from gff_pymc._validation.calibrating import calibrate
 from gff_pymc._validation.doubts import about_samples
+from gff_pymc._validation.procedure import Procedure, is_calibrated
 from gff_pymc._validation.support import score_pairs
 from gff_pymc._validation.tasks import Runner
 
@@ -64,8 +65,10 @@ class LirSystem(LRSystem):
         self.method = method
         self._seed = choose_seed(seed)
         self._features = features
-        if features is None and (fit := inner(method).fit):
-            self._features = fit.background.origin.features_read or fit.background.features
+        if features is None and isinstance(procedure := inner(method), Procedure):
+            self._features = (
+                procedure.background.origin.features_read or procedure.background.features
+            )
         self._pairing = pairing or SourcePairing(seed=self._seed)
         self._counts = n_unknown, n_specific
 
@@ -74,13 +77,15 @@ class LirSystem(LRSystem):
         if instances.source_ids is None or isinstance(instances, PairedFeatureData):
             raise InputError("fit needs unpaired instances with source_ids.")
         old = inner(self.method)
-        settings = old.settings.for_many(None if old.fit else old.settings.sampling.sampler)
-        preparation = vars(old.fit.background.preparation) if old.fit else {}
+        if isinstance(old, Procedure):
+            settings, preparation = old.settings.for_many(None), vars(old.background.preparation)
+        else:
+            settings, preparation = old.for_many(old.sampling.sampler), {}
         background = self._read(instances.features, instances.source_ids_1d, preparation)
-        fit = settings.fit(background, self._seed)
-        if old.is_calibrated:
-            fit = calibrate(fit, None, Runner(progress=False))
-        self.method = method_of(fit)
+        procedure = Procedure.of(settings, background, self._seed)
+        if is_calibrated(old):
+            procedure = calibrate(procedure, None, Runner())
+        self.method = method_of(procedure)
         return self
 
     def apply(self, instances: Any) -> Any:
@@ -93,18 +98,16 @@ class LirSystem(LRSystem):
             pairs = self._pairing.pair(instances, *self._counts)
         specifics, first = self._distinct(pairs.features_ref, "specific")
         unknowns, second = self._distinct(pairs.features_trace, "unknown")
-        fit = inner(self.method).fit
+        procedure = inner(self.method)
         exact = np.ones(len(first), bool)
-        scores = score_pairs(
-            fit, specifics, unknowns, (first, second), exact, Runner(progress=False)
-        )
+        scores = score_pairs(procedure, specifics, unknowns, (first, second), exact, Runner())
         if len(noted := np.flatnonzero(scores.note_codes)):
             note = scores.notes[scores.note_codes[noted[0]]]
             raise InputError(
                 f"There is no sound value for {counted(len(noted), 'pair')}, first for pair "
                 f"{noted[0]}. {note}"
             )
-        for text in (*texts(fit.findings), *about_samples(fit, specifics, unknowns)):
+        for text in (*texts(procedure.findings), *about_samples(procedure, specifics, unknowns)):
             warnings.warn(text, stacklevel=2)
         return pairs.replace_as(LLRData, features=scores.log10)
 

@@ -12,6 +12,7 @@ from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
 from gff_pymc._guards.findings import refuse
 from gff_pymc._guards.refusals import of_own_covariance
+from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.bayes import generative as textbook
 from gff_pymc._methods.bayes import model as conjugate
 from gff_pymc._methods.bayes.fit import BayesSettings
@@ -25,6 +26,7 @@ from gff_pymc._methods.hierarchical.fit import HierarchicalSettings
 from gff_pymc._methods.source.fit import SourceSettings
 from gff_pymc._methods.source.user_model import SourceModel
 from gff_pymc._reading.roles import as_sample, read_like
+from gff_pymc._validation.procedure import Procedure
 
 __all__ = [
     "conjugate_background",
@@ -65,7 +67,7 @@ def fiducial_background(
         spread=spread,
         spread_dof=spread_dof,
     )
-    return _background_model(method, background)
+    return _unlearnt(method, background).pymc_model()
 
 
 def conjugate_specific(specific: Any, prior: Prior | str, *, generative: bool = False) -> Any:
@@ -89,23 +91,22 @@ def conjugate_background(background: Any, prior: Prior | str, *, generative: boo
     `generative` gives the textbook form, as in `conjugate_specific`, which samples the effects too.
     """
     if generative:
-        fit: Any = BayesSettings.asked(prior).on(as_sample(background))
+        fit = _unlearnt(BayesSettings.asked(prior), background)
         return textbook.background(fit.background, fit.conjugate).build()
-    return _background_model(BayesSettings.asked(prior), background)
+    return _unlearnt(BayesSettings.asked(prior), background).pymc_model()
 
 
 def hierarchical(background: Any) -> Any:
     """The law of the sources' covariances: `dof` is ν and `scale` is Ψ."""
-    fit: Any = HierarchicalSettings().with_sampler("exact").fit(as_sample(background), 0)
-    return fit.recipe().build()
+    settings = HierarchicalSettings().with_sampler("exact")
+    return Procedure.of(settings, as_sample(background)).fit.pymc_model()
 
 
 def source_model(model: Callable[..., None] | SourceModel | FileName, background: Any) -> Any:
     """Your source model of a background, once it has passed the checks that a fit makes."""
     if not isinstance(model, SourceModel):
         model = SourceModel(model) if callable(model) else SourceModel.from_file(model)
-    fit: Any = SourceSettings(model=model).on(as_sample(background))
-    return fit.model()
+    return _unlearnt(SourceSettings(model=model), background).pymc_model()
 
 
 def user_specific(user_model: UserModel | FileName, specific: Any, background: Any) -> Any:
@@ -121,7 +122,7 @@ def user_specific(user_model: UserModel | FileName, specific: Any, background: A
 
 def user_background(user_model: UserModel | FileName, background: Any) -> Any:
     """Your priors for the population, with its likelihood. It warns as `user_specific` does."""
-    return _user_fit(user_model, background).background_recipe(None).build()
+    return _user_fit(user_model, background).pymc_model()
 
 
 def fiducial_density(
@@ -160,14 +161,16 @@ def fiducial_density(
 
 
 def _user_fit(user_model: UserModel | FileName, background: Any) -> Any:
-    fit = UserSettings.asked(user_model).on(as_sample(background))
-    for finding in fit.method_findings:
+    fit = _unlearnt(UserSettings.asked(user_model), background)
+    for finding in fit.settings.findings(fit.background):
         warnings.warn(finding.text, stacklevel=3)
     return fit
 
 
-def _background_model(settings: Any, background: Any) -> Any:
-    return settings.on(as_sample(background)).background_recipe(None).build()
+def _unlearnt(settings: Settings, background: Any) -> Any:
+    """Return what writes a method's models, once the background has passed a fit's checks."""
+    procedure = Procedure.of(settings, as_sample(background))
+    return settings.fit_type(procedure.settings, procedure.background)
 
 
 def _one_source(specific: Any) -> Sample:

@@ -6,27 +6,16 @@ import shutil
 import sys
 from pathlib import Path
 
-import nbformat
 import pytest
 from helpers import MODELS, ROOT
-from nbconvert.preprocessors import ExecutePreprocessor
 
 import gff_pymc as gff
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-USES_OWN_MODEL = {
-    "extending.md",
-    "4-priors.ipynb",
-    "6-source-models.ipynb",
-    "7-your-own-equation.ipynb",
-}
 
 
 def cases(paths):
-    return [
-        pytest.param(p, id=p.name, marks=[pytest.mark.slow] * (p.name in USES_OWN_MODEL))
-        for p in paths
-    ]
+    return [pytest.param(p, id=p.name, marks=pytest.mark.slow) for p in paths]
 
 
 @pytest.mark.parametrize(
@@ -72,6 +61,9 @@ def test_the_reference_names_everything_public():
 
 @pytest.mark.parametrize("path", cases(sorted((ROOT / "notebooks").glob("*.ipynb"))))
 def test_notebook_runs(path, tmp_path, monkeypatch):
+    import nbformat
+    from nbconvert.preprocessors import ExecutePreprocessor
+
     monkeypatch.setenv("GFF_SMALL_NOTEBOOKS", "1")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     notebook = nbformat.read(path, as_version=4)

@@ -6,7 +6,6 @@ import inspect
 import json
 from importlib.util import find_spec
 
-import pytest
 import typer
 from helpers import ROOT
 
@@ -34,7 +33,11 @@ def python_surface():
             yield name
             if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
                 continue
-            if thing not in (gff.Result, gff.Validation, gff.CaseResults):  # only the package makes these
+            if thing not in (
+                gff.Result,
+                gff.Validation,
+                gff.CaseResults,
+            ):  # only the package makes these
                 yield from arguments(name, thing)
             if inspect.isclass(thing):
                 fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else []

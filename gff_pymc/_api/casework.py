@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gff_pymc._api.methods import Method, validated, warn_if_unreliable
+from gff_pymc._api.methods import Method, shows_progress, validated, warn_if_unreliable
 from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation, inner, result_of
 from gff_pymc._casework import sensitivity as prior_sensitivity
 from gff_pymc._casework import whole
@@ -14,11 +14,13 @@ from gff_pymc._casework.run_case import run_case
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName, checksums, write_text
 from gff_pymc._guards.refusals import without_constants
+from gff_pymc._progress import progress_shown
 from gff_pymc._reading.roles import as_sample, read_like, read_one_source
 from gff_pymc._report import pages
 from gff_pymc._report.details import Details
 from gff_pymc._report.record import Record, folder_from
 from gff_pymc._report.verbal import VerbalScale, read_scale
+from gff_pymc._validation.procedure import Procedure
 
 
 def compare_case(
@@ -49,13 +51,16 @@ def compare_case(
         As in `Method.compare`.
     """
     given = list(methods) if isinstance(methods, Sequence) else [methods]
-    if not given or not all(isinstance(m, Method) and inner(m).fit for m in given):
+    if not given or not all(
+        isinstance(m, Method) and isinstance(inner(m), Procedure) for m in given
+    ):
         raise InputError("methods must be one or more fitted methods, such as gff.GFF().fit(data).")
-    background = inner(given[0]).fit.background
+    background = inner(given[0]).background
     specifics, unknowns = whole.split_case(read_like(case_file, background, "case"), specific_id)
     criterion = Interval.asked(interval, interval_floor, background)
     request = Request(seed, no_range, validated(validation), criterion)
-    weighed = run_case([*map(inner, given)], background, specifics, unknowns, request, group)
+    with progress_shown(shows_progress(given[0])):
+        weighed = run_case([*map(inner, given)], background, specifics, unknowns, request, group)
     warn_if_unreliable([*map(result_of, weighed.every_case)])
     return CaseResults(weighed)
 
@@ -92,16 +97,12 @@ def sensitivity(
         Skip the supported ranges.
     """
     background = without_constants(as_sample(background))
-    comparison = prior_sensitivity.sensitivity(
-        background,
-        read_one_source(specific, background, "specific"),
-        read_one_source(unknown, background, "unknown"),
-        priors,
-        sweep,
-        sampler,
-        spread,
-        Request(seed, no_range),
-    )
+    specific = read_one_source(specific, background, "specific")
+    unknown = read_one_source(unknown, background, "unknown")
+    with progress_shown(True):
+        comparison = prior_sensitivity.sensitivity(
+            background, specific, unknown, priors, sweep, sampler, spread, Request(seed, no_range)
+        )
     return Sensitivity(
         {name: result_of(case) for name, case in comparison.cases.items()}, comparison.refused
     )

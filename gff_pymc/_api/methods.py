@@ -9,26 +9,27 @@ from typing import Any, ClassVar, Self
 from gff_pymc._api.results import Result, Validation, result_of
 from gff_pymc._casework.case import Request, check_specific, compare_pair
 from gff_pymc._casework.interval import Interval
-from gff_pymc._casework.validated import Validated
 from gff_pymc._compat import inference_data
 from gff_pymc._data.description import headline
 from gff_pymc._data.measurements import Measurements, measurements_of
 from gff_pymc._errors import InputError, UnknownOptionError, UnreliableWarning, listing
 from gff_pymc._files import FileName
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.base.fit import Fit, choose_seed
+from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.base.predictive import for_arviz
-from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._methods.bayes.prior import Prior
 from gff_pymc._methods.bayes.user_model import UserModel
 from gff_pymc._methods.registry import METHODS
 from gff_pymc._methods.scorer import ScorerSettings
 from gff_pymc._methods.source.user_model import SourceModel
+from gff_pymc._progress import progress_shown
 from gff_pymc._reading.roles import as_sample, read_one_source
 from gff_pymc._report.results import caution_text
 from gff_pymc._sampling.draws import Sampling, describe_sampler
 from gff_pymc._storage import fits
-from gff_pymc._validation.support import with_folds
+from gff_pymc._storage.validated import Validated
+from gff_pymc._validation.procedure import Candidate, Procedure, settings_of
+from gff_pymc._validation.support import read_ahead
 
 
 class Method:
@@ -48,6 +49,7 @@ class Method:
 
     name: ClassVar[str]
     _inner: Candidate
+    _shows_progress = True
 
     def __init__(
         self,
@@ -62,17 +64,17 @@ class Method:
         _check_options(type(self), _options)
         sampling = Sampling(sampler, draws, tune, chains)
         settings = METHODS[self.name].asked(sampling=sampling, estimator=estimator, **_options)
-        self._inner = Candidate(settings)
+        self._inner = settings
 
     @property
     def _settings(self) -> Any:
-        return self._inner.settings
+        return settings_of(self._inner)
 
     @property
-    def _fit(self) -> Fit:
-        if self._inner.fit is None:
+    def _procedure(self) -> Procedure:
+        if not isinstance(self._inner, Procedure):
             raise InputError(f"Call {type(self).__name__}().fit(background) first.")
-        return self._inner.fit
+        return self._inner
 
     def fit(
         self,
@@ -99,9 +101,13 @@ class Method:
             Your own draws of this background's model from `gff.models`, in place of ours.
         """
         settings = replace(self._settings, estimator=estimator or self._settings.estimator)
-        settings = settings.with_sampler(sampler or settings.sampling.sampler)
-        fit = settings.fit(as_sample(background), choose_seed(seed), progress, idata)
-        self._inner = Candidate.of(fit)
+        sampler = sampler or settings.sampling.sampler or (None if idata is None else "nuts")
+        procedure = Procedure.of(
+            settings.with_sampler(sampler), as_sample(background), choose_seed(seed)
+        )
+        with progress_shown(progress):
+            procedure.learn(idata)
+        self._inner, self._shows_progress = procedure, progress
         return self
 
     def compare(
@@ -141,11 +147,12 @@ class Method:
         UnreliableWarning
             If the computation fails its checks.
         """
-        criterion = Interval.asked(interval, interval_floor, self._fit.background)
+        criterion = Interval.asked(interval, interval_floor, self._procedure.background)
         request = Request(seed, no_range, validated(validation), criterion)
-        specific = read_one_source(specific, self._fit.background, "specific")
-        unknown = read_one_source(unknown, self._fit.background, "unknown")
-        result = result_of(compare_pair(self._fit, specific, unknown, request, idata))
+        specific = read_one_source(specific, self._procedure.background, "specific")
+        unknown = read_one_source(unknown, self._procedure.background, "unknown")
+        with progress_shown(self._shows_progress):
+            result = result_of(compare_pair(self._procedure, specific, unknown, request, idata))
         warn_if_unreliable([result])
         return result
 
@@ -156,41 +163,50 @@ class Method:
         calibrations with no further fitting. Making those can take some seconds. For a source
         model it would take minutes, so only `gff fit` stores its range.
         """
-        fits.check_storable(self._fit)
-        fits.save(with_folds(self._fit), path)
+        fits.check_storable(self._procedure)
+        with progress_shown(self._shows_progress):
+            read_ahead(self._procedure)
+            fits.save(self._procedure, path)
 
     @property
     def background(self) -> Measurements:
         """The measurements that the method was fitted on."""
-        return measurements_of(self._fit.background)
+        return measurements_of(self._procedure.background)
 
     @property
     def seed(self) -> int | None:
         """The seed of the fit."""
-        return self._fit.seed if self._inner.fit else None
+        return self._procedure.seed if isinstance(self._inner, Procedure) else None
 
     @property
     def digest(self) -> str | None:
         """Names the fit: all that decides a value, but not seeds or sampler settings."""
-        return self._fit.digest if self._inner.fit else None
+        return self._procedure.digest if isinstance(self._inner, Procedure) else None
 
     @property
     def idata(self) -> Any:
         """The background's draws for ArviZ; None for a method that makes none."""
-        draws = self._fit.draws
-        return inference_data(draws.groups(self._fit.background.features)) if draws else None
+        draws = self._procedure.fit.draws
+        return inference_data(draws.groups(self._procedure.background.features)) if draws else None
 
     def __repr__(self) -> str:
-        if (fit := self._inner.fit) is None:
+        if not isinstance(procedure := self._inner, Procedure):
             return f"{self._settings.label}, not fitted"
-        sampler = describe_sampler(fit.sampler, fit.draws)
-        lines = [f"{fit.settings.label}, sampler {sampler}, seed {fit.seed}"]
-        lines.append(f"  Fitted on {headline(fit.background)}")
-        lines += [f"  Caution: {text}"] if (text := caution_text(fit.settings.options)) else []
-        lines += [f"  Prior: {fit.prior_name}"] if fit.prior_name else []
-        lines += [f"  Calibration: {fit.calibration}"] if fit.calibration else []
-        lines += [f"  {fit.calibration.summary}"] if fit.calibration else []
-        lines += [f"  Warning: {text}" for text in texts(fit.chain_findings + fit.findings)]
+        sampler = describe_sampler(procedure.sampler, procedure.fit.draws)
+        lines = [f"{procedure.settings.label}, sampler {sampler}, seed {procedure.seed}"]
+        lines.append(f"  Fitted on {headline(procedure.background)}")
+        lines += (
+            [f"  Caution: {text}"] if (text := caution_text(procedure.settings.options)) else []
+        )
+        lines += (
+            [f"  Prior: {procedure.settings.prior_name}"] if procedure.settings.prior_name else []
+        )
+        lines += [f"  Calibration: {procedure.calibration}"] if procedure.calibration else []
+        lines += [f"  {procedure.calibration.summary}"] if procedure.calibration else []
+        lines += [
+            f"  Warning: {text}"
+            for text in texts(procedure.fit.chain_findings + procedure.findings)
+        ]
         return "\n".join(lines)
 
 
@@ -215,13 +231,15 @@ class _Predictive(Method):
             log likelihood for the background: its draws take each source's effect as known, so
             `loo` would be too hopeful. Use `random_effects="integrated"` for that.
         """
-        fit = self._fit
+        procedure = self._procedure
         if specific is not None:
-            specific = read_one_source(specific, fit.background, "specific")
-            fit.guards.check_scale("specific", specific)
-            check_specific(fit, specific)
-        predictions = fit.predictions(specific, fit.seed if seed is None else choose_seed(seed))
-        return for_arviz(predictions, fit.background, specific)
+            specific = read_one_source(specific, procedure.background, "specific")
+            procedure.guards.check_scale("specific", specific)
+            check_specific(procedure, specific)
+        predictions = procedure.fit.predictions(
+            specific, procedure.seed if seed is None else choose_seed(seed)
+        )
+        return for_arviz(predictions, procedure.background, specific)
 
 
 class GFF(_Predictive):
@@ -364,7 +382,7 @@ class Scorer(Method):
     name = "scorer"
 
     def __init__(self, fit: Callable[[Measurements], Callable[..., float]], name: str) -> None:
-        self._inner = Candidate(ScorerSettings(system=fit, title=name))
+        self._inner = ScorerSettings(system=fit, title=name)
 
 
 def _check_options(kind: type[Method], options: dict[str, Any]) -> None:
@@ -377,11 +395,15 @@ def _check_options(kind: type[Method], options: dict[str, Any]) -> None:
         )
 
 
-def method_of(fit: Fit) -> Method:
+def method_of(procedure: Procedure, shows_progress: bool = True) -> Method:
     kinds = {kind.name: kind for kind in (GFF, BayesFactor, LikelihoodRatio, Hierarchical, Scorer)}
-    method = object.__new__(kinds.get(fit.settings.name, Method))
-    vars(method).update(_inner=Candidate.of(fit))
+    method = object.__new__(kinds.get(procedure.settings.name, Method))
+    vars(method).update(_inner=procedure, _shows_progress=shows_progress)
     return method
+
+
+def shows_progress(method: Method) -> bool:
+    return method._shows_progress  # noqa: SLF001
 
 
 def load(path: FileName, *, model: UserModel | SourceModel | FileName | None = None) -> Method:

@@ -3,17 +3,18 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from gff_pymc._api.methods import Method, method_of
+from gff_pymc._api.methods import Method, method_of, shows_progress
 from gff_pymc._api.results import Validation, inner, validation_of
 from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.run_validation import run_validation
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
-from gff_pymc._methods.base.settings import Candidate
+from gff_pymc._progress import progress_shown
 from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._reading.roles import as_sample, read_background_like, read_given
 from gff_pymc._validation import calibrating, studies
 from gff_pymc._validation.design.plan import Plan
+from gff_pymc._validation.procedure import Candidate, Procedure
 from gff_pymc._validation.tasks import Runner
 
 
@@ -79,7 +80,7 @@ def validate(
     criteria : TOML file or dict, optional
         Limits such as `max_cllr`. Each method is reported as having passed or failed them.
     """
-    runner = Runner(workers, scheduler, checkpoint, progress)
+    runner = Runner(workers, scheduler, checkpoint)
     plan = Plan.asked(folds, case_size, rounds, repeats)
     listed = methods.values() if isinstance(methods, Mapping) else methods
     given = (
@@ -88,26 +89,29 @@ def validate(
     if not given or not all(isinstance(method, Method) for method in given):
         raise InputError("methods must be one or more methods, such as gff.GFF().")
     candidates: list[Candidate] = [*map(inner, given)]
-    fits = [method.fit for method in candidates if method.fit]
-    if background is None and len({fit.background.digest for fit in fits}) != 1:
+    fits = [method for method in candidates if isinstance(method, Procedure)]
+    if background is None and len({procedure.background.digest for procedure in fits}) != 1:
         raise InputError("Fit the methods on one background first, or pass background=.")
     if fits:
         background = read_background_like(
             fits[0].background if background is None else background, fits[0].background
         )
     background = as_sample(background)
-    outcome = run_validation(
-        dict(zip(methods, candidates, strict=True)) if isinstance(methods, Mapping) else candidates,
-        background,
-        read_given(background, specifics, unknowns),
-        plan=plan,
-        seed=seed,
-        runner=runner,
-        sampler=sampler,
-        calibrated=calibrated,
-        interval=Interval.asked(interval, interval_floor, background),
-        criteria=criteria,
-    )
+    with progress_shown(progress):
+        outcome = run_validation(
+            dict(zip(methods, candidates, strict=True))
+            if isinstance(methods, Mapping)
+            else candidates,
+            background,
+            read_given(background, specifics, unknowns),
+            plan=plan,
+            seed=seed,
+            runner=runner,
+            sampler=sampler,
+            calibrated=calibrated,
+            interval=Interval.asked(interval, interval_floor, background),
+            criteria=criteria,
+        )
     return validation_of(outcome)
 
 
@@ -125,10 +129,11 @@ def calibrate(method: Method, specifics: Any = None, unknowns: Any = None) -> Me
         sizes. The paper's GFF and the LR need these if the background has no more replicates
         than features + 1.
     """
-    if not (isinstance(method, Method) and (fit := inner(method).fit)):
+    if not (isinstance(method, Method) and isinstance(procedure := inner(method), Procedure)):
         raise InputError("calibrate needs a fitted method. Call .fit(background) first.")
-    given = read_given(fit.background, specifics, unknowns)
-    return method_of(calibrating.calibrate(fit, given, Runner(progress=fit.progress)))
+    given = read_given(procedure.background, specifics, unknowns)
+    with progress_shown(shows_progress(method)):
+        return method_of(calibrating.calibrate(procedure, given, Runner()), shows_progress(method))
 
 
 def study(
@@ -157,6 +162,8 @@ def study(
     seed, workers, scheduler, checkpoint, progress
         As in `validate`.
     """
-    runner = Runner(workers, scheduler, checkpoint, progress)
+    runner = Runner(workers, scheduler, checkpoint)
     loader = loader_for_study(number)
-    return validation_of(studies.study(number, n_same, n_different, spread, seed, runner, loader))
+    with progress_shown(progress):
+        outcome = studies.study(number, n_same, n_different, spread, seed, runner, loader)
+    return validation_of(outcome)

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._casework.interval import Interval
-from gff_pymc._casework.validated import Validated
 from gff_pymc._data.matching import checked_against, matched
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import Finding, refuse, texts
 from gff_pymc._json import plain
-from gff_pymc._methods.base.calibration import Calibration
-from gff_pymc._methods.base.fit import Fit, choose_seed
-from gff_pymc._methods.base.replicates import suited_to_specifics
+from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._sampling.draws import Draws, describe_sampler
+from gff_pymc._storage.validated import Validated
+from gff_pymc._validation.calibration import Calibration
+from gff_pymc._validation.design.plan import Conditions
+from gff_pymc._validation.procedure import Procedure
 from gff_pymc._validation.support import SKIPPED, Support, calibration_for, support_for
 
 
@@ -81,9 +82,10 @@ def figures_of(value: Value) -> dict[str, Any]:
 @dataclass(frozen=True, eq=False)
 class Case:
     value: Value
-    fit: Fit
+    procedure: Procedure
     specific: Sample
     unknown: Sample
+    conditions: Conditions
     draws: Draws | None
     calibration: Calibration | None  # the fit's, at this case's sizes
     support: Support = SKIPPED
@@ -155,67 +157,76 @@ class Request:
             raise InputError("--validation supplies a range, and --no-range skips it. Choose one.")
 
 
-def seen_by(fit: Fit, sample: Sample, role: str) -> Sample:
+def seen_by(procedure: Procedure, sample: Sample, role: str) -> Sample:
     """Match one source to a fit's background. It is refused if it is on another scale."""
-    sample = checked_against(sample, fit.background, role)
-    fit.guards.check_scale(role, sample)
+    sample = checked_against(sample, procedure.background, role)
+    procedure.guards.check_scale(role, sample)
     return sample
 
 
-def check_specific(fit: Fit, specific: Sample) -> None:
+def check_specific(procedure: Procedure, specific: Sample) -> None:
     prefix = f"The specific {specific.labels[0]!r} of {specific.origin.name} cannot be used. "
-    refuse(fit.specific_refusals(specific.summary[0]), prefix)
+    refuse(procedure.specific_refusals(specific.summary[0]), prefix)
 
 
-def fit_for_control(fit: Fit, control: Sample) -> Fit:
+def procedure_for(procedure: Procedure, control: Sample) -> Procedure:
     """Return the fit that serves this control, or refuse the control. Nothing is weighed yet."""
-    control = seen_by(fit, control, "specific")
-    suited = suited_to_specifics(fit, control)
-    check_specific(suited, control if suited is fit else matched(control, suited.background))
+    control = seen_by(procedure, control, "specific")
+    suited = procedure.suited_to(control)
+    check_specific(suited, control if suited is procedure else matched(control, suited.background))
     return suited
 
 
 def compare_pair(
-    fit: Fit, specific: Sample, unknown: Sample, request: Request, idata: Any = None
+    procedure: Procedure, specific: Sample, unknown: Sample, request: Request, idata: Any = None
 ) -> Case:
     """Weigh one source against another, as they were read."""
-    fit = fit_for_control(fit, specific)
-    specific = seen_by(fit, specific, "specific")
-    return compare_matched(fit, specific, seen_by(fit, unknown, "unknown"), request, idata)
+    procedure = procedure_for(procedure, specific)
+    specific = seen_by(procedure, specific, "specific")
+    return compare_matched(
+        procedure, specific, seen_by(procedure, unknown, "unknown"), request, idata
+    )
 
 
 def compare_matched(
-    fit: Fit, specific: Sample, unknown: Sample, request: Request, idata: Any = None
+    procedure: Procedure, specific: Sample, unknown: Sample, request: Request, idata: Any = None
 ) -> Case:
     """Weigh two sources that have been through `seen_by`, and add the supported range."""
-    sizes = len(specific), len(unknown)
-    support = request.validation.support(fit, sizes) if request.validation else SKIPPED
-    case = _weigh(fit, specific, unknown, request, idata)
+    conditions = Conditions((len(specific), len(unknown)))
+    support = request.validation.support(procedure, conditions) if request.validation else SKIPPED
+    case = _weigh(procedure, specific, unknown, conditions, request, idata)
     if conflict := case.conflict:
         case = replace(case, value=replace(case.value, warnings=(*case.value.warnings, conflict)))
     if not (request.validation or request.no_range):
-        support = support_for(fit, sizes)
+        support = support_for(procedure, conditions)
     return case.within(support)
 
 
-def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata: Any) -> Case:
-    seed = fit.seed if request.seed is None else choose_seed(request.seed)
-    evidence = fit.weigh(specific, unknown, seed, idata)
+def _weigh(
+    procedure: Procedure,
+    specific: Sample,
+    unknown: Sample,
+    conditions: Conditions,
+    request: Request,
+    idata: Any,
+) -> Case:
+    seed = procedure.seed if request.seed is None else choose_seed(request.seed)
+    evidence = procedure.fit.weigh(specific, unknown, seed, idata)
     problems = evidence.problems
     interval = request.interval
-    calibration = calibration_for(fit, (len(specific), len(unknown)))
-    doubts = evidence.doubts + _doubts(fit, specific, unknown)
+    calibration = calibration_for(procedure, conditions)
+    doubts = evidence.doubts + _doubts(procedure, specific, unknown)
     if calibration:
         doubts += calibration.findings(evidence.log10, len(specific), len(unknown))
-    elif fit.settings.advice:
-        doubts.append(Finding("uncalibrated", fit.settings.advice))
+    elif procedure.settings.advice:
+        doubts.append(Finding("uncalibrated", procedure.settings.advice))
     doubts += interval.findings(specific, unknown) if interval else []
-    inputs = fit.background, specific, unknown
+    inputs = procedure.background, specific, unknown
     value = Value(
-        method=fit.settings.name,
+        method=procedure.settings.name,
         specific=specific.labels[0],
         unknown=unknown.labels[0],
-        features=fit.background.features,
+        features=procedure.background.features,
         log10=float(calibration(evidence.log10) if calibration else evidence.log10),
         log10_numerator=math.nan if evidence.is_score else float(evidence.numerator.value) / LOG_10,
         log10_denominator=math.nan
@@ -225,22 +236,22 @@ def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata:
         if calibration
         else evidence.mcse,
         reliable=not problems,
-        sampler=describe_sampler(fit.sampler, fit.draws, evidence.draws),
+        sampler=describe_sampler(procedure.sampler, procedure.fit.draws, evidence.draws),
         estimator=evidence.estimator,
         seed=seed,
         warnings=texts(problems + doubts),
         problems=texts(problems),
         n_specific=len(specific),
         n_unknown=len(unknown),
-        n_background_sources=len(fit.background.labels),
-        prior=fit.prior_name,
-        preparation=fit.background.steps,
+        n_background_sources=len(procedure.background.labels),
+        prior=procedure.settings.prior_name,
+        preparation=procedure.background.steps,
         log10_raw=evidence.log10 if calibration else None,
         log10_closed_form=_log10(evidence.closed_form),
         log10_law_sd=_log10(evidence.law_sd),
         diagnostics=evidence.diagnostics,
-        label=fit.label,
-        digest=fit.digest,
+        label=procedure.label,
+        digest=procedure.digest,
         log10_numerator_closed_form=_log10(evidence.exact_numerator),
         n_specific_fragments=fragments_used(specific),
         n_specific_spots=len(specific.spots),
@@ -248,9 +259,9 @@ def _weigh(fit: Fit, specific: Sample, unknown: Sample, request: Request, idata:
         n_unknown_spots=len(unknown.spots),
         notes=tuple(dict.fromkeys(note for data in inputs for note in data.origin.notes)),
         interval=interval.of_case(specific, unknown) if interval else None,
-        cautious=fit.settings.is_cautious,
+        cautious=procedure.is_cautious,
     )
-    return Case(value, fit, specific, unknown, evidence.draws, calibration)
+    return Case(value, procedure, specific, unknown, conditions, evidence.draws, calibration)
 
 
 def fragments_used(sample: Sample) -> int | None:
@@ -262,14 +273,14 @@ def _log10(natural: float | None) -> float | None:
     return None if natural is None else float(natural) / LOG_10
 
 
-def _doubts(fit: Fit, specific: Sample, unknown: Sample) -> list[Finding]:
-    guards = fit.guards
+def _doubts(procedure: Procedure, specific: Sample, unknown: Sample) -> list[Finding]:
+    guards = procedure.guards
     read = specific.origin.warnings + unknown.origin.warnings
     return [
-        *fit.findings,
+        *procedure.findings,
         *(Finding("reading", text) for text in read),
         *guards.of_sample("specific", specific),
-        *(guards.of_collinearity(specific.summary[0]) if fit.settings.own_covariance else []),
+        *(guards.of_collinearity(specific.summary[0]) if procedure.settings.own_covariance else []),
         *guards.of_sample("unknown", unknown),
         *guards.of_pair(specific, unknown),
     ]

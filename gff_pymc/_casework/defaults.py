@@ -5,10 +5,10 @@ from collections.abc import Callable
 from gff_pymc._data.matching import matched
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import UndefinedError
-from gff_pymc._methods.base.replicates import count_refused
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._validation.design.plan import CASEWORK_SIZE, LEAST_TESTED, Plan
+from gff_pymc._validation.procedure import Procedure
 
 NOTE = (
     "The paper's GFF is undefined here, as it needs more replicates than features, so the GFF with "
@@ -38,14 +38,14 @@ def takes(
 ) -> bool:
     """Whether a method is defined, by fragments if there are any, for all but a share of these."""
     try:
-        fit = method.on(background)
+        procedure = Procedure.of(method, background)
     except UndefinedError:
         return False
-    if fit.background.averaged != background.averaged:
+    if procedure.background.averaged != background.averaged:
         return False
     if specifics is None:
         return True
-    refused = count_refused(fit, matched(specifics, fit.background))
+    refused = procedure.count_refused(matched(specifics, procedure.background))
     return refused <= tolerated * len(specifics.labels)
 
 
@@ -55,7 +55,7 @@ def can_validate(
     """Whether a method is defined for the pairs that this validation would form."""
     if not takes(method, background, specifics, TOLERATED_AMONG_MANY):
         return False
-    least = method.least_specific(len(method.on(background).background.features))
+    least = method.least_specific(len(Procedure.of(method, background).background.features))
     size = plan.case_size
     if size is None and specifics is None and background.may_use_spots:
         size = CASEWORK_SIZE

@@ -20,7 +20,7 @@ class Drivers:
 
 
 def drivers(case: Case) -> Drivers:
-    background = case.fit.background.summary
+    background = case.procedure.background.summary
     specific = case.specific.summary[0]
     unknown = case.unknown.summary[0]
     within = background.within_covariance

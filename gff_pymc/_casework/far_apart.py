@@ -29,7 +29,7 @@ def far_features(case: Case) -> dict[str, float]:
 
 
 def _widest_in_background(case: Case) -> Array:
-    background = case.fit.background
+    background = case.procedure.background
     rows = background.values[np.argsort(background.codes, kind="stable")]
     starts = np.cumsum(background.summary.count) - background.summary.count
     return (np.maximum.reduceat(rows, starts) - np.minimum.reduceat(rows, starts)).max(0)

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.base.fit import Fit
+from gff_pymc._methods.base.fit import Fitted, SummaryFitted
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._numerics.summary import Summary
 
@@ -59,9 +60,9 @@ def pooled(unknowns: Sample, members: tuple[str, ...], label: str) -> Sample:
     return replace(sample, spots=replace(spots, sources=sources, fragments=fragments))
 
 
-def group(fit: Fit, unknowns: Sample) -> Grouping:
+def group(fit: Fitted, unknowns: Sample) -> Grouping:
     """Find the likeliest partition. The specific plays no part, so it cannot sway the groups."""
-    log_marginals = _by_chain_rule if fit.settings.needs_rows else _by_summaries
+    log_marginals: Any = _by_summaries if isinstance(fit, SummaryFitted) else _by_chain_rule
     known: dict[Group, float] = {}
 
     def scores(partitions: list[Partition]) -> list[float]:
@@ -83,19 +84,18 @@ def group(fit: Fit, unknowns: Sample) -> Grouping:
     return Grouping(named(best), named(others[0][1]), margin, exhaustive, fit.settings.label)
 
 
-def _by_summaries(fit: Fit, unknowns: Sample, new: list[Group], _: Scored) -> Scored:
+def _by_summaries(fit: SummaryFitted, unknowns: Sample, new: list[Group], _: Scored) -> Scored:
     """Score each group by the marginal likelihood of its pooled statistics."""
     parts = [reduce(Summary.pool, (unknowns.summary[at] for at in g)) for g in new]
     stacked = Summary(*map(np.array, zip(*(vars(p).values() for p in parts), strict=True)))
     return dict(zip(new, (e.value for e in fit.denominators(stacked, False)), strict=True))
 
 
-def _by_chain_rule(fit: Fit, unknowns: Sample, new: list[Group], known: Scored) -> Scored:
+def _by_chain_rule(fit: Fitted, unknowns: Sample, new: list[Group], known: Scored) -> Scored:
     """Score each group by the product of each member's ratio against those before it.
 
     For a known population, that is the group's marginal likelihood over those of its members.
     """
-    fit = replace(fit, serves_cases=False)
     scored = dict(known)
 
     def score(members: Group) -> float:
@@ -108,7 +108,7 @@ def _by_chain_rule(fit: Fit, unknowns: Sample, new: list[Group], known: Scored) 
             else:
                 *earlier, last = (unknowns.labels[at] for at in members)
                 sides = pooled(unknowns, tuple(earlier), "group"), unknowns.select(last)
-                evidence = fit.weigh(*sides, fit.seed, None)
+                evidence = fit.weigh_one_of_many(*sides)
                 if evidence.problems:
                     raise InputError(
                         f"The fragments cannot be grouped, as the value of {last} against "

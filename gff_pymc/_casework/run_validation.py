@@ -10,10 +10,10 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import texts
 from gff_pymc._methods.base.fit import choose_seed
-from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._validation.design.plan import Given, Plan, Trial
 from gff_pymc._validation.metrics.criteria import read_criteria
 from gff_pymc._validation.outcome import Outcome
+from gff_pymc._validation.procedure import Candidate, Procedure, is_calibrated, settings_of
 from gff_pymc._validation.tasks import Runner
 from gff_pymc._validation.validate import Study, validate
 
@@ -34,7 +34,7 @@ def run_validation(
     """Validate methods. The command line and `gff.validate` both call this."""
     named = methods if isinstance(methods, dict) else _by_name(methods, calibrated)
     if seed is None:
-        fits = [method.fit for method in named.values() if method.fit]
+        fits = [method for method in named.values() if isinstance(method, Procedure)]
         seed = fits[0].seed if fits else runner.lasting_seed(choose_seed(None))
     study = Study(background, given, plan, choose_seed(seed), runner, sampler, calibrated)
     limits = None if criteria is None else read_criteria(criteria)
@@ -48,12 +48,12 @@ def run_validation(
 
 def _by_name(methods: list[Candidate], calibrated: bool) -> dict[str, Candidate]:
     """Name methods by their labels. A lone Bayes factor is `bf`, as on the command line."""
-    has_one_bayes_factor = [method.settings.name for method in methods].count("bf") == 1
+    has_one_bayes_factor = [settings_of(method).name for method in methods].count("bf") == 1
     named = {}
     for method in methods:
-        is_lone_bayes_factor = has_one_bayes_factor and method.settings.name == "bf"
-        name = "bf" if is_lone_bayes_factor else method.settings.label
-        named[f"{name}-calibrated" if calibrated or method.is_calibrated else name] = method
+        is_lone_bayes_factor = has_one_bayes_factor and settings_of(method).name == "bf"
+        name = "bf" if is_lone_bayes_factor else settings_of(method).label
+        named[f"{name}-calibrated" if calibrated or is_calibrated(method) else name] = method
     if len(named) < len(methods):
         raise InputError("Two methods have the same name. Pass a dict of methods by name.")
     return named

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._casework.case import Case, Request, compare_pair, fit_for_control
+from gff_pymc._casework.case import Case, Request, compare_pair
 from gff_pymc._casework.defaults import shared_in_place_of
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import check_choice
@@ -20,6 +20,7 @@ from gff_pymc._methods.bayes.user_model import UserModel
 from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._methods.likelihood_ratio.fit import LikelihoodSettings
 from gff_pymc._methods.source.user_model import SourceModel
+from gff_pymc._validation.procedure import Procedure
 
 SWEEPS = ("within_dof", "between_scale", "both")
 # Enough to show where a value crosses zero, and few enough to read in one table.
@@ -37,7 +38,7 @@ class Comparison:
     def of(cls, cases: list[Case], refused: dict[str, str]) -> "Comparison":
         named: dict[str, Case] = {}
         for case in cases:
-            name = case.fit.settings.label
+            name = case.procedure.settings.label
             named[f"{name} ({len(named) + 1})" if name in named else name] = case
         return cls(named, refused)
 
@@ -85,8 +86,8 @@ def sensitivity(
     refused: dict[str, str] = {}
 
     def weigh(method: Settings) -> Case:
-        unlearnt = fit_for_control(method.for_many(sampler).on(background), specific)
-        return compare_pair(unlearnt.fitted(seed, progress=True), specific, unknown, request)
+        procedure = Procedure.of(method.for_many(sampler), background, seed)
+        return compare_pair(procedure, specific, unknown, request)
 
     def named_methods() -> Iterator[tuple[str, Settings]]:
         """Yield the methods, and last the shared spread if the paper's GFF was refused by then."""

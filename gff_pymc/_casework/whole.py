@@ -7,11 +7,12 @@ import numpy as np
 
 from gff_pymc._casework import groups
 from gff_pymc._casework.case import Case
-from gff_pymc._casework.validated import Validated
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample, rows_of
 from gff_pymc._errors import InputError, listing
 from gff_pymc._json import plain
+from gff_pymc._marginal.estimate import MOST_MCSE
+from gff_pymc._storage.validated import Validated
 
 # A grouping gets a warning unless it beats the next best tenfold. This is that margin in log10.
 _SURE_MARGIN = 1.0
@@ -27,6 +28,11 @@ class WholeCase:
     @property
     def every_case(self) -> list[Case]:
         return [*self.cases, *(case for of_group in self.group_cases for case in of_group)]
+
+    @property
+    def mcse(self) -> float:
+        """The largest Monte Carlo error of a value. A rough one counts as barely reliable."""
+        return max(float(np.fmin(case.value.mcse, MOST_MCSE)) for case in self.every_case)
 
     @property
     def warnings(self) -> list[str]:
@@ -101,13 +107,11 @@ def _same_spots(first: Sample, second: Sample) -> bool:
 
 def validated_by(whole: WholeCase, given: Validated) -> WholeCase:
     """Give the cases the ranges of a validation, which must cover the first method."""
-    given.figures(whole.cases[0].fit)
+    given.figures(whole.cases[0].procedure)
 
     def ranged(cases: list[Case]) -> list[Case]:
         return [
-            c.within(given.support(c.fit, (len(c.specific), len(c.unknown))))
-            if given.covers(c.fit)
-            else c
+            c.within(given.support(c.procedure, c.conditions)) if given.covers(c.procedure) else c
             for c in cases
         ]
 

@@ -13,6 +13,7 @@ from gff_pymc._cli import casework, evaluation, inspect, verify
 from gff_pymc._cli.config import CONFIG, Config, read_config
 from gff_pymc._cli.flags import with_groups
 from gff_pymc._errors import InputError
+from gff_pymc._progress import progress_shown
 from gff_pymc._version import __version__
 
 
@@ -80,7 +81,8 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
-        app(prog_name="gff")
+        with progress_shown(True):
+            app(prog_name="gff")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

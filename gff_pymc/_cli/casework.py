@@ -11,12 +11,10 @@ from gff_pymc._casework import defaults
 from gff_pymc._casework import sensitivity as prior_sensitivity
 from gff_pymc._casework.case import Request, compare_pair
 from gff_pymc._casework.run_case import run_case
-from gff_pymc._casework.validated import Validated
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.options import (
     CaseOptions,
-    Fitted,
     IntervalOptions,
     MethodOptions,
     NoRange,
@@ -24,6 +22,7 @@ from gff_pymc._cli.options import (
     Sampler,
     Seed,
     Spread,
+    StoredFit,
     read_pairs,
     split_priors,
 )
@@ -36,7 +35,6 @@ from gff_pymc._errors import InputError, check_choice, listing
 from gff_pymc._files import make_folder, write_text
 from gff_pymc._guards.findings import texts
 from gff_pymc._methods.base.fit import choose_seed
-from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._methods.bayes.fit import BayesSettings, read_model
 from gff_pymc._methods.bayes.prior import ATTITUDES
 from gff_pymc._methods.fiducial.fit import FiducialSettings
@@ -44,8 +42,10 @@ from gff_pymc._report import pages, results, tables
 from gff_pymc._report.details import Details
 from gff_pymc._report.verbal import read_scale
 from gff_pymc._storage import fits as stored
+from gff_pymc._storage.validated import Validated
 from gff_pymc._validation.calibrating import calibrate
-from gff_pymc._validation.support import with_costly_range, with_folds
+from gff_pymc._validation.procedure import Candidate, Procedure
+from gff_pymc._validation.support import read_ahead
 from gff_pymc._validation.tasks import Runner
 
 
@@ -57,7 +57,7 @@ def demo(sampler: Sampler = None, seed: Seed = None) -> None:
         "3 times. The first run also compiles the PyMC models.",
         flush=True,
     )
-    fit = FiducialSettings().with_sampler(sampler).fit(background, choose_seed(seed), True)
+    fit = Procedure.of(FiducialSettings().with_sampler(sampler), background, choose_seed(seed))
     for label, truth in (("1", "is from that window"), ("2", "is from another window")):
         case = compare_pair(fit, specifics.select(1), unknowns.select(label), Request())
         shown = results.as_text(case, warnings=True)
@@ -98,7 +98,7 @@ def compare(
     group: Annotated[
         bool, typer.Option("--group", metavar="", help="Sort the recovered fragments into sources.")
     ] = False,
-    fitted: Fitted = None,
+    fitted: StoredFit = None,
     validation: Annotated[
         Text, option("Take the range from `gff validate --json`.", None, "FILE.json")
     ] = None,
@@ -127,18 +127,24 @@ def compare(
     request = Request(seed, no_range, given, criterion.read(background))
 
     if loaded:
-        candidates = [Candidate.of(loaded)]
+        candidates: list[Candidate] = [loaded]
     else:
         methods = choice.or_shared(
             methods, background, lambda method: defaults.takes(method, background, specifics)
         )
-        candidates = [*map(Candidate, methods)]
+        candidates = [*methods]
     whole_case = run_case(
         candidates, background, specifics, unknowns, request, group, choice.calibrate
     )
     show(tables.whole_text(whole_case), whole_case.to_dict(), whole_case.warnings, json)
     if report:
-        write_page(partial(pages.of_case, whole_case, words, particulars), report, seed, read)
+        write_page(
+            partial(pages.of_case, whole_case, words, particulars),
+            report,
+            seed,
+            read,
+            whole_case.mcse,
+        )
 
 
 def fit(
@@ -167,17 +173,18 @@ def fit(
         background,
         lambda m: defaults.takes(m, background, specifics, defaults.TOLERATED_AMONG_MANY),
     )
-    fitted = method.fit(background, choose_seed(choice.seed), True)
+    fitted = Procedure.of(method, background, choose_seed(choice.seed))
     fitted = calibrate(fitted, pairs, Runner()) if choice.calibrate else fitted
-    stored.save(with_folds(with_costly_range(fitted)), out)
-    warnings = texts(fitted.chain_findings + fitted.findings)
+    read_ahead(fitted, even_if_costly=True)
+    stored.save(fitted, out)
+    warnings = texts(fitted.fit.chain_findings + fitted.findings)
     warnings += fitted.calibration.doubts if fitted.calibration else ()
     summary = {
         "out": out,
         "method": method.name,
         "label": fitted.label,
         "digest": fitted.digest,
-        "cautious": fitted.settings.is_cautious,
+        "cautious": fitted.is_cautious,
         "seed": fitted.seed,
         "features": fitted.background.features,
         "calibration": fitted.calibration.summary if fitted.calibration else None,
@@ -202,7 +209,8 @@ def prior(
     check_outputs([out], data.background_files)
     check_choice("--prior", prior, ATTITUDES)
     background = data.read_background()
-    probe = BayesSettings(attitude=prior).on(background)
+    probe = Procedure.of(BayesSettings(attitude=prior), background)
+    assert isinstance(probe.settings, BayesSettings)
     probe.settings.prior.to_toml(out)
     show(f"Wrote {out}\n{probe.settings.prior}", {}, texts(probe.findings), False)
 

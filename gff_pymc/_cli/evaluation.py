@@ -11,22 +11,22 @@ from gff_pymc._casework.run_validation import run_validation
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.options import (
-    Fitted,
     IntervalOptions,
     MethodOptions,
     Report,
     RunOptions,
     Seed,
+    StoredFit,
     read_pairs,
     split_priors,
 )
 from gff_pymc._cli.output import RERUN, check_outputs, files_among, resumable, show, write_page
 from gff_pymc._files import make_folder, write_text
-from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._report import pages, validations
 from gff_pymc._validation import export, studies
 from gff_pymc._validation.design.plan import Plan
+from gff_pymc._validation.procedure import Candidate
 from gff_pymc._validation.tasks import Runner
 
 
@@ -37,7 +37,7 @@ def validate(
     run: RunOptions,
     specific: Annotated[Texts, option("Control samples of known sources.", None, "FILE")] = None,
     unknown: Annotated[Texts, option("Equal labels mean the same source.", None, "FILE")] = None,
-    fitted: Fitted = None,
+    fitted: StoredFit = None,
     folds: Annotated[int, typer.Option(help="For cross-validation.", metavar="N")] = 5,
     repeats: Annotated[
         int | None, option("Sets of folds. Default: enough for steady figures.", None, "N")
@@ -63,12 +63,12 @@ def validate(
     pairs = read_pairs(data, background, specific, unknown)
     specifics = pairs[0] if pairs else None
     if loaded:
-        methods = [Candidate.of(loaded)]
+        methods: list[Candidate] = [loaded]
     else:
         is_defined = partial(
             defaults.can_validate, background=background, specifics=specifics, plan=plan
         )
-        methods = [*map(Candidate, choice.or_shared(built, background, is_defined))]
+        methods = [*choice.or_shared(built, background, is_defined)]
     with resumable(run, values or report) as options:
         outcome = run_validation(
             methods,
@@ -86,7 +86,9 @@ def validate(
         if values and not RERUN.get():
             export.to_csv(outcome, values)
         if report:
-            write_page(partial(pages.of_validation, outcome), report, outcome.seed, read)
+            write_page(
+                partial(pages.of_validation, outcome), report, outcome.seed, read, outcome.mcse
+            )
 
 
 def study(
@@ -117,4 +119,6 @@ def study(
         write_text(folder / "summary.json", json_text.dumps(export.to_dict(outcome), indent=2))
         for name, figure in figures.of_validation(outcome).items():
             figures.save(figure, folder / f"{name}.png")
-        write_page(partial(pages.of_validation, outcome), folder / "report.html", outcome.seed, [])
+        write_page(
+            partial(pages.of_validation, outcome), folder / "report.html", outcome.seed, [], 0
+        )

@@ -14,11 +14,11 @@ from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Text, Texts, given, option
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
-from gff_pymc._methods.base.fit import Fit
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.registry import METHODS
 from gff_pymc._sampling.draws import SAMPLERS, Sampling
 from gff_pymc._storage import fits
+from gff_pymc._validation.procedure import Procedure
 
 Sampler = Annotated[
     Text,
@@ -145,24 +145,24 @@ class MethodOptions:
         print(f"Note: {defaults.NOTE}", file=sys.stderr)
         return [shared]
 
-    def load(self, path: str, data: DataOptions) -> Fit:
-        fit = fits.load(path, self.model)
-        settings = fit.settings
+    def load(self, path: str, data: DataOptions) -> Procedure:
+        procedure = fits.load(path, self.model)
+        settings = procedure.settings
         kept = {"spread": "own"} | vars(settings.sampling) | settings.options
         kept |= {"estimator": settings.estimator, "method": [settings.name]}
         if self.prior and settings.name == "bf" and not self.model:
-            (named, *others) = (one.resolved(fit.background) for one in self.build())
+            (named, *others) = (one.resolved(procedure.background) for one in self.build())
             kept["prior"] = (
                 self.prior if named.identity == settings.identity and not others else None
             )
         free = ("model", "calibrate", "seed")
         asked = {name: value for name, value in given(self, self).items() if name not in free}
         conflicts = [name for name, value in asked.items() if value != kept.get(name)]
-        if conflicts := conflicts + data.conflicts(fit.background):
+        if conflicts := conflicts + data.conflicts(procedure.background):
             raise InputError(
                 f"{path} fixes what {_flags(conflicts)} would change. Leave that out, or fit again."
             )
-        return fit
+        return procedure
 
 
 def split_priors(entries: Texts) -> list[str]:
@@ -243,6 +243,6 @@ class RunOptions:
 
 
 Report = Annotated[Text, option("Write an HTML report.", None, "FILE.html")]
-Fitted = Annotated[
+StoredFit = Annotated[
     Text, option("A fit from `gff fit`, in place of --background.", "Data", "FILE.nc")
 ]

@@ -37,20 +37,24 @@ class Rerun:
     """A command that `gff verify` runs again. It prints nothing, and hands its page over."""
 
     record: Record
-    pages: list[str] = field(default_factory=list)
+    pages: list[tuple[str, float]] = field(default_factory=list)
 
 
 RERUN: ContextVar[Rerun | None] = ContextVar("rerun", default=None)
 
 
 def write_page(
-    page_for: Callable[[Record], str], path: FileName, seed: int, read: list[str]
+    page_for: Callable[[Record], str], path: FileName, seed: int, read: list[str], mcse: float
 ) -> None:
-    """Write a report, with a record of this command, its seed and the files that it read."""
+    """Write a report, with a record of this command, its seed and the files that it read.
+
+    `mcse` is the largest Monte Carlo error of its values, which `gff verify` may need.
+    """
     config = CONFIG.get()
     files = checksums([*read, *config.paths])
     if rerun := RERUN.get():
-        rerun.pages.append(page_for(replace(rerun.record, files=files, config=config.applied)))
+        page = page_for(replace(rerun.record, files=files, config=config.applied))
+        rerun.pages.append((page, mcse))
         return
     words = sys.argv[1:]
     if not ("seed" in config.applied or any(word.startswith("--seed") for word in words)):

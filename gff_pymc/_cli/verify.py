@@ -5,9 +5,6 @@ commands that make reports can be run, and they write nothing.
 """
 
 import contextlib
-import difflib
-import html
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,12 +14,10 @@ from gff_pymc._cli.flags import Text, option
 from gff_pymc._cli.output import RERUN, Rerun
 from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._files import checksums, read_bytes
-from gff_pymc._report.record import Record, without_record
+from gff_pymc._report import differences
+from gff_pymc._report.record import Record
 from gff_pymc._report.text import wrapped
 from gff_pymc._version import versions
-
-_MOST_DIFFERENCES = 8  # that are shown. One changed value can alter dozens of lines.
-_CONTEXT = 10  # words shown on either side of a difference
 
 
 def verify(
@@ -55,7 +50,11 @@ def verify(
             )
         else:
             try:
-                faults += _differences(page, _made_again(context, record, trusted))
+                again, mcse = _made_again(context, record, trusted)
+                if is_by_values := record.versions != versions():
+                    faults += differences.in_values(page, again, mcse)
+                else:
+                    faults += differences.in_words(page, again)
             except InputError as error:
                 faults.append(f"The values cannot be computed again. {error}")
     for line in [*_other_versions(record), *unchecked, *faults]:
@@ -64,9 +63,14 @@ def verify(
         print(f"NOT VERIFIED: {report}")
         raise typer.Exit(1)
     files = counted(len(record.files), "file")
+    checked = "The whole page was made again, and agrees in every value and word."
+    if is_by_values:
+        checked = (
+            "Its values were computed again, and agree within their Monte Carlo errors. Its "
+            "wording was not compared, as it is from another version."
+        )
     print(
-        f"Verified: {report} matches the checksums of its {files}, and every value was computed "
-        "again."
+        wrapped(f"Verified: {report} matches the checksums of its {files}. {checked}", later="  ")
     )
 
 
@@ -101,13 +105,13 @@ def _other_versions(record: Record) -> list[str]:
     if not others:
         return []
     return [
-        f"The report was made under another version: {'; '.join(others)}. Wording and the last "
-        "digits of sampled values may then differ. Install those versions for an exact check."
+        f"The report was made under another version: {'; '.join(others)}. Install those "
+        "versions to check its wording and its last digits too."
     ]
 
 
-def _made_again(context: Any, record: Record, trusted: Path | None) -> str:
-    """Run the recorded command in this process, and return its page."""
+def _made_again(context: Any, record: Record, trusted: Path | None) -> tuple[str, float]:
+    """Run the recorded command in this process, and return its page and Monte Carlo error."""
     if record.arguments[:1] not in (["compare"], ["validate"]):
         raise InputError(
             "Only the reports of gff compare and gff validate record all their options. Of this "
@@ -138,35 +142,3 @@ def _made_again(context: Any, record: Record, trusted: Path | None) -> str:
     if not rerun.pages:
         raise InputError("Its command makes no report.")
     return rerun.pages[0]
-
-
-def _differences(page: str, again: str) -> list[str]:
-    """Say where a page differs from the one that its files give. Plots vary between machines."""
-    shown, computed = (
-        re.sub(r'"data:image/png;base64,[\w+/=]*"', "", without_record(text)).splitlines()
-        for text in (page, again)
-    )
-    changes = difflib.SequenceMatcher(None, shown, computed, autojunk=False).get_opcodes()
-    pairs: list[tuple[str, str]] = []
-    for kind, start, end, other_start, other_end in changes:
-        old, new = shown[start:end], computed[other_start:other_end]
-        if kind != "equal":
-            pairs += (
-                zip(old, new, strict=True)
-                if len(old) == len(new)
-                else [(" ".join(old), " ".join(new))]
-            )
-    lines = [_difference(*pair) for pair in pairs[:_MOST_DIFFERENCES]]
-    if more := len(pairs[_MOST_DIFFERENCES:]):
-        lines.append(f"The page also differs in {counted(more, 'other place')}.")
-    return lines
-
-
-def _difference(shown: str, computed: str) -> str:
-    texts = [" ".join(html.unescape(re.sub("<[^>]*>", " ", x)).split()) for x in (shown, computed)]
-    if texts[0] == texts[1]:
-        texts = [shown, computed]
-    words = [text.split(" ") for text in texts]
-    same = next((at for at, (a, b) in enumerate(zip(*words, strict=False)) if a != b), 0)
-    old, new = (" ".join(some[max(same - _CONTEXT, 0) : same + _CONTEXT]) for some in words)
-    return f"The page says {old!r}, but the files give {new!r}."

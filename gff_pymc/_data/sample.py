@@ -19,7 +19,7 @@ from gff_pymc._numerics.rounding import undo_rounding
 from gff_pymc._numerics.summary import Summary
 
 TRANSFORMS: dict[str, Any] = {"none": np.asarray, "log10": np.log10, "ln": np.log}
-_INVERSES: dict[str, Any] = {"none": np.asarray, "log10": lambda x: 10**x, "ln": np.exp}
+INVERSES: dict[str, Any] = {"none": np.asarray, "log10": lambda x: 10**x, "ln": np.exp}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Sample:
     def of(cls, values: Array, features: Sequence[str], sources: Array, origin: Origin) -> "Sample":
         """Make a sample from replicates that are already prepared."""
         with np.errstate(over="ignore"):
-            raw = _INVERSES[origin.preparation.transform](values)
+            raw = INVERSES[origin.preparation.transform](values)
         spots = Spots(raw, tuple(features), np.asarray(sources, object), origin)
         return cls(spots, values, np.zeros(values.shape, bool))
 
@@ -111,7 +111,7 @@ class Sample:
     @property
     def concentrations(self) -> Array:
         """Each spot before the transform, with its non-detects replaced."""
-        undone = _INVERSES[self.preparation.transform](self.prepared)
+        undone = INVERSES[self.preparation.transform](self.prepared)
         return np.where(self.replaced, undone, self.spots.concentrations)
 
     @cached_property
@@ -211,6 +211,11 @@ class Sample:
 
     def select(self, *labels: object) -> "Sample":
         return self.take(rows_of(self.sources, labels, self.origin.name))
+
+    def places_in(self, other: "Sample") -> list[int]:
+        """Return where each of these sources stands among the other's."""
+        place = {label: at for at, label in enumerate(other.labels)}
+        return [place[label] for label in self.labels]
 
     def split(self) -> dict[str, "Sample"]:
         ends = np.cumsum(np.bincount(self.codes))[:-1]

@@ -1,6 +1,6 @@
 """Warnings about data that give a value, but perhaps not the one that the user means."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
@@ -51,11 +51,6 @@ class Guards:
         self._low = background.values.min(0)
         self._high = background.values.max(0)
         self._white = whitener(self._within)
-
-    @staticmethod
-    @lru_cache(maxsize=8)
-    def of(background: Sample) -> "Guards":
-        return Guards(background)
 
     @cached_property
     def copies(self) -> Copies:

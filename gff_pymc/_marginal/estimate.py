@@ -11,7 +11,7 @@ _MOST_PARETO_K = 0.7
 # With fewer effective terms, the error estimate is itself too rough to trust.
 _LEAST_ESS = 100
 # In log10. A larger error is more than a quarter of the ratio itself.
-_MOST_MCSE = 0.1
+MOST_MCSE = 0.1
 # No validation backs a value this low, so a rough estimate below it is left rough.
 EXCLUDED = -10 * LOG_10
 
@@ -40,8 +40,8 @@ class Estimate:
             problems.append(
                 f"its terms' effective sample size is {self.ess:.0f}, below {_LEAST_ESS}"
             )
-        if not self.mcse / LOG_10 <= _MOST_MCSE:
-            problems.append(f"the Monte Carlo error is above {_MOST_MCSE}")
+        if not self.mcse / LOG_10 <= MOST_MCSE:
+            problems.append(f"the Monte Carlo error is above {MOST_MCSE}")
         return problems
 
     @property
@@ -65,7 +65,7 @@ class Estimate:
             f"{part}: {'; '.join(faults)}."
             for part, faults in (chains | of_estimator).items()
             if faults
-        ]
+        ] + [run.remedy for run in self.runs.values() if run.remedy]
 
 
 @dataclass(frozen=True)

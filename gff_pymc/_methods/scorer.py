@@ -12,7 +12,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base.evidence import Evidence
-from gff_pymc._methods.base.fit import Fit
+from gff_pymc._methods.base.fit import Fitted, refuse_draws
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._numerics.linalg import LOG_10, Array
 
@@ -23,20 +23,17 @@ _PROBED_SOURCES = 6
 
 
 @dataclass(frozen=True, eq=False)
-class ScorerFit(Fit):
+class ScorerFit(Fitted["ScorerSettings"]):
+    is_thread_safe = False  # Nothing is known of the user's code.
+
     score: Score | None = None
 
-    @property
-    def is_learnt(self) -> bool:
-        return self.score is not None
-
     def learn(self, idata: Any) -> Self:
-        self.refuse_draws(idata)
-        settings = self.settings.with_sampler("exact")
-        return replace(self, settings=settings, score=settings.score_for(self.background))
+        refuse_draws(self.settings.label, idata)
+        return replace(self, score=self.settings.score_for(self.background))
 
     def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
-        self.refuse_draws(idata)
+        refuse_draws(self.settings.label, idata)
         assert self.score is not None
         log10 = self.score(specific.values, unknown.values)
         return Evidence(Estimate(log10 * LOG_10, "given"), Estimate(0.0, "given"), is_score=True)
@@ -50,9 +47,6 @@ class ScorerSettings(Settings):
     estimators = ("auto",)
     default_sampler = "exact"
     full_rank = False
-    averages_draws = False
-    needs_rows = True
-    is_thread_safe = False  # Nothing is known of the user's code.
 
     system: Callable[[Measurements], Score]
     title: str
@@ -78,10 +72,10 @@ class ScorerSettings(Settings):
     def as_asked(self) -> Self:
         return replace(self, probes=())
 
-    def resolved(self, background: Sample) -> "ScorerSettings":
+    def resolved(self, background: Sample) -> Self:
         """Try the system on the whole background. Its folds need not repeat that."""
         if self.probes:
-            return self
+            return self.with_sampler("exact")
         score = self.score_for(background)
         order = np.lexsort(
             [*background.summary.mean.astype(np.float32).T, background.summary.count]
@@ -99,7 +93,7 @@ class ScorerSettings(Settings):
                 raise
             except Exception as error:  # The system may need other sizes, as its cases will show.
                 probes.append(type(error).__name__)
-        return replace(self, probes=(*probes, _code_of(self.system)))
+        return replace(self, probes=(*probes, _code_of(self.system))).with_sampler("exact")
 
     def score_for(self, background: Sample) -> Score:
         """Fit the system, and return its function with a check on what that returns."""

@@ -18,6 +18,12 @@ def gram(factor: Array) -> Array:
     return factor @ factor.mT
 
 
+def rounded_to_bits(values: Array, bits: int) -> Array:
+    """Keep so many binary digits of each number. A file then packs the others into nothing."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.rint(mantissa * 2.0**bits), exponent - bits)
+
+
 def kept_definite(covariance: Array) -> Array:
     """Raise the variances by more than rounding error, so that the matrices can be factorised.
 

@@ -1,7 +1,8 @@
 """Error estimates for averages of draws.
 
-ArviZ has its own, which the tests compare with these. They are here because the exact
-sampler must answer in less time than importing ArviZ takes.
+R-hat and the effective sample sizes are those of Vehtari and others (2021), and the tests hold
+them to ArviZ's. They are here because the exact sampler must answer in less time than importing
+ArviZ takes.
 """
 
 import numpy as np
@@ -22,13 +23,14 @@ def variance_of_mean(draws: Array) -> Array:
 def split_rhat(draws: Array) -> Array:
     """The split R-hat of draws (chain, draw, ...)."""
     half = draws.shape[1] // 2
-    halves = np.concatenate([draws[:, :half], draws[:, half : 2 * half]])
+    halves = _halves(draws)
     within = halves.var(1, ddof=1).mean(0)
     return np.sqrt((half - 1) / half + halves.mean(1).var(0, ddof=1) / within)
 
 
 def normal_scores(draws: Array) -> Array:
     """Draws (chain, draw, column), each replaced by the normal quantile of its rank."""
+    draws = _even(draws)
     columns = np.ascontiguousarray(draws.reshape(-1, draws.shape[-1]).T)
     size = columns.shape[1]
     scores = np.empty(columns.shape)
@@ -39,12 +41,41 @@ def normal_scores(draws: Array) -> Array:
 
 def folded(draws: Array) -> Array:
     """Distances from the median, whose R-hat exposes chains that differ only in spread."""
-    return np.abs(draws - np.median(draws, (0, 1)))
+    return np.abs(_even(draws) - np.median(_even(draws), (0, 1)))
 
 
 def effective_size(draws: Array) -> Array:
-    """The number of independent draws that would give the mean as well, at most their own."""
-    return np.minimum(draws.var((0, 1)) / variance_of_mean(draws), draws.shape[0] * draws.shape[1])
+    """The effective sample size of draws (chain, draw, column), by Geyer's initial sequence."""
+    from scipy import fft
+
+    half = draws.shape[1] // 2
+    halves = np.moveaxis(_halves(draws), 1, 2)
+    means = halves.mean(2)
+    padded = fft.next_fast_len(2 * half, real=True)
+    power = (np.abs(fft.rfft(halves - means[..., None], padded)) ** 2).mean(0)
+    covariances = fft.irfft(power, padded)[:, :half] / half
+    total = covariances[:, :1] + means.var(0, ddof=1)[:, None]
+    correlations = 1 - (covariances[:, :1] * half / (half - 1) - covariances) / total
+    correlations[:, 0] = 1
+    pairs = (half - 1) // 2
+    even, odd = correlations[:, : 2 * pairs : 2], correlations[:, 1 : 2 * pairs : 2]
+    # The sums of neighbours count while they are positive, and may only fall.
+    is_counted = np.cumprod(even + odd > 0, 1, dtype=bool)
+    is_counted[:, -1] = False
+    time = 2 * (np.minimum.accumulate(even + odd, 1) * is_counted).sum(1) - 1
+    time += np.maximum(even[np.arange(len(even)), is_counted.sum(1)], 0)
+    size = len(halves) * half
+    return size / np.maximum(time, 1 / np.log10(size))
+
+
+def _halves(draws: Array) -> Array:
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+def _even(draws: Array) -> Array:
+    """Leave out the middle draw of chains that cannot be halved."""
+    return np.delete(draws, draws.shape[1] // 2, 1) if draws.shape[1] % 2 else draws
 
 
 def rank_rhat(draws: Array) -> Array:

@@ -1,6 +1,5 @@
 """The appendix of a case's report: other methods, and the chains."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,14 @@ import numpy as np
 from gff_pymc._casework.case import Case
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._casework.whole import WholeCase
-from gff_pymc._compat import arviz, inference_data, quiet
-from gff_pymc._numerics.monte_carlo import bulk_ess, effective_size, rank_rhat, tail_ess
+from gff_pymc._numerics.monte_carlo import (
+    bulk_ess,
+    rank_rhat,
+    tail_ess,
+    variance_of_mean,
+)
 from gff_pymc._report import results, tables
-from gff_pymc._report.plots import figures
+from gff_pymc._report.plots import traces
 from gff_pymc._report.text import Rows
 from gff_pymc._sampling.draws import Draws
 
@@ -22,11 +25,10 @@ _MOST_PARAMETERS = 10
 def context(whole: WholeCase, main_cases: list[Case]) -> dict[str, Any]:
     first = main_cases[0]
     is_lone = len(main_cases) == 1
-    chains = {"Background": first.fit.draws}
-    if is_lone and first.draws is not first.fit.draws:
+    chains = {"Background": first.procedure.fit.draws}
+    if is_lone and first.draws is not first.procedure.fit.draws:
         chains["Specific source"] = first.draws
     features = first.value.features
-    is_fast = first.fit.sampler == "exact"
     return {
         "values": None if is_lone else tables.of_cases(whole.every_case),
         "compared": _compared(Comparison.of(whole.cases, {}))
@@ -34,9 +36,9 @@ def context(whole: WholeCase, main_cases: list[Case]) -> dict[str, Any]:
         else None,
         "computation": results.computation(first) if is_lone else None,
         "chains": {
-            f"{title}: {'diagnostics' if is_fast else 'ArviZ diagnostics'}": (
-                (_fast_table if is_fast else _arviz_table)(draws, features),
-                figures.data_uri(figures.of_chains(draws, features)),
+            f"{title}: diagnostics": (
+                _diagnostics(draws, features),
+                traces.of_chains(draws, features),
             )
             for title, draws in chains.items()
             if draws
@@ -45,6 +47,8 @@ def context(whole: WholeCase, main_cases: list[Case]) -> dict[str, Any]:
 
 
 def _compared(comparison: Comparison) -> dict[str, Any]:
+    from gff_pymc._report.plots import figures  # Matplotlib is slow to load.
+
     return {
         "table": tables.of_comparison(comparison),
         "agreement": tables.agreement(comparison),
@@ -52,32 +56,25 @@ def _compared(comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def _arviz_table(draws: Draws, features: tuple[str, ...]) -> Rows:
-    """ArviZ's diagnostics, for the parameters with the smallest effective sample size."""
-    with quiet():
-        names = figures.shown(draws)
-        idata = inference_data(draws.groups(features))
-        table = arviz().summary(idata, var_names=names, kind="diagnostics", round_to=3)
-    table = table[["r_hat", "ess_bulk", "ess_tail"]].astype(float).drop_duplicates()
-    table = table[table.index.isin(table["ess_bulk"].nsmallest(_MOST_PARAMETERS).index)]
-    return _table(table.itertuples())
-
-
-def _fast_table(draws: Draws, features: tuple[str, ...]) -> Rows:
-    """The same for the fast samplers, by the verdict's own estimates. ArviZ would take seconds."""
-    columns = {
-        f"{name}[{', '.join(features[at] for at in place)}]": draws.values[name][:, :, *place]
-        for name in figures.shown(draws)
-        for place in np.ndindex(draws.values[name].shape[2:])
-        if place == tuple(sorted(place))  # The matrices are symmetric.
-    }
-    names = list(columns)
-    stacked = np.stack(list(columns.values()), -1)
-    worst = np.sort(np.argsort(effective_size(stacked))[:_MOST_PARAMETERS])
+def _diagnostics(draws: Draws, features: tuple[str, ...]) -> Rows:
+    """Tabulate what `az.summary` would, for the parameters that seem to mix most slowly."""
+    columns = {}
+    for name in traces.shown(draws):
+        values = draws.values[name]
+        axes = draws.labels(name, features)
+        is_symmetric = (
+            len(axes) == 2 and axes[0] == axes[1] and np.allclose(values[0, 0], values[0, 0].T)
+        )
+        for place in np.ndindex(values.shape[2:]):
+            if np.ptp(values[:, :, *place]) and not (is_symmetric and place[0] > place[1]):
+                entry = ", ".join(str(axis[at]) for axis, at in zip(axes, place, strict=True))
+                columns[f"{name}[{entry}]" if place else name] = values[:, :, *place]
+    names, stacked = list(columns), np.moveaxis(np.array(list(columns.values())), 0, -1)
+    # Batch means are a quick guide to which are slow.
+    worst = np.sort(np.argsort(stacked.var((0, 1)) / variance_of_mean(stacked))[:_MOST_PARAMETERS])
     statistics = [statistic(stacked[..., worst]) for statistic in (rank_rhat, bulk_ess, tail_ess)]
-    return _table(zip([names[at] for at in worst], *statistics, strict=True))
-
-
-def _table(parameters: Iterable[tuple[Any, ...]]) -> Rows:
-    rows = [[name, f"{r:.3f}", f"{bulk:.0f}", f"{tail:.0f}"] for name, r, bulk, tail in parameters]
+    rows = [
+        [names[at], f"{rhat:.3f}", f"{bulk:.0f}", f"{tail:.0f}"]
+        for at, rhat, bulk, tail in zip(worst, *statistics, strict=True)
+    ]
     return [["Parameter", "R-hat", "Bulk ESS", "Tail ESS"], *rows]

@@ -16,7 +16,6 @@ from gff_pymc._report import appendix, digits, first_page, results, tables, vali
 from gff_pymc._report.conclusions import by_first_method, words_for
 from gff_pymc._report.details import Details
 from gff_pymc._report.plots import features as feature_plots
-from gff_pymc._report.plots import figures
 from gff_pymc._report.text import Rows
 from gff_pymc._report.verbal import VerbalScale
 
@@ -27,8 +26,8 @@ _TELLING = 0.2  # the log10 from which a feature is named
 def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str, Any]:
     """The conclusion is by the first method. Other methods follow in the appendix."""
     first = whole.cases[0]
-    fit = first.fit
-    background = first.fit.background
+    procedure = first.procedure
+    background = first.procedure.background
     main_cases, by_group = (
         by_first_method(cases) for cases in (whole.cases, whole.every_case[len(whole.cases) :])
     )
@@ -56,29 +55,24 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str,
         "items": _items(specifics, unknowns, details),
         "background": results.background_facts(first) + results.caution_facts(whole.cases),
         "band": results.interval_rule(vars(interval)) if is_raw else "4 sd",
-        "plots": [
-            *map(
-                figures.data_uri,
-                feature_plots.of_features(background, specifics, plotted, interval),
-            )
-        ],
+        "plots": feature_plots.of_features(background, specifics, plotted, interval),
         "drivers": _drivers(by_group if 0 < len(by_group) < len(main_cases) else main_cases),
         "measurements": _measurements([*specifics, *unknowns]),
         "replaced": any(sample.replaced.any() for sample in inputs[1:]),
         "ranges": _ranges(main_cases + by_group),
         "checked": _checked(first.support.figures),
         **appendix.context(whole, main_cases),
-        "prior": getattr(fit.settings, "prior", None),
+        "prior": getattr(procedure.settings, "prior", None),
         "files": {name: sha for data in inputs for name, sha in data.origin.files.items()}
         | first.support.files,
-        "settings": fit.description
+        "settings": procedure.description
         | {
             "case seed": first.value.seed,
             "source column": background.origin.source_column,
             "preparation": asdict(background.preparation),
             "prepared background, SHA-256": background.digest,
             "validation": first.support.figures.get("validation"),
-            "fitted under": fit.stored_versions,
+            "fitted under": procedure.provenance.versions,
         },
     }
 

@@ -64,7 +64,7 @@ def _items(samples: list[Sample], details: Details) -> str:
 
 
 def _background(case: Case, details: Details) -> str:
-    background = case.fit.background
+    background = case.procedure.background
     unit = "fragment" if background.averaged else "measurement"
     text = (
         f"“Another source” means one like the {counted(len(background.labels), 'source')} of the "
@@ -76,7 +76,7 @@ def _background(case: Case, details: Details) -> str:
 
 
 def _features(case: Case) -> str:
-    units = case.fit.background.origin.units | case.specific.origin.units
+    units = case.procedure.background.origin.units | case.specific.origin.units
     by_unit: dict[str | None, list[str]] = {}
     for name in case.value.features:
         by_unit.setdefault(units.get(feature_key(name)), []).append(name)

@@ -53,12 +53,8 @@ class Record:
 
     def put_into(self, page: str) -> str:
         """Fill a page's slot with this record, and with a checksum of both."""
-        text = json.dumps(asdict(self) | {"sha256": self._checksum(page)})
+        text = json.dumps(asdict(self) | {"sha256": _checksum(asdict(self), page)})
         return page.replace(SLOT, f'<meta name="gff-record" content="{html.escape(text)}">', 1)
-
-    def _checksum(self, page: str) -> str:
-        lines = [json.dumps(asdict(self)), *page.splitlines()]
-        return hashlib.sha256("\n".join(lines).encode(errors="replace")).hexdigest()
 
     @classmethod
     def taken_from(cls, page: str, name: str) -> tuple["Record", bool]:
@@ -70,7 +66,8 @@ class Record:
             )
         try:
             fields = json.loads(html.unescape(match[1]))
-            record = cls(**{key: fields[key] for key in asdict(cls())})
+            checksum = fields.pop("sha256")
+            record = cls(**fields)
             tables = record.files, record.earlier_files, record.versions
             texts = [*record.arguments, record.folder, record.made]
             texts += [text for table in tables for text in table.values()]
@@ -79,11 +76,16 @@ class Record:
             is_sound = False
         if not (is_sound and isinstance(record.arguments, list)):
             raise InputError(f"The record in {name} is damaged, or is from another version.")
-        return record, fields.get("sha256") == record._checksum(without_record(page))
+        return record, checksum == _checksum(fields, without_record(page))
 
 
 def without_record(page: str) -> str:
     return _RECORD.sub(SLOT, page, 1)
+
+
+def _checksum(record: dict[str, Any], page: str) -> str:
+    lines = [json.dumps(record), *page.splitlines()]
+    return hashlib.sha256("\n".join(lines).encode(errors="replace")).hexdigest()
 
 
 def folder_from(report: FileName) -> str:

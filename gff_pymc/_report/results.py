@@ -39,10 +39,12 @@ def stated_value(case: Case) -> str:
 
 
 def headline(case: Case) -> str:
-    symbol = "cautious hierarchical score" if case.value.cautious else case.fit.settings.symbol
+    symbol = (
+        "cautious hierarchical score" if case.value.cautious else case.procedure.settings.symbol
+    )
     name = f"log10 {symbol}"
     stated = stated_value(case)
-    name = f"calibrated {name}" if case.fit.calibration else name
+    name = f"calibrated {name}" if case.procedure.calibration else name
     return f"{name} {stated}" if stated[0] in "<>" else f"{name} = {stated}"
 
 
@@ -122,17 +124,17 @@ def caution_text(options: dict[str, Any]) -> str | None:
 
 
 def caution_facts(cases: list[Case]) -> list[tuple[str, str]]:
-    texts = dict.fromkeys(caution_text(case.fit.settings.options) for case in cases)
+    texts = dict.fromkeys(caution_text(case.procedure.settings.options) for case in cases)
     return [("Caution", text) for text in texts if text]
 
 
 def background_facts(case: Case) -> list[tuple[str, str]]:
     value = case.value
-    background = case.fit.background
+    background = case.procedure.background
     sources = f"{value.n_background_sources} sources"
     if background.averaged:
         sources += f", {len(background)} fragments"
-    if twins := case.fit.guards.copies.identical_sources:
+    if twins := case.procedure.guards.copies.identical_sources:
         sources += f" (identical: {listing(map(' = '.join, twins), 3)})"
     facts = [("Background", sources), ("Features", ", ".join(value.features))]
     facts += [("Preparation", value.preparation)] if value.preparation != "none" else []
@@ -143,7 +145,7 @@ def details(case: Case) -> list[tuple[str, str]]:
     value = case.value
     facts = []
     if case.stated != value.log10:
-        whose = "Calibrated" if case.fit.calibration else "Model's own"
+        whose = "Calibrated" if case.procedure.calibration else "Model's own"
         facts.append((whose, f"log10 {own_value(value)}, beyond what the data can back"))
     facts.append(("Range", f"{range_text(case)}. {value.range_basis}"))
     if value.interval:

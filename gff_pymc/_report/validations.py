@@ -122,6 +122,10 @@ def remarks(outcome: Outcome) -> list[str]:
             sentences.append(f"For {name}, the prior is {prior}.")
         if caution := caution_text(outcome.fits.get(name, {}).get("options", {})):
             sentences.append(f"For {name}, caution is {caution}")
+        if mcse := outcome.calibration_mcse(name):
+            sentences.append(
+                f"For {name}, the calibration's own Monte Carlo error is {mcse:.2f} in log10."
+            )
         if scores.approximate_below is not None:
             sentences.append(
                 f"For {name}, different-source values below a raw log10 of "

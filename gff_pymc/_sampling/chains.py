@@ -23,22 +23,21 @@ def sample(
     sampling: Sampling,
     rng: np.random.Generator,
     label: str,
-    progress: bool,
-    effort: int = 1,
+    multiple: int = 1,
 ) -> Run:
     with working():
-        with progress_bar(f"Preparing the {label} model", None, progress):
+        with progress_bar(f"Preparing the {label} model", None):
             target = target_for(recipe)
-        density = target.density(recipe, progress)
+        density = target.density(recipe)
         modes, frame = find_modes(density, target.start, sampling.chains, rng)
         attempts = _ATTEMPTS if sampling.draws is None else _ATTEMPTS[:1]
         for more, target_accept in attempts:
-            (length, tune), began = sampling.lengths(effort * more), time.perf_counter()
+            (length, tune), began = sampling.lengths(multiple * more), time.perf_counter()
             points = np.empty((len(modes), length, frame.size))
             stats = []
             starts = frame.coordinates(modes)
             total = len(modes) * (tune + length)
-            with progress_bar(f"Sampling the {label}", total, progress) as tick:
+            with progress_bar(f"Sampling the {label}", total) as tick:
                 for start, of_chain, filled in zip(
                     starts, rng.spawn(len(modes)), points, strict=True
                 ):

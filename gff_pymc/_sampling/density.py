@@ -40,11 +40,11 @@ class Graph:
         # The rewrites that PyMC makes before it differentiates; a log-sum-exp needs them.
         self._output = rewrite_graph(output, include=("canonicalize", "stabilize"))
 
-    def density(self, data: list[Array], probe: Array, progress: bool = False) -> Density:
+    def density(self, data: list[Array], probe: Array) -> Density:
         if tape := self.taped(data, probe):
             return tape
         task = "Compiling a large or unusual model, which takes a minute or two the first time"
-        with progress_bar(task, None, progress):
+        with progress_bar(task, None):
             compiled = self.compiled(data)
             compiled.with_gradient(probe)
         return compiled

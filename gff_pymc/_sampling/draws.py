@@ -41,10 +41,10 @@ class Sampling:
             check_integer("tune", self.tune, 0)
         check_integer("chains", self.chains, 2)
 
-    def lengths(self, effort: int = 1) -> tuple[int, int]:
-        """Draws and tuning steps for each chain. The effort multiplies only the defaults."""
+    def lengths(self, multiple: int = 1) -> tuple[int, int]:
+        """Draws and tuning steps for each chain. The multiple multiplies only the defaults."""
         draws, tune = _DEFAULTS[self.sampler or "nuts"]
-        return self.draws or effort * draws, effort * tune if self.tune is None else self.tune
+        return self.draws or multiple * draws, multiple * tune if self.tune is None else self.tune
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,14 @@ class Diagnostics:
     ess: float
     divergences: int
     draws: int
+    slowest: str | None = None  # the variable that is furthest from passing
+    remedy: str | None = None  # for chains that more draws are unlikely to mend
 
     @classmethod
     def by_arviz(cls, values: dict[str, Array], divergences: int) -> Self:
         import xarray
 
-        columns = _columns(values)
+        columns, names = _columns(values)
         size = columns.shape[0] * columns.shape[1]
         if not columns.size or not np.isfinite(columns).all():
             return cls(np.inf, 0.0, divergences, size)
@@ -69,16 +71,21 @@ class Diagnostics:
         data = xarray.Dataset({"x": (("chain", "draw", "column"), columns)})
         rhat = arviz().rhat(data)["x"].values
         ess = arviz().ess(data)["x"].values
-        return cls(float(rhat.max()), float(ess.min()), divergences, size)
+        return cls._worst(rhat, ess, names, divergences, size)
 
     @classmethod
-    def of_gibbs(cls, values: dict[str, Array]) -> Self:
-        """Diagnose Gibbs draws by ArviZ's rank-normalised R-hat, without importing ArviZ."""
-        columns = _columns(values)
-        size = columns.shape[0] * columns.shape[1]
+    def of_gibbs(cls, values: dict[str, Array], features: tuple[str, ...] = ()) -> Self:
+        """Diagnose Gibbs draws as ArviZ would, without importing it."""
+        columns, names = _columns(values, features)
         bulk, tails = normal_scores(columns), normal_scores(folded(columns))
-        ess = effective_size(bulk)
-        return cls(float(np.max([split_rhat(bulk), split_rhat(tails)])), float(ess.min()), 0, size)
+        rhat = np.maximum(split_rhat(bulk), split_rhat(tails))
+        return cls._worst(rhat, effective_size(bulk), names, 0, columns[..., 0].size)
+
+    @classmethod
+    def _worst(cls, rhat: Array, ess: Array, names: Array, divergences: int, size: int) -> Self:
+        shortfall = np.maximum((rhat - 1) / (_MOST_RHAT - 1), _LEAST_ESS / ess)
+        slowest = str(names[np.argmax(shortfall)])
+        return cls(float(rhat.max()), float(ess.min()), divergences, size, slowest)
 
     @property
     def problems(self) -> list[str]:
@@ -91,7 +98,10 @@ class Diagnostics:
                 self.divergences <= _MOST_DIVERGENT * self.draws
             ),
         }
-        return [problem for problem, passed in checks.items() if not passed]
+        problems = [problem for problem, passed in checks.items() if not passed]
+        return problems + [f"the slowest variable is {self.slowest}"] * bool(
+            problems and self.slowest
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -104,11 +114,20 @@ class Diagnostics:
         return []
 
 
-def _columns(values: dict[str, Array]) -> Array:
-    """The distinct scalars that vary, as (chain, draw, column)."""
+def _columns(values: dict[str, Array], features: tuple[str, ...] = ()) -> tuple[Array, Array]:
+    """The distinct scalars that vary, as (chain, draw, column), and their names."""
     columns = np.concatenate([v.reshape(*v.shape[:2], -1) for v in values.values()], -1)
-    columns = columns[..., np.unique(columns.sum((0, 1)), return_index=True)[1]]
-    return columns[..., ~(np.ptp(columns, (0, 1)) <= 1e-12 * np.abs(columns[0, 0]))]
+    names = np.array(
+        [
+            f"{name}[{', '.join(features[at] for at in place)}]" if features else name
+            for name, value in values.items()
+            for place in np.ndindex(value.shape[2:])
+        ]
+    )
+    distinct = np.unique(columns.sum((0, 1)), return_index=True)[1]
+    is_constant = np.ptp(columns, (0, 1)) <= 1e-12 * np.abs(columns[0, 0])
+    kept = distinct[~is_constant[distinct]]
+    return columns[..., kept], names[kept]
 
 
 @dataclass(frozen=True)
@@ -156,6 +175,13 @@ class Draws:
         data = xarray.Dataset(variables, attrs=ours | self.attrs)
         labels = self.coords | {"feature": list(features), "other_feature": list(features)}
         return data.assign_coords({d: labels.get(d, np.arange(n)) for d, n in data.sizes.items()})
+
+    def labels(self, name: str, features: tuple[str, ...]) -> list[list[Any]]:
+        """List the labels along each of a variable's own axes."""
+        shape = self.values[name].shape[2:]
+        known = self.coords | dict.fromkeys(("feature", "other_feature"), features)
+        dims = self._dims(name, len(shape))
+        return [list(known.get(dim, range(n))) for dim, n in zip(dims, shape, strict=True)]
 
     def _dims(self, name: str, ndim: int) -> list[str]:
         """Name a variable's axes as its model does, or else as the paper's parameters have them."""

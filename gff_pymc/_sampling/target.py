@@ -53,10 +53,10 @@ class Target:
         self._vector, (log_density, *self._outputs) = on_one_vector(model, start, graphs)
         self._graph = Graph(log_density, self._vector, list(self._data.values()))
 
-    def density(self, recipe: Recipe, progress: bool = False) -> Density:
+    def density(self, recipe: Recipe) -> Density:
         arrays = recipe.arrays
         probe = self.start + np.random.default_rng(0).uniform(-0.5, 0.5, len(self.start))
-        return self._graph.density([arrays[name] for name in self._data], probe, progress)
+        return self._graph.density([arrays[name] for name in self._data], probe)
 
     def values(self, recipe: Recipe, points: Array) -> dict[str, Array]:
         """The model's named variables at unconstrained points (chain, draw, size)."""

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._version import __version__
 
 Groups = dict[str, dict[str, Array]]
+_LARGE = 1000  # numbers. Packing fewer saves nothing.
 
 
 def write(path: FileName, header: dict[str, Any], groups: dict[str, Any]) -> None:
@@ -24,8 +26,23 @@ def write(path: FileName, header: dict[str, Any], groups: dict[str, Any]) -> Non
     root = xarray.Dataset(
         attrs={"gff_format": FORMAT_VERSION, "gff_header": text, "gff_sha256": checksum}
     )
+    encoding = {
+        f"/{name}": {
+            key: _packing(data.shape)
+            for key, data in group.data_vars.items()
+            if math.prod(data.shape[:2]) >= _LARGE
+        }
+        for name, group in groups.items()
+    }
     with atomic(path) as scratch:
-        xarray.DataTree.from_dict({"/": root, **groups}).to_netcdf(scratch, engine="h5netcdf")
+        tree = xarray.DataTree.from_dict({"/": root, **groups})
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def _packing(shape: tuple[int, ...]) -> dict[str, Any]:
+    """Pack all draws of one scalar together, since they share their first digits."""
+    chunks = (*shape[:2], *(1 for _ in shape[2:])) if len(shape) > 2 else None
+    return {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": chunks}
 
 
 def read(path: FileName) -> tuple[int, dict[str, Any], Groups]:

@@ -6,56 +6,64 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._data.measurements import of_fragment_means
 from gff_pymc._data.non_detects import Limits
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import Origin, Spots, factorise
-from gff_pymc._errors import InputError
+from gff_pymc._errors import InputError, UndefinedError
 from gff_pymc._files import FileName
-from gff_pymc._json import plain
-from gff_pymc._methods.base.calibration import Calibration
-from gff_pymc._methods.base.fit import Fit, FoldFits
+from gff_pymc._json import digest_of, plain
 from gff_pymc._methods.registry import METHODS
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.draws import Diagnostics, Draws, Sampling
 from gff_pymc._storage import container
+from gff_pymc._storage.migrations import identity_before_3, migrated
+from gff_pymc._validation.calibration import Calibration
+from gff_pymc._validation.design.plan import Conditions
+from gff_pymc._validation.held_out import Learnt
+from gff_pymc._validation.procedure import Procedure, Provenance
+from gff_pymc._validation.support import Support
 from gff_pymc._version import versions
 
+_KINDS = {Support: "range", Calibration: "calibration"}
 
-def check_storable(fit: Fit) -> None:
-    if fit.settings.name not in METHODS:
+
+def check_storable(procedure: Procedure) -> None:
+    if procedure.settings.name not in METHODS:
         raise InputError(
-            f"{fit.settings.label} cannot be stored, as a stored fit holds no code. Keep its "
+            f"{procedure.settings.label} cannot be stored, as a stored fit holds no code. Keep its "
             "validation's JSON, and fit it again when it is needed."
         )
 
 
-def save(fit: Fit, path: FileName) -> None:
+def save(procedure: Procedure, path: FileName) -> None:
     import xarray
 
-    background = fit.background
-    draws = fit.draws
-    spots = fit.background.spots
+    fit, background = procedure.fit, procedure.background
+    draws, spots = fit.draws, background.spots
+    sets, of_folds = _folds_to_store(procedure)
     fragments: list[str] = []
     fragment_codes = None
     if spots.fragments is not None:
         fragments, fragment_codes = factorise(spots.fragments.tolist())
-    header = fit.description | {
-        "calibration": asdict(fit.calibration) if fit.calibration else None,
-        "has_short_digest": fit.has_short_digest,
+    header = procedure.description | {
+        "calibration": asdict(procedure.calibration) if procedure.calibration else None,
+        "has_short_digest": procedure.provenance.digest is not None,
         "features": background.features,
         "labels": background.labels,
         "fragments": fragments,
         "averaged": background.averaged,
         "origin": asdict(background.origin),
-        "versions": fit.stored_versions or versions(),
+        "versions": procedure.provenance.versions or versions(),
         "diagnostics": asdict(draws.diagnostics) if draws and draws.diagnostics else None,
         "dims": draws.dims if draws else None,
         "coords": draws.coords if draws else None,
         "attrs": draws.attrs if draws else None,
-        "folds": _fold_shapes(fit.folds) if fit.folds else None,
-        "readings": fit.folds.readings if fit.folds else None,
+        "folds": [{name: value.shape for name, value in part.items()} for part in of_folds],
+        "readings": [
+            {"conditions": conditions._asdict(), _KINDS[type(reading)]: asdict(reading)}
+            for conditions, reading in procedure.readings.items()
+        ],
     }
     data = {
         "measurements": (("row", "feature"), background.values),
@@ -63,7 +71,7 @@ def save(fit: Fit, path: FileName) -> None:
     }
     arrays: dict[str, dict[str, Any]] = {
         "fit": fit.learnt,
-        "folds": _fold_arrays(fit.folds) if fit.folds else {},
+        "folds": {} if sets is None else {"sets": sets, "numbers": _strung(of_folds)},
         "limits": vars(background.limits) if background.limits else {},
         "spots": {
             "raw": spots.raw,
@@ -95,30 +103,44 @@ def _variables(arrays: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _fold_shapes(folds: FoldFits) -> list[dict[str, Any]]:
-    """What `_fold_arrays` strings together, in its order. Hundreds of arrays would open slowly."""
-    return [
-        {name: value.shape for name, value in part.items()} for part in folds.learnt + folds.draws
-    ]
+def _folds_to_store(procedure: Procedure) -> tuple[Array | None, list[dict[str, Array]]]:
+    """Return the sets of folds, and what each fit learnt followed by each one's draws.
+
+    They are stored if later cases will need them, and take little time to make.
+    """
+    calibration = procedure.calibration
+    if not procedure.settings.has_exact_sampler or (calibration and not calibration.follows_sizes):
+        return None, []
+    try:
+        held_out = procedure.held_out
+        learnt, draws = zip(*held_out.learnt(), strict=True)
+    except UndefinedError:
+        return None, []
+    places = procedure.background.places_in(held_out.folds.background)
+    return held_out.folds.sets[:, places], [*learnt, *draws]
 
 
-def _fold_arrays(folds: FoldFits) -> dict[str, Array]:
-    arrays = [value.ravel() for part in folds.learnt + folds.draws for value in part.values()]
-    return {"sets": folds.sets, "numbers": np.concatenate([np.empty(0), *arrays])}
+def _strung(parts: list[dict[str, Array]]) -> Array:
+    """String arrays together, since hundreds of them would open slowly."""
+    return np.concatenate([np.empty(0), *(v.ravel() for part in parts for v in part.values())])
 
 
-def _fold_fits(header: dict[str, Any], arrays: dict[str, Array]) -> FoldFits:
-    shapes = header["folds"]
-    readings = tuple(header["readings"])
+def _stored_folds(shapes: Any, arrays: dict[str, Array]) -> tuple[Array, tuple[Learnt, ...]]:
     ends = np.cumsum([math.prod(shape) for part in shapes for shape in part.values()])
-    pieces = iter(np.split(arrays["numbers"], ends))
+    pieces = iter(np.split(arrays["numbers"], ends.astype(int)))
     parts = [{name: next(pieces).reshape(shape) for name, shape in part.items()} for part in shapes]
     folds = len(parts) // 2
-    return FoldFits(arrays["sets"], tuple(parts[:folds]), tuple(parts[folds:]), readings)
+    return arrays["sets"], tuple(zip(parts[:folds], parts[folds:], strict=True))
 
 
-def load(path: FileName, model: Any) -> Fit:
-    version, header, groups = container.read(path)
+def _reading(stored: dict[str, Any]) -> Support | Calibration:
+    if fields := stored.get("range"):
+        return Support(**_tuples(fields))
+    return Calibration.stored(stored["calibration"])
+
+
+def load(path: FileName, model: Any) -> Procedure:
+    header, groups = migrated(*container.read(path))
     options = header["options"]
     if "model" in options and model is None:
         raise InputError(
@@ -127,9 +149,7 @@ def load(path: FileName, model: Any) -> Fit:
         )
     if "model" not in options and model is not None:
         raise InputError(f"{path} was not fitted with a model of your own. Leave --model out.")
-    if version == 1 and header["method"] == "hierarchical":
-        options = {"cautious": False}  # That release had only the plain model.
-    background = (_background_1 if version == 1 else _background)(header, groups)
+    background = _background(header, groups)
     settings = replace(
         METHODS[header["method"]].stored(options, model, background),
         sampling=Sampling(**header["sampling"]),
@@ -145,21 +165,25 @@ def load(path: FileName, model: Any) -> Fit:
             stats,
             header["dims"],
             header["coords"],
-            header.get("attrs", {}),
+            header["attrs"],
         )
     calibration = Calibration.stored(header["calibration"]) if header["calibration"] else None
-    return settings.fit_type(
+    folds = _stored_folds(header["folds"], groups["folds"]) if "folds" in groups else None
+    procedure = Procedure(
         settings,
         background,
         header["seed"],
-        draws,
-        groups.get("fit", {}),
         calibration,
-        header["versions"],
-        progress=True,
-        folds=_fold_fits(header, groups["folds"]) if "folds" in groups else None,
-        has_short_digest=header.get("has_short_digest", True),
+        Provenance(header["versions"], None, folds),
+        {Conditions(**_tuples(one["conditions"])): _reading(one) for one in header["readings"]},
+        settings.fit_type(
+            settings, background, header["seed"], draws=draws, learnt=groups.get("fit", {})
+        ),
     )
+    if header["has_short_digest"]:
+        digest = digest_of(identity_before_3(procedure.identity))
+        procedure.provenance = replace(procedure.provenance, digest=digest)
+    return procedure
 
 
 def _tuples(fields: dict[str, Any]) -> dict[str, Any]:
@@ -191,12 +215,3 @@ def _background(header: dict[str, Any], groups: container.Groups) -> Sample:
             stored["floors"], stored["substitutes"], bool(stored["logged"]), stored["spreads"]
         )
     return Sample(spots, arrays["prepared"], arrays["replaced"], limits, header["averaged"])
-
-
-def _background_1(header: dict[str, Any], groups: container.Groups) -> Sample:
-    """Version 1 holds no spots, and averaged fragments only where their column was named."""
-    data = groups["constant_data"]
-    origin = _origin(header["origin"])
-    sources = _labelled(header["labels"], data["source_code"])
-    sample = Sample.of(data["measurements"], header["features"], sources, origin)
-    return of_fragment_means(sample) if origin.preparation.fragment else sample.by_spots()

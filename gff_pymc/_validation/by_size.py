@@ -3,22 +3,21 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
-from gff_pymc._methods.base.calibration import Calibration
-from gff_pymc._methods.base.fit import Fit
+from gff_pymc._methods.base.fit import Effort
 from gff_pymc._sampling.draws import Sampling
+from gff_pymc._validation.calibration import Calibration
 from gff_pymc._validation.design import plan
-from gff_pymc._validation.design.folds import Folds
-from gff_pymc._validation.design.plan import Plan, Size, usual_count
-from gff_pymc._validation.held_out import fold_fitter, score_folds
+from gff_pymc._validation.design.plan import Conditions, Plan, Size, usual_count
+from gff_pymc._validation.held_out import HeldOut
 from gff_pymc._validation.logistic import calibrate_across_folds
 from gff_pymc._validation.metrics.bounds import empirical_bounds
+from gff_pymc._validation.procedure import Procedure
 from gff_pymc._validation.scoring import KnownPairs
 from gff_pymc._validation.support import score_pairs
 from gff_pymc._validation.tasks import Runner
@@ -27,41 +26,43 @@ BySize = dict[Size, dict[str, Any]]
 
 
 def of_folds(
-    fit: Fit, folds: Folds, size: Size, recalibrate: bool, fixed: Calibration | None, runner: Runner
+    held_out: HeldOut, size: Size, recalibrate: bool, fixed: Calibration | None, runner: Runner
 ) -> BySize:
-    """Cross-validate at each size, by fits with few draws."""
-    if not fit.settings.has_exact_sampler:
+    """Cross-validate at each size, by brief fits."""
+    settings, folds = held_out.settings, held_out.folds
+    if not settings.has_exact_sampler:
         return {}
-    settings = replace(fit.settings, sampling=Sampling("exact"), estimator="auto")
-    fit_without = cache(fold_fitter(settings, folds.matched_to(fit.background), few_draws=True))
+    if held_out.effort is not Effort.BRIEF:
+        held_out = HeldOut(replace(settings, sampling=Sampling("exact"), estimator="auto"), folds)
 
     def pairs_at(size: Size) -> KnownPairs:
-        trials = folds.trials(size)
-        scores, _ = score_folds(fit_without, trials, settings, runner)
+        pairs = held_out.pairs(Conditions(size), runner)
         if recalibrate:
-            calibrate_across_folds(scores, trials)
+            calibrate_across_folds(pairs)
         elif fixed:
-            scores.calibrate(fixed, slice(None))
-        return KnownPairs.of(scores, trials)
+            pairs.scores.calibrate(fixed, slice(None))
+        return pairs
 
     most = usual_count([folds.background])
     return _figures([s for s in _around(size, folds.least_specific) if sum(s) <= most], pairs_at)
 
 
 def of_given(
-    fit: Fit, given: tuple[Sample, Sample], size: Size, seed: int, runner: Runner
+    procedure: Procedure, given: tuple[Sample, Sample], size: Size, seed: int, runner: Runner
 ) -> BySize:
     """Draw the given samples down to each size, once."""
-    if not fit.settings.has_exact_sampler:
+    if not procedure.settings.has_exact_sampler:
         return {}
 
     def pairs_at(size: Size) -> KnownPairs:
         trial = plan.given(*given, Plan(case_size=size, rounds=1), seed)
-        scores = score_pairs(fit, trial.specifics, trial.unknowns, trial.pairs, trial.same, runner)
+        scores = score_pairs(
+            procedure, trial.specifics, trial.unknowns, trial.pairs, trial.same, runner
+        )
         return KnownPairs.of(scores, [trial])
 
     most = [usual_count([side]) for side in given]
-    sizes = _around(size, fit.settings.least_specific(len(fit.background.features)))
+    sizes = _around(size, procedure.settings.least_specific(len(procedure.background.features)))
     return _figures([s for s in sizes if np.less_equal(s, most).all()], pairs_at)
 
 

@@ -8,27 +8,24 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import positions
 from gff_pymc._guards.findings import texts
 from gff_pymc._json import digest_of
-from gff_pymc._methods.base.fit import Fit
-from gff_pymc._methods.base.replicates import suited_to_specifics
-from gff_pymc._methods.base.settings import Candidate
 from gff_pymc._validation.design.plan import CASEWORK_SIZE, Given, Plan
 from gff_pymc._validation.doubts import row_checksums
 from gff_pymc._validation.logistic import calibration_on
+from gff_pymc._validation.procedure import Procedure
 from gff_pymc._validation.scoring import KnownPairs
 from gff_pymc._validation.support import calibrated_on_background
 from gff_pymc._validation.tasks import Runner
 from gff_pymc._validation.validate import Study, validate
 
 
-def calibrate(fit: Fit, given: Given, runner: Runner) -> Fit:
-    fit = replace(fit, calibration=None)
-    fit = suited_to_specifics(fit, given[0] if given else _usual_specifics(fit.background))
+def calibrate(procedure: Procedure, given: Given, runner: Runner) -> Procedure:
+    procedure = procedure.with_calibration(None) if procedure.calibration else procedure
+    procedure = procedure.suited_to(given[0] if given else _usual_specifics(procedure.background))
     if given is None:
-        return calibrated_on_background(fit, runner)
-
-    study = Study(fit.background, given, Plan(), 0, runner)
-    outcome, trials = validate({"raw": Candidate.of(fit)}, study)
-    known = texts(fit.findings)
+        return calibrated_on_background(procedure, runner)
+    study = Study(procedure.background, given, Plan(), 0, runner)
+    outcome, trials = validate({"raw": procedure}, study)
+    known = texts(procedure.findings)
     rows = {row for side in given for row in row_checksums(side)}
     pairs = KnownPairs.of(outcome.scores["raw"], trials)
     line = calibration_on(pairs)
@@ -39,7 +36,7 @@ def calibrate(fit: Fit, given: Given, runner: Runner) -> Fit:
         basis=digest_of(_matches(*given)),
         rows=tuple(sorted(rows)),
     )
-    return replace(fit, calibration=calibration)
+    return procedure.with_calibration(calibration)
 
 
 def _usual_specifics(background: Sample) -> Sample:

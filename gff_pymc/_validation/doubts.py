@@ -8,21 +8,21 @@ from gff_pymc._data.matching import matched
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import counted, listing
-from gff_pymc._methods.base.calibration import Calibration
-from gff_pymc._methods.base.fit import Fit
+from gff_pymc._validation.calibration import Calibration
 from gff_pymc._validation.design.plan import Size, Trial
+from gff_pymc._validation.procedure import Procedure
 
 
-def about_samples(fit: Fit, specifics: Sample, unknowns: Sample) -> list[str]:
+def about_samples(procedure: Procedure, specifics: Sample, unknowns: Sample) -> list[str]:
     """The guards' warnings, with the sources that raised them."""
     raised: dict[str, list[str]] = {}
     sides = {"specific": specifics, "unknown": unknowns}
-    sources = {role: matched(side, fit.background).split() for role, side in sides.items()}
+    sources = {role: matched(side, procedure.background).split() for role, side in sides.items()}
     for role, samples in sources.items():
         for label, sample in samples.items():
-            findings = fit.guards.of_sample(role, sample)
+            findings = procedure.guards.of_sample(role, sample)
             if role == "specific" and label in sources["unknown"]:
-                findings += fit.guards.of_pair(sample, sources["unknown"][label])
+                findings += procedure.guards.of_pair(sample, sources["unknown"][label])
             for finding in findings:
                 raised.setdefault(f"{role.capitalize()}s {finding.code}", []).append(label)
     read = [*specifics.origin.warnings, *unknowns.origin.warnings]

@@ -34,6 +34,7 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
             "digest_parts": fit.get("digest_parts"),
             "widest_same_source_gaps": outcome.widest_gaps,
             "cautious": fit.get("cautious"),
+            "calibration_mcse": outcome.calibration_mcse(name),
             "n_sources": math.ceil(figures["n_same"] / outcome.tests.of_source),
             "n_source_pairs": math.ceil(figures["n_different"] / outcome.tests.of_pair),
             "approximate_below": outcome.scores[name].approximate_below,

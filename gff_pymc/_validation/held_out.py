@@ -2,144 +2,92 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
 from typing import Any
 
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.base.fit import Fit, FoldFits
+from gff_pymc._methods.base.fit import Effort, Fitted
 from gff_pymc._methods.base.settings import Settings
-from gff_pymc._sampling.draws import Draws, Sampling
-from gff_pymc._validation.design.folds import AMPLE, FRUGAL, Folds, arranged, seen_like
-from gff_pymc._validation.design.plan import Plan, Size, Trial
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._sampling.draws import Draws
+from gff_pymc._validation.design.folds import Folds, seen_like
+from gff_pymc._validation.design.plan import Conditions, Trial
 from gff_pymc._validation.scoring import KnownPairs, Scores, score_matched
 from gff_pymc._validation.tasks import Runner
 
-
-def score_folds(
-    fit_without: Callable[[int], Fit],
-    trials: list[Trial],
-    settings: Settings,
-    runner: Runner,
-    sampled: bool = False,
-) -> tuple[Scores, list[str]]:
-    """Score each trial by the fit without its fold. Also return the warnings about their chains."""
-
-    def score(at: int) -> tuple[Scores, tuple[str, ...]]:
-        fit = fit_without(at)
-        trial = trials[at]
-        sides = [seen_like(side, fit.background) for side in (trial.specifics, trial.unknowns)]
-        is_sampled = sampled and fit.sampler != "exact"
-        scores = score_matched(fit, sides[0], sides[1], trial.pairs, trial.same, inner, is_sampled)
-        return scores, texts(fit.chain_findings)
-
-    # A compiled PyMC model serves one thread, so its folds go in turn, and share out their pairs.
-    is_exact = settings.sampling.sampler == "exact"
-    side_by_side = is_exact and settings.is_thread_safe and not runner.scheduler
-    outer = Runner(runner.workers if side_by_side else 1, progress=runner.progress)
-    inner = replace(runner, progress=False)
-    parts = outer.map(score, range(len(trials)), f"Cross-validating {settings.label}")
-    warnings = [text for _, of_fold in parts for text in of_fold]
-    return Scores.joined([scores for scores, _ in parts]), warnings
+Learnt = tuple[dict[str, Array], dict[str, Array]]  # a fit's `learnt`, and its draws
 
 
-def fold_fitter(settings: Settings, folds: Folds, few_draws: bool = False) -> Callable[[int], Fit]:
-    """Return the function that fits without a fold. Its number is its seed."""
-    members = folds.members
-
-    def without(at: int) -> Fit:
-        unlearnt = settings.exactly_on(folds.without(members[at][1]))
-        return replace(unlearnt, serves_cases=False, few_draws=few_draws).fitted(seed=at)
-
-    return without
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class HeldOut:
-    """One fit's folds, and what has been worked out from them so far.
+    """Folds, and the fit without each. Nothing else fits a fold.
 
-    Full fits can take a minute, and their draws fill gigabytes. So fits with few draws
-    are what is kept to answer cases of any size.
+    Brief fits are made once and kept, and answer cases of any kind. Longer ones would fill
+    gigabytes, and are not kept.
     """
 
-    fit: Fit
-    readings: dict[Any, Any] = field(default_factory=dict)  # ranges and calibrations, by sizes
+    settings: Settings
+    folds: Folds
+    effort: Effort = Effort.BRIEF
+    stored: tuple[Learnt, ...] = ()  # for each fold, from a file
+    _fits: dict[int, Fitted] = field(default_factory=dict)
 
-    @staticmethod
-    def of(fit: Fit) -> "HeldOut":
-        """The same object for fits that differ only in their seed, sampler or calibration."""
-        background = fit.background
-        fragments = None if background.fragment_of is None else background.fragment_of.tobytes()
-        uncalibrated = tuple((fit.identity | {"calibration": ""}).values())
-        return _held_out(_Key((uncalibrated, background.checksum, fragments, fit.folds), fit))
-
-    @cached_property
-    def _settings(self) -> Settings:
-        settings = self.fit.settings
-        if not settings.has_exact_sampler:
-            return settings
-        return replace(settings, sampling=Sampling("exact"), estimator="auto")
-
-    @cached_property
-    def folds(self) -> Folds:
-        background, settings = self.fit.background, self.fit.settings
-        p = len(background.features)
-        if (stored := self.fit.folds) is None:
-            plan = Plan(is_frugal=settings.is_costly)
-            return Folds.of(background, settings.least_specific(p), settings.least_sources(p), plan)
-        place = {label: at for at, label in enumerate(background.labels)}
-        sets = stored.sets[:, [place[label] for label in arranged(background).labels]]
-        budget = FRUGAL if settings.is_costly else AMPLE
-        return Folds(arranged(background), sets, settings.least_specific(p), budget)
-
-    @cached_property
-    def _fits_with_few_draws(self) -> list[Fit]:
-        members = self.folds.members
-        stored = self.fit.folds
-
-        def without(at: int) -> Fit:
-            unlearnt = self._settings.exactly_on(self.folds.without(members[at][1]))
-            if stored is None:
-                return replace(unlearnt, few_draws=True).fitted(seed=at)
-            draws = Draws(stored.draws[at]) if stored.draws[at] else None
-            return replace(unlearnt, seed=at, draws=draws, learnt=stored.learnt[at], few_draws=True)
-
-        in_turn = stored or not self._settings.is_thread_safe
-        runner = Runner(1 if in_turn else None, progress=False)
-        return runner.map(without, range(len(members)), "Fitting without each fold")
-
-    def pairs(self, size: Size, in_full: Runner | None = None) -> KnownPairs:
-        """Score the pairs of this size: by fits with few draws, or by full ones given a runner."""
-        trials = self.folds.trials(size)
-        if in_full and self._settings.averages_draws:
-            fit_without = fold_fitter(self._settings, self.folds)
+    def fit_without(self, fold: int) -> Fitted:
+        """Return the fit without a fold, whose number is its seed."""
+        if fit := self._fits.get(fold):
+            return fit
+        rest = self.folds.without(self.folds.members[fold][1])
+        if self.stored:
+            learnt, values = self.stored[fold]
+            draws = Draws(values) if values else None
+            fit = self.settings.fit_type(
+                *self.settings.admit(rest), fold, self.effort, draws, learnt
+            )
         else:
-            fit_without = self._fits_with_few_draws.__getitem__
-        runner = in_full or Runner(progress=False)
-        scores, _ = score_folds(fit_without, trials, self._settings, runner)
-        return KnownPairs.of(scores, trials)
+            fit = self.settings.fit(rest, fold, self.effort)
+        if self.effort is Effort.BRIEF:
+            self._fits[fold] = fit
+        return fit
 
-    def to_store(self) -> FoldFits:
-        """Return the folds with their fits.
+    def learnt(self) -> tuple[Learnt, ...]:
+        """Return what a file must hold of each fold."""
+        if self.stored:
+            return self.stored
+        fits = self._for_each_fold(self.fit_without, Runner())
+        return tuple((fit.learnt, fit.draws.values if fit.draws else {}) for fit in fits)
 
-        A costly method's are never used again, so go without.
-        """
-        place = {label: at for at, label in enumerate(self.folds.background.labels)}
-        fits = [] if self._settings.is_costly else self._fits_with_few_draws
-        return FoldFits(
-            self.folds.sets[:, [place[label] for label in self.fit.background.labels]],
-            tuple(fit.learnt for fit in fits),
-            tuple(fit.draws.values if fit.draws else {} for fit in fits),
+    def pairs(self, conditions: Conditions, runner: Runner, halved: bool = False) -> KnownPairs:
+        """Score the pairs that were measured as such a case was."""
+        return self.scored(self.folds.trials(conditions), runner, halved)
+
+    def scored(
+        self, trials: list[Trial], runner: Runner, halved: bool = False, sampled: bool = False
+    ) -> KnownPairs:
+        """Score each fold's trial. `halved` scores it again by each half of the draws."""
+
+        def score(fold: int) -> tuple[list[Scores], tuple[str, ...]]:
+            fit, trial = self.fit_without(fold), trials[fold]
+            first, second = (
+                seen_like(s, fit.background) for s in (trial.specifics, trial.unknowns)
+            )
+            fits = [fit, *(fit.halves() if halved and not sampled else [])]
+            scores = [
+                score_matched(one, first, second, trial.pairs, trial.same, runner, sampled)
+                for one in fits
+            ]
+            return scores, texts(fit.chain_findings)
+
+        by_fold, warnings = zip(*self._for_each_fold(score, runner), strict=True)
+        whole, *halves = (Scores.joined(list(parts)) for parts in zip(*by_fold, strict=True))
+        return replace(
+            KnownPairs.of(whole, trials),
+            halves=tuple(half.log10 for half in halves),
+            warnings=tuple(text for of_fold in warnings for text in of_fold),
         )
 
-
-@dataclass(frozen=True)
-class _Key:
-    """A value that is cached under what decides the outcome."""
-
-    decisive: Any
-    value: Any = field(compare=False)
-
-
-@lru_cache(maxsize=4)
-def _held_out(key: _Key) -> HeldOut:
-    return HeldOut(key.value)
+    def _for_each_fold(self, work: Callable[[int], Any], runner: Runner) -> list[Any]:
+        # A compiled PyMC model serves one thread, so its folds go in turn.
+        is_exact = self.settings.sampling.sampler == "exact"
+        side_by_side = is_exact and self.settings.fit_type.is_thread_safe and not runner.scheduler
+        return Runner(runner.workers if side_by_side else 1).map(
+            work, range(len(self.folds.members)), f"Cross-validating {self.settings.label}"
+        )

@@ -1,15 +1,16 @@
 """Fitting the logistic calibration, and its bounds, to pairs of known origin."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError
-from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._numerics.linalg import LOG_10, Array
-from gff_pymc._validation.design.plan import TimesTested, Trial
+from gff_pymc._validation.calibration import Calibration
+from gff_pymc._validation.design.plan import TimesTested
 from gff_pymc._validation.metrics.bounds import empirical_bounds
 from gff_pymc._validation.scoring import KnownPairs, Scores
 
@@ -17,7 +18,7 @@ from gff_pymc._validation.scoring import KnownPairs, Scores
 # twice the largest that a reliable one may have, since its own cannot be trusted.
 _ERRORS_OUT, _LEAST_OUT = 2, 0.2
 _UNKNOWN = 1000  # for an error that could not be estimated
-_MOST_SHIFT = 0.3  # of a calibrated log10: a factor of two, the least that counts as support
+_MOST_MCSE = 0.3  # of a calibrated log10: a factor of two, the least that counts as support
 _LARGEST_RAW = 1e6  # stands for an infinite value
 _ONCE = TimesTested()
 _HOPELESS = (
@@ -29,54 +30,55 @@ _HOPELESS = (
 _CONVERGED_GAIN = 1e-8
 
 
-class UnsettledError(InputError):
-    """The errors of unreliable values could move a calibration too far."""
-
-
 def calibration_on(pairs: KnownPairs) -> Calibration:
-    """The calibration of these pairs. It is refused if their unreliable values could move it."""
-    log10 = pairs.scores.log10
+    """Calibrate on these pairs, and measure how far their Monte Carlo errors move the result."""
     scores = pairs.scores
-    calibration = _fitted(pairs, log10)
-    if not scores.n_unreliable:
-        return calibration
-    out = np.zeros(len(log10))
+    calibration = _fitted(pairs, scores.log10)
+    out = np.zeros(len(scores.log10))
     out[scores.unreliable] = np.fmin(np.maximum(_ERRORS_OUT * scores.errors, _LEAST_OUT), _UNKNOWN)
-    # The errors could be all one way, which moves the intercept, or all toward or against the
-    # truth, which moves the slope and the bounds.
-    toward_truth = np.where(pairs.same, out, -out)
+    against_truth = np.where(pairs.same, -out, out)
     try:
-        moved = [_fitted(pairs, log10 + e) for e in (out, -out, toward_truth, -toward_truth)]
-        shift = max(_largest_gap(calibration, other) for other in moved)
+        reruns = pairs.halves or _with_errors(scores, out, against_truth)
+        mcse = max(
+            (_largest_gap(calibration, _fitted(pairs, log10)) for log10 in reruns), default=0
+        )
     except InputError:  # The errors could leave nothing to calibrate.
-        shift = np.inf
-    if shift > _MOST_SHIFT:
+        mcse = np.inf
+    if mcse > _MOST_MCSE and scores.n_unreliable:
         first = scores.notes[scores.note_codes[scores.unreliable][0]]
-        raise UnsettledError(
-            f"Cannot calibrate: {scores.n_unreliable:,} of the {len(log10):,} values are "
-            f"unreliable, and their errors could move a calibrated log10 by over {_MOST_SHIFT}. "
-            f"Try another prior or method, or fewer features. The first of them: {first}"
+        raise InputError(
+            f"Cannot calibrate: the errors of its {len(out):,} values could move a calibrated "
+            f"log10 by over {_MOST_MCSE}. Try more --draws, another prior or method, or fewer "
+            f"features. The first rough value: {first}"
         )
     # Where support fades hangs on two extreme values, so their errors count against them.
-    inward = moved[2]
-    return replace(
-        calibration,
-        n_unreliable=scores.n_unreliable,
-        shift=shift,
-        lowest_same=inward.lowest_same,
-        highest_different=inward.highest_different,
-    )
+    return replace(calibration, mcse=mcse, **_edges(*pairs.split(scores.log10 - against_truth)))
 
 
-def calibrate_across_folds(scores: Scores, trials: list[Trial]) -> Calibration:
+def _with_errors(scores: Scores, out: Array, against_truth: Array) -> list[Array]:
+    """List values that other draws might have given, where the draws cannot be halved."""
+    # The errors of unreliable values could be all one way, which moves the intercept, or all
+    # toward or against the truth, which moves the slope and the bounds.
+    errors = [out, -out, against_truth, -against_truth] if scores.n_unreliable else []
+    if scores.mcse is not None and np.nansum(scores.mcse):
+        noise = np.random.default_rng(0).standard_normal(len(out))
+        errors.append(np.where(scores.unreliable, 0, scores.mcse * noise))
+    return [scores.log10 + error for error in errors]
+
+
+def _edges(same: Array, different: Array) -> dict[str, Any]:
+    edges = np.clip([same.min(), different.max()], -_LARGEST_RAW, _LARGEST_RAW).tolist()
+    return {"lowest_same": edges[0], "highest_different": edges[1]}
+
+
+def calibrate_across_folds(pairs: KnownPairs) -> None:
     """Calibrate each fold's values by the pairs that share no source with the fold.
 
     The fits behind those pairs did see the fold's sources, as a part of their background. Keeping
-    them out of those too would square the number of fits. Return the calibration of all pairs.
+    them out of those too would square the number of fits.
     """
-    pairs = KnownPairs.of(scores, trials)
+    scores, trials = pairs.scores, pairs.trials
     raw = scores.log10.copy()
-    of_all = calibration_on(pairs)
     _, codes = factorise([label for trial in trials for label in trial.truth[0]])
     by_trial = np.split(codes, np.cumsum([len(trial.truth[0]) for trial in trials])[:-1])
     first, second = np.hstack(
@@ -88,7 +90,8 @@ def calibrate_across_folds(scores: Scores, trials: list[Trial]) -> Calibration:
         own_pairs = slice(start, start + len(trial.same))
         scores.calibrate(_fitted(pairs, np.where(is_touched, np.nan, raw)), own_pairs)
         start = own_pairs.stop
-    return of_all
+    if pairs.halves:  # They have measured the error that matters, so no single value is checked.
+        scores.note_codes[scores.unreliable & np.isfinite(raw)] = 0
 
 
 def _fitted(pairs: KnownPairs, log10: Array) -> Calibration:
@@ -97,15 +100,7 @@ def _fitted(pairs: KnownPairs, log10: Array) -> Calibration:
         raise InputError("Cannot calibrate: the method has no value for one kind of pair.")
     intercept, slope = logistic(same, different, pairs.tests)
     bounds = empirical_bounds(intercept + slope * same, intercept + slope * different, pairs.tests)
-    return Calibration(
-        intercept,
-        slope,
-        *bounds,
-        *pairs.size,
-        n_values=len(same) + len(different),
-        lowest_same=float(np.clip(same.min(), -_LARGEST_RAW, _LARGEST_RAW)),
-        highest_different=float(np.clip(different.max(), -_LARGEST_RAW, _LARGEST_RAW)),
-    )
+    return Calibration(intercept, slope, *bounds, *pairs.size, **_edges(same, different))
 
 
 def _largest_gap(first: Calibration, second: Calibration) -> float:

@@ -18,6 +18,7 @@ from gff_pymc._validation.scoring import Scores
 
 # Each pair that is estimated on its own fails with figures of its own, which would fill pages.
 _MOST_CAUSES = 8
+_USUAL_MCSE = 0.01  # of a raw value that is near enough to zero to matter
 GROUPS = 10  # of sources, each of which is held to the range that the others support
 
 
@@ -58,6 +59,14 @@ class Outcome:
     @cached_property
     def same(self) -> Array:
         return self.pairs[0] == self.pairs[1]
+
+    def calibration_mcse(self, name: str) -> float | None:
+        return (self.fits.get(name, {}).get("calibration") or {}).get("mcse")
+
+    @property
+    def mcse(self) -> float:
+        """About the largest Monte Carlo error of a bound, in log10."""
+        return max(self.calibration_mcse(name) or _USUAL_MCSE for name in self.scores)
 
     @cached_property
     def all_warnings(self) -> tuple[str, ...]:

@@ -1,19 +1,19 @@
 """Scoring many pairs with one fitted method."""
 
 import hashlib
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gff_pymc._data.matching import matched
 from gff_pymc._data.sample import Sample
 from gff_pymc._guards.findings import texts
-from gff_pymc._methods.base.calibration import Calibration
-from gff_pymc._methods.base.fit import Fit, Pairs
+from gff_pymc._json import plain
+from gff_pymc._methods.base.fit import Effort, EstimatesNumerators, Fitted, Pairs, SummaryFitted
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._validation.calibration import Calibration
 from gff_pymc._validation.design.plan import (
     Size,
     TimesTested,
@@ -89,6 +89,8 @@ class KnownPairs:
     tests: TimesTested
     size: Size  # the usual one
     trials: list[Trial]
+    halves: tuple[Array, ...] = ()  # the values again, by each half of the draws
+    warnings: tuple[str, ...] = ()  # about the chains of the fits that scored them
 
     @classmethod
     def of(cls, scores: Scores, trials: list[Trial]) -> "KnownPairs":
@@ -117,16 +119,8 @@ class KnownPairs:
         } | Resampling(log10, sources, len(labels), seed=0).of_means()
 
 
-def admit_sides(fit: Fit, specifics: Sample, unknowns: Sample) -> tuple[Sample, Sample]:
-    """Match both sides to the fit's background, and refuse one that is on another scale."""
-    specifics, unknowns = (matched(side, fit.background) for side in (specifics, unknowns))
-    fit.guards.check_scale("specific", specifics)
-    fit.guards.check_scale("unknown", unknowns)
-    return specifics, unknowns
-
-
 def score_matched(
-    fit: Fit,
+    fit: Fitted,
     specifics: Sample,
     unknowns: Sample,
     pairs: tuple[Array, Array],
@@ -139,12 +133,14 @@ def score_matched(
     A method may approximate a pair that it excludes by far, unless `exact` marks it. `sampled`
     runs each pair as a case of its own.
     """
-    fit = replace(fit, progress=False) if fit.progress else fit
     settings = fit.settings
     summary = specifics.summary
     others = unknowns.summary
     scores = Scores.blank(len(pairs[0]))
-    faults = [texts(fit.specific_refusals(summary[at])) for at in range(len(summary))]
+    features = fit.background.features
+    faults = [
+        texts(settings.specific_refusals(summary[at], features)) for at in range(len(summary))
+    ]
     refusals = scores.codes([f"{UNUSABLE}{f[0]}" if f else "" for f in faults])
     scores.note_codes = refusals[pairs[0]]
     usable = np.flatnonzero(scores.note_codes == 0) if refusals.any() else slice(None)
@@ -158,7 +154,7 @@ def score_matched(
     if runner.checkpoint:
         arrays = [first, second, exact, *(fit.draws.values.values() if fit.draws else [])]
         identity = [
-            fit.description,
+            plain([settings.options, asdict(settings.sampling), settings.estimator, fit.seed]),
             [data.checksum for data in (fit.background, specifics, unknowns)],
             [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays],
         ]
@@ -174,21 +170,21 @@ def score_matched(
         mcse[usable] = scored["mcse"]
         return replace(scores, mcse=mcse, errors=mcse[scores.unreliable])
 
-    if settings.needs_rows or sampled or not settings.accepts_closed_form:
-        if settings.needs_rows:
-            fit = replace(fit, serves_cases=sampled)
-        if not settings.is_thread_safe:
-            runner = replace(runner, workers=1)
+    if not isinstance(fit, SummaryFitted) or sampled or not settings.accepts_closed_form:
+        runner = runner if fit.is_thread_safe else replace(runner, workers=1)
         controls, recovered = (list(side.split().values()) for side in (specifics, unknowns))
         cases = [(controls[i], recovered[j]) for i, j in zip(first, second, strict=True)]
-        tasks = [partial(_cases, fit, cases[at]) for at in _slices(len(cases), _CASES_A_TASK)]
+        tasks = [
+            partial(_cases, fit, cases[at], sampled) for at in _slices(len(cases), _CASES_A_TASK)
+        ]
         # Threads share what a method that needs rows has worked out about each sample.
-        return with_errors(run(tasks, "Sampling pairs", settings.needs_rows))
+        return with_errors(run(tasks, "Sampling pairs", not isinstance(fit, SummaryFitted)))
     # Threads start at once and share memory, but a compiled PyMC model serves only one.
     sources = _slices(len(others), _SOURCES_A_TASK)
-    tasks = [partial(_denominators, fit, others[at], not fit.few_draws) for at in sources]
-    below = run(tasks, "Scoring sources", fit.sampler == "exact")
-    if not settings.has_closed_form:
+    refines = fit.effort is not Effort.BRIEF or not settings.has_exact_sampler
+    tasks = [partial(_denominators, fit, others[at], refines) for at in sources]
+    below = run(tasks, "Scoring sources", settings.sampling.sampler == "exact")
+    if isinstance(fit, EstimatesNumerators):
         bare = replace(fit, draws=None)  # which is far less to send to each worker
         tasks = [
             partial(_quick, bare, summary[first[at]], others[second[at]], below, second[at])
@@ -217,7 +213,7 @@ def note_for(problems: Any) -> str:
     return UNRELIABLE + " ".join(problems) if problems else ""
 
 
-def _denominators(fit: Fit, unknowns: Summary, refine_unreliable: bool) -> Output:
+def _denominators(fit: SummaryFitted, unknowns: Summary, refine_unreliable: bool) -> Output:
     estimates = fit.denominators(unknowns, refine_unreliable)
     return {
         "value": np.array([estimate.value for estimate in estimates]),
@@ -227,12 +223,14 @@ def _denominators(fit: Fit, unknowns: Summary, refine_unreliable: bool) -> Outpu
     }
 
 
-def _block(fit: Fit, pairs: Pairs) -> Output:
+def _block(fit: SummaryFitted, pairs: Pairs) -> Output:
     values, screen = fit.log_ratios(pairs)
     return {"log10": values / LOG_10, "screen": np.array([] if screen is None else [screen])}
 
 
-def _quick(fit: Fit, specifics: Summary, unknowns: Summary, below: Output, at: Array) -> Output:
+def _quick(
+    fit: EstimatesNumerators, specifics: Summary, unknowns: Summary, below: Output, at: Array
+) -> Output:
     """Pairs whose denominators are at the places `at` of `below`."""
     above = fit.numerators(specifics, unknowns)
     notes = [note_for(estimate.verdict("numerator")) for estimate in above]
@@ -243,8 +241,9 @@ def _quick(fit: Fit, specifics: Summary, unknowns: Summary, below: Output, at: A
     }
 
 
-def _cases(fit: Fit, cases: list[tuple[Sample, Sample]]) -> Output:
-    evidences = [fit.weigh(specific, unknown, fit.seed, None) for specific, unknown in cases]
+def _cases(fit: Fitted, cases: list[tuple[Sample, Sample]], sampled: bool) -> Output:
+    weigh = partial(fit.weigh, seed=fit.seed, idata=None) if sampled else fit.weigh_one_of_many
+    evidences = [weigh(specific, unknown) for specific, unknown in cases]
     return {
         "log10": np.array([evidence.log10 for evidence in evidences]),
         "mcse": np.array([evidence.mcse for evidence in evidences]),

@@ -11,7 +11,7 @@ from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.synthetic import TAU, as_sample, simulate_replicates, synthetic_glass
 from gff_pymc._errors import InputError, check_integer
-from gff_pymc._methods.base.fit import Pairs, choose_seed
+from gff_pymc._methods.base.fit import Effort, Pairs, SummaryFitted, choose_seed
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.bayes.fit import BayesSettings
 from gff_pymc._methods.bayes.prior import ATTITUDES, PUBLISHED_FEATURES
@@ -22,6 +22,7 @@ from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.random import random_effects
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored
+from gff_pymc._validation.procedure import Procedure
 from gff_pymc._validation.scoring import UNUSABLE, Scores, note_for
 from gff_pymc._validation.support import score_pairs
 from gff_pymc._validation.tasks import Output, Runner
@@ -69,7 +70,9 @@ def study(
         unknown_at = np.array([unknown.labels.index(label) for label in labels])
         positions = pairs[0], unknown_at[pairs[1]]
         both = specific, unknown, positions, pairs[0] == pairs[1]
-        scores = {m.label: score_pairs(m.fit(background, seed), *both, runner) for m in methods}
+        scores = {
+            m.label: score_pairs(Procedure.of(m, background, seed), *both, runner) for m in methods
+        }
         design = "Study 3: the NFI casework data"
     else:
         pairs = (
@@ -182,8 +185,9 @@ def _events(methods: list[Settings], truth: _Truth, events: list[list[int]], see
             as_sample(r, PUBLISHED_FEATURES, "synthetic") for r in rows
         )
         for method in methods:
-            fit = method.fit(background, int(rng.integers(2**31)), few_draws=True)
-            if faults := fit.specific_refusals(specific.summary[0]):
+            fit = method.fit(background, int(rng.integers(2**31)), Effort.BRIEF)
+            assert isinstance(fit, SummaryFitted)
+            if faults := method.specific_refusals(specific.summary[0], PUBLISHED_FEATURES):
                 log10.append(np.nan)
                 notes.append(UNUSABLE + faults[0].text)
                 continue

@@ -30,7 +30,6 @@ class Runner:
     workers: int | None = None
     scheduler: str | None = None
     checkpoint: FileName | None = None
-    progress: bool = True
 
     def __post_init__(self) -> None:
         if self.workers is not None:
@@ -50,7 +49,7 @@ class Runner:
         outputs = {index: kept for index, file in enumerate(files) if (kept := _read(file))}
         pending = {index: task for index, task in enumerate(tasks) if index not in outputs}
         one_thread_each = threadpool_limits(1) if len(tasks) > 1 else nullcontext()
-        with progress_bar(label, len(pending), self.progress) as tick, one_thread_each:
+        with progress_bar(label, len(pending)) as tick, one_thread_each:
             for index, output in self._execute(pending, threads):
                 outputs[index] = output
                 if files:
@@ -62,7 +61,7 @@ class Runner:
     def map(self, work: Callable[[Any], Any], items: Iterable[Any], label: str) -> list[Any]:
         """Do the work for each item, in this machine's threads and with no checkpoint."""
         tasks = [partial(work, item) for item in items]
-        return Runner(self.workers, progress=self.progress).run(tasks, label, None, threads=True)
+        return Runner(self.workers).run(tasks, label, None, threads=True)
 
     def lasting_seed(self, seed: int) -> int:
         """The seed that an interrupted run chose, or else this one, kept for the next run."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,17 +12,17 @@ import numpy as np
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import UndefinedError
 from gff_pymc._guards.findings import each_defined, texts
-from gff_pymc._methods.base.calibration import HELD_OUT
-from gff_pymc._methods.base.fit import RULES, Fit
-from gff_pymc._methods.base.replicates import suited_to_specifics
-from gff_pymc._methods.base.settings import Candidate
+from gff_pymc._methods.base.fit import Effort
+from gff_pymc._methods.base.settings import Settings
 from gff_pymc._validation import by_size, doubts
+from gff_pymc._validation.calibration import HELD_OUT
 from gff_pymc._validation.design import plan as designs
 from gff_pymc._validation.design.folds import Folds, check_testable
-from gff_pymc._validation.design.plan import Given, Plan, Size, Trial, usual_count
-from gff_pymc._validation.held_out import fold_fitter, score_folds
-from gff_pymc._validation.logistic import calibrate_across_folds
+from gff_pymc._validation.design.plan import Conditions, Given, Plan, Size, Trial, usual_count
+from gff_pymc._validation.held_out import HeldOut
+from gff_pymc._validation.logistic import calibrate_across_folds, calibration_on
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored
+from gff_pymc._validation.procedure import RULES, Candidate, Procedure, is_calibrated
 from gff_pymc._validation.scoring import Scores
 from gff_pymc._validation.support import calibrated_on_background, score_pairs
 from gff_pymc._validation.tasks import Runner
@@ -41,7 +42,7 @@ class Study:
 
 
 class _Run(NamedTuple):
-    whole: Fit
+    procedure: Procedure  # as it was validated
     scores: Scores
     description: dict[str, Any]
     warnings: list[str]
@@ -62,25 +63,25 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
         design = design.format(*names)
     else:
         folds = _folds(wholes, study, refused)
-        trials = folds.trials(size or folds.usual_size, plan.rounds)
-        size = size or (folds.usual_size if folds.background.averaged else None)
+        trials = folds.trials(Conditions(size) if size else folds.usual, plan.rounds)
+        size = size or (folds.usual.size if folds.background.averaged else None)
         design = f"Cross-validation of {study.background.origin.name} by source, in {folds}"
     if trials[0].rounds > 1:
         design += f" and {trials[0].rounds} rounds"
 
     admitted = [(name, (methods[name], wholes[name])) for name in wholes if name not in refused]
     runs = dict(each_defined(admitted, lambda both: _run(*both, trials, folds, study), refused))
-    fits = [run.whole for run in runs.values()]
+    first = next(iter(runs.values())).procedure
     warnings = [f"{name} has no values. {error}" for name, error in refused.items()]
     warnings += [text for run in runs.values() for text in run.warnings]
     warnings += doubts.about_sizes(trials, size)
-    warnings += doubts.about_samples(fits[0], *study.given) if study.given else []
+    warnings += doubts.about_samples(first, *study.given) if study.given else []
 
     labels, pairs = designs.sources_of(trials)
     inputs = study.background, *(study.given or ())
     outcome = Outcome(
         design,
-        fits[0].background.features,
+        first.background.features,
         study.seed,
         usual_count([trial.specifics for trial in trials]),
         usual_count([trial.unknowns for trial in trials]),
@@ -90,7 +91,7 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
         scores={name: run.scores for name, run in runs.items()},
         fits={name: run.description for name, run in runs.items()},
         files={name: sha for data in inputs for name, sha in data.origin.files.items()},
-        preparation=fits[0].background.steps,
+        preparation=first.background.steps,
         unit="fragments" if trials[0].specifics.averaged else "replicates",
         rounds=trials[0].rounds,
         repeats=len(folds.sets) if folds else None,
@@ -103,30 +104,32 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
     return outcome, trials
 
 
-def _whole(method: Candidate, study: Study) -> Fit:
-    """Return the fit that is being validated: the one given, or one that has learnt nothing."""
-    if method.fit and method.fit.background is study.background:
-        return method.fit
-    unlearnt = method.settings.on(study.background)
-    if method.fit and all(
-        unlearnt.identity.get(part) == method.fit.identity.get(part)
-        for part in ("background", "preparation", RULES)
-    ):
-        return method.fit
-    return unlearnt
+def _whole(method: Candidate, study: Study) -> Procedure:
+    """Return the procedure that is being validated: the one given, or one on this background."""
+    if isinstance(method, Settings):
+        settings = method.for_many(study.sampler or method.sampling.sampler)
+        return Procedure.of(settings, study.background, study.seed)
+    if method.background is study.background:
+        return method
+    anew = Procedure.of(method.settings.for_many(study.sampler), study.background, study.seed)
+    parts = "background", "preparation", RULES
+    return method if all(anew.identity.get(p) == method.identity.get(p) for p in parts) else anew
 
 
-def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, str]) -> Folds:
+def _folds(wholes: dict[str, Procedure], study: Study, refused: dict[str, str]) -> Folds:
     """Lay out one set of folds that suits all methods."""
     background, plan = study.background, study.plan
-    if not any(fit.background.averaged for fit in wholes.values()) and background.averaged:
+    if (
+        not any(procedure.background.averaged for procedure in wholes.values())
+        and background.averaged
+    ):
         background = background.by_spots()
     spots = int(background.usual_spots)
 
-    def needs(fit: Fit) -> tuple[int, int]:
+    def needs(procedure: Procedure) -> tuple[int, int]:
         """The replicates of a specific, and the sources of a background."""
-        settings = fit.settings
-        p = len(fit.background.features)
+        settings = procedure.settings
+        p = len(procedure.background.features)
         least = settings.least_specific(p)
         least = math.ceil(least / spots) if background.may_use_spots else least
         if plan.case_size and plan.case_size[0] < least:
@@ -139,61 +142,76 @@ def _folds(wholes: dict[str, Fit], study: Study, refused: dict[str, str]) -> Fol
 
     needed = [least for _, least in each_defined(wholes.items(), needs, refused)]
     least_specific, least_sources = np.max(needed, 0).tolist()
-    is_frugal = any(fit.settings.is_costly for fit in wholes.values())
+    is_frugal = any(procedure.settings.is_costly for procedure in wholes.values())
     return Folds.of(background, least_specific, least_sources, replace(plan, is_frugal=is_frugal))
 
 
 def _run(
-    method: Candidate, whole: Fit, trials: list[Trial], folds: Folds | None, study: Study
+    method: Candidate, whole: Procedure, trials: list[Trial], folds: Folds | None, study: Study
 ) -> _Run:
-    whole = suited_to_specifics(whole, trials[0].specifics)
-    asked = None if method.fit else method.settings.sampling.sampler
-    settings = whole.settings.for_many(study.sampler or asked)
+    whole = whole.suited_to(trials[0].specifics)
+    is_given = isinstance(method, Procedure)
+    settings = whole.settings
+    if is_given:
+        settings = settings.for_many(study.sampler).resolved(whole.background)
     is_sampled = study.sampler not in (None, "exact")
-    wants_calibration = study.calibrated or method.is_calibrated
+    wants_calibration = study.calibrated or is_calibrated(method)
     # A calibration on the background cannot judge the background's own pairs.
     fixed = whole.calibration
     if fixed and folds and fixed.is_of_background:
         fixed = None
-
-    if folds:
-        fit = replace(whole, settings=settings, seed=study.seed)
-        fit_without = fold_fitter(settings, folds.matched_to(whole.background))
-        scores, warnings = score_folds(fit_without, trials, settings, study.runner, is_sampled)
-    else:
-        fit, (trial,) = whole, trials
-        if not (whole is method.fit and study.sampler in (None, whole.sampler)):
-            fit = settings.exactly_on(whole.background).fitted(study.seed, study.runner.progress)
-            fit = replace(fit, calibration=fixed, folds=whole.folds)
-        if wants_calibration and not fixed:
-            fit = calibrated_on_background(fit, study.runner)
-        pairs = trial.specifics, trial.unknowns, trial.pairs, trial.same
-        scores = score_pairs(fit, *pairs, study.runner, is_sampled and fit.sampler != "exact")
-        warnings = list(texts(fit.chain_findings))
-    check_scored(fit.label, scores, np.concatenate([trial.same for trial in trials]))
-
-    calibration = fit.calibration
-    if folds and fixed:
-        scores.calibrate(fixed, slice(None))
-    elif folds and wants_calibration:
-        of_all = calibrate_across_folds(scores, trials)
-        calibration = calibration or replace(of_all, basis=HELD_OUT)
-    if fixed:
-        warnings += doubts.about_calibration(fixed, trials)
-
-    validated = replace(whole, calibration=calibration)
-    description = replace(fit, calibration=calibration).description | {
-        "options": whole.description["options"],
-        "digest": validated.digest,
-        "digest_parts": validated.identity,
-        "prior": whole.prior_name,
-    }
+    recalibrates = wants_calibration and not fixed
     size = usual_count([t.specifics for t in trials]), usual_count([t.unknowns for t in trials])
-    runner = Runner(study.runner.workers, progress=study.runner.progress)
+    local = Runner(study.runner.workers)
+    same = np.concatenate([trial.same for trial in trials])
     if folds:
-        is_refitted = bool(wants_calibration and not fixed)
-        at_sizes = partial(by_size.of_folds, whole, folds, size, is_refitted, fixed, runner)
+        held_out = _held_out(whole, settings, folds, recalibrates and not is_sampled)
+        is_sampled &= settings.sampling.sampler != "exact"
+        pairs = held_out.scored(trials, study.runner, recalibrates, is_sampled)
+        scores, warnings = pairs.scores, list(pairs.warnings)
+        check_scored(whole.label, scores, same)
+        calibration = fixed
+        if fixed:
+            scores.calibrate(fixed, slice(None))
+        elif recalibrates:
+            of_all = replace(calibration_on(pairs), basis=HELD_OUT)
+            calibrate_across_folds(pairs)
+            calibration = whole.calibration or of_all
+        scorer = replace(whole.with_calibration(calibration), settings=settings, seed=study.seed)
+        at_sizes = partial(by_size.of_folds, held_out, size, recalibrates, fixed, local)
     else:
         assert study.given is not None
-        at_sizes = partial(by_size.of_given, fit, study.given, size, study.seed, runner)
+        scorer, (trial,) = whole, trials
+        if is_given and study.sampler not in (None, whole.sampler):
+            scorer = Procedure(settings, whole.background, study.seed, fixed, whole.provenance)
+        if recalibrates:
+            scorer = calibrated_on_background(scorer, study.runner)
+        sides = trial.specifics, trial.unknowns, trial.pairs, trial.same
+        scores = score_pairs(scorer, *sides, study.runner, is_sampled and scorer.sampler != "exact")
+        warnings = list(texts(scorer.fit.chain_findings))
+        check_scored(scorer.label, scores, same)
+        at_sizes = partial(by_size.of_given, scorer, study.given, size, study.seed, local)
+    if fixed:
+        warnings += doubts.about_calibration(fixed, trials)
+    is_unchanged = scorer.calibration is whole.calibration
+    validated = whole if is_unchanged else whole.with_calibration(scorer.calibration)
+    description = scorer.description | {
+        "digest": validated.digest,
+        "digest_parts": validated.identity,
+        "prior": whole.settings.prior_name,
+    }
     return _Run(whole, scores, description, [*texts(whole.findings), *warnings], at_sizes)
+
+
+def _held_out(whole: Procedure, settings: Settings, folds: Folds, is_brief: bool) -> HeldOut:
+    """Return the procedure's own held-out fits if they will do, and else new ones.
+
+    Raw values are a validation's product, so each must be precise. Calibrated ones need not be.
+    """
+    folds = folds.matched_to(whole.background)
+    if not is_brief and settings.has_exact_sampler:
+        return HeldOut(settings, folds, Effort.PAIRS)
+    with suppress(UndefinedError):
+        if whole.held_out.folds.is_like(folds):
+            return whole.held_out
+    return HeldOut(settings, folds)

@@ -7,11 +7,12 @@ import pytest
 from helpers import case, laboratory
 
 import gff_pymc as gff
-from gff_pymc._validation import held_out
 from gff_pymc._validation.design import plan as designs
+from gff_pymc._validation.held_out import HeldOut
 from gff_pymc._validation.metrics.bounds import empirical_bounds, supported_cllr
 
 
+@pytest.mark.slow
 def test_the_range_belongs_to_the_fit_and_is_found_once(glass, monkeypatch):
     first, second = (
         gff.Hierarchical().fit(glass.background, sampler="exact", seed=s) for s in (1, 2)
@@ -22,9 +23,8 @@ def test_the_range_belongs_to_the_fit_and_is_found_once(glass, monkeypatch):
     assert -np.log10(81) <= lower < 0 < upper
     assert repr(result).startswith(f"log10 hierarchical LR <= {lower:.2f}")
     assert "at least" in result._repr_html_()
-    held_out._held_out.cache_clear()
     assert second.compare(*case(glass, 1, 2)).supported_range == (lower, upper)
-    monkeypatch.setattr(held_out, "score_folds", None)
+    monkeypatch.setattr(HeldOut, "scored", None)
     assert second.compare(*case(glass, 3, 3)).supported_range == (lower, upper)
     skipped = first.compare(*case(glass, 1, 2), no_range=True)
     assert (skipped.log10, skipped.log10_supported) == (result.log10, None)
@@ -39,6 +39,7 @@ def test_no_range_says_why_and_how(exact, glass):
 
 
 @pytest.mark.parametrize("rounds", [1, 30])
+@pytest.mark.slow
 def test_rounds_add_no_sources(rounds):
     data = gff.read_measurements(laboratory(20, seed=0), transform="log10")
     found = gff.validate(gff.Hierarchical(), background=data, rounds=rounds, seed=1).metrics
@@ -71,6 +72,7 @@ def test_supported_cllr_against_a_loop():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_supported_values_beat_always_answering_one_when_the_tails_are_wrong(seed):
     """The normal Bayes factor, on replicates whose errors are Student-t with 2 degrees."""
     rng = np.random.default_rng(seed)
@@ -93,6 +95,7 @@ def test_supported_values_beat_always_answering_one_when_the_tails_are_wrong(see
     assert (curves[1].reported <= curves[1].neutral * (1 + 1e-9)).all()
 
 
+@pytest.mark.slow
 def test_the_command_falls_back_on_the_shared_spread_and_runs_what_it_can(command, files):
     line = f"compare {files.replace('specific.csv', 'unknown.csv')} --specific-id 1 --unknown-id 2"
     line += " --no-range"

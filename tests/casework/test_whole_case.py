@@ -84,6 +84,7 @@ def test_the_interval_criterion_by_hand(method, exact, glass):
         exact.compare(glass.specific.select(1), glass.unknown.select(1), interval=4)
 
 
+@pytest.mark.slow
 def test_one_table_and_one_report(command, folder):
     Path("details.toml").write_text(
         'reference = "<b>7"\n[propositions]\nHp = "From <the> shop"\nHd = "Elsewhere"\n'
@@ -130,6 +131,7 @@ def test_one_table_and_one_report(command, folder):
     assert "Name the control" in command(f"compare {LINE} --case-file case.csv")[2]
 
 
+@pytest.mark.slow
 def test_criteria(command, folder):
     Path("limits.toml").write_text("max_cllr = 0.5\nmin_elub_upper = 6\n")
     line = f"validate {LINE} --criteria limits.toml --seed 1"

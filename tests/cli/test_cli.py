@@ -33,6 +33,7 @@ def results(command, line):
     return json.loads(out)["results"]
 
 
+@pytest.mark.slow
 def test_nfi_case_prints_without_noise(nfi_folder):
     files = {"background": "training", "specific": "triplo", "unknown": "duplo"}
     words = [
@@ -111,6 +112,7 @@ def test_validate_then_report_a_case_that_reruns(command, files):
     assert json.loads(command(" ".join(rerun))[1])["results"] == first
 
 
+@pytest.mark.slow
 def test_sensitivity(command, files):
     found = results(command, f"sensitivity {files} {PAIR} --sweep within_dof --plot sweep.png")
     assert [result["method"] for result in found] == ["bf"] * 7 + ["gff", "lr"]

@@ -116,6 +116,7 @@ def test_each_guess_becomes_an_option(command, tmp_path, monkeypatch):
     }
 
 
+@pytest.mark.slow
 def test_the_sample_files_read_the_same_under_their_configs(
     inputs_folder, command, tmp_path, monkeypatch
 ):

@@ -84,6 +84,7 @@ def test_a_missing_file_another_version_and_another_page(report, command):
         (lambda old: ["validate", *old[1:7], "--values", "made", "--report", "r"], "The page says"),
     ],
 )
+@pytest.mark.slow
 def test_a_page_runs_no_code_and_writes_nothing(report, command, arguments, message):
     Path("own.py").write_text("open('made', 'w')")
     with_record(report, lambda record: record.update(arguments=arguments(record["arguments"])))

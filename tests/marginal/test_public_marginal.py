@@ -111,6 +111,7 @@ def values_that_take_no_batch(rng):
         *(sum_of_truths, impossible_component, values_that_take_no_batch),
     ],
 )
+@pytest.mark.slow
 def test_bridge_finds_known_constants(define):
     with pm.Model() as model:
         draws, constant = define(np.random.default_rng(0))

@@ -10,8 +10,12 @@ from helpers import MODELS, assert_same_law, case
 from scipy import stats
 
 import gff_pymc as gff
+from gff_pymc._compat import inference_data
+from gff_pymc._methods.bayes import generative
 from gff_pymc._numerics.densities import log_likelihood
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._sampling.chains import sample
+from gff_pymc._sampling.draws import Sampling
 
 IS_OLD = az.__version__.startswith("0.")
 KINDS = {
@@ -50,12 +54,13 @@ def refitted_terms(kind, background):
     terms = []
     for label in background.labels:
         others = background.select(*(other for other in background.labels if other != label))
-        fit = KINDS[kind]().fit(others, seed=1)._fit
+        fit = KINDS[kind]().fit(others, seed=1)._inner.fit
         terms.append(fit.denominators(background.select(label)._sample.summary, True)[0].value)
     return terms
 
 
 @pytest.mark.parametrize("kind", ["bayes", "shared", "hierarchical"])
+@pytest.mark.slow
 def test_loo_agrees_with_refitting(twenty, kind):
     checks = KINDS[kind]().fit(twenty, seed=1).predictive()
     refitted = refitted_terms(kind, twenty)
@@ -65,6 +70,7 @@ def test_loo_agrees_with_refitting(twenty, kind):
     assert_arviz_takes(checks, has_prior=kind != "shared")
 
 
+@pytest.mark.slow
 def test_a_source_does_not_shape_the_kernels_that_score_it():
     """Here kernels that were learnt from all twenty sources would add 7 to the sum."""
     background = gff.datasets.synthetic_glass(background_sources=20).background
@@ -90,7 +96,7 @@ def test_a_source_models_likelihood_and_simulations_are_its_closed_forms(twenty)
 
 def test_the_shared_spread_simulates_the_law_that_it_records(twenty):
     """Under the law p, the mean of q/p is 1 for any other density q."""
-    fit = KINDS["shared"]().fit(twenty, seed=1)._fit
+    fit = KINDS["shared"]().fit(twenty, seed=1)._inner.fit
     one_draw = {name: np.broadcast_to(x[:1, :1], x.shape) for name, x in fit.draws.values.items()}
     fit = replace(fit, draws=replace(fit.draws, values=one_draw))
     rows = fit.predictions(None, 1).rows[:, :, :3].reshape(-1, 2)
@@ -112,8 +118,14 @@ def test_the_generative_models_have_the_same_posteriors_and_their_draws_are_take
         gff.models.conjugate_background(twenty, prior, generative=True),
         gff.models.conjugate_specific(specific, prior, generative=True),
     ]
-    options = {"nuts_sampler": "nutpie", "chains": 4, "random_seed": 1, "progressbar": False}
-    draws = [pm.sample(model=model, **options) for model in models]
+    numbers, rng = ours._inner.fit.conjugate, np.random.default_rng(1)
+    recipes = (
+        generative.background(twenty._sample, numbers),
+        generative.specific(specific._sample, numbers),
+    )
+    # Our own driver of PyMC's NUTS compiles nothing, which saves minutes on these models.
+    runs = [sample(replace(r, keep_free=True), Sampling("nuts"), rng, "") for r in recipes]
+    draws = [inference_data(run.draws.groups(twenty.features)) for run in runs]
     for theirs, exact in zip(draws, (ours.idata, expected.idata), strict=True):
         for name in exact.posterior.data_vars:
             assert_same_law(theirs.posterior[name].values, exact.posterior[name].values)

@@ -27,14 +27,17 @@ def hard_rows(name):
 @pytest.mark.parametrize(
     ("name", "tolerance"), [("gff", 0.02), ("lr", 0.001), *((n, 0.03) for n in BAYES)]
 )
+@pytest.mark.slow
 def test_exact(nfi, name, tolerance):
     check(nfi, name, "exact", tolerance, reference(name))
 
 
+@pytest.mark.slow
 def test_gff_by_nuts(nfi):
     check(nfi, "gff", "nuts", 0.05, reference("gff"))
 
 
+@pytest.mark.slow
 def test_gff_by_metropolis(nfi):
     check(nfi, "gff", "metropolis", 0.15, hard_rows("gff"))
 
@@ -45,6 +48,7 @@ def test_bayes_factor_by_nuts(nfi, name):
     check(nfi, name, "nuts", 0.05, hard_rows(name))
 
 
+@pytest.mark.slow
 def test_all_pairs(nfi):
     table = {
         "gff": (0.9789, 0.315, 0.230, 2.11, -2.86),

@@ -67,6 +67,7 @@ def test_unnamed_runs_are_noticed_and_independent_rows_are_not(background):
         assert "--fragment-size" not in repr(fit(even))
 
 
+@pytest.mark.slow
 def test_only_one_side_names_its_fragments(background, pair):
     method = fit(background)
     result = method.compare(pair[0], pair[1].drop(columns="fragment"))
@@ -77,6 +78,7 @@ def test_only_one_side_names_its_fragments(background, pair):
     assert (result.n_specific, warned(result, "background does not")) == (3, True)
 
 
+@pytest.mark.slow
 def test_a_method_that_means_leave_undefined_uses_the_rows(background, pair):
     result = fit(background, gff.GFF).compare(*pair)
     assert result.log10 == fit(background, gff.GFF, fragment="none").compare(*pair).log10
@@ -87,6 +89,7 @@ def test_a_method_that_means_leave_undefined_uses_the_rows(background, pair):
 
 
 @pytest.mark.parametrize("options", [{}, {"fragment": "none"}, {"non_detects": "substitute"}])
+@pytest.mark.slow
 def test_a_stored_fit_keeps_its_preparation(options, background, pair, tmp_path):
     method = fit(background, **options)
     method.save(tmp_path / "fit.nc")
@@ -147,6 +150,7 @@ def test_a_constant_feature_is_dropped_and_raw_values_are_noticed(background, pa
     assert "--transform log10" in repr(gff.Hierarchical().fit(background, sampler="exact"))
 
 
+@pytest.mark.slow
 def test_cases_are_drawn_by_fragments(background):
     found = gff.validate(gff.Hierarchical(), background=read(background), seed=1)
     assert (found.n_specific, found.n_unknown) == (3, 1)
@@ -163,6 +167,7 @@ def test_cases_are_drawn_by_fragments(background):
         gff.validate(gff.Hierarchical(), background=read(background), case_size="3")
 
 
+@pytest.mark.slow
 def test_csafe_no_longer_excludes_true_sources(csafe_folder, command):
     line = f"validate --background {csafe_folder} --source-column pane --transform log10"
     found = json.loads(command(f"{line} --method hierarchical --interval 4 --seed 1 --json")[1])
@@ -172,6 +177,7 @@ def test_csafe_no_longer_excludes_true_sources(csafe_folder, command):
     assert figures["cllr"] < 0.25
 
 
+@pytest.mark.slow
 def test_sem_with_non_detects(sem_folder):
     data = gff.read_measurements(sem_folder, source="item", non_detects="substitute")
     np.testing.assert_array_equal(data._sample.replaced, data.raw.iloc[:, 2:] < -4)

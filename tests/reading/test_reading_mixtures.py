@@ -124,6 +124,7 @@ def mixture(seed, path):
 
 
 @pytest.mark.parametrize("seeds", [range(start, start + 100) for start in (0, 100, 200)], ids=str)
+@pytest.mark.slow
 def test_a_mixture_reads_back_the_same_or_is_refused_with_its_cause(tmp_path, seeds):
     for seed in seeds:
         features, sources, values, grid = mixture(seed, tmp_path / "run")

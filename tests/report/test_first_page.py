@@ -41,6 +41,7 @@ def first_page(method, table, tmp_path, **options):
     return page, " ".join(html.unescape(re.sub("<[^>]*>", " ", first)).split())
 
 
+@pytest.mark.slow
 def test_it_stands_alone(method, table, tmp_path):
     page, text = first_page(method, table, tmp_path)
     for words in (
@@ -84,6 +85,7 @@ def test_an_interval_sets_the_digits(value, lower, upper, written):
     assert digits.figure({"x": value, "x_lower": lower, "x_upper": upper}, "x") == written
 
 
+@pytest.mark.slow
 def test_a_validation_report_shows_what_one_more_fragment_buys(method, tmp_path):
     gff.write_report(gff.validate(method), tmp_path / "v.html")
     page = (tmp_path / "v.html").read_text(encoding="utf-8")

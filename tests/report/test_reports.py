@@ -48,7 +48,9 @@ def test_every_plot_draws_or_says_why_not(name, change, validation):
     ax = Figure().add_subplot()
     assert getattr(gff.plots, name)(awkward, ax=ax) is ax
     ax.figure.draw_without_rendering()
-    assert ax.has_data() or ax.texts[0].get_text().startswith("Undefined")
+    is_ordinary = np.array_equal(values, validation.values.log10.to_numpy())
+    may_be_undefined = not is_ordinary and name not in ("boxes", "tippett")
+    assert ax.has_data() or (may_be_undefined and ax.texts[0].get_text().startswith("Undefined"))
 
 
 def test_tippett_draws_nothing_beyond_the_data(validation):

@@ -48,6 +48,7 @@ def assert_agree(result, expected):
     assert result.log10 == pytest.approx(expected.log10, abs=allowed)
 
 
+@pytest.mark.slow
 def test_draws_of_pm_sample_give_the_value(
     background_idata, specific_idata, glass, exact, tmp_path
 ):
@@ -124,6 +125,7 @@ def test_draws_of_another_specific_or_method_are_refused(specific_idata, glass, 
             method.compare(*case(glass, label, 1), idata=idata)
 
 
+@pytest.mark.slow
 def test_draws_under_other_priors_with_the_same_names_are_refused(glass):
     def priors(sd):
         def specific(data):
@@ -143,6 +145,7 @@ def test_draws_under_other_priors_with_the_same_names_are_refused(glass):
         gff.BayesFactor(model=priors(0.04)).fit(glass.background, idata=idata)
 
 
+@pytest.mark.slow
 def test_the_hierarchical_method_takes_draws_of_its_law(glass):
     idata = short(gff.models.hierarchical(glass.background))
     method = gff.Hierarchical().fit(glass.background, idata=idata)

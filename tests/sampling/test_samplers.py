@@ -24,6 +24,7 @@ def assert_same_posterior(idata, other):
 
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
 @pytest.mark.parametrize("p", [pytest.param(1, marks=slow), 2, pytest.param(3, marks=slow)])
+@pytest.mark.slow
 def test_draws_follow_the_exact_laws(p, sampler):
     rng = np.random.default_rng(p)
     data = unbalanced(p, rng)
@@ -37,10 +38,11 @@ def test_draws_follow_the_exact_laws(p, sampler):
     assert result.log10 == pytest.approx(
         expected.log10, abs=4.5 * np.hypot(result.mcse, expected.mcse)
     )
-    method._fit._last_specific.clear()
+    method._inner.fit._last_specific.clear()
     assert method.compare(specific, unknown).log10 == result.log10
 
 
+@pytest.mark.slow
 def test_reported_error_matches_the_spread_over_seeds(nuts, exact, glass):
     pair = case(glass, 1, 2)
     results = [nuts.compare(*pair, seed=seed) for seed in range(12)]
@@ -51,9 +53,9 @@ def test_reported_error_matches_the_spread_over_seeds(nuts, exact, glass):
 
 def test_a_control_is_sampled_once_for_many_fragments(glass, monkeypatch):
     method = gff.GFF().fit(glass.background, sampler="exact", seed=1)
-    calls, draw = [], type(method._fit).exact_specific
+    calls, draw = [], type(method._inner.fit).exact_specific
     monkeypatch.setattr(
-        type(method._fit), "exact_specific", lambda *given: calls.append(1) or draw(*given)
+        type(method._inner.fit), "exact_specific", lambda *given: calls.append(1) or draw(*given)
     )
     found = [
         method.compare(*case(glass, specific, unknown), seed=seed).idata.posterior["mean"].values
@@ -75,6 +77,7 @@ def test_edits_to_returned_draws_reach_no_later_value(glass):
     np.testing.assert_array_equal(again.idata.posterior["mean"], means)
 
 
+@pytest.mark.slow
 def test_further_cases_compile_nothing(nuts, glass, monkeypatch):
     nuts.compare(*case(glass, 1, 1))
     monkeypatch.setattr(target, "Target", None)
@@ -112,6 +115,7 @@ def test_a_stored_nuts_fit_gives_the_same_value(nuts, glass, tmp_path):
     assert gff.load(tmp_path / "fit.nc").compare(*pair).to_dict() == nuts.compare(*pair).to_dict()
 
 
+@pytest.mark.slow
 def test_validation_by_nuts_in_spawned_processes(nuts, glass):
     specifics, unknowns = glass.specific.select(1, 2, 3), glass.unknown.select(1, 2, 3)
     sampled = gff.validate(nuts, specifics, unknowns, sampler="nuts", workers=2).values
@@ -171,7 +175,7 @@ def test_hierarchical_draws_surround_the_learnt_law(glass):
     typical = (posterior["scale"] / posterior["dof"]).values[..., 0, 0]
     assert (
         np.quantile(typical, 0.01)
-        < fast._fit.law.scale[0, 0] / fast._fit.law.dof
+        < fast._inner.fit.law.scale[0, 0] / fast._inner.fit.law.dof
         < np.quantile(typical, 0.99)
     )
     averaged = method.fit(glass.background, seed=1, estimator="average").compare(*case(glass, 1, 1))

@@ -40,6 +40,7 @@ def test_draws_carry_what_those_of_pm_sample_do(glass):
         assert {"created_at", "arviz_version", "sampling_time"} <= set(attrs)
 
 
+@pytest.mark.slow
 def test_single_precision_in_pytensor_changes_no_value(glass, monkeypatch):
     def value():
         monkeypatch.setattr(target, "_targets", OrderedDict())

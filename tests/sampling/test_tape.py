@@ -79,6 +79,7 @@ def test_common_priors_need_no_compiler():
 
 
 @pytest.mark.parametrize("p", [1, 3])
+@pytest.mark.slow
 def test_the_t_likelihood_of_many_sources_needs_no_compiler(p, monkeypatch):
     monkeypatch.setattr(traced, "MOST_STEPS", 20_000)
     rng = np.random.default_rng(p)
@@ -206,6 +207,7 @@ DISTRIBUTIONS = {
 
 
 @pytest.mark.parametrize("name", DISTRIBUTIONS)
+@pytest.mark.slow
 def test_values_and_gradients_of_common_distributions_at_many_points(name):
     with working():
         with pm.Model() as model:

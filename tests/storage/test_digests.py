@@ -57,6 +57,7 @@ def test_a_validation_of_another_fit_is_refused(part, glass, tmp_path):
         page(result, tmp_path, validation=validation)
 
 
+@pytest.mark.slow
 def test_a_cross_validation_serves_the_whole_fit_under_any_seed(command, files, tmp_path):
     options = "--method hierarchical --calibrate --sampler exact --json"
     out = command(f"validate --background background.csv {options} --seed 1")[1]
@@ -139,7 +140,7 @@ def test_nfi_calibration_on_odd_windows_serves_even_ones(nfi_folder):
     data = gff.datasets.load_nfi(nfi_folder)
     odd, even = ([d.select(*range(start, 321, 2)) for d in data[1:]] for start in (1, 2))
     method = gff.calibrate(fitted(gff.Hierarchical(), data.background), *odd)
-    assert method._fit.calibration.slope > 1
+    assert method._inner.calibration.slope > 1
     assert gff.validate(method, *even).metrics.cllr.item() < 0.01
 
 
@@ -180,7 +181,7 @@ def test_wording_keeps_the_direction_and_marks_a_bound(exact, glass):
     assert scale.describe(-0.5) == "weak support for Hd over Hp"
     method = gff.calibrate(exact, glass.specific, glass.unknown)
     result = method.compare(*case(glass, 1, 2), no_range=True)
-    assert result.log10 == method._fit.calibration.lower
+    assert result.log10 == method._inner.calibration.lower
     assert "at least" in repr(result).splitlines()[1]
 
 
@@ -215,6 +216,7 @@ def variants_of_one_background(rng):
 
 
 @pytest.mark.parametrize("name", ["gff", "gff-shared", "bf-prosecution", "lr", "hierarchical"])
+@pytest.mark.slow
 def test_equal_digests_mean_equal_values(name):
     rng, by_digest = np.random.default_rng(list(name.encode())), {}
     pane = laboratory(1, seed=200, fragments=7).drop(columns="Zr90")

@@ -5,6 +5,7 @@ from helpers import ROOT, build, case
 
 import gff_pymc as gff
 from gff_pymc._compat import arviz
+from gff_pymc._files import FORMAT_VERSION
 
 
 @pytest.mark.parametrize("name", ["gff", "bf-defense", "lr", "hierarchical"])
@@ -75,7 +76,7 @@ def test_damaged_and_newer_files(exact, tmp_path):
             gff.load(path)
     path.write_bytes(whole)
     with h5py.File(path, "r+") as file:
-        file.attrs["gff_format"] = 4
+        file.attrs["gff_format"] = FORMAT_VERSION + 1
     with pytest.raises(gff.InputError, match="newer release"):
         gff.load(path)
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gff_pymc as gff
-from gff_pymc._methods.base.calibration import Calibration
+from gff_pymc._validation.calibration import Calibration
 
 edges = st.floats(-40, 40)
 

@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 
 import gff_pymc as gff
 from gff_pymc._methods.base.settings import Settings
-from gff_pymc._validation import held_out
 from gff_pymc._validation.design.folds import Folds
-from gff_pymc._validation.design.plan import Plan, TimesTested, ranks_in_turns
+from gff_pymc._validation.design.plan import Conditions, Plan, TimesTested, ranks_in_turns
 from gff_pymc._validation.logistic import calibrate_across_folds, calibration_on
 from gff_pymc._validation.scoring import UNRELIABLE, KnownPairs, Scores
 
@@ -39,7 +38,7 @@ def test_every_pair_of_a_small_background_is_tested_equally_often(n, count, spar
     least_sources = max(n - max(spare, n // 7), 2)
     folds = Folds.of(simple(n)._sample, 1, least_sources, Plan(count))
     tested = Counter()
-    for (_, sources), trial in zip(folds.members, folds.trials((2, 1)), strict=True):
+    for (_, sources), trial in zip(folds.members, folds.trials(Conditions((2, 1))), strict=True):
         rest = folds.without(sources)
         assert len(rest.labels) >= least_sources
         assert not set(rest.labels) & {*trial.truth[0], *trial.truth[1]}
@@ -72,6 +71,7 @@ def test_the_spots_of_one_fragment_stay_together():
 
 
 @pytest.mark.parametrize("name", ["gff-shared", "hierarchical"])
+@pytest.mark.slow
 def test_labels_order_and_seed_change_no_stated_value(name):
     data = simple(12)
     order = np.random.default_rng(0).permutation(48)
@@ -93,7 +93,7 @@ def test_the_range_and_the_calibration_are_read_from_the_validations_pairs():
     assert validation.values.equals(other.values)
     bounds = tuple(validation.metrics[["elub_lower", "elub_upper"]].iloc[0])
     assert method.compare(CONTROL[:2], RECOVERED[:2]).supported_range == bounds
-    line = gff.calibrate(method)._fit.calibration
+    line = gff.calibrate(method)._inner.calibration
 
     def cost(intercept, slope):
         return gff.metrics.cllr(*(intercept + slope * raw for raw in validation.log10()))
@@ -121,7 +121,7 @@ def test_a_calibration_follows_each_cases_sizes_unless_its_pairs_were_given():
 
 def test_a_folds_calibration_never_saw_its_sources():
     folds = Folds.of(simple(20)._sample, 1, 5, Plan())
-    trials = folds.trials((2, 1))
+    trials = folds.trials(Conditions((2, 1)))
     same = np.concatenate([trial.same for trial in trials])
     sides = [np.concatenate([t.truth[side][t.pairs[side]] for t in trials]) for side in (0, 1)]
     raw = np.random.default_rng(0).normal(np.where(same, 1, -1), 2)
@@ -130,7 +130,7 @@ def test_a_folds_calibration_never_saw_its_sources():
 
     def first_fold(changed):
         scores = Scores(np.where(changed & ~in_fold, raw + 1, raw), np.zeros(len(raw), int))
-        calibrate_across_folds(scores, trials)
+        calibrate_across_folds(KnownPairs.of(scores, trials))
         return scores.log10[in_fold].tolist()
 
     assert first_fold(is_touched) == first_fold(in_fold) != first_fold(~is_touched)
@@ -151,27 +151,55 @@ def known_pairs(unreliable, error):
 def test_unreliable_pairs_stop_a_calibration_only_if_they_could_move_it():
     sound = calibration_on(known_pairs([], 0))
     far = calibration_on(known_pairs(slice(-100, None), 1.0))
-    assert (far.slope, far.upper, far.n_unreliable) == (sound.slope, sound.upper, 100)
-    assert far.shift < 0.011
-    assert "100 were too rough" in far.summary
+    assert (far.slope, far.upper, sound.mcse) == (sound.slope, sound.upper, 0)
+    assert far.mcse < 0.011
     for error in (1.0, np.nan):
-        with pytest.raises(gff.InputError, match="400 of the 2,000 values are unreliable"):
+        with pytest.raises(gff.InputError, match="2,000 values could move"):
             calibration_on(known_pairs(slice(300, 700), error))
+
+
+@pytest.mark.slow
+def test_a_calibrations_error_matches_its_spread_over_other_draws_of_the_folds(monkeypatch):
+    method, fit = fitted("gff-shared", simple(12, between=2.0)), Settings.fit
+    lines = []
+    for shift in range(0, 600, 100):
+        monkeypatch.setattr(
+            Settings,
+            "fit",
+            lambda self, data, seed, effort, by=shift: fit(self, data, seed + by, effort),
+        )
+        method._inner._held_out = None
+        lines.append(gff.calibrate(method)._inner.calibration)
+    spread = np.std([line(np.linspace(-3, 2, 11)) for line in lines], 0, ddof=1).max()
+    assert spread / 2 < np.mean([line.mcse for line in lines]) < 5 * spread
+    assert "Monte Carlo error is" in lines[0].summary
+
+
+def test_each_fold_is_fitted_once_for_a_calibration_its_cases_its_file_and_its_validation(
+    monkeypatch, tmp_path
+):
+    method, seeds, fit = fitted("gff-shared", simple(10)), [], Settings.fit
+    monkeypatch.setattr(Settings, "fit", lambda *given: seeds.append(given[2]) or fit(*given))
+    calibrated = gff.calibrate(method)
+    calibrated.compare(CONTROL[:1], RECOVERED)
+    calibrated.save(tmp_path / "fit.nc")
+    figures = gff.validate(calibrated).to_dict()["methods"]["gff-shared-calibrated"]
+    assert sorted(seeds) == list(range(len(method._inner.held_out.folds.members)))
+    assert figures["calibration_mcse"] > figures["n_unreliable"] == 0
 
 
 @pytest.mark.parametrize(
     ("name", "calibrated"),
     [("gff-shared", True), ("gff-shared", False), ("hierarchical", True), ("bf-oracle", False)],
 )
+@pytest.mark.slow
 def test_a_stored_fit_answers_any_size_without_fitting(name, calibrated, tmp_path, monkeypatch):
     method = fitted(name, simple(10))
     method = gff.calibrate(method) if calibrated else method
     sizes = (2, 2), (3, 1), (1, 1)
     expected = [method.compare(CONTROL[:m], RECOVERED[:k]).to_dict() for m, k in sizes]
     method.save(tmp_path / "fit.nc")
-    held_out._held_out.cache_clear()
     monkeypatch.setattr(Settings, "fit", None)
-    monkeypatch.setattr(held_out, "fold_fitter", None)
     loaded = gff.load(tmp_path / "fit.nc")
     assert [loaded.compare(CONTROL[:m], RECOVERED[:k]).to_dict() for m, k in sizes] == expected
 

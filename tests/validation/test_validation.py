@@ -7,8 +7,8 @@ from helpers import build, case, rows_of
 
 import gff_pymc as gff
 from gff_pymc._casework.case import Request, compare_pair
-from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._validation import scoring, studies
+from gff_pymc._validation.calibration import Calibration
 from gff_pymc._validation.logistic import logistic
 
 NAMES = ["gff", "bf-prosecution", "lr", "hierarchical"]
@@ -42,6 +42,7 @@ def test_workers_do_not_change_the_values(glass, small_blocks):
     assert validate(glass, workers=1).values.equals(validate(glass, workers=2).values)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_values(glass, small_blocks):
     distributed = pytest.importorskip("distributed", reason="needs the extra dask")
     options = {
@@ -55,6 +56,7 @@ def test_a_dask_cluster_gives_the_same_values(glass, small_blocks):
     assert found.values.equals(validate(glass, workers=1).values)
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(studies, "_EVENTS_A_TASK", 5)
     events, calls = studies._events, []
@@ -93,6 +95,7 @@ def test_study_one_says_when_its_parameters_are_simulated(monkeypatch):
     assert found.metrics.auc.min() > 0.9
 
 
+@pytest.mark.slow
 def test_study_three_draws_distinct_nfi_pairs(nfi):
     values = gff.study(3, seed=1).values.query("method == 'gff'")
     assert list(values.same_source.value_counts()) == [3000, 320]
@@ -223,7 +226,7 @@ def test_a_chosen_estimator_is_the_one_validated(glass):
     found = gff.validate(method, glass.specific.select(1), glass.unknown, workers=1)
     assert found.metrics.n_unreliable.item() > 0
     pair = [side._sample for side in case(glass, 1, 2)]
-    assert found.values.log10[1] == compare_pair(method._fit, *pair, Request()).value.log10
+    assert found.values.log10[1] == compare_pair(method._inner, *pair, Request()).value.log10
 
 
 def test_a_calibration_keeps_its_doubts_and_survives_a_change_of_sampler(glass):
@@ -242,6 +245,7 @@ def test_a_raw_background_is_prepared_like_the_fit(glass):
     )
 
 
+@pytest.mark.slow
 def test_the_shared_spread_is_calibrated_and_studied(glass):
     method = gff.calibrate(build("gff-shared").fit(glass.background, seed=1))
     result = method.compare(*case(glass, 1, 2))

@@ -75,7 +75,10 @@ class Evidence:
                 and abs(value - exact / LOG_10) > _CLOSED_FORM_ERRORS * mcse + _CLOSED_FORM_SLACK
             ):
                 faults = [f"The {name} disagrees with the closed form, {exact / LOG_10:.2f}."]
-        advice = ["Try more draws, or another sampler or estimator."] if faults else []
+        has_remedy = any(run.remedy for run in self.denominator.runs.values())
+        advice = ["Try more draws, or another sampler or estimator."] * bool(
+            faults and not has_remedy
+        )
         return [Finding("computation", text, "problem") for text in faults + advice]
 
     @property

@@ -1,30 +1,26 @@
-"""What a background taught a method: the base of every method's fit."""
+"""What a background taught a method: the bases of every method's fit."""
 
 import secrets
 from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
-from typing import Any, Self
+from dataclasses import dataclass, field, fields, replace
+from enum import Enum
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_integer
-from gff_pymc._guards import refusals
 from gff_pymc._guards.findings import Finding
-from gff_pymc._guards.samples import Guards
-from gff_pymc._json import digest_of, plain
 from gff_pymc._marginal.estimate import Estimate
-from gff_pymc._methods.base.calibration import Calibration
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Draws
 
-CAUTION, RULES = "caution", "handling of non-detects and fragments"
-ADDED_IN_FORMAT_3 = CAUTION, RULES  # parts of a digest
 _STREAMS = ("background", "specific", "numerator", "denominator", "predictive", "further")
+
+Asked = TypeVar("Asked")  # a method's own kind of `Settings`
 
 
 def choose_seed(seed: int | None) -> int:
@@ -39,188 +35,131 @@ def stream(seed: int, purpose: str) -> np.random.Generator:
     return np.random.default_rng([_STREAMS.index(purpose), seed])
 
 
-def part_digest(part: Any) -> str:
-    return digest_of(part)[:16]
+class Effort(Enum):
+    """What a fit is for, and so how many draws it gets."""
 
-
-def short(identity: dict[str, str]) -> dict[str, str]:
-    """The parts of a digest that format version 2 had."""
-    return {name: part for name, part in identity.items() if name not in ADDED_IN_FORMAT_3}
-
-
-@dataclass(frozen=True, eq=False)
-class FoldFits:
-    """What fits with few draws learnt of a background without each of its folds, set by set."""
-
-    sets: Array  # (set, source): the number of the source's fold, or -1 if it is not tested
-    learnt: tuple[dict[str, Array], ...]
-    draws: tuple[dict[str, Array], ...]
-    # What they give at the commonest sizes of case: a range or a calibration, in JSON's types.
-    readings: tuple[dict[str, Any], ...] = ()
+    CASES = "each value must pass the checks of a case"
+    PAIRS = "many values, each checked, but less precise"
+    BRIEF = "one of many fits, of which only the joint result must be precise"
 
 
 @dataclass(frozen=True, eq=False)
-class Fit(ABC):
-    """Settings, a background, and what was learnt: `draws` and `learnt`, which are stored.
+class Fitted(ABC, Generic[Asked]):
+    """A method that has learnt a background, and weighs pairs. Logs are natural.
 
-    Logs are natural. A method fills in the abstract members, and may override the others
-    that come before the line "What all methods share".
+    `draws` and `learnt` are stored. Whatever a fit works out from them, it keeps to itself.
     """
 
-    settings: Any
+    is_thread_safe: ClassVar[bool] = True
+
+    settings: Asked
     background: Sample
     seed: int = 0
+    effort: Effort = Effort.CASES
     draws: Draws | None = None
     learnt: dict[str, Array] = field(default_factory=dict)
-    calibration: Calibration | None = None
-    stored_versions: dict[str, str] | None = None
-    progress: bool = False
-    few_draws: bool = False  # one of many fits, for which few draws will do
-    serves_cases: bool = True  # False for a fit that scores many pairs, each less precisely
-    folds: FoldFits | None = None  # those that were stored with it
-    has_short_digest: bool = False  # A fit from before format 3 keeps the digest that it had.
 
     @abstractmethod
     def learn(self, idata: Any) -> Self:
         """Return this fit with `draws` and `learnt`. `idata` is a user's own draws, or None."""
 
+    @abstractmethod
     def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
-        """Weigh one pair. A method that `needs_rows` overrides this, and none of the next six."""
-        return self.evidence(specific.summary[0], unknown.summary[0], seed, idata)
+        """Weigh one pair."""
 
+    def weigh_one_of_many(self, specific: Sample, unknown: Sample) -> Evidence:
+        """Weigh a pair as precisely as a validation or a grouping needs it."""
+        return self.weigh(specific, unknown, self.seed, None)
+
+    def halves(self) -> list[Self]:
+        """Split the draws in two, if the values of many pairs are averages over them."""
+        return []
+
+    def pymc_model(self) -> Any:
+        """Build the `pm.Model` of the background, if the method has one."""
+        return None
+
+    def predictions(self, specific: Sample | None, seed: int) -> Predictions:
+        """Predict the background, or this specific, from the draws of its model."""
+        raise InputError("This method has no predictive draws.")
+
+    @property
+    def chain_findings(self) -> list[Finding]:
+        if self.draws is None or (diagnostics := self.draws.diagnostics) is None:
+            return []
+        return [
+            *(
+                Finding("chains", f"Background draws: {t}.", "problem")
+                for t in diagnostics.problems
+            ),
+            *(Finding("chains", f"Background draws: {t}.") for t in diagnostics.warnings),
+            *([Finding("chains", diagnostics.remedy)] if diagnostics.remedy else []),
+        ]
+
+    def _split_by_chain(self) -> list[Self]:
+        assert self.draws is not None
+        values = self.draws.values
+        return [
+            replace(self, draws=Draws({n: v[at::2] for n, v in values.items()})) for at in (0, 1)
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Send another process the fit alone, without what was worked out from it."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+class SummaryFitted(Fitted[Asked]):
+    """A method that sees only each sample's `Summary`, and so can score many pairs at once."""
+
+    @abstractmethod
     def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
         """Weigh one pair by its sufficient statistics."""
-        raise NotImplementedError
 
+    @abstractmethod
     def denominators(self, unknowns: Summary, refine_unreliable: bool) -> list[Estimate]:
         """Estimate many unknowns' denominators by the quickest route.
 
         `refine_unreliable` allows a slow route for those that fail their checks.
         """
-        raise NotImplementedError
 
-    def terms_of_unknowns(self, unknowns: Summary) -> Array:
-        """Whatever else `log_ratios` needs of each unknown, so that it is worked out once."""
-        return np.empty((len(unknowns), 0))
+    def log_marginal(self, samples: Summary) -> Array:
+        """A closed form M for which a numerator is M(specific ∪ unknown) - M(specific).
+
+        A method without one overrides `log_ratios`, or else is `EstimatesNumerators`.
+        """
+        raise NotImplementedError
 
     def log_ratios(self, pairs: "Pairs") -> tuple[Array, float | None]:
         """The values of many pairs, and the log10 below which some were approximated, if any."""
         return self.log_marginal(pairs.pooled) - pairs.offsets(self.log_marginal), None
 
-    def log_marginal(self, samples: Summary) -> Array:
-        """A closed form M for which a numerator is M(specific ∪ unknown) - M(specific)."""
-        raise NotImplementedError
+    def terms_of_unknowns(self, unknowns: Summary) -> Array:
+        """Whatever else `log_ratios` needs of each unknown, so that it is worked out once."""
+        return np.empty((len(unknowns), 0))
+
+    def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
+        return self.evidence(specific.summary[0], unknown.summary[0], seed, idata)
+
+
+@runtime_checkable
+class EstimatesNumerators(Protocol):
+    """A method whose numerators have no closed form."""
 
     def numerators(self, specifics: Summary, unknowns: Summary) -> list[Estimate]:
-        """Estimate many pairs' numerators, for a method that has no closed form."""
-        raise NotImplementedError
+        """Estimate many pairs' numerators."""
 
-    def predictions(self, specific: Sample | None, seed: int) -> Predictions:
-        """Predict the background, or this specific, from the draws of its model."""
-        raise InputError(f"{self.settings.label} has no predictive draws.")
 
-    @property
-    def method_findings(self) -> list[Finding]:
-        """What this method has to say about the background, beyond what all do."""
-        return []
-
-    @property
-    def prior_name(self) -> str | None:
-        return None
-
-    # What all methods share.
-
-    def fitted(self, seed: int, progress: bool = False, idata: Any = None) -> Self:
-        """Learn the background. This is the next step after `Settings.on`."""
-        default = self.settings.default_sampler if idata is None else "nuts"
-        settings = self.settings.with_sampler(self.settings.sampling.sampler or default)
-        return replace(self, settings=settings, seed=seed, progress=progress).learn(idata)
-
-    @property
-    def is_learnt(self) -> bool:
-        """Whether it has learnt its background. One from `Settings.on` has not."""
-        return self.draws is not None or bool(self.learnt)
-
-    @property
-    def label(self) -> str:
-        return f"{self.settings.label}-calibrated" if self.calibration else self.settings.label
-
-    @property
-    def sampler(self) -> str:
-        return self.settings.sampling.sampler
-
-    @cached_property
-    def identity(self) -> dict[str, str]:
-        """All that decides a value, by part. Seeds and sampler settings do not."""
-        parts = {
-            "method": self.settings.name,
-            **self.settings.identity,
-            "preparation": self.background.steps.casefold(),
-            "background": self.background.digest,
-            "calibration": self.calibration.identity if self.calibration else None,
-        }
-        if rules := self.background.rules_for_cases:
-            parts[RULES] = rules
-        return {name: part_digest(part) for name, part in parts.items()}
-
-    @property
-    def digest(self) -> str:
-        return digest_of(short(self.identity) if self.has_short_digest else self.identity)
-
-    @property
-    def description(self) -> dict[str, Any]:
-        """All that is needed to fit again, apart from the background."""
-        return plain(
-            {
-                "method": self.settings.name,
-                "label": self.label,
-                "digest": self.digest,
-                "cautious": self.settings.is_cautious,
-                "options": self.settings.options,
-                "sampling": asdict(self.settings.sampling),
-                "estimator": self.settings.estimator,
-                "seed": self.seed,
-                "calibration": self.calibration.description if self.calibration else None,
-            }
+def refuse_specific(method: str, specific: Sample | None) -> None:
+    if specific is not None:
+        raise InputError(
+            f"{method} integrates the specific's parameters out, so only its background can be "
+            "predicted. Call predictive() without a specific."
         )
 
-    @property
-    def guards(self) -> Guards:
-        return Guards.of(self.background)
 
-    @cached_property
-    def findings(self) -> list[Finding]:
-        """The warnings that every value of this fit carries."""
-        return self.guards.of_background + self.method_findings
-
-    @property
-    def chain_findings(self) -> list[Finding]:
-        if self.draws is None or self.draws.diagnostics is None:
-            return []
-        diagnostics = self.draws.diagnostics
-        return [
-            *(
-                Finding("chains", f"Background draws: {text}.", "problem")
-                for text in diagnostics.problems
-            ),
-            *(Finding("chains", f"Background draws: {text}.") for text in diagnostics.warnings),
-        ]
-
-    def specific_refusals(self, specific: Summary) -> list[Finding]:
-        if not self.settings.own_covariance:
-            return []
-        return refusals.of_own_covariance(specific, self.background.features)
-
-    def refuse_specific(self, specific: Sample | None) -> None:
-        if specific is not None:
-            raise InputError(
-                f"{self.settings.label} integrates the specific's parameters out, so only its "
-                "background can be predicted. Call predictive() without a specific."
-            )
-
-    def refuse_draws(self, idata: Any) -> None:
-        if idata is not None:
-            raise InputError(f"{self.settings.label} takes no draws. Leave idata out.")
+def refuse_draws(method: str, idata: Any) -> None:
+    if idata is not None:
+        raise InputError(f"{method} takes no draws. Leave idata out.")
 
 
 @dataclass(frozen=True)
@@ -233,10 +172,12 @@ class Pairs:
     second: Array
     denominators: Array  # for each unknown
     exact: Array  # a mask of the pairs whose values must not be approximated
-    terms: Array  # for each unknown, from `Fit.terms_of_unknowns`
+    terms: Array  # for each unknown, from `terms_of_unknowns`
 
     @classmethod
-    def lone(cls, fit: Fit, specific: Summary, unknown: Summary, denominator: float) -> Self:
+    def lone(
+        cls, fit: SummaryFitted, specific: Summary, unknown: Summary, denominator: float
+    ) -> Self:
         """Make a block of one pair, which is not approximated."""
         only = np.zeros(1, int)
         terms = fit.terms_of_unknowns(unknown[None])

@@ -3,8 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from gff_pymc._errors import InputError
-from gff_pymc._methods.base.fit import Fit
-from gff_pymc._sampling.draws import Draws, Run
+from gff_pymc._sampling.draws import Draws, Run, Sampling
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -24,7 +23,7 @@ def adopted(recipe: "Recipe", idata: Any, role: str) -> Run:
     return run
 
 
-def adopted_background(fit: Fit, recipe: "Recipe", idata: Any) -> Draws:
-    if fit.sampler == "exact":
+def adopted_background(sampling: Sampling, recipe: "Recipe", idata: Any) -> Draws:
+    if sampling.sampler == "exact":
         raise InputError("Your draws take the place of the exact sampler's. Give only one of them.")
     return adopted(recipe, idata, "background").draws

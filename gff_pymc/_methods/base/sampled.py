@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from gff_pymc._marginal.bridge import bridge, log_constant, quotient
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base import predictive
 from gff_pymc._methods.base.evidence import Evidence
-from gff_pymc._methods.base.fit import Fit, stream
+from gff_pymc._methods.base.fit import EstimatesNumerators, SummaryFitted, stream
 from gff_pymc._methods.base.given_draws import adopted, adopted_background
+from gff_pymc._methods.base.settings import Settings
 from gff_pymc._numerics.densities import log_likelihood
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
 
 Generator = np.random.Generator
-_BACKGROUND_EFFORT = 2  # Its draws serve every case.
+_BACKGROUND_MULTIPLE = 2  # Its draws serve every case.
 _MOST_BRIDGED = 150  # coordinates in which a normal proposal still overlaps the posterior
 # An average with a larger error, in log10, is bridged. For the background that costs far more.
 _NUMERATOR_MCSE, _DENOMINATOR_MCSE = 0.007, 0.015
@@ -35,7 +36,10 @@ _UNKNOWNS_AT_ONCE = 16
 _APPENDED = "background with unknown"
 
 
-class SampledFit(Fit):
+Sampled = TypeVar("Sampled", bound=Settings)
+
+
+class SampledFit(SummaryFitted[Sampled]):
     @abstractmethod
     def specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe": ...
 
@@ -79,6 +83,9 @@ class SampledFit(Fit):
         sources = self.background.summary
         return sources if unknown is None else sources.append(unknown)
 
+    def pymc_model(self) -> Any:
+        return self.background_recipe(None).build()
+
     def predictions(self, specific: Sample | None, seed: int) -> predictive.Predictions:
         assert self.draws is not None
         if specific is None:
@@ -109,24 +116,24 @@ class SampledFit(Fit):
     def _check_settings(self) -> None:
         if self._is_exact and not self.settings.has_exact_sampler:
             raise InputError(f"{self.settings.label} has no exact sampler. Use nuts or metropolis.")
-        if self.settings.estimator == "exact" and not self.settings.has_closed_form:
+        if self.settings.estimator == "exact" and isinstance(self, EstimatesNumerators):
             raise InputError(f"{self.settings.label} has no closed form. Use the estimator auto.")
         if self._is_exact and self.settings.estimator == "bridge":
             raise InputError("The estimator bridge needs PyMC's density. Use nuts or metropolis.")
 
     @property
     def _is_exact(self) -> bool:
-        return self.sampler == "exact"
+        return self.settings.sampling.sampler == "exact"
 
-    def run_chains(self, recipe: "Recipe", rng: Generator, label: str, effort: int = 1) -> Run:
+    def run_chains(self, recipe: "Recipe", rng: Generator, label: str, multiple: int = 1) -> Run:
         from gff_pymc._sampling.chains import sample
 
         # An exact fit gets here only to bridge from a user's draws of a specific.
         sampling = Sampling("nuts") if self._is_exact else self.settings.sampling
-        return sample(recipe, sampling, rng, label, self.progress, effort)
+        return sample(recipe, sampling, rng, label, multiple)
 
-    def _size(self, effort: int = 1) -> tuple[int, int]:
-        return self.settings.sampling.chains, self.settings.sampling.lengths(effort)[0]
+    def _size(self, multiple: int = 1) -> tuple[int, int]:
+        return self.settings.sampling.chains, self.settings.sampling.lengths(multiple)[0]
 
     def learn(self, idata: Any) -> Self:
         self._check_settings()
@@ -139,15 +146,15 @@ class SampledFit(Fit):
         return replace(self, draws=replace(draws, attrs=draws.attrs | fixed))
 
     def adopt_background(self, idata: Any) -> Draws:
-        return adopted_background(self, self.background_recipe(None), idata)
+        return adopted_background(self.settings.sampling, self.background_recipe(None), idata)
 
     def _background_draws(
         self, unknown: Summary | None, rng: Generator
     ) -> tuple[Draws, Run | None]:
         if self._is_exact:
-            return self.exact_background(unknown, self._size(_BACKGROUND_EFFORT), rng), None
+            return self.exact_background(unknown, self._size(_BACKGROUND_MULTIPLE), rng), None
         label = "background" if unknown is None else _APPENDED
-        run = self.run_chains(self.background_recipe(unknown), rng, label, _BACKGROUND_EFFORT)
+        run = self.run_chains(self.background_recipe(unknown), rng, label, _BACKGROUND_MULTIPLE)
         return run.draws, run
 
     def specific_draws(self, specific: Summary, seed: int) -> tuple[Draws, Run | None]:
@@ -190,7 +197,7 @@ class SampledFit(Fit):
     ) -> Evidence:
         """Weigh a pair by these draws of the specific's model. A bridge starts from `run`."""
         closed = None
-        if self.settings.has_closed_form:
+        if not isinstance(self, EstimatesNumerators):
             closed = float(self.log_marginal(specific.pool(unknown)) - self.log_marginal(specific))
         exact_denominator = self.exact_denominator(unknown, seed)
         if estimator == "exact" and closed is not None:

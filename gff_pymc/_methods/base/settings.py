@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Self
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import check_choice
 from gff_pymc._guards import refusals
-from gff_pymc._guards.findings import refuse
-from gff_pymc._methods.base.fit import Fit
-from gff_pymc._methods.base.replicates import suited_to_background
+from gff_pymc._guards.findings import Finding, refuse
+from gff_pymc._methods.base.fit import Effort, Fitted
+from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Sampling
 
 
@@ -18,17 +18,12 @@ class Settings:
 
     name: ClassVar[str]
     symbol: ClassVar[str]  # for its value
-    fit_type: ClassVar[type[Fit]]
+    fit_type: ClassVar[type[Fitted]]
     estimators: ClassVar[tuple[str, ...]] = ("auto", "average", "bridge", "exact", "appendix")
     default_sampler: ClassVar[str] = "nuts"
     own_covariance: ClassVar[bool] = False  # whether the specific alone must fix its covariance
     full_rank: ClassVar[bool] = True  # whether the background's covariances are not shrunk
-    averages_draws: ClassVar[bool] = (
-        True  # If not, a fit with few draws gives the values of a full one.
-    )
-    needs_rows: ClassVar[bool] = False  # whether it weighs replicates, and not their `Summary`
     is_costly: ClassVar[bool] = False  # whether its folds take minutes, and so are kept few
-    is_thread_safe: ClassVar[bool] = True  # whether its pairs may be weighed side by side
     advice: ClassVar[str] = ""  # to whoever gets one of its values uncalibrated
 
     sampling: Sampling = field(default_factory=Sampling)
@@ -63,25 +58,23 @@ class Settings:
         return self.name
 
     @property
-    def has_closed_form(self) -> bool:
-        """Whether `Fit.log_ratios` can score pairs without sampling each."""
-        return True
+    def prior_name(self) -> str | None:
+        return None
+
+    def findings(self, background: Sample) -> list[Finding]:
+        """What this method has to say about a background, beyond what all do."""
+        return []
 
     @property
     def has_exact_sampler(self) -> bool:
         return True
 
     @property
-    def is_cautious(self) -> bool | None:
-        """Whether the hierarchical method's cautious model is used; None for other methods."""
-        return None
-
-    @property
     def as_asked(self) -> Self:
         """The settings without any choice that one background made, for another to make it."""
         return self
 
-    def resolved(self, background: Sample) -> "Settings":
+    def resolved(self, background: Sample) -> Self:
         """Fill in what depends on the background, such as a named prior's numbers."""
         return self
 
@@ -105,40 +98,19 @@ class Settings:
     def least_sources(self, p: int) -> int:
         return refusals.least_sources(p, self.full_rank)
 
-    def on(self, background: Sample) -> Fit:
-        """Make a fit that has learnt nothing yet. It knows its digest, and what it would refuse."""
-        return suited_to_background(self.as_asked, background)
+    def specific_refusals(self, specific: Summary, features: tuple[str, ...]) -> list[Finding]:
+        return refusals.of_own_covariance(specific, features) if self.own_covariance else []
 
-    def exactly_on(self, background: Sample) -> Fit:
-        """Make an unlearnt fit with no new choice of model or replicate, as a fold needs."""
+    def admit(self, background: Sample) -> tuple[Self, Sample]:
+        """Return these settings resolved, and the features that can be used, or else refuse."""
         background = refusals.without_constants(background)
         refuse(refusals.of_background(background, self.full_rank))
-        fit = self.fit_type(self.resolved(background), background)
-        refuse(fit.method_findings)
-        return fit
+        settings = self.resolved(background)
+        refuse(settings.findings(background))
+        return settings.with_sampler(settings.sampling.sampler or self.default_sampler), background
 
     def fit(
-        self,
-        background: Sample,
-        seed: int,
-        progress: bool = False,
-        idata: Any = None,
-        few_draws: bool = False,
-    ) -> Fit:
-        return replace(self.on(background), few_draws=few_draws).fitted(seed, progress, idata)
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A method that was handed to a case or a validation, with its fit if it has one already."""
-
-    settings: Settings
-    fit: Fit | None = None
-
-    @classmethod
-    def of(cls, fit: Fit) -> "Candidate":
-        return cls(fit.settings, fit)
-
-    @property
-    def is_calibrated(self) -> bool:
-        return bool(self.fit and self.fit.calibration)
+        self, background: Sample, seed: int, effort: Effort = Effort.CASES, idata: Any = None
+    ) -> Fitted:
+        """Learn a background just as it is, with no new choice of model or replicate."""
+        return self.fit_type(*self.admit(background), seed, effort).learn(idata)

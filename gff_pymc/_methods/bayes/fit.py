@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from gff_pymc._errors import InputError
 from gff_pymc._files import read_bytes
 from gff_pymc._guards.findings import Finding
 from gff_pymc._methods.base.evidence import Evidence
-from gff_pymc._methods.base.fit import stream
+from gff_pymc._methods.base.fit import Effort, stream
 from gff_pymc._methods.base.given_draws import adopted, adopted_background
 from gff_pymc._methods.base.model_file import label_for, names_defined, not_the_stored_model
 from gff_pymc._methods.base.sampled import Generator, SampledFit
@@ -37,21 +37,16 @@ if TYPE_CHECKING:
 _CHOICES = f"{', '.join(ATTITUDES)}, or a TOML file"
 
 
-class ConjugateFit(SampledFit):
+class ConjugateFit(SampledFit["BayesSettings"]):
     @cached_property
     def conjugate(self) -> Conjugate:
         return conjugate_of(self.settings.prior)
 
-    @property
-    def prior_name(self) -> str:
-        return self.settings.prior.name
-
-    @property
-    def method_findings(self) -> list[Finding]:
-        return of_prior(self.settings.prior, self.background)
-
     def log_marginal(self, samples: Summary) -> Array:
         return self.conjugate.log_specific_marginal(samples)
+
+    def halves(self) -> list[Self]:
+        return self._split_by_chain()
 
     def specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe":
         from gff_pymc._methods.bayes import model as conjugate
@@ -73,7 +68,7 @@ class ConjugateFit(SampledFit):
         self, unknown: Summary | None, size: tuple[int, int], rng: Generator
     ) -> Draws:
         draw = partial(self.conjugate.draw_background, self.sources_with(unknown), rng=rng)
-        if self.few_draws:
+        if self.effort is Effort.BRIEF:
             # The sampler forgets its start within a few steps. These are too few for R-hat, but
             # the average keeps its own checks.
             return Draws(draw((20, 20 if unknown is None else 200)))
@@ -95,7 +90,7 @@ class ConjugateFit(SampledFit):
         from gff_pymc._methods.bayes import generative
 
         recipe = generative.background(self.background, self.conjugate)
-        return _of_parameters(adopted_background(self, recipe, idata))
+        return _of_parameters(adopted_background(self.settings.sampling, recipe, idata))
 
     def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
         if idata is None or not _is_generative(idata):
@@ -169,6 +164,13 @@ class BayesSettings(Settings):
         return label_for(self.attitude or self.prior.name)
 
     @property
+    def prior_name(self) -> str:
+        return self.prior.name
+
+    def findings(self, background: Sample) -> list[Finding]:
+        return of_prior(self.prior, background)
+
+    @property
     def options(self) -> dict[str, Any]:
         return {"prior": asdict(self.prior), "attitude": self.attitude}
 
@@ -178,7 +180,7 @@ class BayesSettings(Settings):
         numbers = np.concatenate([np.ravel(part) for part in vars(conjugate_of(prior)).values()])
         return {"prior": [f"{number:.8g}" for number in numbers]}
 
-    def resolved(self, background: Sample) -> Settings:
+    def resolved(self, background: Sample) -> Self:
         return replace(self, prior=resolve_prior(self.attitude or self.prior, background))
 
 

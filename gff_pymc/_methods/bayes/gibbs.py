@@ -19,9 +19,9 @@ def gibbs(draw: Callable[[tuple[int, int]], dict[str, Array]], size: tuple[int, 
     chains, length = size
     strands = math.ceil(length / _STRAND_DRAWS)
     values = draw((chains * strands, min(length, _STRAND_DRAWS)))
-    diagnostics = Diagnostics.of_gibbs(values)
-    if diagnostics.problems:
-        values = {name: value[:, ::5] for name, value in draw((chains, 5 * length)).items()}
-        return Draws(values, Diagnostics.of_gibbs(values))
     joined = {name: v.reshape(chains, -1, *v.shape[2:])[:, :length] for name, v in values.items()}
+    diagnostics = Diagnostics.of_gibbs(joined)
+    if diagnostics.problems:
+        joined = {name: value[:, ::5] for name, value in draw((chains, 5 * length)).items()}
+        diagnostics = Diagnostics.of_gibbs(joined)
     return Draws(joined, diagnostics)

@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -33,21 +33,10 @@ def _priors(model: UserModel, background: Sample) -> "UserPriors":
     return UserPriors(model, measurements_of(background))
 
 
-class UserFit(SampledFit):
+class UserFit(SampledFit["UserSettings"]):
     @property
     def _priors(self) -> "UserPriors":
         return _priors(self.settings.model, self.background)
-
-    @property
-    def prior_name(self) -> str:
-        name = self.settings.model.name
-        if self.settings.examined["background"].has_tau:
-            return f"{name} (Student-t random effects, with its `tau` as degrees of freedom)"
-        return name
-
-    @property
-    def method_findings(self) -> list[Finding]:
-        return of_user_priors(self.settings.model.name, self.settings.examined, self.background)
 
     def specific_recipe(self, specific: Summary, unknown: Summary | None) -> "Recipe":
         sample = specific if unknown is None else specific.pool(unknown)
@@ -119,10 +108,18 @@ class UserSettings(Settings):
         return label_for(self.model.name)
 
     @property
-    def has_closed_form(self) -> bool:
-        return False
+    def prior_name(self) -> str:
+        name = self.model.name
+        if self.examined["background"].has_tau:
+            return f"{name} (Student-t random effects, with its `tau` as degrees of freedom)"
+        return name
 
-    has_exact_sampler = has_closed_form
+    def findings(self, background: Sample) -> list[Finding]:
+        return of_user_priors(self.model.name, self.examined, background)
+
+    @property
+    def has_exact_sampler(self) -> bool:
+        return False
 
     @property
     def prints(self) -> dict[str, str]:
@@ -145,7 +142,7 @@ class UserSettings(Settings):
             "model": {role: fingerprint.split("/")[:2] for role, fingerprint in self.prints.items()}
         }
 
-    def resolved(self, background: Sample) -> "UserSettings":
+    def resolved(self, background: Sample) -> Self:
         examined = _priors(self.model, background).examine()
         if examined == self.examined:
             return self

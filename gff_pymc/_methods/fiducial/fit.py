@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
 from gff_pymc._guards.findings import Finding
 from gff_pymc._marginal.average import average, log_mean
 from gff_pymc._marginal.estimate import Estimate
-from gff_pymc._methods.base.fit import stream
+from gff_pymc._methods.base.fit import Effort, stream
 from gff_pymc._methods.base.sampled import Generator, SampledFit
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.fiducial import maths as fiducial
@@ -31,7 +32,7 @@ _LEAST_SHARE = 0.2
 _NEGLIGIBLE_ERROR = 0.003
 
 
-class FiducialFit(SampledFit):
+class FiducialFit(SampledFit["FiducialSettings"]):
     @cached_property
     def law(self) -> fiducial.PlugIn:
         settings = self.settings
@@ -45,21 +46,8 @@ class FiducialFit(SampledFit):
     def has_likelihood_by_source(self) -> bool:
         return not self.settings.plugs_in
 
-    @property
-    def method_findings(self) -> list[Finding]:
-        kept = 1 - len(self.background.labels) / len(self.background)
-        if not self.settings.plugs_in or kept >= _SOUND_SHARE:
-            return []
-        text = (
-            "So many background sources have no replicates that the GFF's plug-in keeps only "
-            f"{kept:.0%} of the variance within a source, which overstates support "
-            "for Hp. Leave those sources out, or use --random-effects integrated, --spread shared "
-            "or the hierarchical method."
-        )
-        return [Finding("shrunken plug-in", text, "refusal" if kept < _LEAST_SHARE else "warning")]
-
     def learn(self, idata: Any) -> Self:
-        if self.sampler == "exact" and self.settings.estimator == "appendix":
+        if self.settings.sampling.sampler == "exact" and self.settings.estimator == "appendix":
             raise InputError("For the GFF, the estimator appendix needs nuts or metropolis.")
         return super().learn(idata)
 
@@ -89,7 +77,7 @@ class FiducialFit(SampledFit):
     ) -> Draws:
         assert unknown is None, "an unknown's t effect is not conjugate"
         # No value needs these draws, since the denominator has an exact form.
-        return Draws(self.law.draw((2, 2) if self.few_draws else size, rng))
+        return Draws(self.law.draw((2, 2) if self.effort is Effort.BRIEF else size, rng))
 
     def exact_denominator(self, unknown: Summary, seed: int) -> Estimate | None:
         if not self.settings.plugs_in:
@@ -154,3 +142,15 @@ class FiducialSettings(Settings):
             f"tau{self.tau:g}": self.tau != 5,
         }
         return "-".join([self.name, *(word for word, shown in changed.items() if shown)])
+
+    def findings(self, background: Sample) -> list[Finding]:
+        kept = 1 - len(background.labels) / len(background)
+        if not self.plugs_in or kept >= _SOUND_SHARE:
+            return []
+        text = (
+            "So many background sources have no replicates that the GFF's plug-in keeps only "
+            f"{kept:.0%} of the variance within a source, which overstates support "
+            "for Hp. Leave those sources out, or use --random-effects integrated, --spread shared "
+            "or the hierarchical method."
+        )
+        return [Finding("shrunken plug-in", text, "refusal" if kept < _LEAST_SHARE else "warning")]

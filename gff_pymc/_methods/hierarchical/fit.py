@@ -14,7 +14,7 @@ from gff_pymc._marginal.average import average
 from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base.evidence import Evidence
-from gff_pymc._methods.base.fit import CAUTION, Fit, Pairs, stream
+from gff_pymc._methods.base.fit import Pairs, SummaryFitted, refuse_specific, stream
 from gff_pymc._methods.base.given_draws import adopted_background
 from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._methods.base.settings import Settings
@@ -41,7 +41,7 @@ _SCREEN = -4.0  # the log10 below which validation may approximate
 _LIFTED = 2.0  # in log10, a rise from leaving one feature out that is worth a warning
 
 
-class HierarchicalFit(Fit):
+class HierarchicalFit(SummaryFitted["HierarchicalSettings"]):
     @cached_property
     def law(self) -> WithinLaw:
         dof, scale, shrinkage, target = (self.learnt[f.name] for f in fields(WithinLaw))
@@ -61,7 +61,7 @@ class HierarchicalFit(Fit):
 
     @property
     def _is_cautious(self) -> bool:
-        return self.settings.cautious
+        return bool(self.settings.cautious)
 
     @cached_property
     def _dropped(self) -> DroppedDirections | None:
@@ -79,8 +79,11 @@ class HierarchicalFit(Fit):
         sources = self.background.unrounded_summary
         return within_law(self.background.features, sources[sources.count > 1], self.law)
 
+    def pymc_model(self) -> Any:
+        return self.recipe().build()
+
     def learn(self, idata: Any) -> Self:
-        if self.sampler == "exact" and self.settings.estimator == "average":
+        if self.settings.sampling.sampler == "exact" and self.settings.estimator == "average":
             raise InputError("For hierarchical, the estimator average needs nuts or metropolis.")
         sources = self.background.unrounded_summary
         law = learn_within_law(
@@ -92,8 +95,10 @@ class HierarchicalFit(Fit):
         learnt = vars(law) | vars(density) | {"directions": rows}
         fit = replace(self, learnt={name: np.asarray(value) for name, value in learnt.items()})
         if idata is not None:
-            return replace(fit, draws=adopted_background(fit, fit.recipe(), idata))
-        if self.sampler == "exact":
+            return replace(
+                fit, draws=adopted_background(self.settings.sampling, fit.recipe(), idata)
+            )
+        if self.settings.sampling.sampler == "exact":
             return fit
         return replace(fit, draws=fit.sample_law(self.settings.sampling))
 
@@ -111,11 +116,11 @@ class HierarchicalFit(Fit):
         from gff_pymc._sampling.chains import sample
 
         rng = stream(self.seed, "background")
-        return sample(self.recipe(), sampling, rng, "learnt law", self.progress, 2).draws
+        return sample(self.recipe(), sampling, rng, "learnt law", 2).draws
 
     def predictions(self, specific: Sample | None, seed: int) -> Predictions:
         """Predict the background in all features, also those that a cautious value drops."""
-        self.refuse_specific(specific)
+        refuse_specific(self.settings.label, specific)
         learn_density = partial(
             self._density_of_means, self.law, np.eye(len(self.background.features))
         )
@@ -268,8 +273,6 @@ class HierarchicalSettings(Settings):
     fit_type = HierarchicalFit
     estimators = ("auto", "average", "exact")
     full_rank = False
-    averages_draws = False
-
     cautious: bool | None = None  # None until a background has chosen
     is_chosen_by_data: bool = False
 
@@ -279,12 +282,8 @@ class HierarchicalSettings(Settings):
             raise InputError(f"cautious must be True, False or None; got {self.cautious!r}.")
 
     @property
-    def is_cautious(self) -> bool | None:
-        return self.cautious
-
-    @property
     def identity(self) -> dict[str, Any]:
-        return {"options": {}, CAUTION: self.cautious}
+        return {"options": {}, "caution": self.cautious}
 
     @property
     def as_asked(self) -> Self:
@@ -294,7 +293,7 @@ class HierarchicalSettings(Settings):
             else self
         )
 
-    def resolved(self, background: Sample) -> Settings:
+    def resolved(self, background: Sample) -> Self:
         """Unless the user chose, be cautious with fragments or with replaced non-detects."""
         if self.cautious is not None:
             return self
@@ -305,4 +304,4 @@ class HierarchicalSettings(Settings):
 
     @classmethod
     def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> Settings:
-        return cls(**options).resolved(background)  # Format version 2 left it to the data.
+        return cls(**options).resolved(background)

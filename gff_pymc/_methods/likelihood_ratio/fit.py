@@ -5,21 +5,22 @@ from typing import Any, Self
 
 import numpy as np
 
+from gff_pymc._data.sample import Sample
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base.evidence import Evidence
-from gff_pymc._methods.base.fit import Fit
+from gff_pymc._methods.base.fit import SummaryFitted, refuse_draws
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.likelihood_ratio import maths as maximum_likelihood
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
 
 
-class LikelihoodFit(Fit):
+class LikelihoodFit(SummaryFitted["LikelihoodSettings"]):
     def learn(self, idata: Any) -> Self:
-        self.refuse_draws(idata)
+        refuse_draws(self.settings.label, idata)
         maximum = maximum_likelihood.fit_background(self.background.summary)
         learnt = {name: np.asarray(value, float) for name, value in vars(maximum).items()}
-        return replace(self, settings=self.settings.with_sampler("exact"), learnt=learnt)
+        return replace(self, learnt=learnt)
 
     def log_marginal(self, samples: Summary) -> Array:
         return maximum_likelihood.log_specific_maximum(samples)
@@ -36,7 +37,7 @@ class LikelihoodFit(Fit):
         ]
 
     def evidence(self, specific: Summary, unknown: Summary, seed: int, idata: Any) -> Evidence:
-        self.refuse_draws(idata)
+        refuse_draws(self.settings.label, idata)
         numerator = self.log_marginal(specific.pool(unknown)) - self.log_marginal(specific)
         return Evidence(Estimate(float(numerator)), self.denominators(unknown[None], True)[0])
 
@@ -48,4 +49,6 @@ class LikelihoodSettings(Settings):
     fit_type = LikelihoodFit
     estimators = ("auto", "exact")
     own_covariance = True
-    averages_draws = False
+
+    def resolved(self, background: Sample) -> Self:
+        return self.with_sampler("exact")  # It makes no draws.

@@ -14,7 +14,7 @@ from gff_pymc._methods.base.fit import Pairs
 from gff_pymc._methods.shared.draws import WARM_UP, start_chains
 from gff_pymc._methods.shared.maths.denominator import Population, rotated
 from gff_pymc._methods.shared.maths.density import SharedDensity
-from gff_pymc._methods.shared.maths.rows import scatter_rows
+from gff_pymc._methods.shared.maths.rows import added_rows, scatter_rows
 from gff_pymc._methods.shared.maths.tilt import Tilt
 from gff_pymc._numerics.linalg import LOG_10, Array, gram
 from gff_pymc._numerics.random import inverse_wishart_factor, normal
@@ -26,6 +26,7 @@ _SETTLED = 0.5  # the same, at the last rung
 _MOST_RUNGS = 16
 # For each chain. A rung is a short step, so few draws bridge it.
 _RUNG_DRAWS = 250
+_MOST_EXTENSIONS = 3  # of the last rung, each by its own length, while its average fails its checks
 _LEAST_TERMS = 50  # A pair's average is rough if it effectively rests on fewer.
 
 _LEAST_FAR_TERMS = 25  # For such a pair these are enough: its error is under 0.1 in log10.
@@ -55,7 +56,7 @@ class Averages:
             return self.values
         return rotated(self.values, self.tau, self.dof)
 
-    @property
+    @cached_property
     def scales(self) -> Array:
         """Ψ."""
         if "rotation" in self.values:
@@ -79,9 +80,16 @@ class Averages:
         return replace(self, values={name: v[:, ::step] for name, v in self.values.items()})
 
     def numerator_terms(self, specific: Summary, unknown: Summary) -> Array:
-        only = np.zeros(1, int)
-        (terms,) = self.pair_terms(specific[None], unknown[None], (only, only))
-        return terms.reshape(self.shape)
+        """Return one pair's terms (chain, draw). Loading the compiled loops would take longer."""
+        rows = scatter_rows(unknown[None])
+        (added,), (weights,) = added_rows(self.dof, specific[None], unknown[None], rows)
+        factor = np.linalg.cholesky(self.scales + specific.scatter)
+        solved = np.linalg.solve(factor, added.T)
+        # QR keeps the small determinant's digits where the gap is huge.
+        identity = np.broadcast_to(np.eye(len(added)), (*self.shape, len(added), len(added)))
+        small = np.linalg.qr(np.concatenate([solved, identity], -2), mode="r")
+        large, small = (2 * np.log(np.abs(np.linalg.diagonal(m))).sum(-1) for m in (factor, small))
+        return weights[0] + weights[1] * large + weights[2] * small
 
     def pair_terms(
         self, specifics: Summary, unknowns: Summary, pairs: tuple[Array, Array]
@@ -137,7 +145,13 @@ def bridged(
         before = draws
         draws = replace(draws, values=chains.draw(length, WARM_UP))
         steps.append(bridge(change.log_factor(before.scales), change.log_factor(draws.scales)))
-    rest = average(terms(draws) - tilt.log_factor(draws.scales))
+    log_terms = terms(draws) - tilt.log_factor(draws.scales)
+    for _ in range(_MOST_EXTENSIONS):
+        if not average(log_terms).problems:
+            break
+        draws = replace(draws, values=chains.draw(last_length))
+        log_terms = np.hstack([log_terms, terms(draws) - tilt.log_factor(draws.scales)])
+    rest = average(log_terms)
     parts = [*steps, rest]
     # Neighbouring parts share draws, which can at most double the variance of their sum.
     return Estimate(

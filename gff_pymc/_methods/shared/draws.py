@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gff_pymc._methods.base.fit import Effort
 from gff_pymc._methods.shared.maths.density import SharedDensity
-from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.linalg import Array, rounded_to_bits
 from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.draws import Diagnostics, Draws, Sampling
 
@@ -16,10 +17,20 @@ if TYPE_CHECKING:
 
 Generator = np.random.Generator
 WARM_UP = 30  # sweeps
-# In sweeps of one chain. The longest runs are about a minute's work.
-_FRESH_START, _LONGEST_RUN, _LONGEST_SMALL_RUN = 4000, 8000, 32_000
-_SMALL = 1000  # sources times features
-_BRIEF_LENGTH = 128  # draws for each of two chains
+_FRESH_START = 4000  # sweeps of one chain
+# The budget of one chain, in sweeps, and in sweeps times sources times features. On two cores
+# either is a few minutes' work. Each of a validation's many fits gets a share of it.
+_MOST_SWEEPS, _MOST_WORK, _SHARE_OF_A_FOLD = 128_000, 250_000_000, 8
+_REMEDY = (
+    "The chains used their whole budget of {:,} sweeps. A few very odd sources are the usual "
+    "cause: take logs of raw values (--transform log10), or use --method hierarchical --sampler "
+    "exact, which needs no chains."
+)
+# Draws for each of two chains, and what they are to a fit's own. On seven real backgrounds these
+# leave a calibrated log10 an error of about 0.1 or less.
+_BRIEF_LENGTH, _BRIEF_SHARE = 64, 16
+# A matrix keeps so many binary digits of its smallest eigenvalue, far more than differ by chance.
+_TELLING_BITS, _ALL_BITS = 8, 53
 PARAMETERS = ("mean", "between_covariance", "within_covariance")
 _DIMS = {"weighted_mean": ["feature"], "weighted_covariance": ["feature", "other_feature"]}
 # After 100 steps PyMC would replace the scales found at the mode by noisier ones.
@@ -34,53 +45,65 @@ def start_chains(density: SharedDensity, chains: int, rng: Generator) -> "Chains
     return Chains(density, chains, rng)
 
 
-def usual_length(density: SharedDensity, serves_cases: bool) -> int:
-    """Draws for each chain. With few sources to a feature, a case's terms vary more."""
-    n, p = density.background.mean.shape
-    return 1000 if serves_cases and n < _AMPLE_SOURCES_A_FEATURE * p else 500
-
-
 def by_gibbs(
-    density: SharedDensity, sampling: Sampling, usual: int, rng: Generator, progress: bool
+    density: SharedDensity,
+    features: tuple[str, ...],
+    sampling: Sampling,
+    effort: Effort,
+    rng: Generator,
 ) -> Draws:
-    """Default chains that fail their diagnostics run on, twice as long each time, and are thinned.
+    """Run default chains until they pass their diagnostics, or their budget is spent.
 
-    If that is not enough, they may have been slow to find the main mode. From then on, all that
-    came before a run counts as its warm-up.
+    They run twice as long each time, and are thinned. If that is not soon enough, they may have
+    been slow to find the main mode. From then on, all that came before a run is its warm-up.
     """
-    length = sampling.draws or usual
-    longest = _LONGEST_SMALL_RUN if density.background.mean.size <= _SMALL else _LONGEST_RUN
-    with progress_bar("Sampling the background (the first run compiles)", None, progress):
+    n, p = density.background.mean.shape
+    is_for_cases = effort is Effort.CASES
+    length = sampling.draws or (1000 if is_for_cases and n < _AMPLE_SOURCES_A_FEATURE * p else 500)
+    budget = min(_MOST_SWEEPS, _MOST_WORK // (n * p)) // (1 if is_for_cases else _SHARE_OF_A_FOLD)
+    with progress_bar("Sampling the background (the first run compiles)", None):
         chains = start_chains(density, sampling.chains, rng)
-        draws = _diagnosed(chains.draw(length, WARM_UP if sampling.tune is None else sampling.tune))
+        values = chains.draw(length, WARM_UP if sampling.tune is None else sampling.tune)
         thin = 1
-        while _have_failed(draws) and not sampling.draws and thin * length <= longest:
-            values = chains.draw(length, thin=thin)
+        while (
+            diagnostics := Diagnostics.of_gibbs(values, features)
+        ).problems and not sampling.draws:
+            if 2 * thin * length > budget:
+                diagnostics = replace(diagnostics, remedy=_REMEDY.format(thin * length))
+                break
+            earlier, values = values, chains.draw(length, thin=thin)
             if thin * length < _FRESH_START:
-                both = {name: np.hstack([old, values[name]]) for name, old in draws.values.items()}
-                values = {name: value[:, 1::2].copy() for name, value in both.items()}
-            draws = _diagnosed(values)
+                values = {n: np.hstack([old, values[n]])[:, 1::2] for n, old in earlier.items()}
             thin = 2 * thin
-    return draws
+    return Draws(shortened(values), diagnostics, dims=_DIMS)
 
 
-def _have_failed(draws: Draws) -> bool:
-    return bool(draws.diagnostics and draws.diagnostics.problems)
+def shortened(values: dict[str, Array]) -> dict[str, Array]:
+    """Drop those digits of matrices that no value depends on, which halves a stored fit."""
+
+    def short(matrices: Array) -> Array:
+        # On one scale for all features, so that their units do not count as ill conditioning.
+        some = matrices[:, -1]
+        scale = np.sqrt(np.abs(np.linalg.diagonal(some)))[:, None]
+        if np.allclose(some / scale / scale.mT, some.mT / scale / scale.mT):
+            some = some / scale / scale.mT
+        else:
+            some = some / np.linalg.norm(some, axis=1, keepdims=True)
+        lost = min(np.log2(np.linalg.cond(some).max()), _ALL_BITS)
+        return rounded_to_bits(matrices, _TELLING_BITS + int(lost))
+
+    return {name: short(value) if value.ndim == 4 else value for name, value in values.items()}
 
 
-def _diagnosed(values: dict[str, Array]) -> Draws:
-    diagnostics = Diagnostics.of_gibbs({name: values[name] for name in PARAMETERS})
-    return Draws(values, diagnostics, dims=_DIMS)
+def briefly(density: SharedDensity, sampling: Sampling, rng: Generator) -> dict[str, Array]:
+    """Draw two short chains, which grow with the draws that the user asked for."""
+    length = max(_BRIEF_LENGTH, (sampling.draws or 0) // _BRIEF_SHARE)
+    return start_chains(density, 2, rng).draw(length, WARM_UP, thin=2)
 
 
-def briefly(density: SharedDensity, rng: Generator) -> dict[str, Array]:
-    """Too few draws for R-hat, but enough for an average to make its own checks."""
-    return start_chains(density, 2, rng).draw(_BRIEF_LENGTH, WARM_UP)
-
-
-def by_pymc(recipe: "Recipe", sampling: Sampling, rng: Generator, progress: bool) -> Draws:
+def by_pymc(recipe: "Recipe", sampling: Sampling, rng: Generator) -> Draws:
     from gff_pymc._sampling.chains import sample
 
     if sampling.sampler == "nuts" and sampling.tune is None:
         sampling = replace(sampling, tune=_NUTS_TUNE)
-    return sample(recipe, sampling, rng, "background", progress).draws
+    return sample(recipe, sampling, rng, "background").draws

@@ -16,7 +16,7 @@ from gff_pymc._marginal.average import average
 from gff_pymc._marginal.estimate import EXCLUDED, Estimate, Rough
 from gff_pymc._methods.base import predictive
 from gff_pymc._methods.base.evidence import Evidence
-from gff_pymc._methods.base.fit import Fit, Pairs, stream
+from gff_pymc._methods.base.fit import Effort, Pairs, SummaryFitted, stream
 from gff_pymc._methods.base.given_draws import adopted_background
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.shared import draws as shared_draws
@@ -41,7 +41,7 @@ _WANTED_MCSE = 0.05  # in log10. A case whose average has a larger error is brid
 _MOST_STEPPED = 400  # sources times features
 
 
-class SharedFit(Fit):
+class SharedFit(SummaryFitted["SharedSettings"]):
     @cached_property
     def density(self) -> SharedDensity:
         # Ties between replicates would drive CC′ to zero.
@@ -53,33 +53,24 @@ class SharedFit(Fit):
             dof, typical = learn_dof(sources, self.settings.spread_dof)
         return SharedDensity(sources, self.settings.tau, dof, typical)
 
-    @property
-    def method_findings(self) -> list[Finding]:
-        return self._about_dof() + refusals.of_gross_readings(self.background)
-
-    def _about_dof(self) -> list[Finding]:
-        dof = self.settings.spread_dof
-        p = len(self.background.features)
-        if dof is None or dof >= (least := p - 1 + EXCESS_DOF[0]):
-            return []
-        return refusal(
-            "spread dof",
-            f"With {counted(p, 'feature')}, spread_dof must be at least {least:g}; got {dof:g}. "
-            "Leave it out to have it learnt from the background.",
-        )
-
-    def background_recipe(self, unknown: None, record: bool = True) -> "Recipe":
+    def background_recipe(self, record: bool = True) -> "Recipe":
         from gff_pymc._methods.shared import model as shared_spread
 
         data = self.background
         return shared_spread.background(data.features, data.labels, self.density, record)
+
+    def pymc_model(self) -> Any:
+        return self.background_recipe().build()
+
+    def halves(self) -> list[Self]:
+        return self._split_by_chain()
 
     def learn(self, idata: Any) -> Self:
         density = self.density
         if idata is None:
             draws = self._sample(stream(self.seed, "background"))
         else:
-            draws = adopted_background(self, self.background_recipe(None), idata)
+            draws = adopted_background(self.settings.sampling, self.background_recipe(), idata)
             draws = replace(draws, values={n: draws.values[n] for n in shared_draws.PARAMETERS})
         return replace(
             self,
@@ -90,18 +81,19 @@ class SharedFit(Fit):
     def _sample(self, rng: np.random.Generator) -> Draws:
         sampling = self.settings.sampling
         size = self.density.background.mean.size
-        if self.sampler == "metropolis" and sampling.draws is None and size > _MOST_STEPPED:
+        if sampling.sampler == "metropolis" and sampling.draws is None and size > _MOST_STEPPED:
             raise InputError(
                 f"Metropolis moves this background's {size:,} source means one at a time, which "
                 "is far too slow. Use the sampler exact or nuts, or set draws to run it anyway."
             )
-        if self.sampler != "exact":
-            recipe = self.background_recipe(None, record=False)
-            return shared_draws.by_pymc(recipe, sampling, rng, self.progress)
-        if self.few_draws and sampling.draws is None:
-            return Draws(self._averages(shared_draws.briefly(self.density, rng)).compact)
-        length = shared_draws.usual_length(self.density, self.serves_cases)
-        return shared_draws.by_gibbs(self.density, sampling, length, rng, self.progress)
+        if sampling.sampler != "exact":
+            recipe = self.background_recipe(record=False)
+            return shared_draws.by_pymc(recipe, sampling, rng)
+        if self.effort is Effort.BRIEF:
+            averages = self._averages(shared_draws.briefly(self.density, sampling, rng))
+            return Draws(shared_draws.shortened(averages.compact))
+        features = self.background.features
+        return shared_draws.by_gibbs(self.density, features, sampling, self.effort, rng)
 
     @property
     def _draws(self) -> Draws:
@@ -171,7 +163,7 @@ class SharedFit(Fit):
             return plain
         if estimator == "auto" and is_far:
             return replace(Rough(**vars(plain)), estimator="rough average")
-        with progress_bar("Bridging to the case", None, self.progress):
+        with progress_bar("Bridging to the case", None):
             return replace(bridged(self._all, self.density, terms, tangent, rng), runs=plain.runs)
 
     def _specific_draws(self, specific: Summary, seed: int) -> Draws:
@@ -204,7 +196,7 @@ class SharedFit(Fit):
         terms = list(self._all.denominator_terms(unknowns))
         estimates = list(map(average, terms))
         is_default = self.settings.sampling.draws is None and self.settings.estimator == "auto"
-        may_lengthen = lengthen and is_default and self.sampler == "exact" and not self.few_draws
+        may_lengthen = lengthen and is_default and self.settings.sampling.sampler == "exact"
         for run in range(_FURTHER_RUNS if may_lengthen else 0):
             if not (failed := [at for at, one in enumerate(estimates) if one.problems]):
                 break
@@ -278,6 +270,16 @@ class SharedSettings(Settings):
         words += [f"tau{self.tau:g}"] if self.tau != 5 else []
         words += [f"dof{self.spread_dof:g}"] if self.spread_dof else []
         return "-".join(words)
+
+    def findings(self, background: Sample) -> list[Finding]:
+        p = len(background.features)
+        if self.spread_dof is None or self.spread_dof >= (least := p - 1 + EXCESS_DOF[0]):
+            return refusals.of_gross_readings(background)
+        return refusal(
+            "spread dof",
+            f"With {counted(p, 'feature')}, spread_dof must be at least {least:g}; got "
+            f"{self.spread_dof:g}. Leave it out to have it learnt from the background.",
+        )
 
 
 def checked_dof(name: str, value: Any, above: float) -> float:

@@ -5,8 +5,8 @@ E[M(Yₛ ∪ Yᵤ | φ)] / E[M(Yₛ | φ) M(Yᵤ | φ)], where M integrates one 
 """
 
 import hashlib
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from gff_pymc._guards.findings import Finding
 from gff_pymc._marginal.average import average, log_mean
 from gff_pymc._marginal.estimate import Rough
 from gff_pymc._methods.base.evidence import Evidence
-from gff_pymc._methods.base.fit import Fit, stream
+from gff_pymc._methods.base.fit import Fitted, refuse_specific, stream
 from gff_pymc._methods.base.model_file import label_for, not_the_stored_model, text_checksum
 from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._methods.base.settings import Settings
@@ -36,22 +36,8 @@ _CASE_MCSE, _PAIR_MCSE = 0.02, 0.1
 _FAR = -5 * LOG_10
 
 
-class SourceFit(Fit):
-    @property
-    def prior_name(self) -> str:
-        return f"{self.settings.model.name} (the specific is one more source of its population)"
-
-    @property
-    def method_findings(self) -> list[Finding]:
-        if not (names := self.settings.examined.source_potentials):
-            return []
-        text = (
-            f"In {self.settings.model.name}, the Potential {listing(names)} is taken as a part of "
-            "each source's density. The value is right only if that density is normalised."
-        )
-        return [Finding("potential", text)]
-
-    def model(self) -> Any:
+class SourceFit(Fitted["SourceSettings"]):
+    def pymc_model(self) -> Any:
         """Build the user's `pm.Model` of the background."""
         from gff_pymc._methods.source.model import build
         from gff_pymc._models.backend import pytensor
@@ -63,16 +49,14 @@ class SourceFit(Fit):
         from gff_pymc._methods.source import sampling
         from gff_pymc._sampling.adoption import adopt
 
-        if self.sampler == "exact":
+        if self.settings.sampling.sampler == "exact":
             raise InputError(f"{self.settings.label} has no exact sampler. Use nuts.")
-        model = self.model()
-        population = self.settings.examined.population
+        model = self.pymc_model()
+        population = self._examined.population
         if idata is None:
             rng = stream(self.seed, "background")
             lengths = self.settings.sampling
-            draws = sampling.sample(
-                model, population, lengths, rng, self.serves_cases, self.progress
-            )
+            draws = sampling.sample(model, population, lengths, rng, self.effort)
             return replace(self, draws=draws)
         kept = model.free_RVs + model.deterministics
         given = adopt(model, idata, kept, "this source model of the background").draws
@@ -82,17 +66,27 @@ class SourceFit(Fit):
         return replace(self, draws=draws)
 
     @property
+    def _examined(self) -> Examined:
+        assert self.settings.examined is not None
+        return self.settings.examined
+
+    @cached_property
     def marginals(self) -> "Marginals":
-        return _marginals(_Draws(id(self.draws), self))
+        from gff_pymc._methods.source.marginals import Marginals
+
+        assert self.draws is not None
+        return Marginals(self.settings.model, self._examined, self.background, self.draws.values)
 
     def predictions(self, specific: Sample | None, seed: int) -> Predictions:
         from gff_pymc._methods.source.predictions import predict
 
-        self.refuse_specific(specific)
+        refuse_specific(self.settings.label, specific)
         assert self.draws is not None
         rng = stream(seed, "predictive")
-        examined = self.settings.examined
-        return predict(self.model(), examined, self.marginals, self.background, self.draws, rng)
+        examined = self._examined
+        return predict(
+            self.pymc_model(), examined, self.marginals, self.background, self.draws, rng
+        )
 
     def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
         if idata is not None:
@@ -100,6 +94,13 @@ class SourceFit(Fit):
                 "A source model integrates the specific's variables out, so a case takes no "
                 "draws. Pass those of gff.models.source_model to fit."
             )
+        return self._to_within(_CASE_MCSE, specific, unknown, seed)
+
+    def weigh_one_of_many(self, specific: Sample, unknown: Sample) -> Evidence:
+        return self._to_within(_PAIR_MCSE, specific, unknown, self.seed)
+
+    def _to_within(self, wanted: float, specific: Sample, unknown: Sample, seed: int) -> Evidence:
+        """Weigh a pair over ever more draws, until its error in log10 is below `wanted`."""
         assert self.draws is not None
         assert self.draws.diagnostics is not None
         first, second = (SourceData.of(sample, self.background) for sample in (specific, unknown))
@@ -115,7 +116,6 @@ class SourceFit(Fit):
         if any(integral.has_too_many_peaks for integral in integrals):
             failures = ("a source's variables have too many separate peaks to integrate over",)
             far -= len(self.background.features) * np.log(2)  # Each feature may hide half the mass.
-        wanted = _CASE_MCSE if self.serves_cases else _PAIR_MCSE
         for stride in strides(marginals.shape):
             alone, other, pooled = (integral.at_every(stride) for integral in integrals)
             with np.errstate(all="ignore"):
@@ -138,23 +138,6 @@ class SourceFit(Fit):
         return Evidence(numerator, denominator)
 
 
-@dataclass(frozen=True)
-class _Draws:
-    """A fit that is cached under its draws, which its copies share."""
-
-    identity: int
-    fit: SourceFit = field(compare=False)
-
-
-@lru_cache(maxsize=3)
-def _marginals(key: _Draws) -> "Marginals":
-    from gff_pymc._methods.source.marginals import Marginals
-
-    fit = key.fit
-    assert fit.draws is not None
-    return Marginals(fit.settings.model, fit.settings.examined, fit.background, fit.draws.values)
-
-
 @dataclass(frozen=True, kw_only=True)
 class SourceSettings(Settings):
     name = "bf"
@@ -162,7 +145,6 @@ class SourceSettings(Settings):
     fit_type = SourceFit
     estimators = ("auto", "average")
     full_rank = False
-    needs_rows = True
     is_costly = True
 
     model: SourceModel
@@ -187,10 +169,22 @@ class SourceSettings(Settings):
         return label_for(self.model.name)
 
     @property
-    def has_closed_form(self) -> bool:
-        return False
+    def prior_name(self) -> str:
+        return f"{self.model.name} (the specific is one more source of its population)"
 
-    has_exact_sampler = has_closed_form
+    def findings(self, background: Sample) -> list[Finding]:
+        assert self.examined is not None
+        if not (names := self.examined.source_potentials):
+            return []
+        text = (
+            f"In {self.model.name}, the Potential {listing(names)} is taken as a part of "
+            "each source's density. The value is right only if that density is normalised."
+        )
+        return [Finding("potential", text)]
+
+    @property
+    def has_exact_sampler(self) -> bool:
+        return False
 
     @property
     def prints(self) -> dict[str, str]:
@@ -213,7 +207,7 @@ class SourceSettings(Settings):
     def as_asked(self) -> Self:
         return replace(self, examined=None)
 
-    def resolved(self, background: Sample) -> "SourceSettings":
+    def resolved(self, background: Sample) -> Self:
         """Examine the model on the whole background. Its folds need not repeat that."""
         if self.examined:
             return self

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -12,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._compat import quiet
+from gff_pymc._methods.base.fit import Effort
 from gff_pymc._models.backend import LOCK, pm, pytensor, working
-from gff_pymc._progress import progress_bar
+from gff_pymc._progress import is_progress_shown, progress_bar
 from gff_pymc._sampling.draws import GIVEN, Draws, Sampling
 from gff_pymc._sampling.idata import attributes_of, posterior_of, statistics_of
 
@@ -30,20 +30,19 @@ def sample(
     population: tuple[str, ...],
     sampling: Sampling,
     rng: np.random.Generator,
-    serves_cases: bool,
-    progress: bool,
+    effort: Effort,
 ) -> Draws:
     """Sample the model, by nutpie if it is installed. A fold's fit keeps the population alone."""
-    length = _LENGTH if serves_cases else _FOLD_LENGTH
+    length = _LENGTH if effort is Effort.CASES else _FOLD_LENGTH
 
-    sampler = _sampler(model, sampling.sampler, progress and sys.stderr.isatty())
+    sampler = _sampler(model, sampling.sampler, is_progress_shown())
 
     def run(draws: int, acceptance: float) -> Draws:
         tune = length if sampling.tune is None else sampling.tune
         idata = sampler(draws, tune, sampling.chains, int(rng.integers(2**31)), acceptance)
         posterior = posterior_of(idata)
         names = [variable.name for variable in model.free_RVs + model.deterministics]
-        names = names if serves_cases or not population else list(population)
+        names = names if effort is Effort.CASES or not population else list(population)
         values = {name: posterior[name].values for name in names}
         attrs = {key: value for key, value in attributes_of(idata).items() if key != GIVEN}
         return labelled(model, population, values, statistics_of(idata), attrs)
@@ -96,7 +95,7 @@ def _sampler(model: Any, name: str | None, has_bar: bool) -> Callable[..., Any]:
             for v in model.free_RVs
             if v not in jittered
         }
-        with progress_bar("Compiling the model", None, has_bar):
+        with progress_bar("Compiling the model", None):
             return nutpie.compile_pymc_model(model, initial_points=others, jitter_rvs=jittered)
 
     def by_nutpie(draws: int, tune: int, chains: int, seed: int, acceptance: float) -> Any:

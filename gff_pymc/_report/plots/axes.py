@@ -8,16 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import ScalarFormatter
 
 from gff_pymc._numerics.linalg import Array
-
-# Okabe and Ito's palette. Line styles and markers differ too, for print in grey.
-BLUE, ORANGE, GREEN, PINK, SKY, GREY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#777777",
-)
+from gff_pymc._report.plots.svg import GREY
 
 # In log10. On a wider linear axis, the values near zero could not be told apart.
 _WIDEST_LINEAR_AXIS = 40

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from gff_pymc._casework.case import Case
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._errors import check_choice
-from gff_pymc._report.plots.axes import BLUE, GREY, ORANGE, axes, text, value_axis
+from gff_pymc._report.plots.axes import axes, text, value_axis
+from gff_pymc._report.plots.svg import BLUE, GREY, ORANGE
 
 
 def samples(result: Case, features: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
@@ -22,7 +23,7 @@ def samples(result: Case, features: Sequence[str] | None = None, ax: Axes | None
         check_choice("A feature to plot", name, result.value.features)
     columns = [result.value.features.index(name) for name in names]
     layers = [
-        (result.fit.background.summary.mean, "background", GREY, ".", 0.35),
+        (result.procedure.background.summary.mean, "background", GREY, ".", 0.35),
         (result.specific.values, f"specific {result.value.specific}", BLUE, "o", 0.85),
         (result.unknown.values, f"unknown {result.value.unknown}", ORANGE, "^", 0.85),
     ]

@@ -3,52 +3,43 @@
 import math
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from gff_pymc._casework.interval import Interval
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._report.plots.axes import BLUE, GREEN, GREY, ORANGE, PINK, axes, text
+from gff_pymc._report.plots import svg
+from gff_pymc._report.plots.svg import BLUE, GREEN, GREY, ORANGE, PINK, Panel
 
 _CONTROL_COLOURS = BLUE, GREEN, PINK
 _PANELS = 6  # in one figure, so that a printed page can break between figures
 # In characters. Longer ones would crowd the plot out.
 _LONGEST_LABEL = 12
 _MOST_CHARACTERS = 28  # of labels that fit side by side under a panel
-# In inches. The layout is fixed, since Matplotlib's own takes longer than all the drawing.
-_WIDTH, _TITLE, _PLOT, _LINE, _CHARACTER = 8.5, 0.25, 1.4, 0.25, 0.08
-_COLUMNS = (0.55, 0.4), (1.55, 2.65)  # the left edge and width of the strip, and of the panel
+_TITLE, _PLOT, _LINE, _CHARACTER = 25, 140, 25, 7  # heights
+_STRIP, _CASE = (55, 40), (155, 265)  # the left edge and the width of each kind of panel
 
 
 def of_features(
     background: Sample, specifics: list[Sample], unknowns: list[Sample], interval: Interval
-) -> list[Figure]:
-    features = background.features
-    figures = []
+) -> list[str]:
+    """Draw the figures, as data URIs."""
     labels = [_shortened(sample.labels[0]) for sample in (*specifics, *unknowns)]
     longest = max(map(len, labels))
     is_crowded = len(labels) * longest > _MOST_CHARACTERS
-    below = _LINE + (_CHARACTER * longest if is_crowded else 0)
-    for start in range(0, len(features), _PANELS):
-        shown = range(start, min(start + _PANELS, len(features)))
-        rows = math.ceil(len(shown) / 2)
-        figure = Figure((_WIDTH, rows * (_TITLE + _PLOT + below)))
-        for place, at in enumerate(shown):
+    height = _TITLE + _PLOT + _LINE + (_CHARACTER * longest if is_crowded else 0)
+    figures = []
+    for start in range(0, len(background.features), _PANELS):
+        panels = []
+        features = background.features[start : start + _PANELS]
+        for place, feature in enumerate(features):
             row, column = divmod(place, 2)
-            bottom = (rows - 1 - row) * (_TITLE + _PLOT + below) + below
-            strip, case = (
-                _panel(figure, column * _WIDTH / 2 + left, bottom, width)
-                for left, width in _COLUMNS
-            )
-            _case(case, at, specifics, unknowns, interval)
-            case.set_xticks(range(len(labels)), map(text, labels), rotation=90 if is_crowded else 0)
-            case.tick_params("x", labelsize=6 if len(labels) > 18 else 8)
-            case.set_title(text(_title(background, features[at])), fontsize="medium", pad=2, y=1)
-            _background(strip, at, background, case)
-        figures.append(figure)
+            corner = column * svg.WIDTH / 2, row * height + _TITLE
+            case = _case(corner, feature, specifics, unknowns, interval)
+            title = _title(background, feature)
+            case.axes(title, dict(enumerate(labels)), svg.ticks(*case.y_limits), is_crowded)
+            panels += [case, _background(corner, start + place, background, case)]
+        figures.append(svg.image(panels, math.ceil(len(features) / 2) * height))
     return figures
 
 
@@ -63,60 +54,59 @@ def _shortened(label: str) -> str:
     return label if len(label) <= _LONGEST_LABEL else f"…{label[1 - _LONGEST_LABEL :]}"
 
 
-def _panel(figure: Figure, left: float, bottom: float, width: float) -> Axes:
-    across, up = figure.get_size_inches()
-    ax = axes(figure.add_axes((left / across, bottom / up, width / across, _PLOT / up)))
-    # With the places of the axis labels fixed, Matplotlib need not measure every tick.
-    ax.xaxis.set_label_coords(0, 0)
-    ax.yaxis.set_label_coords(0, 0)
-    return ax
-
-
 def _means(values: Array, codes: Array) -> Array:
     return np.bincount(codes, values) / np.bincount(codes)
 
 
 def _case(
-    ax: Axes, at: int, specifics: list[Sample], unknowns: list[Sample], interval: Interval
-) -> None:
-    samples = [*specifics, *unknowns]
-    for x, sample in enumerate(samples):
-        colour = ORANGE
-        marker = "^"
-        spots = sample.concentrations[:, at]
-        if x < len(specifics):
-            colour = _CONTROL_COLOURS[x % len(_CONTROL_COLOURS)]
-            marker = "o"
-            mean, spread = (part[0, at] for part in interval.control(sample))
-            half = interval.multiple * spread
-            ax.axhspan(mean - half, mean + half, color=colour, alpha=0.13, linewidth=0)
-        offsets = np.linspace(-0.25, 0.25, len(sample) + 2)[1:-1]
-        ax.plot(x + offsets[sample.replicate_of], spots, ".", color=colour, markersize=2, alpha=0.6)
-        ax.plot(x + offsets, _means(spots, sample.replicate_of), marker, color=colour, markersize=4)
-    ax.margins(y=0.12)
-    ax.set_xlim(-0.7, len(samples) - 0.3)
-    ax.tick_params(labelsize=8, pad=1)
-    _plain_ticks(ax, 4)
+    corner: tuple[float, float],
+    feature: str,
+    specifics: list[Sample],
+    unknowns: list[Sample],
+    interval: Interval,
+) -> Panel:
+    samples = {
+        x: sample.columns((feature,))
+        for x, sample in enumerate([*specifics, *unknowns])
+        if feature in sample.features
+    }
+    bands = {
+        x: mean.item() + interval.multiple * spread.item() * np.array([-1, 1])
+        for x, sample in samples.items()
+        if x < len(specifics)
+        for mean, spread in [interval.control(sample)]
+    }
+    shown = np.hstack([*bands.values(), *(s.concentrations[:, 0] for s in samples.values())])
+    x_limits = -0.7, len(specifics) + len(unknowns) - 0.3
+    panel = Panel(corner[0] + _CASE[0], corner[1], _CASE[1], _PLOT, x_limits, svg.limits_of(shown))
+    for x, sample in samples.items():
+        colour = _CONTROL_COLOURS[x % len(_CONTROL_COLOURS)] if x in bands else ORANGE
+        places = x + np.linspace(-0.25, 0.25, len(sample) + 2)[1:-1]
+        spots = sample.concentrations[:, 0]
+        means = _means(spots, sample.replicate_of)
+        panel.dots(places[sample.replicate_of], spots, colour, 2.5, 0.6)
+        if x in bands:
+            panel.band(bands[x][0], bands[x][1], colour)
+            panel.dots(places, means, colour, 7)
+        else:
+            panel.triangles(places, means, colour)
+    return panel
 
 
-def _background(ax: Axes, at: int, background: Sample, case: Axes) -> None:
-    """Every source's mean, with a bar over the part that the case's panel shows."""
+def _background(corner: tuple[float, float], at: int, background: Sample, case: Panel) -> Panel:
+    """Draw every source's mean, with a bar over the part that the case's panel shows."""
     means = _means(background.concentrations[:, at], background.spot_codes)
-    low, high = case.get_ylim()
-    if background.preparation.transform != "none" and means.max() > 10 * means.min():
-        ax.set_yscale("log")
-        low = max(low, min(means.min(), high) / 2)
-    jitter = (np.arange(len(means)) * 0.618) % 1
-    ax.plot(jitter, means, ".", color=GREY, markersize=2, alpha=0.6)
-    ax.plot([1.25, 1.25], [low, high], color="black", linewidth=1.5, marker="_")
-    ax.set(xlim=(-0.15, 1.5))
-    ax.set_xticks([0.6], ["all"])
-    ax.tick_params(labelsize=7, pad=1, labelcolor=GREY)
-    _plain_ticks(ax, 3)
-
-
-def _plain_ticks(ax: Axes, most: int) -> None:
-    is_log = ax.get_yscale() == "log"
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)) if is_log else MaxNLocator(most))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.8g}"))
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    bar = np.array(case.y_limits)
+    is_log = background.preparation.transform != "none" and means.max() > 10 * means.min()
+    if is_log:
+        means, bar = np.log10(means), np.log10(np.maximum(bar, min(means.min(), bar[1]) / 2))
+    low, high = svg.limits_of(np.r_[means, bar])
+    panel = Panel(corner[0] + _STRIP[0], corner[1], _STRIP[1], _PLOT, (-0.15, 1.5), (low, high))
+    panel.dots((np.arange(len(means)) * 0.618) % 1, means, GREY, 2.5, 0.6)
+    panel.line(1.25, bar, width=2)
+    panel.dots(1.25, bar, "black", 4)
+    ticks = svg.ticks(low, high)
+    if is_log:
+        ticks = {power: f"{10.0**power:g}" for power in range(math.ceil(low), math.ceil(high))}
+    panel.axes("", {0.6: "all"}, ticks)
+    return panel

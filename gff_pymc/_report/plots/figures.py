@@ -2,26 +2,21 @@
 
 import base64
 import io
-import json
 import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._files import FileName, atomic
 from gff_pymc._report.plots import case as case_plots
 from gff_pymc._report.plots import validation as validation_plots
-from gff_pymc._report.plots.axes import BLUE, GREEN, ORANGE, PINK, axes, text
-from gff_pymc._sampling.draws import Draws
 from gff_pymc._validation.outcome import Outcome
 
 _WIDTH = 8.5  # inches
-_PARAMETERS = ("mean", "within_covariance", "between_covariance", "tau", "dof", "scale")
 
 
 def _grid(panels: Sequence[Callable[..., Any]], height: float = 2.7) -> Figure:
@@ -61,39 +56,6 @@ def of_sensitivity(values: Comparison) -> Figure:
     figure = _grid([partial(case_plots.sensitivity, values)], 1 + 0.35 * len(values.cases))
     figure.set_figwidth(_WIDTH)
     return figure
-
-
-def shown(draws: Draws) -> list[str]:
-    """Name the variables that a report shows: the paper's, or a source model's population."""
-    if population := draws.attrs.get("population"):
-        return json.loads(population)
-    return [name for name in _PARAMETERS if name in draws.values]
-
-
-def of_chains(draws: Draws, features: tuple[str, ...]) -> Figure:
-    """Plot the traces of a model's first few parameters."""
-
-    def trace(values: Any, label: str, ax: Any) -> None:
-        for chain, colour in zip(values, (BLUE, ORANGE, GREEN, PINK), strict=False):
-            axes(ax).plot(chain, color=colour, linewidth=0.4, alpha=0.7)
-        ax.set(xlabel="draw", ylabel=label, ylim=np.quantile(values, [0.005, 0.995]))
-
-    values = draws.values
-    if "population" in draws.attrs:
-        firsts = {
-            name: values[name].reshape(*values[name].shape[:2], -1)[..., 0] for name in shown(draws)
-        }
-        return _grid([partial(trace, x, text(name)) for name, x in firsts.items()][:3], 2.1)
-    panels = []
-    if "mean" in values:
-        panels.append(partial(trace, values["mean"][..., 0], f"mean, {text(features[0])}"))
-    elif "dof" in values:
-        panels.append(partial(trace, values["dof"], "dof"))
-    for name, word in (("within_covariance", "sd"), ("scale", "root scale")):
-        for at, feature in enumerate(features[: 3 - len(panels)] if name in values else ()):
-            log_sd = np.log10(values[name][..., at, at]) / 2
-            panels.append(partial(trace, log_sd, f"log10 {word}, {text(feature)}"))
-    return _grid(panels, 2.1)
 
 
 def _write(figure: Figure, target: Any, form: str) -> None:

@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 from gff_pymc._errors import InputError
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._report.plots.axes import BLUE, ORANGE, axes
+from gff_pymc._report.plots.axes import axes
+from gff_pymc._report.plots.svg import BLUE, ORANGE
 from gff_pymc._sampling.idata import group
 
 _MOST_BACKGROUNDS = 200  # that are simulated: ten then lie beyond each edge of the band

@@ -3,18 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from gff_pymc._report.plots.axes import (
-    BLUE,
-    GREY,
-    ORANGE,
-    SKY,
-    axes,
-    finite,
-    mark_zero,
-    text,
-    undefined,
-    value_axis,
-)
+from gff_pymc._report.plots.axes import axes, finite, mark_zero, text, undefined, value_axis
+from gff_pymc._report.plots.svg import BLUE, GREY, ORANGE, SKY
 from gff_pymc._validation.metrics import basic as metrics
 from gff_pymc._validation.metrics import fiducial as fiducial_metrics
 from gff_pymc._validation.outcome import Outcome

@@ -7,9 +7,9 @@ calibration and the default validation of one background all rest on the same pa
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,8 @@ from gff_pymc._validation.design.plan import (
     CASEWORK_SIZE,
     ENOUGH_CASES,
     LEAST_TESTED,
+    Conditions,
     Plan,
-    Size,
     TimesTested,
     Trial,
     drawn,
@@ -87,7 +87,7 @@ class Folds:
         text = f"{len(self.members) // len(self.sets)} folds"
         return f"{len(self.sets)} sets of {text}" if len(self.sets) > 1 else text
 
-    @property
+    @cached_property
     def members(self) -> list[tuple[int, Array]]:
         """Each fold's set, and its sources."""
         return [
@@ -101,23 +101,30 @@ class Folds:
         return self.background.summary.count[self.sets[0] != UNTESTED]
 
     @property
-    def usual_size(self) -> Size:
+    def usual(self) -> Conditions:
         """Three fragments against one. Without fragments, a usual source's replicates halved."""
         if self.background.averaged:
-            return max(CASEWORK_SIZE[0], self.least_specific), CASEWORK_SIZE[1]
+            return Conditions((max(CASEWORK_SIZE[0], self.least_specific), CASEWORK_SIZE[1]))
         count = int(np.median(self._counts))
         k = min(count // 2, count - self.least_specific)
-        return count - k, k
+        return Conditions((count - k, k))
 
-    def sizes(self, size: Size) -> tuple[Size, ...]:
-        """What the tested sources can give of this size. Equal sizes mean equal trials."""
-        m, k = sizes_for(np.unique(self._counts), size, self.least_specific)
-        return tuple(zip(m.tolist(), k.tolist(), strict=True))
+    def key(self, conditions: Conditions) -> tuple[Any, ...]:
+        """Say what the sources can give of these conditions. Equal keys mean equal trials."""
+        m, k = sizes_for(np.unique(self._counts), conditions.size, self.least_specific)
+        return m.tobytes(), k.tobytes(), *conditions[1:]
+
+    def is_like(self, other: "Folds") -> bool:
+        mine, theirs = (
+            (f.background.checksum, f.sets.tobytes(), f.least_specific, f.budget, f.is_capped)
+            for f in (self, other)
+        )
+        return mine == theirs
 
     def without(self, sources: Array) -> Sample:
         return self.background.take(~np.isin(self.background.codes, sources))
 
-    def trials(self, size: Size, rounds: int | None = None) -> list[Trial]:
+    def trials(self, conditions: Conditions, rounds: int | None = None) -> list[Trial]:
         """Make a trial of each fold. A source's replicates are drawn `rounds` times in each set.
 
         A pair of sources is tested only in the first fold that holds both, so that every pair is
@@ -133,7 +140,7 @@ class Folds:
         tests = TimesTested(repeats * rounds, int(np.clip(enough, rounds, 2 * rounds**2)))
 
         count = background.summary.count[background.codes]
-        m, k = sizes_for(count, size, self.least_specific)
+        m, k = sizes_for(count, conditions.size, self.least_specific)
         ranks = ranks_in_turns(background, repeats * rounds, np.random.default_rng(_SEED))
         trials = []
         for (at, sources), meeting in zip(self.members, meetings, strict=True):
@@ -192,7 +199,6 @@ def check_testable(background: Sample, least_specific: int, least_sources: int) 
         )
 
 
-@lru_cache(maxsize=4)
 def arranged(background: Sample) -> Sample:
     """The background in an order that follows from its values alone.
 

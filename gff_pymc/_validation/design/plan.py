@@ -35,6 +35,12 @@ class TimesTested(NamedTuple):
     of_pair: int = 1
 
 
+class Conditions(NamedTuple):
+    """How a case was measured, and so how the pairs that speak for it are drawn."""
+
+    size: Size
+
+
 @dataclass(frozen=True)
 class Plan:
     """How a validation draws its cases. None stands for the default."""

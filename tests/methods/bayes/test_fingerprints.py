@@ -8,10 +8,11 @@ from helpers import MODELS
 import gff_pymc as gff
 from gff_pymc._models.backend import pm, pt
 from gff_pymc._models.fingerprint import same_model
+from gff_pymc._validation.procedure import Procedure
 
 
 def fingerprints(model, background):
-    return gff.BayesFactor(model=model)._inner.settings.on(background._sample).settings.prints
+    return Procedure.of(gff.BayesFactor(model=model)._inner, background._sample).settings.prints
 
 
 def priors(sigma=(1, 2), wall=50, read=1.0, link=pt.exp, order=(0, 1)):
@@ -32,6 +33,7 @@ def priors(sigma=(1, 2), wall=50, read=1.0, link=pt.exp, order=(0, 1)):
     [{"sigma": (2, 1)}, {"wall": 60}, {"read": 1 + 1e-8}, {"link": pt.sqr}, {"order": (1, 0)}],
     ids=lambda change: next(iter(change)),
 )
+@pytest.mark.slow
 def test_models_that_agree_at_the_probes_are_told_apart(change, glass):
     first, again, other = (fingerprints(priors(**c), glass.background) for c in ({}, {}, change))
     assert first["specific"].split("/")[0] == other["specific"].split("/")[0]
@@ -50,10 +52,11 @@ def test_fingerprints_of_the_first_release_and_of_other_versions_are_compared_by
         assert same_model(stored, other, same_text=True)
 
 
+@pytest.mark.slow
 def test_another_process_finds_the_same_fingerprints():
     code = (
         "import sys, gff_pymc as gff; data = gff.datasets.synthetic_glass().background._sample; "
-        "print(gff.BayesFactor(model=sys.argv[1])._inner.settings.on(data).settings.prints)"
+        "print(gff.BayesFactor(model=sys.argv[1])._inner.resolved(data).prints)"
     )
     path = MODELS / "lkj.py"
     theirs = subprocess.check_output([sys.executable, "-c", code, path], text=True)

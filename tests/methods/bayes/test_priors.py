@@ -109,6 +109,7 @@ def test_sensitivity_finds_the_disagreement(nfi):
     assert "DISAGREE" in repr(found)
 
 
+@pytest.mark.slow
 def test_sweep_runs_from_prosecution_to_defense(glass):
     pair = case(glass, 1, 1)
     values = gff.sensitivity(glass.background, *pair, sweep="both", seed=1).table.log10
@@ -118,6 +119,7 @@ def test_sweep_runs_from_prosecution_to_defense(glass):
         )
 
 
+@pytest.mark.slow
 def test_sensitivity_says_which_methods_have_no_value(glass):
     found = gff.sensitivity(
         glass.background, glass.unknown.select(1), glass.specific.select(1), seed=1
@@ -135,12 +137,14 @@ def test_sensitivity_says_which_methods_have_no_value(glass):
     ],
 )
 @pytest.mark.filterwarnings("ignore::gff_pymc.UnreliableWarning")
+@pytest.mark.slow
 def test_a_prior_for_other_data_gets_a_warning(glass, change, message):
     method = fitted(replace(ORACLE, **change), glass.background)
     assert message in method.compare(*case(glass, 1, 1), no_range=True).warnings[-1]
 
 
 @pytest.mark.parametrize("name", ["prosecution", "defense", "oracle"])
+@pytest.mark.slow
 def test_the_attitudes_keep_their_names_and_get_no_warning_until_edited(glass, name):
     for prior in (gff.Prior.published(name), gff.Prior.from_background(glass.background, name)):
         result = fitted(prior, glass.background).compare(*case(glass, 1, 1))

@@ -4,6 +4,7 @@ from helpers import MODELS, case
 
 import gff_pymc as gff
 from gff_pymc._models.backend import pm
+from gff_pymc._validation.procedure import Procedure
 
 slow = pytest.mark.slow
 
@@ -109,11 +110,13 @@ def test_a_value_that_the_priors_read_is_part_of_the_model(glass):
         pm.Normal("mean", 0, spread, dims="feature")
         pm.Deterministic("within_covariance", pm.HalfNormal("sd") * np.eye(2))
 
-    settings = gff.BayesFactor(model=gff.UserModel(specific, priors()))._inner.settings
-    first = settings.on(glass.background._sample)
+    settings = gff.BayesFactor(model=gff.UserModel(specific, priors()))._inner
+    first = Procedure.of(settings, glass.background._sample)
     spread = 2.0
-    assert first.digest != settings.on(glass.background._sample).digest
-    recipe = first.specific_recipe(glass.specific._sample.summary[0], None)
+    assert first.digest != Procedure.of(settings, glass.background._sample).digest
+    recipe = first.settings.fit_type(first.settings, first.background).specific_recipe(
+        glass.specific._sample.summary[0], None
+    )
     with pytest.raises(gff.InputError, match="changed since it was fitted"):
         recipe.build()
 
@@ -138,7 +141,7 @@ def specific_priors(mean=lambda: pm.Normal("mean", 1, 3, shape=2), sd=0.05):
 
 
 def unfitted(model, background):
-    return gff.BayesFactor(model=model)._inner.settings.on(background._sample)
+    return Procedure.of(gff.BayesFactor(model=model)._inner, background._sample)
 
 
 @pytest.mark.parametrize(
@@ -151,8 +154,8 @@ def unfitted(model, background):
 )
 def test_a_variable_called_tau_is_stated_and_doubted(model, sign, glass):
     fit = unfitted(model, glass.background)
-    assert "Student-t" in fit.prior_name
-    assert [sign in finding.text for finding in fit.method_findings] == ([True] if sign else [])
+    assert "Student-t" in fit.settings.prior_name
+    assert [sign in finding.text for finding in fit.findings] == ([True] if sign else [])
 
 
 def test_a_tau_that_is_no_scalar_is_explained(glass):
@@ -181,7 +184,7 @@ def test_priors_far_from_the_data_are_warned_of(specific, clash, glass, recwarn)
 @pytest.mark.parametrize("name", ["lkj", "conjugate"])
 def test_the_examples_fit_glass_in_logs_only(name, glass):
     model, data = MODELS / f"{name}.py", glass.background
-    assert not unfitted(model, data).method_findings
+    assert not unfitted(model, data).findings
     with pytest.warns(UserWarning, match="does not fit the background"):
         gff.models.user_background(
             model, gff.Measurements(10 ** (2 + data.values), data.features, data.sources)
@@ -189,9 +192,13 @@ def test_the_examples_fit_glass_in_logs_only(name, glass):
 
 
 def test_quick_numerators_match_the_closed_form_within_their_errors(glass):
-    own = unfitted(MODELS / "conjugate.py", glass.background)
+    own = gff.models._unlearnt(
+        gff.BayesFactor(model=MODELS / "conjugate.py")._inner, glass.background
+    )
     closed = (
-        gff.BayesFactor("prosecution")._inner.settings.on(glass.background._sample).log_marginal
+        gff.BayesFactor("prosecution", sampler="exact")
+        .fit(glass.background)
+        ._inner.fit.log_marginal
     )
     specifics = glass.specific._sample.summary[np.arange(30) // 3]
     unknowns = glass.unknown._sample.summary[np.arange(30) // 3 + np.arange(30) % 3]
@@ -205,7 +212,9 @@ def test_quick_numerators_match_the_closed_form_within_their_errors(glass):
 
 def test_a_pair_that_importance_sampling_fails_is_sampled(glass, monkeypatch):
     monkeypatch.setattr("gff_pymc._marginal.importance._DOF", 0.01)
-    fit = unfitted(MODELS / "conjugate.py", glass.background)
+    fit = gff.models._unlearnt(
+        gff.BayesFactor(model=MODELS / "conjugate.py")._inner, glass.background
+    )
     specific, unknown = (sample._sample.summary for sample in case(glass, 1, 2))
     (found,) = fit.numerators(specific, unknown)
     assert "specific" in found.runs

@@ -16,7 +16,6 @@ from gff_pymc._methods.hierarchical.maths.strays import tolerant
 from gff_pymc._methods.hierarchical.maths.views import View
 from gff_pymc._numerics.densities import log_likelihood, log_scatter, log_scatter_marginal
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._validation.held_out import HeldOut
 
 
 def fit(frame, **options):
@@ -36,7 +35,7 @@ def pair():
 
 
 def test_a_view_has_the_law_of_the_projected_covariance(method):
-    found = method._fit
+    found = method._inner.fit
     rng, view = np.random.default_rng(0), found.view.without(1)
     rows = found.background.values[:3]
     covariances = stats.invwishart(found.law.dof, found.law.scale, seed=rng).rvs(40_000)
@@ -48,7 +47,7 @@ def test_a_view_has_the_law_of_the_projected_covariance(method):
 
 
 def test_a_view_without_a_feature_is_blind_to_that_feature_only(method):
-    found, rows = method._fit, np.random.default_rng(0).normal(size=(3, 4))
+    found, rows = method._inner.fit, np.random.default_rng(0).normal(size=(3, 4))
     view = View(rows, found.density.projected(rows)).without(2)
     values = found.background.values[:2]
     moved = [summary(values + shift)[None] for shift in (0, *np.eye(4))]
@@ -57,7 +56,7 @@ def test_a_view_without_a_feature_is_blind_to_that_feature_only(method):
 
 
 def test_lesser_views_by_downdating_equal_those_by_projecting(method):
-    found, rng = method._fit, np.random.default_rng(0)
+    found, rng = method._inner.fit, np.random.default_rng(0)
     rows, law = rng.normal(size=(3, 4)), found.law
     view, samples = View(rows, found.density.projected(rows)), found.background.summary
     lesser = [view.without(at) for at in range(4)]
@@ -68,7 +67,7 @@ def test_lesser_views_by_downdating_equal_those_by_projecting(method):
 
 def test_the_denominator_counts_the_specific_among_the_sources(method):
     """By brute force, for a pair that lies far from the background."""
-    rng, n, found = np.random.default_rng(0), 100_000, method._fit
+    rng, n, found = np.random.default_rng(0), 100_000, method._inner.fit
     law, g = found.law, found.density
     specific, unknown = np.split(rng.normal(2.4, 0.015, (5, 4)), [3])
     proposal = stats.multivariate_t(unknown.mean(0), law.scale / law.dof, 4, seed=rng)
@@ -117,9 +116,10 @@ def test_one_feature_cannot_exclude_a_true_source_but_two_can(non_detects, metho
     assert found.log10()[0].item() == pytest.approx(result.log10, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_averaging_over_draws_of_one_law_gives_the_value_at_that_law(method, pair):
-    found, fixed = method._fit, method.compare(*pair)
-    sampled = gff.Hierarchical(draws=50, tune=50).fit(method.background, seed=1)._fit
+    found, fixed = method._inner.fit, method.compare(*pair)
+    sampled = gff.Hierarchical(draws=50, tune=50).fit(method.background, seed=1)._inner.fit
     values = {
         name: np.broadcast_to(getattr(found.law, name), sampled.draws.values[name].shape)
         for name in ("dof", "scale")
@@ -133,6 +133,7 @@ def test_averaging_over_draws_of_one_law_gives_the_value_at_that_law(method, pai
     assert averaged.evidence(*sides, 0, None).log10 == pytest.approx(fixed.log10, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_caution_is_a_setting_that_every_output_shows(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     laboratory(20, seed=0).to_csv("b.csv", index=False)
@@ -155,15 +156,18 @@ def test_caution_is_a_setting_that_every_output_shows(command, tmp_path, monkeyp
     assert "are for the hierarchical" in command(f"compare --background b.csv {case} --cautious")[2]
 
 
+@pytest.mark.slow
 def test_the_whole_background_chooses_for_every_fold_and_a_new_one_chooses_again():
     rows = laboratory(20, seed=0)[::4].drop(columns="fragment")
     method = fit(rows.assign(Sr88=rows.Sr88.mask(rows.index < 1, 0)), non_detects="substitute")
-    folds = HeldOut.of(method._fit)._fits_with_few_draws
+    folds = [
+        *map(method._inner.held_out.fit_without, range(len(method._inner.held_out.folds.members)))
+    ]
     assert {fold.settings.cautious for fold in folds} == {True}
     asked = gff.Hierarchical(cautious=True).fit(method.background, sampler="exact")
     assert gff.validate(method, seed=1).values.equals(gff.validate(asked, seed=1).values)
     plain = gff.read_measurements(rows, transform="log10")
-    assert [m.fit(plain)._fit.settings.cautious for m in (method, asked)] == [False, True]
+    assert [m.fit(plain)._inner.settings.cautious for m in (method, asked)] == [False, True]
 
 
 def with_a_flat_feature(seed, sources=60, fragments=4):

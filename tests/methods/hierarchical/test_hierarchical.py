@@ -41,6 +41,7 @@ def measurements(rows):
 @pytest.mark.parametrize(
     "trouble", ["none", "near-duplicates", "drift", "outliers", "floor", "rounding"]
 )
+@pytest.mark.slow
 def test_fifty_sources_of_other_laboratories_data(trouble, replicates):
     rng = np.random.default_rng(1)
     method = fit(measurements(laboratory(rng, 50, replicates, trouble)))
@@ -87,7 +88,7 @@ def test_marginal_matches_brute_force(p):
     rng = np.random.default_rng(p)
     data = gff.datasets.synthetic_glass(features=p, background_sources=30)
     method, rows, n = fit(data.background), data.unknown.select(1).values, 100_000
-    law, g = method._fit.law, method._fit.density
+    law, g = method._inner.fit.law, method._inner.fit.density
     proposal = stats.multivariate_t(rows.mean(0), law.scale / law.dof, 4, seed=rng)
     means = proposal.rvs(n)
     kernels = np.mean([stats.multivariate_t(c, g.kernel, 3).pdf(means) for c in g.centres], 0)
@@ -102,7 +103,7 @@ def test_marginal_matches_brute_force(p):
     terms = log_likelihood(summary(rows), draws) + np.log(density) - proposal.logpdf(means)
     error = stats.sem(np.exp(terms - special.logsumexp(terms))) * n
     assert error < 0.02
-    found = method._fit.log_marginal(summary(rows)[None])[0]
+    found = method._inner.fit.log_marginal(summary(rows)[None])[0]
     assert found == pytest.approx(special.logsumexp(terms) - np.log(n), abs=4.5 * error)
     np.testing.assert_allclose(g.log_density(means[:50]), np.log(density[:50]), atol=1e-5)
 
@@ -113,7 +114,7 @@ def test_the_law_of_covariances_is_recovered():
     factors = np.linalg.cholesky(stats.invwishart(8, scale, seed=rng).rvs(1500))
     law = fit(
         measurements(rng.normal(0, 20, (1500, 1, 3)) + rng.normal(size=(1500, 4, 3)) @ factors.mT)
-    )._fit.law
+    )._inner.fit.law
     assert law.dof == pytest.approx(8, rel=0.12)
     np.testing.assert_allclose(law.scale / law.dof, scale / 8, rtol=0.1, atol=0.02)
 
@@ -128,6 +129,7 @@ def test_validation_gives_the_casework_value_wherever_it_matters(glass):
 
 
 @pytest.mark.parametrize(("features", "target"), [(None, 0.005), (["Pb208", "Rb85"], 0.070)])
+@pytest.mark.slow
 def test_nfi_targets(nfi_folder, features, target):
     data = gff.datasets.load_nfi(nfi_folder, features=features)
     found = gff.validate(fit(data.background), data.specific, data.unknown)

@@ -48,6 +48,7 @@ def differentiated(effects, noise):
 
 
 @pytest.mark.parametrize(("p", "most"), [(1, 3), (2, 4), (4, 6)])
+@pytest.mark.slow
 def test_the_model_is_the_fiducial_density_of_the_equation(p, most):
     rng, dof = np.random.default_rng(p), p + 2.5
     rows, codes = rows_of([1, 2, most, 3, 1, 2], np.full(p, 3.0), rng)

@@ -29,6 +29,7 @@ def fitted(glass):
     ("features", "dof", "table", "error"),
     [(["Pb208", "Rb85"], 7, TWO, 0.02), (None, 15, TEN, 0.15)],
 )
+@pytest.mark.slow
 def test_nfi_values_match_the_reference(nfi_folder, features, dof, table, error):
     data = gff.datasets.load_nfi(nfi_folder, features=features)
     method = shared(data.background, spread_dof=dof)
@@ -38,6 +39,7 @@ def test_nfi_values_match_the_reference(nfi_folder, features, dof, table, error)
         assert result.log10 == pytest.approx(expected, abs=error + 3 * result.mcse)
 
 
+@pytest.mark.slow
 def test_two_mislabelled_rows_spoil_no_value_and_are_named(nfi_folder):
     data = gff.datasets.load_nfi(nfi_folder)
     values = data.background.values.copy()
@@ -65,7 +67,7 @@ def test_a_users_own_draws_give_the_fast_samplers_value():
     background = unbalanced(1, np.random.default_rng(0), sources=20)
     method, rows = shared(background, spread_dof=6, draws=200), background.values[:1]
     # The public model with its free variables, as pm.sample gives them but with no compiling.
-    recipe = replace(method._fit.background_recipe(None), key="shared and free", keep_free=True)
+    recipe = replace(method._inner.fit.background_recipe(), key="shared and free", keep_free=True)
     run = sample(recipe, Sampling("nuts", 200), np.random.default_rng(1), "", False)
     idata = inference_data(run.draws.groups(background.features))
     given = gff.GFF(spread="shared", spread_dof=6).fit(background, idata=idata)

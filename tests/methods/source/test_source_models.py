@@ -11,6 +11,7 @@ from helpers import MODELS, laboratory
 import gff_pymc as gff
 from gff_pymc._methods.source import sampling
 from gff_pymc._validation.design import folds
+from gff_pymc._validation.procedure import Procedure
 
 BOTH = ("source", "feature")
 
@@ -102,7 +103,7 @@ def test_a_model_whose_value_would_be_wrong_is_refused(small, model, message):
 
 
 def unlearnt(model, background):
-    return gff.BayesFactor(model=model)._inner.settings.on(background._sample)
+    return Procedure.of(gff.BayesFactor(model=model)._inner, background._sample)
 
 
 def test_a_potential_on_the_population_is_a_prior_and_one_on_a_source_is_warned_of(small):
@@ -119,6 +120,7 @@ def test_a_potential_on_the_population_is_a_prior_and_one_on_a_source_is_warned_
 
 
 @pytest.mark.parametrize("name", ["two_level", "three_level", "censored", "families"])
+@pytest.mark.slow
 def test_the_examples_digests_ignore_labels_and_order_but_not_spots(name):
     table = laboratory(10, seed=1, fragments=3)
 

@@ -105,6 +105,7 @@ def families(centred):
     ("specific", "unknown"),
     [([0.5, 0.55, 0.48], [0.52]), ([0.6], [0.7]), ([1.0, 1.02], [1.5, 1.52]), ([0.8], [1.4])],
 )
+@pytest.mark.slow
 def test_a_mixture_with_heavy_tails_matches_quadrature(fitted, centred, specific, unknown):
     rng = np.random.default_rng(0)
     means = np.r_[rng.normal(0.5, 0.02, 5), rng.normal(1, 0.2, 7)]
@@ -150,6 +151,7 @@ def fragments_background():
         ("censored", [["<1.2", "<1.2"], ["<1.0", "<1.0"]], [[1.4, "<1.2"]]),
     ],
 )
+@pytest.mark.slow
 def test_three_levels_and_censoring_match_quadrature(fitted, name, specific, unknown):
     sizes = {"centre": 0.3, "between": 0.3, "of_fragments": 0.04, "of_spots": 0.05}
     # Quadrature is affordable for a few distinct draws, which are repeated.

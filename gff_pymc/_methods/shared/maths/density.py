@@ -34,7 +34,11 @@ class SharedDensity:
         """Draws (chain, draw, ...) of points and covariances, back in the data's units."""
         origin = self.background.grand_mean
         factor = self.factor
+
+        def turned(matrices: Array) -> Array:  # as one product, which is far quicker than many
+            return (matrices.reshape(-1, len(factor)) @ factor.T).reshape(matrices.shape)
+
         return {
-            name: origin + value @ factor.T if value.ndim == 3 else factor @ value @ factor.T
+            name: origin + value @ factor.T if value.ndim == 3 else turned(turned(value).mT)
             for name, value in values.items()
         }

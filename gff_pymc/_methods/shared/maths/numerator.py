@@ -4,6 +4,8 @@ Pooling adds k rows Q to the specific's scatter: the unknown's own k - 1, and th
 two means. So a term needs only |Ψ + Sₛ| and the small determinant |I + Q(Ψ + Sₛ)⁻¹Q′|.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gff_pymc._methods.shared.maths.compiled import (
@@ -12,7 +14,7 @@ from gff_pymc._methods.shared.maths.compiled import (
     factorise_stack,
     routine,
 )
-from gff_pymc._numerics.densities import log_gamma_ratio
+from gff_pymc._methods.shared.maths.rows import added_rows
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
 
@@ -33,14 +35,9 @@ def log_numerator_terms(
     the unknowns. It is quickest if each specific's pairs follow one another.
     """
     first, second = (side.astype(np.int64) for side in pairs)
-    m = specifics.count[first]
-    k = unknowns.count[second]
-    p = specifics.p
-    share = m / (m + k)
-    gaps = (unknowns.mean[second] - specifics.mean[first]) * np.sqrt(share * k)[:, None]
-    rows = np.concatenate([unknown_rows.transpose(2, 0, 1)[second], gaps[:, None]], 1)
-    constants = log_gamma_ratio(dof + m - 1, k, p) + p / 2 * (np.log(share) - k * np.log(np.pi))
-    weights = np.column_stack([constants, -k / 2, -(dof + m - 1 + k) / 2])
+    met = replace(unknowns, scatter=unknowns.scatter[:, :0])[second]
+    controls = replace(specifics, scatter=specifics.scatter[:, :0])[first]
+    rows, weights = added_rows(dof, controls, met, unknown_rows[..., second])
     scatters = np.ascontiguousarray(specifics.scatter)
     return _weigh_determinants(scales, scatters, first, np.ascontiguousarray(rows), weights)
 

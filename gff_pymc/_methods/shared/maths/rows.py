@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gff_pymc._numerics.densities import log_gamma_ratio
 from gff_pymc._numerics.linalg import Array, outer
 from gff_pymc._numerics.summary import Summary
 
@@ -63,3 +64,19 @@ def pivots(upper: Array, size: int) -> Iterator[Array]:
         for step in range(1, len(row)):
             upper[start : (start := start + len(row) - step)] -= row[step] / pivot * row[step:]
         yield pivot
+
+
+def added_rows(
+    dof: float, specifics: Summary, unknowns: Summary, unknown_rows: Array
+) -> tuple[Array, Array]:
+    """Return the rows Q (pair, row, p) that pooling adds to each specific's scatter.
+
+    Also return the weights (pair, 3) of 1, log |Ψ + Sₛ| and log |I + Q(Ψ + Sₛ)⁻¹Q′| in a log term
+    of the numerator.
+    """
+    m, k, p = specifics.count, unknowns.count, specifics.p
+    share = m / (m + k)
+    gaps = (unknowns.mean - specifics.mean) * np.sqrt(share * k)[:, None]
+    rows = np.concatenate([unknown_rows.transpose(2, 0, 1), gaps[:, None]], 1)
+    constants = log_gamma_ratio(dof + m - 1, k, p) + p / 2 * (np.log(share) - k * np.log(np.pi))
+    return rows, np.column_stack([constants, -k / 2, -(dof + m - 1 + k) / 2])

@@ -11,11 +11,12 @@ from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._files import FORMAT_VERSION, FileName, read_bytes
 from gff_pymc._guards.findings import texts
 from gff_pymc._json import digest_of
-from gff_pymc._methods.base.calibration import FIVE_FOLDS
-from gff_pymc._methods.base.fit import CAUTION, RULES, Fit, part_digest, short
-from gff_pymc._validation.design.plan import Size
+from gff_pymc._storage.migrations import identity_before_3
+from gff_pymc._validation.calibration import FIVE_FOLDS
+from gff_pymc._validation.design.plan import Conditions
 from gff_pymc._validation.export import checksum
 from gff_pymc._validation.metrics.basic import ELUB_STEP
+from gff_pymc._validation.procedure import RULES, Procedure, part_digest
 from gff_pymc._validation.support import Support, calibration_for
 
 _SHAPE = {
@@ -96,33 +97,35 @@ class Validated:
                         f"{most:.2f} from 0. Use the original file, or validate again."
                     )
 
-    def covers(self, fit: Fit) -> bool:
+    def covers(self, procedure: Procedure) -> bool:
         return any(
-            not self._differences(figures, fit) for figures in self.document["methods"].values()
+            not self._differences(figures, procedure)
+            for figures in self.document["methods"].values()
         )
 
-    def figures(self, fit: Fit) -> dict[str, Any]:
+    def figures(self, procedure: Procedure) -> dict[str, Any]:
         """Return the figures of this very fit, or an error that says how the nearest differs."""
         methods = self.document["methods"].values()
-        nearest = min(methods, key=lambda entry: len(self._differences(entry, fit)))
-        if differences := self._differences(nearest, fit):
+        nearest = min(methods, key=lambda entry: len(self._differences(entry, procedure)))
+        if differences := self._differences(nearest, procedure):
             raise InputError(
                 f"The validation is of another fit: it differs in its {listing(differences)}. It "
                 f"is of {listing(entry['label'] for entry in methods)} on "
                 f"{listing(self.document['features'])} "
-                f"(preparation: {self.document['preparation']}), but the case uses {fit.label} on "
-                f"{listing(fit.background.features)} (preparation: {fit.background.steps}). "
-                "Validate that, with the same background, prior and calibration."
+                f"(preparation: {self.document['preparation']}), but the case uses "
+                f"{procedure.label} on {listing(procedure.background.features)} (preparation: "
+                f"{procedure.background.steps}). Validate that, with the same background, prior "
+                "and calibration."
             )
         return nearest
 
-    def _identity_as_then(self, fit: Fit) -> dict[str, str]:
+    def _identity_as_then(self, procedure: Procedure) -> dict[str, str]:
         """The parts of the digest that the validation's own release would have given this fit."""
         if self.format >= 3:
-            return fit.identity
-        if (calibration := fit.calibration) and calibration.follows_sizes:
-            fit = replace(fit, calibration=replace(calibration, basis=FIVE_FOLDS))
-        return short(fit.identity)
+            return procedure.identity
+        if (calibration := procedure.calibration) and calibration.follows_sizes:
+            procedure = procedure.with_calibration(replace(calibration, basis=FIVE_FOLDS))
+        return identity_before_3(procedure.identity)
 
     @property
     def _was_cautious(self) -> bool:
@@ -132,39 +135,42 @@ class Validated:
         has_non_detects = was_replaced and "non-detects substituted" in preparation
         return self.format == 2 and ("averaged by" in preparation or has_non_detects)
 
-    def _differences(self, figures: dict[str, Any], fit: Fit) -> list[str]:
+    def _differences(self, figures: dict[str, Any], procedure: Procedure) -> list[str]:
         theirs: dict[str, Any] = {"features": sorted(map(feature_key, self.document["features"]))}
-        ours: dict[str, Any] = {"features": sorted(map(feature_key, fit.background.features))}
+        ours: dict[str, Any] = {"features": sorted(map(feature_key, procedure.background.features))}
         if digest := figures.get("digest"):
             parts = figures["digest_parts"]
-            theirs, ours = theirs | parts, ours | self._identity_as_then(fit)
-            if digest not in (digest_of(parts), digest_of(short(parts))):
+            theirs, ours = theirs | parts, ours | self._identity_as_then(procedure)
+            if digest not in (digest_of(parts), digest_of(identity_before_3(parts))):
                 theirs["digest"] = digest
         else:
             theirs |= {"method": figures["label"], "preparation": self.document["preparation"]}
-            ours |= {"method": fit.label, "preparation": fit.background.steps}
-        if self.format < 3 and CAUTION in fit.identity:
-            theirs[CAUTION], ours[CAUTION] = part_digest(self._was_cautious), fit.identity[CAUTION]
+            ours |= {"method": procedure.label, "preparation": procedure.background.steps}
+        if self.format < 3 and "caution" in procedure.identity:
+            theirs["caution"], ours["caution"] = (
+                part_digest(self._was_cautious),
+                procedure.identity["caution"],
+            )
         return [part for part in ours | theirs if theirs.get(part) != ours.get(part)]
 
-    def _doubts_of_age(self, fit: Fit) -> list[str]:
+    def _doubts_of_age(self, procedure: Procedure) -> list[str]:
         """What an older release's validation cannot show about this fit."""
         if self.format >= 3:
             return []
-        background = fit.background
-        could_vary = fit.settings.is_cautious and not background.averaged
+        background = procedure.background
+        could_vary = procedure.is_cautious and not background.averaged
         applies = {
-            _OTHER_CALIBRATION: fit.calibration and fit.calibration.follows_sizes,
+            _OTHER_CALIBRATION: procedure.calibration and procedure.calibration.follows_sizes,
             _OTHER_CAUTION: could_vary,
-            _OTHER_RULES: RULES in fit.identity,
+            _OTHER_RULES: RULES in procedure.identity,
         }
         return [text for text, is_so in applies.items() if is_so]
 
-    def support(self, fit: Fit, size: Size) -> Support:
-        document = self.document
-        figures = self.figures(fit)
+    def support(self, procedure: Procedure, conditions: Conditions) -> Support:
+        document, size = self.document, conditions.size
+        figures = self.figures(procedure)
         lower, upper = figures["elub_lower"], figures["elub_upper"]
-        if calibration := calibration_for(fit, size):
+        if calibration := calibration_for(procedure, conditions):
             lower = max(lower, calibration.lower)
             upper = min(upper, calibration.upper)
         sizes = f"{document['n_specific']} against {document['n_unknown']} replicates"
@@ -172,8 +178,8 @@ class Validated:
             f"The given validation. {document['design']}: {figures['n_same']:,} same-source and "
             f"{figures['n_different']:,} different-source pairs, {sizes}."
         )
-        known = texts(fit.findings)
-        doubts = self._doubts_of_age(fit) if figures.get("digest") else [_UNMATCHED]
+        known = texts(procedure.findings)
+        doubts = self._doubts_of_age(procedure) if figures.get("digest") else [_UNMATCHED]
         doubts += [
             f"The validation has {counted(figures[key], word + ' value')}{fate}."
             for key, word, fate in (

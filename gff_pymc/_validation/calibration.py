@@ -11,7 +11,7 @@ from gff_pymc._numerics.linalg import Array
 
 # What a calibration was fitted on, unless that was given pairs.
 HELD_OUT = "the background's held-out pairs, at each case's sizes"
-FIVE_FOLDS = "the cross-validated background"  # in format version 2, for cases of every size
+FIVE_FOLDS = "the cross-validated background"  # once, for cases of every size
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,12 @@ class Calibration:
     n_specific: int  # the usual replicate counts of the pairs that it was fitted on
     n_unknown: int
     doubts: tuple[str, ...] = ()  # the warnings about those pairs
-    basis: str | None = None  # one of those above, or a digest of the pairs; None in format 1
+    basis: str | None = None  # one of those above, or a digest of the pairs, if it is known
     rows: tuple[str, ...] = ()  # a short checksum of each row of those pairs
-    n_values: int = 0  # of those pairs; 0 before format version 3
-    n_unreliable: int = 0
-    shift: float = 0.0  # how far the errors of those could move a calibrated log10
+    mcse: float = 0.0  # how far the Monte Carlo errors of those pairs move a calibrated log10
     account: str = ""  # of held-out pairs: a sentence on how many they were
     figures: dict[str, Any] = field(default_factory=dict)  # and how they did, once calibrated
-    lowest_same: float | None = None  # of their raw values; None before format version 3
+    lowest_same: float | None = None  # of their raw values, if they are known
     highest_different: float | None = None
 
     @classmethod
@@ -66,7 +64,7 @@ class Calibration:
     def error(self, raw: Array | float, of_raw: Array | float) -> Array:
         """Return a calibrated value's Monte Carlo error."""
         is_falling = self.fades(raw) & (self(raw) != 0)
-        return of_raw * np.where(is_falling, max(self.slope, 1), self.slope)
+        return np.hypot(of_raw * np.where(is_falling, max(self.slope, 1), self.slope), self.mcse)
 
     def __str__(self) -> str:
         return (
@@ -89,13 +87,10 @@ class Calibration:
         sizes = f"{self.n_specific} against {self.n_unknown} replicates"
         text = self.account or f"The calibration's pairs, {sizes}."
         text += f" The calibration is {self.intercept:.2f} + {self.slope:.3f} x raw."
-        if not self.n_unreliable:
+        if not self.mcse:
             return text
-        shift = math.ceil(100 * self.shift) / 100
         return (
-            f"{text} Of the {self.n_values:,} values behind it, {self.n_unreliable:,} were too "
-            "rough for the checks of a case, and so count as unreliable. Shifted together by their "
-            f"errors, they move a calibrated log10 by up to {shift:.2f}."
+            f"{text} Its own Monte Carlo error is {math.ceil(100 * self.mcse) / 100:.2f} in log10."
         )
 
     @property
