@@ -6,6 +6,7 @@ import tomllib
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,22 @@ FORMAT_VERSION = 4  # of stored fits and validations
 FileName = str | os.PathLike[str]
 
 
+# While a report is made again: where the files and folders that it names are now.
+MOVED: ContextVar[dict[Path, Path]] = ContextVar("moved", default={})  # noqa: B039
+
+
+def located(path: FileName) -> Path:
+    """Return where a named file or folder is."""
+    named = Path(path)
+    for old in (named, *named.parents):
+        if (new := MOVED.get().get(old)) is not None:
+            return new / named.relative_to(old)
+    return named.expanduser()
+
+
 def read_bytes(path: FileName) -> bytes:
     try:
-        return Path(path).expanduser().read_bytes()
+        return located(path).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
@@ -79,3 +93,11 @@ def from_toml(kind: Any, path: FileName) -> Any:
 def checksums(paths: Iterable[FileName]) -> dict[str, str]:
     """Return each file's SHA-256, by its name."""
     return {os.fspath(path): hashlib.sha256(read_bytes(path)).hexdigest() for path in paths}
+
+
+def folder_from(file: FileName, folder: FileName | None = None) -> str:
+    """Return the way from a file's folder to another, by default the working one."""
+    try:
+        return os.path.relpath(folder or Path.cwd(), Path(file).expanduser().resolve().parent)
+    except ValueError:  # They are on different drives.
+        return "."

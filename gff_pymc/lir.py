@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gff_pymc._api.methods import Method, method_of
+from gff_pymc._api.methods import Method, method_of, with_drift
 from gff_pymc._api.results import inner
 from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.sample import Sample
@@ -16,6 +16,7 @@ from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._reading.public import read_measurements
 from gff_pymc._reading.roles import read_like
 from gff_pymc._validation.calibrating import calibrate
+from gff_pymc._validation.design.plan import Trial
 from gff_pymc._validation.doubts import about_samples
 from gff_pymc._validation.procedure import Procedure, is_calibrated
 from gff_pymc._validation.support import score_pairs
@@ -82,7 +83,9 @@ class LirSystem(LRSystem):
         else:
             settings, preparation = old.for_many(old.sampling.sampler), {}
         background = self._read(instances.features, instances.source_ids_1d, preparation)
-        procedure = Procedure.of(settings, background, self._seed)
+        procedure = Procedure.of(
+            with_drift(self.method, background, settings), background, self._seed
+        )
         if is_calibrated(old):
             procedure = calibrate(procedure, None, Runner())
         self.method = method_of(procedure)
@@ -100,7 +103,9 @@ class LirSystem(LRSystem):
         unknowns, second = self._distinct(pairs.features_trace, "unknown")
         procedure = inner(self.method)
         exact = np.ones(len(first), bool)
-        scores = score_pairs(procedure, specifics, unknowns, (first, second), exact, Runner())
+        scores = score_pairs(
+            procedure, Trial.of(specifics, unknowns, (first, second)), Runner(), exact=exact
+        )
         if len(noted := np.flatnonzero(scores.note_codes)):
             note = scores.notes[scores.note_codes[noted[0]]]
             raise InputError(

@@ -26,6 +26,7 @@ nfi_folder = folder("GFF_DATA_DIR", "the NFI glass data")
 csafe_folder = folder("GFF_CSAFE_DIR", "the CSAFE glass data")
 sem_folder = folder("GFF_SEM_DIR", "the SEM-EDX glass data")
 xtc_folder = folder("GFF_XTC_DIR", "the NFI tablet data")
+ionome_folder = folder("GFF_IONOME_DIR", "the ionome data")
 inputs_folder = folder("GFF_INPUTS_DIR", "the sample input files")
 
 

@@ -12,13 +12,13 @@ from gff_pymc._casework.case import Request
 from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.run_case import run_case
 from gff_pymc._errors import InputError
-from gff_pymc._files import FileName, checksums, write_text
+from gff_pymc._files import FileName, checksums, folder_from, write_text
 from gff_pymc._guards.refusals import without_constants
 from gff_pymc._progress import progress_shown
 from gff_pymc._reading.roles import as_sample, read_like, read_one_source
 from gff_pymc._report import pages
 from gff_pymc._report.details import Details
-from gff_pymc._report.record import Record, folder_from
+from gff_pymc._report.record import Record
 from gff_pymc._report.verbal import VerbalScale, read_scale
 from gff_pymc._validation.procedure import Procedure
 
@@ -34,6 +34,7 @@ def compare_case(
     no_range: bool = False,
     interval: float | None = None,
     interval_floor: float | None = None,
+    separate_runs: bool = False,
 ) -> CaseResults:
     """Weigh every recovered sample of a case against each control.
 
@@ -47,7 +48,7 @@ def compare_case(
         The controls. All other sources are unknowns.
     group : bool
         Also sort the recovered fragments into sources, and weigh each group.
-    seed, validation, no_range, interval, interval_floor
+    seed, validation, no_range, interval, interval_floor, separate_runs
         As in `Method.compare`.
     """
     given = list(methods) if isinstance(methods, Sequence) else [methods]
@@ -56,9 +57,11 @@ def compare_case(
     ):
         raise InputError("methods must be one or more fitted methods, such as gff.GFF().fit(data).")
     background = inner(given[0]).background
-    specifics, unknowns = whole.split_case(read_like(case_file, background, "case"), specific_id)
+    specifics, unknowns = whole.split_case(
+        read_like(case_file, background, "case", is_case=True), specific_id
+    )
     criterion = Interval.asked(interval, interval_floor, background)
-    request = Request(seed, no_range, validated(validation), criterion)
+    request = Request(seed, no_range, validated(validation), criterion, separate_runs)
     with progress_shown(shows_progress(given[0])):
         weighed = run_case([*map(inner, given)], background, specifics, unknowns, request, group)
     warn_if_unreliable([*map(result_of, weighed.every_case)])

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from inspect import signature
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 from gff_pymc._api.results import Result, Validation, result_of
@@ -12,18 +13,22 @@ from gff_pymc._casework.interval import Interval
 from gff_pymc._compat import inference_data
 from gff_pymc._data.description import headline
 from gff_pymc._data.measurements import Measurements, measurements_of
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, UnknownOptionError, UnreliableWarning, listing
 from gff_pymc._files import FileName
 from gff_pymc._guards.findings import texts
+from gff_pymc._methods.base.drift import Drift
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.base.predictive import for_arviz
+from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.bayes.prior import Prior
 from gff_pymc._methods.bayes.user_model import UserModel
 from gff_pymc._methods.registry import METHODS
 from gff_pymc._methods.scorer import ScorerSettings
 from gff_pymc._methods.source.user_model import SourceModel
 from gff_pymc._progress import progress_shown
-from gff_pymc._reading.roles import as_sample, read_one_source
+from gff_pymc._reading.files.paths import changes_since
+from gff_pymc._reading.roles import as_sample, read_drift, read_one_source
 from gff_pymc._report.results import caution_text
 from gff_pymc._sampling.draws import Sampling, describe_sampler
 from gff_pymc._storage import fits
@@ -45,11 +50,18 @@ class Method:
     draws, tune : int, optional
         For each chain. Unless `draws` is set, a run that fails its diagnostics is lengthened.
     chains : int
+    drift : float, file, DataFrame or Measurements, optional
+        How much runs differ: a standard deviation in percent of each value, or reference materials
+        that were measured in many runs. Pairs of known origin are then shifted as a case is. The
+        shared spread and the hierarchical method also have it in their model.
     """
 
     name: ClassVar[str]
     _inner: Candidate
     _shows_progress = True
+    _drift: Any = (
+        None  # as it was given. A history is read like the background, once that is known.
+    )
 
     def __init__(
         self,
@@ -59,12 +71,13 @@ class Method:
         draws: int | None = None,
         tune: int | None = None,
         chains: int = 4,
+        drift: Any = None,
         **_options: Any,
     ) -> None:
         _check_options(type(self), _options)
         sampling = Sampling(sampler, draws, tune, chains)
         settings = METHODS[self.name].asked(sampling=sampling, estimator=estimator, **_options)
-        self._inner = settings
+        self._inner, self._drift = settings, _checked(drift)
 
     @property
     def _settings(self) -> Any:
@@ -100,11 +113,11 @@ class Method:
         idata : InferenceData or DataTree, optional
             Your own draws of this background's model from `gff.models`, in place of ours.
         """
-        settings = replace(self._settings, estimator=estimator or self._settings.estimator)
+        background = as_sample(background)
+        settings = with_drift(self, background, self._settings)
+        settings = replace(settings, estimator=estimator or settings.estimator)
         sampler = sampler or settings.sampling.sampler or (None if idata is None else "nuts")
-        procedure = Procedure.of(
-            settings.with_sampler(sampler), as_sample(background), choose_seed(seed)
-        )
+        procedure = Procedure.of(settings.with_sampler(sampler), background, choose_seed(seed))
         with progress_shown(progress):
             procedure.learn(idata)
         self._inner, self._shows_progress = procedure, progress
@@ -121,6 +134,7 @@ class Method:
         no_range: bool = False,
         interval: float | None = None,
         interval_floor: float | None = None,
+        separate_runs: bool = False,
     ) -> Result:
         """Weigh one unknown against one specific source.
 
@@ -141,14 +155,15 @@ class Method:
             Add the interval criterion, at so many standard deviations.
         interval_floor : float, optional
             Its least standard deviation, as a share of the control's mean. By default 0.03.
-
+        separate_runs : bool
+            The two were measured in different runs. A run column says so by itself.
         Warns
         -----
         UnreliableWarning
             If the computation fails its checks.
         """
         criterion = Interval.asked(interval, interval_floor, self._procedure.background)
-        request = Request(seed, no_range, validated(validation), criterion)
+        request = Request(seed, no_range, validated(validation), criterion, separate_runs)
         specific = read_one_source(specific, self._procedure.background, "specific")
         unknown = read_one_source(unknown, self._procedure.background, "unknown")
         with progress_shown(self._shows_progress):
@@ -201,6 +216,7 @@ class Method:
         lines += (
             [f"  Prior: {procedure.settings.prior_name}"] if procedure.settings.prior_name else []
         )
+        lines += [f"  Drift: {procedure.drift_text}"] if procedure.drift_text else []
         lines += [f"  Calibration: {procedure.calibration}"] if procedure.calibration else []
         lines += [f"  {procedure.calibration.summary}"] if procedure.calibration else []
         lines += [
@@ -233,7 +249,7 @@ class _Predictive(Method):
         """
         procedure = self._procedure
         if specific is not None:
-            specific = read_one_source(specific, procedure.background, "specific")
+            specific = read_one_source(specific, procedure.background, "specific", False)
             procedure.guards.check_scale("specific", specific)
             check_specific(procedure, specific)
         predictions = procedure.fit.predictions(
@@ -355,11 +371,17 @@ class Hierarchical(_Predictive):
         draws: int | None = None,
         tune: int | None = None,
         chains: int = 4,
+        drift: Any = None,
         **others: Any,
     ) -> None:
         lengths: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains}
         super().__init__(
-            cautious=cautious, sampler=sampler, estimator=estimator, **lengths, **others
+            cautious=cautious,
+            sampler=sampler,
+            estimator=estimator,
+            drift=drift,
+            **lengths,
+            **others,
         )
 
 
@@ -381,8 +403,10 @@ class Scorer(Method):
 
     name = "scorer"
 
-    def __init__(self, fit: Callable[[Measurements], Callable[..., float]], name: str) -> None:
-        self._inner = ScorerSettings(system=fit, title=name)
+    def __init__(
+        self, fit: Callable[[Measurements], Callable[..., float]], name: str, *, drift: Any = None
+    ) -> None:
+        self._inner, self._drift = ScorerSettings(system=fit, title=name), _checked(drift)
 
 
 def _check_options(kind: type[Method], options: dict[str, Any]) -> None:
@@ -406,6 +430,24 @@ def shows_progress(method: Method) -> bool:
     return method._shows_progress  # noqa: SLF001
 
 
+def _checked(drift: Any) -> Any:
+    return Drift.of_percent(drift) if isinstance(drift, Real) else drift
+
+
+def with_drift(method: Method, background: Sample, settings: Settings) -> Settings:
+    """Return the settings with the drift that the method was given, read for this background."""
+    asked = method._drift  # noqa: SLF001
+    return settings if asked is None else replace(settings, drift=read_drift(asked, background))
+
+
+def open_fit(path: FileName, model: Any) -> Procedure:
+    """Load a stored fit, and have it say whether its background's files have changed."""
+    procedure = fits.load(path, model)
+    notices = changes_since(procedure.background.origin, procedure.provenance.folder or ".")
+    procedure.provenance = replace(procedure.provenance, notices=notices)
+    return procedure
+
+
 def load(path: FileName, *, model: UserModel | SourceModel | FileName | None = None) -> Method:
     """Open a fit that `Method.save` or `gff fit` wrote.
 
@@ -416,7 +458,7 @@ def load(path: FileName, *, model: UserModel | SourceModel | FileName | None = N
         Needed for a fit of your own model, since a stored fit holds no code. A file must be
         the one that was fitted.
     """
-    return method_of(fits.load(path, model))
+    return method_of(open_fit(path, model))
 
 
 def validated(validation: Validation | FileName | None) -> Validated | None:

@@ -38,6 +38,10 @@ class Result(Value):
     supported_range : (float, float) or None
         How far pairs of known origin back a value. `range_basis` says which pairs, or why
         there is no range.
+    withheld : str or None
+        Why no support is stated, if none is. `log10_supported` is then 0.
+    features, features_left_out
+        Those that this pair was weighed on, and a dict of the others with their reasons.
     mcse : float
         The Monte Carlo standard error of `log10`. It says nothing of the model's fit.
     reliable : bool

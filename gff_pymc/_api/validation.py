@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from gff_pymc._api.methods import Method, method_of, shows_progress
+from gff_pymc._api.methods import Method, method_of, shows_progress, with_drift
 from gff_pymc._api.results import Validation, inner, validation_of
 from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.run_validation import run_validation
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
+from gff_pymc._methods.base.settings import Settings
 from gff_pymc._progress import progress_shown
 from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._reading.roles import as_sample, read_background_like, read_given
@@ -38,6 +39,7 @@ def validate(
     interval_floor: float | None = None,
     criteria: Mapping[str, float] | FileName | None = None,
     repeats: int | None = None,
+    separate_runs: bool = False,
 ) -> Validation:
     """Score every specific against every unknown, and measure how well each method does.
 
@@ -77,11 +79,13 @@ def validate(
         How often to draw, in each set of folds. By default enough for about 600 same-source cases.
     interval, interval_floor : float, optional
         Add the interval criterion's error rates on the same pairs, as in `Method.compare`.
+    separate_runs : bool
+        Test pairs whose two sides were measured in different runs.
     criteria : TOML file or dict, optional
         Limits such as `max_cllr`. Each method is reported as having passed or failed them.
     """
     runner = Runner(workers, scheduler, checkpoint)
-    plan = Plan.asked(folds, case_size, rounds, repeats)
+    plan = Plan.asked(folds, case_size, rounds, repeats, separate_runs)
     listed = methods.values() if isinstance(methods, Mapping) else methods
     given = (
         [listed] if isinstance(listed, Method) or not isinstance(listed, Iterable) else list(listed)
@@ -97,6 +101,10 @@ def validate(
             fits[0].background if background is None else background, fits[0].background
         )
     background = as_sample(background)
+    candidates = [
+        with_drift(method, background, one) if isinstance(one, Settings) else one
+        for method, one in zip(given, candidates, strict=True)
+    ]
     with progress_shown(progress):
         outcome = run_validation(
             dict(zip(methods, candidates, strict=True))

@@ -1,25 +1,38 @@
 """One specific against one unknown: the value, its verdict and its supported range."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from gff_pymc._casework.interval import Interval
+from gff_pymc._casework.references import control_checks
+from gff_pymc._data.lacking import lacking, refuse_unreplaced
 from gff_pymc._data.matching import checked_against, matched
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._guards.findings import Finding, refuse, texts
 from gff_pymc._json import plain
+from gff_pymc._marginal.estimate import ROUGH
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._sampling.draws import Draws, describe_sampler
 from gff_pymc._storage.validated import Validated
-from gff_pymc._validation.calibration import Calibration
+from gff_pymc._validation.calibrating import without_features
+from gff_pymc._validation.calibration import Calibration, is_unfamiliar
 from gff_pymc._validation.design.plan import Conditions
-from gff_pymc._validation.procedure import Procedure
+from gff_pymc._validation.design.runs import too_few_pairs
+from gff_pymc._validation.procedure import HAS_TODAYS_RULES, Procedure
 from gff_pymc._validation.support import SKIPPED, Support, calibration_for, support_for
+
+UNFAMILIAR = (
+    "The recovered sample is unlike every source that was tested, so this background cannot say "
+    "how common such material is. No support for Hp is stated."
+)
+UNBACKED = (
+    "Tests on pairs of known origin back no figure for such a result, so no support is stated."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,6 +75,10 @@ class Value:
     range_basis: str = SKIPPED.basis
     log10_supported: float | None = None
     cautious: bool | None = None
+    withheld: str | None = None
+    features_left_out: dict[str, str] = field(default_factory=dict)
+    drift: str | None = None
+    separate_runs: bool = False
 
     @property
     def favours(self) -> str | None:
@@ -76,7 +93,7 @@ class Value:
 
 
 def figures_of(value: Value) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in fields(Value)}
+    return {one.name: getattr(value, one.name) for one in fields(Value)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +105,8 @@ class Case:
     conditions: Conditions
     draws: Draws | None
     calibration: Calibration | None  # the fit's, at this case's sizes
+    rarity: tuple[float, float]  # the unknown's log10 denominator, and its distance
+    given: tuple[Sample, Sample]  # both samples, with any features that were left out
     support: Support = SKIPPED
 
     @property
@@ -105,14 +124,29 @@ class Case:
     def is_limited(self) -> bool:
         """Whether the stated value is a bound that the model's own value lies beyond."""
         calibration = self.calibration
+        if self.value.withheld:
+            return False
         if calibration and self.value.log10 in (calibration.lower, calibration.upper):
             return True
         return self.stated != self.value.log10
 
     @property
-    def is_faded(self) -> bool:
-        """Whether the calibration weakened the value, having no pairs that back its line there."""
-        return bool(self.calibration and self.calibration.fades(self.raw))
+    def is_weakened(self) -> bool:
+        """Whether the calibration gave less than its line, having no pairs that back it there."""
+        return bool(
+            self.calibration and abs(self.value.log10) < abs(self.calibration.line(self.raw))
+        )
+
+    def _why_withheld(self, support: Support) -> str | None:
+        calibration, (denominator, distance) = self.calibration, self.rarity
+        if calibration:
+            farthest, log10 = calibration.farthest, float(calibration(self.raw, denominator))
+        else:
+            farthest, log10 = support.figures.get("farthest_unknown"), self.raw
+        if log10 > 0 and is_unfamiliar(distance, farthest):
+            return UNFAMILIAR
+        stated = np.clip(log10, *support.bounds) if support.bounds else log10
+        return UNBACKED if stated == 0 and (calibration or log10) else None
 
     @property
     def conflict(self) -> str | None:
@@ -133,14 +167,21 @@ class Case:
         bounds = support.bounds
         value = self.value
         kept = [text for text in value.warnings if text not in self.support.warnings]
+        withheld = self._why_withheld(support)
+        supported = float(np.clip(value.log10, *bounds)) if bounds else None
         value = replace(
             Value(**figures_of(value)),
             supported_range=bounds,
             range_basis=support.basis,
-            log10_supported=float(np.clip(value.log10, *bounds)) if bounds else None,
+            log10_supported=0.0 if withheld else supported,
+            withheld=withheld,
             warnings=tuple(dict.fromkeys([*kept, *support.warnings])),
         )
-        return replace(self, value=value, support=support)
+        case = replace(self, value=value, support=support)
+        if case.is_limited:  # How rough the model's own value is then bears on nothing.
+            kept = [text for text in value.warnings if not text.startswith(ROUGH)]
+            case = replace(case, value=replace(value, warnings=tuple(kept)))
+        return case
 
 
 @dataclass(frozen=True)
@@ -151,6 +192,7 @@ class Request:
     no_range: bool = False
     validation: Validated | None = None
     interval: Interval | None = None
+    separate_runs: bool = False
 
     def __post_init__(self) -> None:
         if self.no_range and self.validation:
@@ -177,29 +219,50 @@ def procedure_for(procedure: Procedure, control: Sample) -> Procedure:
     return suited
 
 
-def compare_pair(
-    procedure: Procedure, specific: Sample, unknown: Sample, request: Request, idata: Any = None
-) -> Case:
-    """Weigh one source against another, as they were read."""
-    procedure = procedure_for(procedure, specific)
-    specific = seen_by(procedure, specific, "specific")
-    return compare_matched(
-        procedure, specific, seen_by(procedure, unknown, "unknown"), request, idata
+def left_out_of(procedure: Procedure, specific: Sample, unknown: Sample) -> dict[str, str]:
+    """Return the procedure's features that this pair cannot be weighed on, with the reasons."""
+    features = procedure.background.features
+    return (
+        lacking(specific.columns(features), unknown.columns(features))
+        if HAS_TODAYS_RULES.get()
+        else {}
     )
 
 
-def compare_matched(
+def compare_pair(
     procedure: Procedure, specific: Sample, unknown: Sample, request: Request, idata: Any = None
 ) -> Case:
-    """Weigh two sources that have been through `seen_by`, and add the supported range."""
-    conditions = Conditions((len(specific), len(unknown)))
+    """Weigh one source against another, as they were read, and add the supported range."""
+    whole = procedure.background
+    given = checked_against(specific, whole, "specific"), checked_against(unknown, whole, "unknown")
+    if left_out := left_out_of(procedure, *given):
+        request = replace(request, validation=None)  # It is of other features.
+    procedure = procedure_for(without_features(procedure, left_out), specific)
+    specific = seen_by(procedure, specific, "specific")
+    unknown = seen_by(procedure, unknown, "unknown")
+    refuse_unreplaced(specific)
+    refuse_unreplaced(unknown)
+    conditions = _conditions(procedure, specific, unknown, request)
     support = request.validation.support(procedure, conditions) if request.validation else SKIPPED
     case = _weigh(procedure, specific, unknown, conditions, request, idata)
-    if conflict := case.conflict:
-        case = replace(case, value=replace(case.value, warnings=(*case.value.warnings, conflict)))
+    warnings = [f"{name} was left out: {reason}." for name, reason in left_out.items()]
+    warnings += [case.conflict] if case.conflict else []
+    value = replace(
+        case.value, warnings=(*case.value.warnings, *warnings), features_left_out=left_out
+    )
     if not (request.validation or request.no_range):
         support = support_for(procedure, conditions)
-    return case.within(support)
+    return replace(case, value=value, given=given).within(support)
+
+
+def _conditions(
+    procedure: Procedure, specific: Sample, unknown: Sample, request: Request
+) -> Conditions:
+    if request.separate_runs and not procedure.settings.drift and procedure.background.runs is None:
+        raise too_few_pairs(procedure.background, True)
+    runs = specific.runs, unknown.runs
+    are_apart = runs[0] is not None and runs[1] is not None and set(runs[0]).isdisjoint(runs[1])
+    return Conditions((len(specific), len(unknown)), request.separate_runs or are_apart)
 
 
 def _weigh(
@@ -211,23 +274,36 @@ def _weigh(
     idata: Any,
 ) -> Case:
     seed = procedure.seed if request.seed is None else choose_seed(request.seed)
-    evidence = procedure.fit.weigh(specific, unknown, seed, idata)
+    evidence = procedure.fit.weigh_case(specific, unknown, conditions.separate_runs, seed, idata)
+    distance = procedure.background.summary.distances(unknown.summary.mean[0])
+    rarity = evidence.log10_commonness, float(distance)
     problems = evidence.problems
     interval = request.interval
     calibration = calibration_for(procedure, conditions)
     doubts = evidence.doubts + _doubts(procedure, specific, unknown)
     if calibration:
-        doubts += calibration.findings(evidence.log10, len(specific), len(unknown))
+        doubts += calibration.findings(evidence.log10, rarity[0], conditions)
     elif procedure.settings.advice:
         doubts.append(Finding("uncalibrated", procedure.settings.advice))
     doubts += interval.findings(specific, unknown) if interval else []
-    inputs = procedure.background, specific, unknown
+    drift = procedure.settings.drift
+    if conditions.separate_runs and not (
+        calibration or (drift and procedure.settings.models_drift)
+    ):
+        text = "The samples are of separate runs, which this model's own value does not allow for."
+        doubts.append(Finding("separate runs", f"{text} It may exclude the true source."))
+    references = specific.origin.references | unknown.origin.references
+    of_references, out_of_control = control_checks(references, procedure.background, drift)
+    doubts += out_of_control
+    notes = [
+        note for data in (procedure.background, specific, unknown) for note in data.origin.notes
+    ]
     value = Value(
         method=procedure.settings.name,
         specific=specific.labels[0],
         unknown=unknown.labels[0],
         features=procedure.background.features,
-        log10=float(calibration(evidence.log10) if calibration else evidence.log10),
+        log10=float(calibration(evidence.log10, *rarity) if calibration else evidence.log10),
         log10_numerator=math.nan if evidence.is_score else float(evidence.numerator.value) / LOG_10,
         log10_denominator=math.nan
         if evidence.is_score
@@ -257,11 +333,23 @@ def _weigh(
         n_specific_spots=len(specific.spots),
         n_unknown_fragments=fragments_used(unknown),
         n_unknown_spots=len(unknown.spots),
-        notes=tuple(dict.fromkeys(note for data in inputs for note in data.origin.notes)),
+        notes=tuple(dict.fromkeys(notes + of_references)),
         interval=interval.of_case(specific, unknown) if interval else None,
         cautious=procedure.is_cautious,
+        drift=procedure.drift_text,
+        separate_runs=conditions.separate_runs,
     )
-    return Case(value, procedure, specific, unknown, conditions, evidence.draws, calibration)
+    return Case(
+        value,
+        procedure,
+        specific,
+        unknown,
+        conditions,
+        evidence.draws,
+        calibration,
+        rarity,
+        (specific, unknown),
+    )
 
 
 def fragments_used(sample: Sample) -> int | None:

@@ -29,6 +29,7 @@ def shared_in_place_of(
         tau=paper.options["tau"],
         sampling=paper.sampling,
         estimator=paper.estimator,
+        drift=paper.drift,
     )
     return shared if takes(shared, background, None) else None
 

@@ -24,7 +24,8 @@ def far_features(case: Case) -> dict[str, float]:
     else:
         widest = _widest_in_background(case)
     gaps = np.abs(case.specific.summary.mean[0] - case.unknown.summary.mean[0])
-    multiples = gaps / np.where(widest > 0, widest, np.inf)
+    is_substituted = case.specific.replaced.any(0) | case.unknown.replaced.any(0)
+    multiples = gaps / np.where((widest > 0) & ~is_substituted, widest, np.inf)
     return {features[at]: multiples[at] for at in np.argsort(-multiples) if multiples[at] > FAR}
 
 

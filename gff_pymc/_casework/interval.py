@@ -9,7 +9,6 @@ import numpy as np
 
 from gff_pymc._data.fragments import averages
 from gff_pymc._data.sample import Sample
-from gff_pymc._data.scale import looks_raw
 from gff_pymc._errors import InputError, counted
 from gff_pymc._guards.findings import Finding
 from gff_pymc._numerics.linalg import Array
@@ -41,7 +40,7 @@ class Interval:
             )
         if not (isinstance(floor, Real) and 0 <= float(floor) < 1):
             raise InputError(f"interval_floor is a share of the mean, such as 0.03; got {floor!r}.")
-        if not has_concentrations(background):
+        if not background.has_concentrations:
             raise InputError(
                 "The interval criterion needs concentrations, and the values of "
                 f"{background.origin.name} seem to be logs already. Give the raw values, with "
@@ -96,11 +95,6 @@ class Interval:
             f"{' and '.join(short)}."
         )
         return [Finding("few spots for the interval", text)] if short else []
-
-
-def has_concentrations(sample: Sample) -> bool:
-    """Whether the values as given were raw, not logs."""
-    return bool(sample.preparation.scale_steps) or looks_raw(sample.prepared, sample.spot_codes)
 
 
 def _moments(sample: Sample) -> tuple[Array, Array]:

@@ -5,7 +5,8 @@ from functools import cache
 from itertools import product
 
 from gff_pymc._casework import groups
-from gff_pymc._casework.case import Case, Request, compare_matched, procedure_for, seen_by
+from gff_pymc._casework.case import Case, Request, compare_pair, left_out_of, procedure_for
+from gff_pymc._casework.references import with_references_apart
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._data.matching import matched
 from gff_pymc._data.sample import Sample
@@ -13,8 +14,8 @@ from gff_pymc._guards.findings import each_defined
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._progress import progress_bar
-from gff_pymc._validation.calibrating import calibrate
-from gff_pymc._validation.procedure import Candidate, Procedure
+from gff_pymc._validation.calibrating import calibrate, without_features
+from gff_pymc._validation.procedure import Candidate, Procedure, settings_of
 from gff_pymc._validation.tasks import Runner
 
 
@@ -31,13 +32,16 @@ def run_case(
 
     A method that cannot take the case is refused before anything is sampled, and the others go on.
     """
-    controls = list(specifics.split().values())
-
     seed = choose_seed(request.seed)
+    controls = list(specifics.split().values())
+    unknowns = with_references_apart(unknowns, settings_of(methods[0]).drift)
 
-    def admit(method: Candidate) -> tuple[Procedure, list[Procedure]]:
+    def admit(method: Candidate) -> list[Procedure]:
+        """Return the procedure for each control."""
         whole = Procedure.of(method, background, seed) if isinstance(method, Settings) else method
-        return whole, [procedure_for(whole, control) for control in controls]
+        for control in controls:
+            procedure_for(without_features(whole, left_out_of(whole, control, control)), control)
+        return [whole.suited_to(control) for control in controls]
 
     @cache
     def ready(procedure: Procedure) -> Procedure:
@@ -49,15 +53,17 @@ def run_case(
 
     refused: dict[str, str] = {}
     named = [(method.label, method) for method in methods]
-    admitted = [entry for _, entry in each_defined(named, admit, refused)]
-    procedures = [
-        [ready(of_method[at]) for _, of_method in admitted] for at in range(len(controls))
-    ]
+    admitted = [of_method for _, of_method in each_defined(named, admit, refused)]
+    procedures = [[*map(ready, of_control)] for of_control in zip(*admitted, strict=True)]
     grouping = None
     pools = []
     if group:
         unknowns = groups.as_fragments(unknowns)
-        grouper = ready(admitted[0][0]) if admitted[0][0] in methods else procedures[0][0]
+        grouper = procedures[0][0]
+        pairs = product(controls, unknowns.split().values())
+        grouper = without_features(
+            grouper, {n for pair in pairs for n in left_out_of(grouper, *pair)}
+        )
         grouping = groups.group(grouper.fit, matched(unknowns, grouper.background))
         pools = [
             groups.pooled(unknowns, members, f"group {number}")
@@ -79,13 +85,14 @@ def _weigh_batches(
     A given validation must cover the first method, and serves the others that it covers.
     """
     total = sum(map(len, procedures)) * sum(map(len, batches))
-    seen_once = cache(seen_by)
 
     def weigh(control: Sample, unknown: Sample, procedure: Procedure, is_first: bool) -> Case:
         is_covered = is_first or not request.validation or request.validation.covers(procedure)
-        sides = seen_once(procedure, control, "specific"), seen_once(procedure, unknown, "unknown")
-        return compare_matched(
-            procedure, *sides, request if is_covered else replace(request, validation=None)
+        return compare_pair(
+            procedure,
+            control,
+            unknown,
+            request if is_covered else replace(request, validation=None),
         )
 
     weighed: list[list[Case]] = [[] for _ in batches]

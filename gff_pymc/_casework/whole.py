@@ -16,6 +16,10 @@ from gff_pymc._storage.validated import Validated
 
 # A grouping gets a warning unless it beats the next best tenfold. This is that margin in log10.
 _SURE_MARGIN = 1.0
+_UNSURE = (
+    "The grouping is unsure: another explains the fragments almost as well. Rely on each "
+    "fragment's own value."
+)
 
 
 @dataclass(frozen=True)
@@ -36,23 +40,26 @@ class WholeCase:
 
     @property
     def warnings(self) -> list[str]:
-        """Every warning once, after the names of the samples that it concerns, unless all."""
-        every = self.every_case
+        refused = [f"{name} has no value. {why}" for name, why in self.refused.items()]
+        return refused + self.warnings_of(self.every_case)
+
+    def warnings_of(self, some: list[Case]) -> list[str]:
+        """List these cases' warnings once each, after the samples that they concern, unless all."""
         raised = dict[str, list[Case]]()
-        for case in every:
+        for case in some:
             for text in case.value.warnings:
                 raised.setdefault(text, []).append(case)
-        general = [f"{name} has no value. {why}" for name, why in self.refused.items()]
-        if (
-            self.grouping
-            and self.grouping.margin is not None
-            and self.grouping.margin < _SURE_MARGIN
-        ):
-            general.append(
-                "The grouping is unsure: another explains the fragments almost as well. Rely on "
-                "each fragment's own value."
-            )
-        return general + [_concerning(cases, every) + text for text, cases in raised.items()]
+        margin = self.grouping.margin if self.grouping else None
+        general = [_UNSURE] if margin is not None and margin < _SURE_MARGIN else []
+        return general + [_concerning(cases, some) + text for text, cases in raised.items()]
+
+    @property
+    def fullest(self) -> Case:
+        """The first case that was weighed on as many features as any."""
+        first = self.cases[0].value.label
+        return max(
+            (c for c in self.cases if c.value.label == first), key=lambda c: len(c.value.features)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         document: dict[str, Any] = {
@@ -107,7 +114,7 @@ def _same_spots(first: Sample, second: Sample) -> bool:
 
 def validated_by(whole: WholeCase, given: Validated) -> WholeCase:
     """Give the cases the ranges of a validation, which must cover the first method."""
-    given.figures(whole.cases[0].procedure)
+    given.figures(whole.fullest.procedure)
 
     def ranged(cases: list[Case]) -> list[Case]:
         return [

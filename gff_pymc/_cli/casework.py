@@ -21,6 +21,7 @@ from gff_pymc._cli.options import (
     Report,
     Sampler,
     Seed,
+    SeparateRuns,
     Spread,
     StoredFit,
     read_pairs,
@@ -74,7 +75,7 @@ def demo(sampler: Sampler = None, seed: Seed = None) -> None:
 def example(
     out: Annotated[str, option("The folder to write them in.", None, "DIR")] = "example",
 ) -> None:
-    """Write the files of a synthetic case: a background, a run, its details and options."""
+    """Write the files of a synthetic case: a background, a run, references and options."""
     folder = make_folder(out)
     files = example_files()
     changed = [
@@ -99,6 +100,7 @@ def compare(
         bool, typer.Option("--group", metavar="", help="Sort the recovered fragments into sources.")
     ] = False,
     fitted: StoredFit = None,
+    separate_runs: SeparateRuns = False,
     validation: Annotated[
         Text, option("Take the range from `gff validate --json`.", None, "FILE.json")
     ] = None,
@@ -111,7 +113,15 @@ def compare(
     json: Json = False,
 ) -> None:
     """Weigh each unknown against each specific source."""
-    named = fitted, validation, details, scale, split_priors(choice.prior), choice.model
+    named = (
+        fitted,
+        validation,
+        details,
+        scale,
+        split_priors(choice.prior),
+        choice.model,
+        choice.drift,
+    )
     read = files_among(data.background, *case.paths, *named)
     check_outputs([report], read)
     if (details or scale) and not report:
@@ -121,15 +131,15 @@ def compare(
     given = Validated.read(validation) if validation else None
     loaded = choice.load(fitted, data) if fitted else None
     methods = [] if loaded else choice.build()
-    background = loaded.background if loaded else data.read_background()
+    background = loaded.background if loaded else data.read_background(bool(choice.drift))
     specifics, unknowns = case.read(data, background)
     seed = loaded.seed if loaded and choice.seed is None else choose_seed(choice.seed)
-    request = Request(seed, no_range, given, criterion.read(background))
+    request = Request(seed, no_range, given, criterion.read(background), separate_runs)
 
     if loaded:
         candidates: list[Candidate] = [loaded]
     else:
-        methods = choice.or_shared(
+        methods = choice.for_background(
             methods, background, lambda method: defaults.takes(method, background, specifics)
         )
         candidates = [*methods]
@@ -144,6 +154,7 @@ def compare(
             seed,
             read,
             whole_case.mcse,
+            loaded,
         )
 
 
@@ -158,17 +169,19 @@ def fit(
     json: Json = False,
 ) -> None:
     """Fit a background once and store it, for --fitted."""
-    check_outputs([out], data.background_files, specific, unknown, choice.prior, choice.model)
+    check_outputs(
+        [out], data.background_files, specific, unknown, choice.prior, choice.model, choice.drift
+    )
     if len(methods := choice.build()) > 1:
         raise InputError("A stored fit holds one method. Run gff fit once for each.")
     if (specific or unknown) and not choice.calibrate:
         raise InputError(
             "Here --specific and --unknown are pairs to calibrate on. Add --calibrate."
         )
-    background = data.read_background()
+    background = data.read_background(bool(choice.drift))
     pairs = read_pairs(data, background, specific, unknown)
     specifics = pairs[0] if pairs else None
-    (method,) = choice.or_shared(
+    (method,) = choice.for_background(
         methods,
         background,
         lambda m: defaults.takes(m, background, specifics, defaults.TOLERATED_AMONG_MANY),
@@ -176,7 +189,7 @@ def fit(
     fitted = Procedure.of(method, background, choose_seed(choice.seed))
     fitted = calibrate(fitted, pairs, Runner()) if choice.calibrate else fitted
     read_ahead(fitted, even_if_costly=True)
-    stored.save(fitted, out)
+    kept = stored.save(fitted, out)
     warnings = texts(fitted.fit.chain_findings + fitted.findings)
     warnings += fitted.calibration.doubts if fitted.calibration else ()
     summary = {
@@ -188,6 +201,8 @@ def fit(
         "seed": fitted.seed,
         "features": fitted.background.features,
         "calibration": fitted.calibration.summary if fitted.calibration else None,
+        "drift": fitted.drift_text,
+        "earlier_fit": kept and str(kept),
         "warnings": warnings,
     }
     text = f"Stored {fitted.label}, seed {fitted.seed}, digest {fitted.digest[:12]}, in {out}"
@@ -195,6 +210,10 @@ def fit(
     if caution := results.caution_text(fitted.settings.options):
         text += f"\nCaution is {caution}"
     text += f"\n{textwrap.fill(fitted.calibration.summary, 100)}" if fitted.calibration else ""
+    text += f"\nDrift between runs: {fitted.drift_text}" if fitted.drift_text else ""
+    text += (
+        f"\nThe earlier fit is kept as {kept}, so that its reports still verify." if kept else ""
+    )
     show(text, summary, warnings, json)
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from collections.abc import Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -127,6 +128,8 @@ def _value(path: str, key: str, value: Any, option: Any, hint: Any) -> Any:
     wanted, types = next(
         (_NUMBERS[k] for k in _NUMBERS if k in kinds), ("text in quotes", (str, int))
     )
+    if option.metavar == "PERCENT_OR_FILE":
+        types += (float,)
     if any(type(one) not in types or one == "" for one in values):
         raise InputError(f"{path}: {key} must be {wanted}; got {value!r}.")
     if str in types:
@@ -138,6 +141,8 @@ def _relative_to(config: str, text: str, metavar: str) -> str:
     is_path = metavar.startswith(("FILE", "DIR"))
     if metavar == "NAME_OR_FILE":
         is_path = not set(text.split(",")) <= set(ATTITUDES)
+    if metavar == "PERCENT_OR_FILE":
+        is_path = not re.fullmatch(r"[-+\d.e% ]+", text)
     if not is_path or text.startswith("~"):
         return text
     return os.path.join(os.path.dirname(config), text)

@@ -16,6 +16,7 @@ from gff_pymc._reading.reader import Reader
 from gff_pymc._reading.roles import read_like
 
 _AMBIGUOUS = "Ambiguous files"
+_OF_A_CASE = "fragment_size", "bad_cells", "non_detects", "below_limit"  # may differ from a fit's
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,9 @@ class DataOptions:
     ] = None
     source_column: Annotated[
         Text, option("The column of source labels (default: source).", "Data", "NAME")
+    ] = None
+    run_column: Annotated[
+        Text, option("The column of runs, such as a date. Pairs then keep to runs.", "Data", "NAME")
     ] = None
     features: Annotated[Text, option("Default: all measured columns.", "Data", "A,B")] = None
     name_pattern: Annotated[
@@ -94,32 +98,47 @@ class DataOptions:
     def reader(self) -> Reader:
         preparation = Preparation(**given(self, Preparation))
         form = Format(**given(self, Format))
-        return Reader(self.source_column, self._features, preparation, form)
+        return Reader(self.source_column, self._features, preparation, form, run=self.run_column)
 
-    def read_background(self) -> Sample:
+    def read_background(self, has_drift: bool = False) -> Sample:
+        """Read the background. With a drift, the run column may be the other files' alone."""
         if not self.background:
             raise InputError(
                 "Give the background with --background FILE, or a stored fit with --fitted."
             )
-        return prepare(self.reader.read(self.background))
+        return prepare(replace(self.reader, needs_runs=not has_drift).read(self.background))
 
-    def read_file(self, paths: Texts, background: Sample, role: str, label: Text = None) -> Sample:
+    def read_file(
+        self, paths: Texts, background: Sample, role: str, label: Text = None, is_case: bool = False
+    ) -> Sample:
         """Read one input, and prepare it like the background."""
-        if self.source_column:
-            background = background.with_origin(source_column=self.source_column)
-        if self.fragment_size:
-            preparation = replace(background.preparation, fragment_size=self.fragment_size)
-            background = background.with_origin(preparation=preparation)
-        return read_like(paths, background, role, Format(**given(self, Format)), label)
+        own = {
+            name: value for name, value in given(self, Preparation).items() if name in _OF_A_CASE
+        }
+        origin = background.origin
+        background = background.with_origin(
+            source_column=self.source_column or origin.source_column,
+            run_column=self.run_column or origin.run_column,
+            features_chosen=origin.features_chosen or self.features is not None,
+            preparation=replace(origin.preparation, **own),
+        )
+        return read_like(paths, background, role, Format(**given(self, Format)), label, is_case)
 
-    def read_samples(self, background: Sample, *files: tuple[Texts, Text]) -> list[Sample]:
+    def left_out(self, stored: Sample) -> list[str]:
+        """List a stored fit's features that --features does not name."""
+        keys = {*map(feature_key, self._features or stored.features)}
+        return [name for name in stored.features if feature_key(name) not in keys]
+
+    def read_samples(
+        self, background: Sample, *files: tuple[Texts, Text], is_case: bool = False
+    ) -> list[Sample]:
         """The specific and the unknown, each from (paths, label). Their errors come together."""
         samples, errors = [], []
         for role, (paths, label) in zip(("specific", "unknown"), files, strict=True):
             if not paths:
                 raise InputError(f"Give the {role} with --{role} FILE.")
             try:
-                samples.append(self.read_file(paths, background, role, label))
+                samples.append(self.read_file(paths, background, role, label, is_case))
             except InputError as error:
                 errors.append(str(error))
         if errors:
@@ -130,11 +149,11 @@ class DataOptions:
         """The options that contradict a stored fit."""
         asked = given(self, Preparation)
         kept = vars(stored.preparation)
-        names = [name for name, value in asked.items() if value != kept[name]]
-        if "fragment_size" in names and not stored.preparation.ignores_fragments:
-            names.remove("fragment_size")  # It may describe the case's files alone.
-        if self._features and {*map(feature_key, self._features)} != {
-            *map(feature_key, stored.features)
+        names = [n for n, value in asked.items() if value != kept[n] and n not in _OF_A_CASE]
+        if self.fragment_size and stored.preparation.ignores_fragments:
+            names.append("fragment_size")
+        if {*map(feature_key, self._features or ())} - {
+            *map(feature_key, stored.origin.features_read or stored.features)
         }:
             names.append("features")
         return [*names, "background"] if self.background else names

@@ -16,14 +16,16 @@ from gff_pymc._cli.options import (
     Report,
     RunOptions,
     Seed,
+    SeparateRuns,
     StoredFit,
     read_pairs,
     split_priors,
 )
-from gff_pymc._cli.output import RERUN, check_outputs, files_among, resumable, show, write_page
+from gff_pymc._cli.output import check_outputs, files_among, resumable, show, write_page
 from gff_pymc._files import make_folder, write_text
 from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._report import pages, validations
+from gff_pymc._report.record import RERUN
 from gff_pymc._validation import export, studies
 from gff_pymc._validation.design.plan import Plan
 from gff_pymc._validation.procedure import Candidate
@@ -38,6 +40,7 @@ def validate(
     specific: Annotated[Texts, option("Control samples of known sources.", None, "FILE")] = None,
     unknown: Annotated[Texts, option("Equal labels mean the same source.", None, "FILE")] = None,
     fitted: StoredFit = None,
+    separate_runs: SeparateRuns = False,
     folds: Annotated[int, typer.Option(help="For cross-validation.", metavar="N")] = 5,
     repeats: Annotated[
         int | None, option("Sets of folds. Default: enough for steady figures.", None, "N")
@@ -53,13 +56,21 @@ def validate(
     json: Json = False,
 ) -> None:
     """Measure methods on pairs of known origin, or by cross-validating the background."""
-    named = specific, unknown, fitted, criteria, split_priors(choice.prior), choice.model
+    named = (
+        specific,
+        unknown,
+        fitted,
+        criteria,
+        split_priors(choice.prior),
+        choice.model,
+        choice.drift,
+    )
     read = files_among(data.background, *named)
     check_outputs([values, report], read)
-    plan = Plan.asked(folds, case_size, rounds, repeats)
+    plan = Plan.asked(folds, case_size, rounds, repeats, separate_runs)
     loaded = choice.load(fitted, data) if fitted else None
     built = [] if loaded else choice.build()
-    background = loaded.background if loaded else data.read_background()
+    background = loaded.background if loaded else data.read_background(bool(choice.drift))
     pairs = read_pairs(data, background, specific, unknown)
     specifics = pairs[0] if pairs else None
     if loaded:
@@ -68,7 +79,7 @@ def validate(
         is_defined = partial(
             defaults.can_validate, background=background, specifics=specifics, plan=plan
         )
-        methods = [*choice.or_shared(built, background, is_defined)]
+        methods = [*choice.for_background(built, background, is_defined)]
     with resumable(run, values or report) as options:
         outcome = run_validation(
             methods,
@@ -87,7 +98,12 @@ def validate(
             export.to_csv(outcome, values)
         if report:
             write_page(
-                partial(pages.of_validation, outcome), report, outcome.seed, read, outcome.mcse
+                partial(pages.of_validation, outcome),
+                report,
+                outcome.seed,
+                read,
+                outcome.mcse,
+                loaded,
             )
 
 

@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import typer
 
+from gff_pymc._api.methods import open_fit
 from gff_pymc._casework import defaults
 from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.whole import split_case
@@ -16,8 +17,10 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.registry import METHODS
+from gff_pymc._reading.roles import read_drift
+from gff_pymc._report.record import RERUN
 from gff_pymc._sampling.draws import SAMPLERS, Sampling
-from gff_pymc._storage import fits
+from gff_pymc._validation.calibrating import without_features
 from gff_pymc._validation.procedure import Procedure
 
 Sampler = Annotated[
@@ -33,6 +36,12 @@ Spread = Annotated[
     Text,
     option(
         "For gff: the paper's own spread, or ours, which takes any case.", "Method", "own|shared"
+    ),
+]
+SeparateRuns = Annotated[
+    bool,
+    typer.Option(
+        "--separate-runs", metavar="", help="Control and recovered are of different runs."
     ),
 ]
 NoRange = Annotated[bool, typer.Option("--no-range", metavar="", help="Skip the supported range.")]
@@ -89,6 +98,14 @@ class MethodOptions:
             rich_help_panel="Method",
         ),
     ] = False
+    drift: Annotated[
+        Text,
+        option(
+            "Between runs: an sd in percent, or reference materials in many runs.",
+            "Method",
+            "PERCENT_OR_FILE",
+        ),
+    ] = None
     sampler: Sampler = None
     estimator: Annotated[
         Text, option("Default: auto.", "Sampling", "|".join(Settings.estimators))
@@ -134,10 +151,12 @@ class MethodOptions:
         sampling = Sampling(self.sampler, self.draws, self.tune)
         return {"sampling": sampling, "estimator": self.estimator or "auto"}
 
-    def or_shared(
+    def for_background(
         self, methods: list[Settings], background: Sample, is_defined: Callable[[Settings], bool]
     ) -> list[Settings]:
-        """The shared spread, if the user chose no form and the paper's is undefined."""
+        """Add the drift, and take the shared spread if no form was chosen and the paper's fails."""
+        drift = read_drift(self.drift, background)
+        methods = [replace(method, drift=drift) for method in methods]
         chosen = self.method or self.prior or self.model or self._fiducial.keys() - {"tau"}
         shared = None if chosen else defaults.shared_in_place_of(methods[0], background, is_defined)
         if shared is None:
@@ -146,7 +165,9 @@ class MethodOptions:
         return [shared]
 
     def load(self, path: str, data: DataOptions) -> Procedure:
-        procedure = fits.load(path, self.model)
+        procedure = open_fit(path, self.model)
+        if rerun := RERUN.get():
+            procedure.provenance = replace(procedure.provenance, notices=(*rerun.record.notices,))
         settings = procedure.settings
         kept = {"spread": "own"} | vars(settings.sampling) | settings.options
         kept |= {"estimator": settings.estimator, "method": [settings.name]}
@@ -155,6 +176,10 @@ class MethodOptions:
             kept["prior"] = (
                 self.prior if named.identity == settings.identity and not others else None
             )
+        if self.drift:
+            drift = read_drift(self.drift, procedure.background)
+            identities = [d and d.identity(procedure.background) for d in (drift, settings.drift)]
+            kept["drift"] = self.drift if identities[0] == identities[1] else None
         free = ("model", "calibrate", "seed")
         asked = {name: value for name, value in given(self, self).items() if name not in free}
         conflicts = [name for name, value in asked.items() if value != kept.get(name)]
@@ -162,6 +187,9 @@ class MethodOptions:
             raise InputError(
                 f"{path} fixes what {_flags(conflicts)} would change. Leave that out, or fit again."
             )
+        procedure = without_features(procedure, data.left_out(procedure.background))
+        if data.features:  # A case may then have further columns.
+            procedure.background = procedure.background.with_origin(features_chosen=True)
         return procedure
 
 
@@ -196,12 +224,16 @@ class CaseOptions:
             # A lone label is chosen while reading, so that other sources' bad cells do not matter.
             lone = [labels[0] if labels and len(labels) == 1 else None for labels in ids]
             samples = data.read_samples(
-                background, (self.specific, lone[0]), (self.unknown, lone[1])
+                background, (self.specific, lone[0]), (self.unknown, lone[1]), is_case=True
             )
         elif self.specific or self.unknown:
             raise InputError("Give either --case-file, or --specific and --unknown.")
         else:
-            samples = [*split_case(data.read_file(self.case_file, background, "case"), ids[0])]
+            samples = [
+                *split_case(
+                    data.read_file(self.case_file, background, "case", is_case=True), ids[0]
+                )
+            ]
         return [s.select(*labels) if labels else s for s, labels in zip(samples, ids, strict=True)]
 
 

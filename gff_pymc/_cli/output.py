@@ -5,18 +5,18 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from gff_pymc._cli.config import CONFIG
 from gff_pymc._cli.options import RunOptions
 from gff_pymc._errors import InputError
-from gff_pymc._files import FileName, checksums, write_text
+from gff_pymc._files import FileName, checksums, folder_from, located, write_text
 from gff_pymc._reading.files.paths import expand
-from gff_pymc._report.record import Record, folder_from
+from gff_pymc._report.record import RERUN, Record
 from gff_pymc._report.text import wrapped
+from gff_pymc._validation.procedure import Procedure
 
 
 def show(text: str, data: dict[str, Any], warnings: Iterable[str], as_json: bool) -> None:
@@ -32,19 +32,13 @@ def show(text: str, data: dict[str, Any], warnings: Iterable[str], as_json: bool
         print(wrapped(text, later="  ") if sys.stderr.isatty() else text, file=sys.stderr)
 
 
-@dataclass(frozen=True)
-class Rerun:
-    """A command that `gff verify` runs again. It prints nothing, and hands its page over."""
-
-    record: Record
-    pages: list[tuple[str, float]] = field(default_factory=list)
-
-
-RERUN: ContextVar[Rerun | None] = ContextVar("rerun", default=None)
-
-
 def write_page(
-    page_for: Callable[[Record], str], path: FileName, seed: int, read: list[str], mcse: float
+    page_for: Callable[[Record], str],
+    path: FileName,
+    seed: int,
+    read: list[str],
+    mcse: float,
+    stored: Procedure | None = None,
 ) -> None:
     """Write a report, with a record of this command, its seed and the files that it read.
 
@@ -59,13 +53,15 @@ def write_page(
     words = sys.argv[1:]
     if not ("seed" in config.applied or any(word.startswith("--seed") for word in words)):
         words = [*words, "--seed", str(seed)]
-    write_text(path, page_for(Record(words, folder_from(path), files, config=config.applied)))
+    notices = [*stored.provenance.notices] if stored else []
+    record = Record(words, folder_from(path), files, config=config.applied, notices=notices)
+    write_text(path, page_for(record))
 
 
 def files_among(*entries: list[str] | str | None) -> list[str]:
     """List the files that these options name. A prior's name, such as oracle, is none."""
     names = [n for e in entries if e for n in ([e] if isinstance(e, str) else e)]
-    return [name for name in expand(names) if Path(name).expanduser().is_file()]
+    return [name for name in expand(names) if located(name).is_file()]
 
 
 def check_outputs(outputs: list[str | None], *inputs: list[str] | str | None) -> None:

@@ -5,18 +5,23 @@ commands that make reports can be run, and they write nothing.
 """
 
 import contextlib
+import glob
+import hashlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from gff_pymc._cli.flags import Text, option
-from gff_pymc._cli.output import RERUN, Rerun
 from gff_pymc._errors import InputError, counted, listing
-from gff_pymc._files import checksums, read_bytes
+from gff_pymc._files import MOVED, located, read_bytes
 from gff_pymc._report import differences
-from gff_pymc._report.record import Record
+from gff_pymc._report.record import RERUN, Record, Rerun
 from gff_pymc._report.text import wrapped
+from gff_pymc._validation.procedure import HAS_TODAYS_RULES
 from gff_pymc._version import versions
 
 
@@ -35,13 +40,19 @@ def verify(
     record, is_untouched = Record.taken_from(page, report)
     faults = [] if is_untouched else [f"{report} was changed after it was written."]
     trusted = Path(model).expanduser().resolve() if model else None
-    with contextlib.chdir(_folder(Path(report).expanduser().resolve().parent, record)):
-        missing = [name for name in record.files if not Path(name).expanduser().is_file()]
-        faults += _changed_files(record)
+    home = Path(report).expanduser().resolve().parent
+    with contextlib.chdir(_folder(home, record)), _set(MOVED, _moves(home, record)):
+        missing = [name for name in record.files if not located(name).is_file()]
+        faults += [
+            f"{name} has changed: its checksum is not the one that the report records."
+            for name, checksum in record.files.items()
+            if name not in missing and not _has(located(name), checksum)
+        ]
         unchecked = [
-            f"{name}, from which the stored fit was made, is not at hand and was not checked."
-            for name in record.earlier_files
-            if not Path(name).expanduser().is_file()
+            f"{name}, from which the stored fit was made, has changed or is not at hand. The fit "
+            "holds its measurements as they were."
+            for name, checksum in record.earlier_files.items()
+            if not _has(located(name), checksum)
         ]
         if missing:
             faults.append(
@@ -82,18 +93,35 @@ def _folder(of_report: Path, record: Record) -> Path:
     return max(folders, key=lambda folder: sum((folder / name).is_file() for name in record.files))
 
 
-def _changed_files(record: Record) -> list[str]:
-    """Name the files that differ.
+def _has(file: Path, checksum: str) -> bool:
+    return file.is_file() and hashlib.sha256(file.read_bytes()).hexdigest() == checksum
 
-    Those behind a stored fit are checked only if they are at hand.
-    """
-    recorded = record.earlier_files | record.files
-    present = checksums(name for name in recorded if Path(name).expanduser().is_file())
-    return [
-        f"{name} has changed: its checksum is not the one that the report records."
-        for name, checksum in present.items()
-        if checksum != recorded[name]
-    ]
+
+def _moves(home: Path, record: Record) -> dict[Path, Path]:
+    """Find folders that were renamed with the report, and a fit that was kept under its digest."""
+    moves: dict[Path, Path] = {}
+    for name, checksum in record.files.items():
+        named = Path(name)
+        for old, new in product(named.parents, (home, *home.parents)):
+            with _set(MOVED, moves):
+                if not located(name).is_file() and (new / named.relative_to(old)).is_file():
+                    moves[old] = new
+        with _set(MOVED, moves):
+            file = located(name)
+        if not _has(file, checksum):
+            kept = file.parent.glob(f"{glob.escape(file.stem)}.*{glob.escape(file.suffix)}")
+            if found := [other for other in kept if _has(other, checksum)]:
+                moves[named] = found[0]
+    return moves
+
+
+@contextlib.contextmanager
+def _set(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
 
 
 def _other_versions(record: Record) -> list[str]:
@@ -133,12 +161,9 @@ def _made_again(context: Any, record: Record, trusted: Path | None) -> tuple[str
             )
         if read_bytes(trusted) != read_bytes(named):
             raise InputError(f"--model is not the same file as the report's {named}.")
-    token = RERUN.set(rerun := Rerun(record))
-    try:
-        with parsed:
-            command.invoke(parsed)
-    finally:
-        RERUN.reset(token)
+    rerun, is_recent = Rerun(record), record.versions.get("gff_pymc") != "0.3.0"
+    with _set(RERUN, rerun), _set(HAS_TODAYS_RULES, is_recent), parsed:
+        command.invoke(parsed)
     if not rerun.pages:
         raise InputError("Its command makes no report.")
     return rerun.pages[0]

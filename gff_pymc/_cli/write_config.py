@@ -15,6 +15,7 @@ _COMMENTS = {
     "features": "The columns that are measurements.",
     "name-pattern": "How a name splits into its sample and its spot. {source} keeps it whole.",
     "source-column": "The column that names the samples. A background must have it too.",
+    "run-column": "The column that names each row's run, or none.",
     "sheet": "The sheet of each workbook that holds the measurements.",
     "encoding": "The code page of text files.",
     "copies": "Rows that repeat another of their source count as replicates. Or: drop.",

@@ -6,8 +6,9 @@ from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.synthetic import FEATURES, synthetic_glass
 from gff_pymc._numerics.linalg import Array
 
-_SOURCES, _FRAGMENTS, _SPOTS = 120, 5, 3
-_FRAGMENT_SD, _SPOT_SD = 0.008, 0.01  # in log10
+_SOURCES, _FRAGMENTS, _SPOTS = 120, 6, 3
+_RUNS = 30
+_FRAGMENT_SD, _SPOT_SD, _RUN_SD = 0.008, 0.01, 0.01  # in log10
 _RECOVERED = (0, 0, 1, 0, 1)  # each fragment's true source; the control's is 0
 _CONFIG = """# A laboratory's procedure, for --config. Keys are flags. Paths start here.
 background = "glass.csv"
@@ -17,6 +18,8 @@ transform = "log10"
 spread = "shared"
 calibrate = true
 
+# How much runs differ, learnt from the reference glass. A percentage would do too.
+drift = "references.csv"
 # For a case: the control's label, grouping, the 4 sd match criterion, and the report's own text
 specific-id = "K"
 group = true
@@ -48,14 +51,23 @@ def example_files() -> dict[str, str]:
             ",".join(f"{x:.4g}" for x in 10 ** rng.normal(centre, _SPOT_SD)) for _ in range(_SPOTS)
         ]
 
+    def shifts(runs: int) -> Array:
+        return rng.normal(0, _RUN_SD, (runs, len(FEATURES)))
+
     heads = ",".join(f"{name} (ppm)" for name in FEATURES)
     background = [f"source,fragment,{heads}"] + [
         f"W{source},{at},{spot}"
-        for source, mean in enumerate(others, 1)
+        for source, mean in enumerate(others + shifts(_SOURCES), 1)
         for at in range(1, _FRAGMENTS + 1)
         for spot in fragment(mean)
     ]
-    items = [("NIST612", 2, 1), ("K", 0, 3)]
+    history = [f"source,date,{heads}"] + [
+        f"NIST612,2026-06-{day:02},{spot}"
+        for day, shift in enumerate(shifts(_RUNS), 1)
+        for spot in fragment(cases[2] + shift) + fragment(cases[2] + shift)
+    ]
+    cases = cases + shifts(1)
+    items = [("NIST612", 2, 2), ("K", 0, 3)]
     items += [(f"Q{at}", source, 1) for at, source in enumerate(_RECOVERED, 1)]
     run = ["Synthetic LA-ICP-MS run", "", f"Sample Name,Fragment,{heads}"] + [
         f"{name}_{at * _SPOTS + number},{at + 1},{spot}"
@@ -63,7 +75,7 @@ def example_files() -> dict[str, str]:
         for at in range(fragments)
         for number, spot in enumerate(fragment(cases[source]), 1)
     ]
-    tables = {"glass.csv": background, "run.csv": run}
+    tables = {"glass.csv": background, "references.csv": history, "run.csv": run}
     return {name: "\n".join([*rows, ""]) for name, rows in tables.items()} | {
         "case.toml": _DETAILS,
         "lab.toml": _CONFIG,

@@ -12,9 +12,10 @@ from gff_pymc._data import fragments
 from gff_pymc._data.names import feature_key, in_order_of_mass, label_text
 from gff_pymc._data.non_detects import Limits, learn_limits, substitute
 from gff_pymc._data.preparation import Preparation
+from gff_pymc._data.scale import looks_raw
 from gff_pymc._data.spots import Origin, Spots, factorise, positions
 from gff_pymc._errors import InputError, listing
-from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.rounding import undo_rounding
 from gff_pymc._numerics.summary import Summary
 
@@ -68,7 +69,11 @@ class Sample:
         """Each spot's fragment, numbered across sources; None if the fragments are not known."""
         if self.spots.fragments is None:
             return None
-        return factorise(list(zip(self.spots.sources, self.spots.fragments, strict=True)))[1]
+        spots = self.spots  # A fragment that is measured again in another run counts again.
+        keys = [
+            labels for labels in (spots.sources, spots.fragments, spots.runs) if labels is not None
+        ]
+        return factorise(list(zip(*keys, strict=True)))[1]
 
     @cached_property
     def replicate_of(self) -> Array:
@@ -127,6 +132,28 @@ class Sample:
         return self.spots.sources[self._first] if self.averaged else self.spots.sources
 
     @cached_property
+    def runs(self) -> Array | None:
+        """Each replicate's run, if the runs are known."""
+        return None if self.spots.runs is None else self.spots.runs[self._first]
+
+    @property
+    def has_concentrations(self) -> bool:
+        """Whether the values as given were raw, not logs."""
+        return bool(self.preparation.scale_steps) or looks_raw(self.prepared, self.spot_codes)
+
+    @property
+    def log_base(self) -> float | None:
+        """The natural log of the base of its logs, or None if it seems not to hold logs.
+
+        Values that were given as logs are taken to be log10.
+        """
+        if self.preparation.transform == "ln":
+            return 1.0
+        return (
+            LOG_10 if self.preparation.transform == "log10" or not self.has_concentrations else None
+        )
+
+    @cached_property
     def _first(self) -> Array:
         return np.unique(self.replicate_of, return_index=True)[1]
 
@@ -170,10 +197,13 @@ class Sample:
     @cached_property
     def digest(self) -> str:
         """A hash of the values by source and feature. Labels, order and last bits do not count."""
+        return self.digest_by(self.codes)
+
+    def digest_by(self, codes: Array) -> str:
+        """Hash the replicates in these groups."""
         keys = sorted((feature_key(name), at) for at, name in enumerate(self.features))
         values = self.values[:, [at for _, at in keys]].astype("<f4") + np.float32(0)
-        order = np.lexsort([*values.T, self.codes])
-        parts = np.split(values[order], np.cumsum(self.summary.count)[:-1])
+        parts = np.split(values[np.lexsort([*values.T, codes])], np.cumsum(np.bincount(codes))[:-1])
         hashes = sorted(hashlib.sha256(part.tobytes()).digest() for part in parts)
         return hashlib.sha256(repr([k for k, _ in keys]).encode() + b"".join(hashes)).hexdigest()
 
@@ -238,6 +268,10 @@ class Sample:
 
     def with_origin(self, **changes: Any) -> "Sample":
         return replace(self, spots=replace(self.spots, origin=replace(self.origin, **changes)))
+
+    def shifted(self, shift: Array) -> "Sample":
+        """Return the sample with every prepared spot moved alike, as by another run."""
+        return replace(self, prepared=self.prepared + shift)
 
     def by_spots(self) -> "Sample":
         """Return the sample with every spot as a replicate, as under `--fragment none`."""

@@ -22,11 +22,15 @@ class Origin:
     units: dict[str, str] = field(default_factory=dict)  # by feature key, where a heading has one
     features_read: tuple[str, ...] = ()  # all that were read, if some were then left out
     notes: tuple[str, ...] = ()  # sentences on how names were split and what was set aside
+    paths: tuple[str, ...] = ()  # as they were given: files, folders or globs
+    run_column: str | None = None
+    # A case's reference materials: each one's spots by feature, relative to any internal standard.
+    references: dict[str, dict[str, list[float]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Spots:
-    """Raw measurements. `raw` and `stated` are (spots, features); other arrays are (spots,)."""
+    """Raw values. `raw`, `stated` and `blank` are (spots, features), and the rest (spots,)."""
 
     raw: Array  # NaN for a mark such as <0.8 or n.d.
     features: tuple[str, ...]
@@ -35,6 +39,8 @@ class Spots:
     fragments: Array | None = None  # labels, which count within a source
     stated: Array | None = None  # the limit that a mark states, and NaN elsewhere
     standard: Array | None = None  # the internal standard
+    runs: Array | None = None  # labels
+    blank: Array | None = None  # a mask of the cells that a case's fragment has no value for
 
     def __len__(self) -> int:
         return len(self.raw)
@@ -52,8 +58,10 @@ class Spots:
         return replace(self, **arrays)
 
     def columns(self, columns: list[int], features: tuple[str, ...]) -> "Spots":
-        stated = None if self.stated is None else self.stated[:, columns]
-        return replace(self, raw=self.raw[:, columns], stated=stated, features=features)
+        stated, blank = (None if x is None else x[:, columns] for x in (self.stated, self.blank))
+        return replace(
+            self, raw=self.raw[:, columns], stated=stated, blank=blank, features=features
+        )
 
 
 def factorise(items: list) -> tuple[list, Array]:

@@ -124,7 +124,7 @@ def of_own_covariance(sample: Summary, features: tuple[str, ...]) -> list[Findin
             f"Its replicates are constant in {constant}. Export more digits, leave the feature "
             f"out with --features, or {REMEDIES}.",
         )
-    if is_singular(sample.scatter):
+    if np.isfinite(sample.scatter).all() and is_singular(sample.scatter):  # It may lack a feature.
         return refusal(
             "collinear",
             "Its replicates are collinear, so their covariance is singular. Measure another "

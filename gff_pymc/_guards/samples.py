@@ -12,7 +12,7 @@ from gff_pymc._guards import preparation
 from gff_pymc._guards.copies import Copies
 from gff_pymc._guards.findings import Finding
 from gff_pymc._guards.refusals import MOST_DEVIATIONS
-from gff_pymc._numerics.linalg import Array, diagonalise, whitener
+from gff_pymc._numerics.linalg import Array, diagonalise, ridged, whitener
 from gff_pymc._numerics.summary import Summary
 
 # Fewer sources than this say little about how rare a sample is.
@@ -40,13 +40,10 @@ class Guards:
         p = self._summary.p
         self._wild = _wild_sources(summary)
         within = summary[~self._wild].within_covariance
-        # The ridge matters only where there are few replicates for the number of features.
-        self._within = within + np.diag(np.diag(within)) * p / (summary.count - 1).sum()
-        total = summary.between_covariance + self._within
-        self._white_total = whitener(total + np.diag(np.diag(total)) * (p / len(summary)) ** 2)
+        self._within = ridged(within, (summary.count - 1).sum())
         self._centre = summary.grand_mean
         self._far = max(
-            _FAR**2 * self._distance(summary.mean).max(), chdtri(p, _FALSE_ALARM_CHANCE)
+            _FAR * summary.distances(summary.mean).max(), np.sqrt(chdtri(p, _FALSE_ALARM_CHANCE))
         )
         self._low = background.values.min(0)
         self._high = background.values.max(0)
@@ -103,7 +100,7 @@ class Guards:
                 f"{listing(features[outside])} is far outside its range. Check the units and "
                 "the transform."
             )
-        elif self._distance(summary.mean) > self._far:
+        elif self._summary.distances(summary.mean) > self._far:
             warnings["that lie far outside the background"] = (
                 f"The {role} lies far outside the background, so its rarity is extrapolated. Check "
                 "its units and scale, and that the background is the relevant population."
@@ -170,9 +167,6 @@ class Guards:
         ordinary = chdtri(p, _FALSE_ALARM_CHANCE)
         lone = carried.max() > 3 * ordinary and whole - carried.max() < 3 * ordinary
         return specific.features[carried.argmax()] if lone else None
-
-    def _distance(self, means: Array) -> Array:
-        return (((means - self._centre) @ self._white_total.T) ** 2).sum(-1)
 
     def _excess_scatter(self, sample: Summary) -> float | None:
         """The ratio of standard deviations, if it is both large and beyond chance."""

@@ -14,6 +14,7 @@ _LEAST_ESS = 100
 MOST_MCSE = 0.1
 # No validation backs a value this low, so a rough estimate below it is left rough.
 EXCLUDED = -10 * LOG_10
+ROUGH = "Every draw puts log10 below"
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class Rough(Estimate):
     def warnings(self) -> list[str]:
         return [
             *super().warnings,
-            f"Every draw puts log10 below {self.limit / LOG_10:.0f}, so the model's own value was "
+            f"{ROUGH} {self.limit / LOG_10:.0f}, so the model's own value was "
             "not refined. It is rough, and may overstate the exclusion by much more than its "
             f"stated error.{self.remedy}",
         ]

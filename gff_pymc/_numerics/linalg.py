@@ -37,6 +37,11 @@ def outer(vector: Array) -> Array:
     return vector[..., :, None] * vector[..., None, :]
 
 
+def ridged(covariance: Array, dof: float) -> Array:
+    """Add a ridge, which matters only where there are few degrees of freedom for the features."""
+    return covariance + np.diag(np.diag(covariance)) * len(covariance) / dof
+
+
 def log_det(matrix: Array) -> Array:
     """Log determinant of positive definite matrices."""
     return 2 * np.log(np.linalg.diagonal(np.linalg.cholesky(matrix))).sum(-1)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gff_pymc._numerics.linalg import Array, outer
+from gff_pymc._numerics.linalg import Array, outer, ridged, whitener
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,18 @@ class Summary:
         extra = np.asarray(self.count * share)[..., None, None] * outer(gap)
         mean = self.mean + share[..., None] * gap
         return Summary(count, mean, self.scatter + other.scatter + extra)
+
+    def shifted(self, shifts: Array) -> "Summary":
+        return Summary(self.count, self.mean + shifts, self.scatter)
+
+    def distances(self, means: Array) -> Array:
+        """Say how far means lie from these sources' centre, in their standard deviations.
+
+        The covariance is shrunk where there are few sources or replicates for the features.
+        """
+        total = self.between_covariance + ridged(self.within_covariance, (self.count - 1).sum())
+        total += np.diag(np.diag(total)) * (self.p / len(self)) ** 2
+        return np.linalg.norm((means - self.grand_mean) @ whitener(total).T, axis=-1)
 
     def append(self, source: "Summary") -> "Summary":
         """Return these sources and one more."""

@@ -31,6 +31,7 @@ def read_measurements(
     exclude: str | Sequence[str] = (),
     keep_standards: bool = False,
     copies: str | None = None,
+    run: str | None = None,
 ) -> Measurements:
     """Read and prepare replicate measurements.
 
@@ -51,6 +52,9 @@ def read_measurements(
     fragment : str, optional
         The column of fragment labels, by default one headed `fragment`. The spots of a fragment
         are averaged after the transform. "none" takes every row as a replicate.
+    run : str, optional
+        The column that names each row's run: one day's measuring. A date will do. Pairs of known
+        origin then keep to runs, as a case does. "none" says that no column does.
     fragment_size : int, optional
         Where no column names the fragments, each so many consecutive rows of a source are one.
     non_detects : {"substitute"}, optional
@@ -90,4 +94,6 @@ def read_measurements(
     )
     if features is not None:
         features = features.split(",") if isinstance(features, str) else list(map(str, features))
-    return measurements_of(prepare(Reader(source, features, preparation, form).read(data)))
+    return measurements_of(
+        prepare(Reader(source, features, preparation, form, run=run, needs_runs=True).read(data))
+    )

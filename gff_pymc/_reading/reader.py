@@ -21,12 +21,14 @@ from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.files.sheets import Format, check_rows, read_sheet
 from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.samples.part import Part, find_fragments, name_rows
+from gff_pymc._reading.samples.runs import doubt_runs, read_runs
 from gff_pymc._reading.samples.sources import doubt_shared_labels, settle_sources
 from gff_pymc._reading.tables import marked_rows as rows
 from gff_pymc._reading.tables.exports import tables_of
 from gff_pymc._reading.tables.layouts import check_features, to_wide
 from gff_pymc._reading.tables.table import Table, from_array, from_frame
 from gff_pymc._reading.values import cells, columns, doubts
+from gff_pymc._reading.vocabulary.standards import references_among
 from gff_pymc._reading.vocabulary.units import one_unit
 
 _UNUSUAL = re.compile(r"[^\x00-\x7fµ±°]")  # beyond ASCII and the signs of units
@@ -51,6 +53,9 @@ class Reader:
     match_to: Origin | None = None  # the background's, when a sample is read to match it
     role: str = "table"
     label: str | None = None  # read this source alone
+    run: str | None = None  # the column of runs
+    needs_runs: bool = False  # whether a file without that column is refused
+    is_case: bool = False  # If so, a fragment may lack features, and reference materials are kept.
 
     def read(self, data: Any) -> Spots:
         reading = self.inspect(data)
@@ -59,7 +64,18 @@ class Reader:
         if not reading.usable.any():
             origin = reading.spots.origin
             raise InputError(f"No row of {origin.name} is left. {' '.join(origin.warnings)}")
-        return reading.spots.take(reading.usable)
+        spots = reading.spots.take(reading.usable)
+        if self.is_case and any(item.kind == "row" for item in reading.findings.aside):
+            return replace(spots, origin=replace(spots.origin, references=self._references(data)))
+        return spots
+
+    def _references(self, data: Any) -> dict[str, dict[str, list[float]]]:
+        """Read a case's reference materials, which were set aside as samples."""
+        form = replace(self.form, keep_standards=True, exclude=())
+        try:
+            return references_among(replace(self, form=form, label=None).inspect(data).spots)
+        except InputError:  # Rows that were set aside need not be readable.
+            return {}
 
     def inspect(self, data: Any) -> Reading:
         findings = Findings()
@@ -70,12 +86,21 @@ class Reader:
         features = self._features(parts, findings)
         located = [self._columns(part.table, features) for part in parts]
         read = [
-            cells.read_cells(part, places, self.preparation, self.form.decimal, findings)
+            cells.read_cells(
+                part, places, self.preparation, self.form.decimal, findings, self.is_case
+            )
             for part, places in zip(parts, located, strict=True)
         ]
         values, stated, texts, usable = map(np.concatenate, zip(*read, strict=True))
         sources = np.concatenate([part.sources[part.rows] for part in parts])
         fragments = np.concatenate([part.fragments[part.rows] for part in parts])
+        by_part = [read_runs(part, self.run, self.needs_runs) for part in parts]
+        known = [runs for runs in by_part if runs is not None]
+        if self.run is None:
+            doubt_runs(parts, self.is_case, findings)
+        elif 0 < len(known) < len(parts):
+            raise InputError(f"Only some of {name} have the run column. Add it to the others.")
+        blank = (np.isnan(values) & (texts == "") & usable[:, None])[:, : len(features)]
         units = {}
         for at, feature in enumerate(features):
             each = (
@@ -93,7 +118,17 @@ class Reader:
                 f"{odd!r} is wrong, name the encoding with --encoding."
             )
         column = self.source if isinstance(self.source, str) else None
-        origin = Origin(name, files, column, self.features is not None, self.preparation, (), units)
+        origin = Origin(
+            name,
+            files,
+            column,
+            self.features is not None,
+            self.preparation,
+            (),
+            units,
+            paths=_paths(data),
+            run_column=self.run,
+        )
         p = len(features)
         spots = Spots(
             values[:, :p],
@@ -103,6 +138,8 @@ class Reader:
             fragments if (fragments[usable] != "").any() else None,
             None if np.isnan(stated).all() else stated[:, :p],
             values[:, p] if self.preparation.internal_standard else None,
+            np.concatenate(known) if known else None,
+            blank if blank.any() else None,
         )
         kept = doubts.settle_copies(spots, usable, _placer(parts), self.form.copies, findings)
         if not (self.match_to.features_chosen if self.match_to else self.features is not None):
@@ -121,12 +158,11 @@ class Reader:
         self, data: Any, findings: Findings
     ) -> tuple[list[Table], dict[str, str], list[str]]:
         """The wide tables, each file's checksum, and the files whose encoding was guessed."""
-        paths = [data] if isinstance(data, str | os.PathLike) else data
         tables = []
         files = {}
         guessed = []
         contents = dict[str, str]()
-        if isinstance(paths, list | tuple) and paths and isinstance(paths[0], str | os.PathLike):
+        if paths := _paths(data):
             for path in expand(paths):
                 sheet = read_sheet(path, self.form, findings)
                 if twin := contents.get(sheet.unpacked_sha256):
@@ -181,8 +217,7 @@ class Reader:
             if mark.reason != rows.STANDARDS or not self.form.keep_standards:
                 part.heed(mark, findings)
         if part.by != "labels" and part.rows.any():
-            fragment = names.feature_key(self.preparation.fragment_column)
-            taken = {at for at, h in enumerate(table.header) if names.feature_key(h) == fragment}
+            taken = self._reserved(table)
             name_rows(part, taken, self.form, findings)
             columns.refuse_signal(part)
         return part
@@ -195,6 +230,11 @@ class Reader:
             raise table.lacks(self._source_name, "source column", "source_column")
         return column
 
+    def _reserved(self, table: Table) -> set[int]:
+        """The columns that the user has given another role than a name's or a feature's."""
+        keys = {names.feature_key(n) for n in (self.preparation.fragment_column, self.run) if n}
+        return {at for at, head in enumerate(table.header) if names.feature_key(head) in keys}
+
     def _features(self, parts: list[Part], findings: Findings) -> list[str]:
         first = parts[0].table.name
         features = self.features
@@ -204,11 +244,7 @@ class Reader:
         if features is None or (self.match_to and not origin.features_chosen):
             for part in parts:
                 table = part.table
-                fragment = names.feature_key(self.preparation.fragment_column)
-                reserved = {part.column, *self._columns(table, [])}
-                reserved |= {
-                    c for c, h in enumerate(table.header) if names.feature_key(h) == fragment
-                }
+                reserved = {part.column, *self._columns(table, []), *self._reserved(table)}
                 of_table = columns.find_features(part, reserved, features or [], findings)
                 if standard := self.preparation.internal_standard:
                     of_table = [
@@ -257,6 +293,12 @@ class Reader:
                 columns.locate(table, standard, "internal standard", "internal_standard", unit)
             )
         return of_features
+
+
+def _paths(data: Any) -> tuple[str, ...]:
+    paths: Any = [data] if isinstance(data, str | os.PathLike) else data
+    is_named = isinstance(paths, list | tuple) and paths and isinstance(paths[0], str | os.PathLike)
+    return tuple(map(os.fspath, paths)) if is_named else ()
 
 
 def _placer(parts: list[Part]) -> Callable[[int], str]:

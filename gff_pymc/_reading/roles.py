@@ -1,5 +1,7 @@
 """Any form of data as a background, or as a case's sample that matches one."""
 
+from contextlib import suppress
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -10,8 +12,10 @@ from gff_pymc._data.measurements import Measurements, sample_of
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample, prepare
 from gff_pymc._errors import InputError, listing
+from gff_pymc._methods.base.drift import Drift
 from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.reader import Reader
+from gff_pymc._reading.samples.runs import ANY
 
 _DETECTED = Format()
 
@@ -26,7 +30,12 @@ def as_sample(data: Any) -> Sample:
 
 
 def read_like(
-    data: Any, background: Sample, role: str, form: Format = _DETECTED, label: str | None = None
+    data: Any,
+    background: Sample,
+    role: str,
+    form: Format = _DETECTED,
+    label: str | None = None,
+    is_case: bool = False,
 ) -> Sample:
     """A specific or unknown sample, with the background's features and preparation."""
     origin = background.origin
@@ -35,7 +44,15 @@ def read_like(
         if origin.features_read and _columns_of(data) == len(origin.features_read):
             features = origin.features_read
         reader = Reader(
-            origin.source_column, features, origin.preparation, form, origin, role, label
+            origin.source_column,
+            features,
+            origin.preparation,
+            form,
+            origin,
+            role,
+            label,
+            origin.run_column,
+            is_case=is_case,
         )
         data = prepare(reader.read(data))
     sample = as_sample(data)
@@ -57,7 +74,7 @@ def read_background_like(data: Any, background: Sample) -> Sample:
         return as_sample(data)
     origin = background.origin
     options = origin.source_column, background.features, origin.preparation, _DETECTED
-    return prepare(Reader(*options, origin, "background").read(data))
+    return prepare(Reader(*options, origin, "background", run=origin.run_column).read(data))
 
 
 def read_given(background: Sample, specifics: Any, unknowns: Any) -> tuple[Sample, Sample] | None:
@@ -69,12 +86,47 @@ def read_given(background: Sample, specifics: Any, unknowns: Any) -> tuple[Sampl
     return read_like(specifics, background, "specific"), read_like(unknowns, background, "unknown")
 
 
-def read_one_source(data: Any, background: Sample, role: str) -> Sample:
+def read_one_source(data: Any, background: Sample, role: str, is_case: bool = True) -> Sample:
     """Read the specific or the unknown of a single pair."""
-    sample = read_like(data, background, role)
+    sample = read_like(data, background, role, is_case=is_case)
     if len(sample.labels) > 1:
         raise InputError(
             f"The {role} holds {len(sample.labels)} sources ({listing(sample.labels)}). Choose one "
             "with .select(label), or take them all with gff.compare_case or gff.validate."
         )
     return sample
+
+
+def read_drift(drift: Any, background: Sample) -> Drift | None:
+    """Take a percentage, or learn the drift from reference materials that were measured often."""
+    if drift is None or isinstance(drift, Drift):
+        return drift
+    with suppress(ValueError):
+        drift = float(drift.rstrip("% ")) if isinstance(drift, str) else drift
+    if isinstance(drift, Real):
+        return Drift.of_percent(drift)
+    if isinstance(drift, Measurements):
+        history = sample_of(drift)
+        if (
+            history.runs is None
+            or history.preparation.scale_steps != background.preparation.scale_steps
+        ):
+            raise InputError(
+                "The history of reference materials needs its runs (run=), and the same transform "
+                "and internal standard as the background. Or pass its file name."
+            )
+        return Drift.of_history(history)
+    origin, role = background.origin, "history of reference materials"
+    form, chosen = Format(keep_standards=True), replace(origin, features_chosen=True)
+    reader = Reader(
+        origin.source_column, background.features, origin.preparation, form, chosen, role
+    )
+    try:
+        spots = replace(reader, run=origin.run_column).read(drift)
+        if spots.runs is None:
+            spots = replace(reader, run=ANY, needs_runs=True).read(drift)
+    except InputError as error:
+        raise InputError(
+            f"The drift is no percentage, and cannot be learnt from the {role}. {error}"
+        ) from None
+    return Drift.of_history(prepare(spots, background.limits))

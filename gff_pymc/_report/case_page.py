@@ -8,7 +8,7 @@ import numpy as np
 
 from gff_pymc._casework.case import Case, fragments_used
 from gff_pymc._casework.drivers import drivers
-from gff_pymc._casework.interval import Interval, has_concentrations
+from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
@@ -23,27 +23,33 @@ _TABLE_WIDTH = 95  # characters that fit a printed line
 _TELLING = 0.2  # the log10 from which a feature is named
 
 
-def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str, Any]:
+def context(whole: WholeCase, scale: VerbalScale, details: Details, today: str) -> dict[str, Any]:
     """The conclusion is by the first method. Other methods follow in the appendix."""
-    first = whole.cases[0]
+    first = whole.fullest
     procedure = first.procedure
     background = first.procedure.background
     main_cases, by_group = (
         by_first_method(cases) for cases in (whole.cases, whole.every_case[len(whole.cases) :])
     )
-    specifics = list({case.value.specific: case.specific for case in main_cases}.values())
+    by_features = sorted(main_cases, key=lambda case: len(case.value.features))
+    specifics = list(
+        {case.value.specific: case.specific for case in [*main_cases, *by_features]}.values()
+    )
+    given = {
+        (role, case.given[role].labels): case.given[role] for role in (0, 1) for case in main_cases
+    }
     unknowns = list({case.value.unknown: case.unknown for case in main_cases}.values())
     members = whole.grouping.members if whole.grouping else ()
     asked = first.value.interval
     interval = Interval(asked["multiple"], asked["floor"]) if asked else Interval()
-    is_raw = has_concentrations(background)
+    is_raw = background.has_concentrations
     interval = interval if is_raw else Interval(floor=0)
     order = [label for group in members for label in group]
     plotted = sorted(unknowns, key=lambda s: order.index(s.labels[0])) if order else unknowns
     inputs = background, *specifics, *unknowns
     return {
         "details": details,
-        "page": first_page.context(whole, specifics, unknowns, scale, details),
+        "page": first_page.context(whole, specifics, unknowns, scale, details, today),
         "scale": scale,
         "first": first,
         "lone": _lone(first, scale) if len(main_cases) == 1 else None,
@@ -57,8 +63,8 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details) -> dict[str,
         "band": results.interval_rule(vars(interval)) if is_raw else "4 sd",
         "plots": feature_plots.of_features(background, specifics, plotted, interval),
         "drivers": _drivers(by_group if 0 < len(by_group) < len(main_cases) else main_cases),
-        "measurements": _measurements([*specifics, *unknowns]),
-        "replaced": any(sample.replaced.any() for sample in inputs[1:]),
+        "measurements": _measurements(list(given.values())),
+        "replaced": any(sample.replaced.any() for sample in given.values()),
         "ranges": _ranges(main_cases + by_group),
         "checked": _checked(first.support.figures),
         **appendix.context(whole, main_cases),
@@ -170,6 +176,8 @@ def _headings(sample: Sample) -> list[str]:
 
 def _cell(sample: Sample, row: int, column: int) -> str:
     spots = sample.spots
+    if spots.blank is not None and spots.blank[row, column]:
+        return "none"
     star = "*" if sample.replaced[row, column] else ""
     if not np.isnan(value := spots.raw[row, column]):
         return f"{value:.10g}{star}"

@@ -54,7 +54,13 @@ def conclusions(whole: WholeCase, scale: VerbalScale) -> list[Conclusion]:
     alike: dict[object, list[Case]] = {}
     for case in sorted(cases, key=lambda c: (controls.index(c.value.specific), -c.stated)):
         strength = words_for(case, scale) if len(cases) > _MOST_APART else results.factor(case)
-        key = results.side(case), case.value.reliable, case.is_limited, case.is_faded, strength
+        key = (
+            results.side(case),
+            case.value.reliable,
+            case.is_limited,
+            case.value.withheld,
+            strength,
+        )
         alike.setdefault((case.value.specific, key, bool(far_apart.far_features(case))), []).append(
             case
         )
@@ -81,10 +87,8 @@ def _sentence(cases: list[Case]) -> str:
     if (side := results.side(first)) is None:
         if not first.value.reliable:
             return "UNRELIABLE: the computation failed its checks, so no support is stated."
-        if first.is_faded:
-            return results.WITHHELD
-        if first.is_limited:
-            return "The validation backs no figure in this direction, so no support is stated."
+        if first.value.withheld:
+            return first.value.withheld
         return "The measurements are about as probable whether or not the two share a source."
     by_size = sorted(cases, key=lambda case: abs(case.stated))
     least, most = results.factor(by_size[0]), results.factor(by_size[-1])
@@ -96,7 +100,7 @@ def _sentence(cases: list[Case]) -> str:
     start = "The" if first.support.bounds else "By the model alone, the"
     return (
         f"{start} measurements are {factor} times as probable if the sample came {favoured} as if "
-        f"it came {other}."
+        f"it came {other}.{results.HELD * first.is_limited}"
     )
 
 
@@ -127,11 +131,10 @@ def why_limited(cases: list[Case]) -> str | None:
     if not limited:
         return None
     figures = limited[0].support.figures
-    tested = "only so many samples of known origin"
+    tested = "these samples of known origin"
     if "n_source_pairs" in figures:
-        tested = f"only {counted(figures['n_sources'], 'source')}"
+        tested = counted(figures["n_sources"], "source")
     return (
-        f"“At least” marks a limit. The method's own figure is larger, but the validation tested "
-        f"{tested}, and cannot show that a larger figure would be justified. So the validation "
-        "sets that number. Samples that were yet more alike, or more unlike, would get the same."
+        f"Tests on {tested} cannot back a larger figure, so the model's own was cut down to that "
+        "limit. It is no guaranteed minimum: other tests would give another limit."
     )

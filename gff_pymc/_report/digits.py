@@ -28,4 +28,8 @@ def figure(figures: dict[str, Any], key: str, factor: float = 1, sign: str = "")
 
 
 def rate(figures: dict[str, Any], key: str) -> str:
+    """Write a share in percent. That no error was seen does not make its rate 0.00%."""
+    if figures.get(key) == 0:
+        upper = figures.get(f"{key}_upper")
+        return f"none (up to {float(f'{100 * upper:.2g}'):g}%)" if upper else "none"
     return figure(figures, key, 100, "%")

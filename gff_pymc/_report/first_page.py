@@ -1,5 +1,6 @@
 """The first page of a case's report, which must be understood without the rest."""
 
+import re
 from typing import Any
 
 from gff_pymc._casework.case import Case, fragments_used
@@ -26,11 +27,12 @@ def context(
     unknowns: list[Sample],
     scale: VerbalScale,
     details: Details,
+    today: str,
 ) -> dict[str, Any]:
     cases = conclusions.concluding(whole)
-    # A lone fragment is the weakest kind of case, and so speaks for the validation.
     validated = [case for case in cases if case.support.bounds]
-    typical = min(validated, key=lambda case: len(case.unknown), default=cases[0])
+    typical = max(cases, key=lambda case: len(case.value.features))
+    criterion = typical.value.interval
     return {
         "not_validated": conclusions.NOT_VALIDATED if len(validated) < len(cases) else None,
         "controls": _items(specifics, details),
@@ -40,9 +42,12 @@ def context(
         "is_grouped": bool(whole.grouping) and len(unknowns) > 1,
         "is_several": len(cases) > 1,
         "conflict": tables.conflicts(conclusions.by_first_method(whole.every_case)),
-        "background": _background(typical, details),
+        "background": _background(typical, details, today),
+        "criterion": _criterion(criterion) if criterion else None,
+        "drift": _drift(cases),
+        "warnings": whole.warnings_of(cases),
         "method": _method(typical),
-        "performance": _performance(typical),
+        "performance": _performance(validated),
     }
 
 
@@ -63,16 +68,45 @@ def _items(samples: list[Sample], details: Details) -> str:
     return " ".join(sentences)
 
 
-def _background(case: Case, details: Details) -> str:
-    background = case.procedure.background
+def _background(case: Case, details: Details, today: str) -> str:
+    background, stored = case.procedure.background, case.procedure.provenance
     unit = "fragment" if background.averaged else "measurement"
+    date = f"as read on {today}"
+    if stored.versions:
+        date = f"as stored on {stored.date}" if stored.date else "stored without a date"
     text = (
         f"“Another source” means one like the {counted(len(background.labels), 'source')} of the "
-        f"background collection ({counted(len(background), unit)})."
+        f"database {background.origin.name} ({counted(len(background), unit)}, {date}, digest "
+        f"{background.digest[:12]})."
     )
     if described := details.background:
         return f"{text} The examiner describes it as: {described.rstrip('.')}."
-    return f"{text} What that collection is a sample of has not been stated."
+    return f"{text} What that database is a sample of has not been stated."
+
+
+def _criterion(interval: dict[str, Any]) -> str:
+    return (
+        "The interval criterion is a separate test: it tells samples apart if, in any feature, the "
+        f"recovered mean lies over {interval['multiple']:g} standard deviations from the control's."
+    )
+
+
+def _drift(cases: list[Case]) -> str:
+    procedure = cases[0].procedure
+    apart = [case.value.unknown for case in cases if case.value.separate_runs]
+    runs = "The samples were taken to be measured in one run."
+    if apart:
+        runs = f"{listing(dict.fromkeys(apart))} and the control were measured in separate runs."
+    if procedure.drift_text:
+        how = "model and in its tests" if procedure.settings.models_drift else "method's tests"
+        return (
+            f"{runs} A drift between runs of {procedure.drift_text} was allowed for in the {how}."
+        )
+    if procedure.background.runs is not None:
+        return (
+            f"{runs} Drift was allowed for by testing on pairs that were measured in the same way."
+        )
+    return f"{runs} No drift between runs was allowed for. That can favour Hp."
 
 
 def _features(case: Case) -> str:
@@ -96,7 +130,12 @@ def _method(case: Case) -> str:
         )
     else:
         text += "They were scored by the laboratory's own system"
-    text += f" ({value.label}{f'; prior: {value.prior}' if value.prior else ''})."
+    text += f" (prior: {value.prior})." if value.prior else "."
+    if case.procedure.settings.options.get("spread") == "shared":
+        text += (
+            " It learns from the background how much one source varies. That shared spread is this "
+            "software's own extension of the published method."
+        )
     if case.calibration:
         text += " Its figures were rescaled to agree with tests on samples of known origin."
     if value.cautious:
@@ -104,26 +143,47 @@ def _method(case: Case) -> str:
     return text
 
 
-def _performance(case: Case) -> str:
-    figures = case.support.figures
-    if not case.support.bounds:
+def _performance(cases: list[Case]) -> str:
+    """State the error rates of the tests behind the conclusions, each at its own sizes."""
+    if not cases:
         return "This is not known: the method was not validated for this case."
-    if "misleading_same" not in figures:
+    by_strength = sorted(cases, key=lambda case: -case.stated)
+    kinds: dict[str, list[Case]] = {}
+    for case in by_strength:
+        if "misleading_same" in case.support.figures:
+            kinds.setdefault(_rates(case), []).append(case)
+    if not kinds:
         return "The stored calibration does not record this. Pass a validation to have it stated."
+    figures = next(iter(kinds.values()))[0].support.figures
     tested = "samples of known origin"
     if "n_source_pairs" in figures:
         sources, pairs = figures["n_sources"], figures["n_source_pairs"]
         tested = f"{counted(sources, 'source')} of known origin, in {counted(pairs, 'pairing')}"
-    same, different = (digits.rate(figures, f"misleading_{kind}") for kind in ("same", "different"))
-    text = (
-        f"The method was tested on {tested}. When two samples did share a source, it wrongly "
-        f"favoured Hd in {same} of tests. When they did not, it wrongly favoured Hp in {different}."
-    )
+    text = f"The method was tested on {tested}."
+    for rates, some in kinds.items():
+        names = listing(dict.fromkeys(case.value.unknown for case in some), 5)
+        text += f" For {names}, with {rates}" if len(kinds) > 1 else f" With {rates}"
     if "misleading_same_upper" in figures:
-        text += " The brackets are approximate 95% intervals."
-    if case.calibration and "validation" not in figures:
+        text += " Brackets give approximate 95% limits."
+    if cases[0].calibration and "validation" not in figures:
         text += " The same tests set its scale, which flatters it."
     text += " These rates describe the method, not the chance of an error in this case."
     if any(not one["passed"] for one in figures.get("criteria", {}).values()):
         text += " The validation FAILED the laboratory's criteria."
     return text
+
+
+def _rates(case: Case) -> str:
+    figures = case.support.figures
+    unit = "fragment" if case.procedure.background.averaged else "measurement"
+    found = re.search(r"(\d+) against (\d+)", case.support.basis)
+    sizes = (
+        f"{counted(int(found[1]), 'control ' + unit)} against {found[2]} recovered"
+        if found
+        else "its usual samples"
+    )
+    same, different = (digits.rate(figures, f"misleading_{kind}") for kind in ("same", "different"))
+    return (
+        f"{sizes}, it wrongly favoured Hd in {same} of tests on one source, and wrongly favoured "
+        f"Hp in {different} of tests on two."
+    )

@@ -20,7 +20,9 @@ def of_case(
 ) -> str:
     from gff_pymc._report import case_page
 
-    context = case_page.context(whole, scale, details) | {"reference": details.reference}
+    context = case_page.context(whole, scale, details, record.made[:10]) | {
+        "reference": details.reference
+    }
     return _page("case.html", context, record, command)
 
 

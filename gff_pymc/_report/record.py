@@ -3,16 +3,14 @@
 import hashlib
 import html
 import json
-import os
 import re
 import shlex
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 from gff_pymc._errors import InputError
-from gff_pymc._files import FileName
 from gff_pymc._version import versions
 
 SLOT = "<!-- record -->"  # where a page holds its record
@@ -31,6 +29,7 @@ class Record:
     files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each that it read, by name
     earlier_files: dict[str, str] = field(default_factory=dict)  # and of those behind a stored fit
     config: dict[str, Any] = field(default_factory=dict)  # the options that a file of them set
+    notices: list[str] = field(default_factory=list)  # what a stored fit said of its files then
     made: str = field(default_factory=_now)
     versions: dict[str, str] = field(default_factory=versions)
 
@@ -69,7 +68,7 @@ class Record:
             checksum = fields.pop("sha256")
             record = cls(**fields)
             tables = record.files, record.earlier_files, record.versions
-            texts = [*record.arguments, record.folder, record.made]
+            texts = [*record.arguments, *record.notices, record.folder, record.made]
             texts += [text for table in tables for text in table.values()]
             is_sound = all(isinstance(text, str) and "\0" not in text for text in texts)
         except (ValueError, KeyError, TypeError, AttributeError):
@@ -79,6 +78,17 @@ class Record:
         return record, checksum == _checksum(fields, without_record(page))
 
 
+@dataclass(frozen=True)
+class Rerun:
+    """A command that `gff verify` runs again. It prints nothing, and hands its page over."""
+
+    record: Record
+    pages: list[tuple[str, float]] = field(default_factory=list)  # with their Monte Carlo errors
+
+
+RERUN: ContextVar[Rerun | None] = ContextVar("rerun", default=None)
+
+
 def without_record(page: str) -> str:
     return _RECORD.sub(SLOT, page, 1)
 
@@ -86,11 +96,3 @@ def without_record(page: str) -> str:
 def _checksum(record: dict[str, Any], page: str) -> str:
     lines = [json.dumps(record), *page.splitlines()]
     return hashlib.sha256("\n".join(lines).encode(errors="replace")).hexdigest()
-
-
-def folder_from(report: FileName) -> str:
-    """Return the way from a report's folder to the working one."""
-    try:
-        return os.path.relpath(Path.cwd(), Path(report).expanduser().resolve().parent)
-    except ValueError:  # They are on different drives.
-        return "."

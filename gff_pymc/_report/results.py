@@ -14,10 +14,7 @@ PROPOSITIONS = {
 }
 # In log10. Ratios that would round to a million or more are written as powers of ten.
 _LARGEST_WRITTEN_OUT = 5.9
-
-WITHHELD = (
-    "Tests on pairs of known origin back no figure for such a result, so no support is stated."
-)
+HELD = " That is as much as this background can back."
 
 
 def own_value(value: Value) -> str:
@@ -32,6 +29,8 @@ def own_value(value: Value) -> str:
 
 def stated_value(case: Case) -> str:
     """The supported value. One that is held at a bound gets a sign that says so."""
+    if case.value.reliable and case.value.withheld:
+        return "0.00 (withheld)"
     if not (case.value.reliable and case.is_limited):
         return own_value(case.value)
     side = case.stated or case.value.log10
@@ -62,27 +61,25 @@ def factor(case: Case) -> str:
     """The stated ratio to two digits. A bound is rounded down."""
     size = abs(case.stated)
     if size >= _LARGEST_WRITTEN_OUT:
-        return f"{'at least' if case.is_limited else 'about'} 10^{size:.1f}"
+        return f"{'' if case.is_limited else 'about '}10^{size:.1f}"
     if not case.is_limited:
         return f"about {float(f'{10**size:.2g}'):,g}"
     step = 10.0 ** (math.floor(size) - 1)
-    return f"at least {math.floor(10**size / step + 1e-9) * step:,g}"
+    return f"{math.floor(10**size / step + 1e-9) * step:,g}"
 
 
 def meaning(case: Case) -> str:
     if not case.value.reliable:
         return "The computation failed its checks, so no support is stated."
     if (favoured := side(case)) is None:
-        if case.is_faded:
-            return WITHHELD
-        if case.is_limited:
-            return "Pairs of known origin back no value on this side of 1, so no support is stated."
+        if case.value.withheld:
+            return case.value.withheld
         return "The measurements are about as probable under Hp as under Hd."
     other = "Hd" if favoured == "Hp" else "Hp"
     basis = "" if case.support.bounds or case.is_limited else " by the model alone (not validated)"
     return (
         f"The measurements favour {favoured}{basis}: they are {factor(case)} times as probable "
-        f"under {favoured} as under {other}."
+        f"under {favoured} as under {other}.{HELD * case.is_limited}"
     )
 
 
@@ -138,6 +135,7 @@ def background_facts(case: Case) -> list[tuple[str, str]]:
         sources += f" (identical: {listing(map(' = '.join, twins), 3)})"
     facts = [("Background", sources), ("Features", ", ".join(value.features))]
     facts += [("Preparation", value.preparation)] if value.preparation != "none" else []
+    facts += [("Drift", value.drift)] if value.drift else []
     return facts + [("Read", note) for note in value.notes]
 
 
@@ -147,6 +145,7 @@ def details(case: Case) -> list[tuple[str, str]]:
     if case.stated != value.log10:
         whose = "Calibrated" if case.procedure.calibration else "Model's own"
         facts.append((whose, f"log10 {own_value(value)}, beyond what the data can back"))
+    facts += [("Runs", "separate")] if value.separate_runs else []
     facts.append(("Range", f"{range_text(case)}. {value.range_basis}"))
     if value.interval:
         facts.append(
@@ -173,7 +172,7 @@ def computation(case: Case) -> list[tuple[str, str]]:
     if value.log10_raw is not None:
         facts += [
             ("Raw log10", f"{value.log10_raw:.2f}"),
-            ("Calibration", f"{case.calibration}{', then weakened' if case.is_faded else ''}"),
+            ("Calibration", f"{case.calibration}{', then weakened' if case.is_weakened else ''}"),
         ]
     if value.log10_closed_form is not None:
         facts.append(("Closed form", f"{value.log10_closed_form:.3f}"))

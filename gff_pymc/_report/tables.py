@@ -20,8 +20,11 @@ NOT_TO_MULTIPLY = (
 
 def favoured(case: Case) -> str:
     if not (side := results.side(case)):
-        return "neither" if case.value.reliable else "UNRELIABLE"
-    return f"{'same' if side == 'Hp' else 'other'} source, {results.factor(case)} times"
+        if not case.value.reliable:
+            return "UNRELIABLE"
+        return "withheld" if case.value.withheld else "neither"
+    limit = " (limit)" * case.is_limited
+    return f"{'same' if side == 'Hp' else 'other'} source, {results.factor(case)} times{limit}"
 
 
 def criterion(case: Case) -> str:
@@ -84,7 +87,7 @@ def certainty(grouping: Grouping) -> str:
 
 
 def range_bases(cases: list[Case]) -> list[str]:
-    several = len({case.value.digest for case in cases}) > 1
+    several = len({case.value.label for case in cases}) > 1
     bases = [(c.value.label, f"{results.range_text(c)}. {c.value.range_basis}") for c in cases]
     return list(dict.fromkeys(f"{label}, {basis}" if several else basis for label, basis in bases))
 
@@ -98,7 +101,7 @@ def whole_text(whole: WholeCase) -> str:
     every = whole.every_case
     if len(every) == 1:
         return results.as_text(every[0], warnings=False)
-    first = every[0]
+    first = whole.fullest
     concluding = conclusions.concluding(whole)
     lines = []
     if not all(case.support.bounds for case in concluding):

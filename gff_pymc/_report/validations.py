@@ -111,7 +111,7 @@ def interval_rates(interval: dict[str, Any]) -> str:
     return (
         f"On the same pairs, the interval criterion ({interval_rule(interval)}) excludes "
         f"{interval['false_exclusion']:.1%} of true sources and includes "
-        f"{interval['false_inclusion']:.2%} of wrong ones."
+        f"{100 * interval['false_inclusion']:.2g}% of wrong ones."
     )
 
 
@@ -122,6 +122,8 @@ def remarks(outcome: Outcome) -> list[str]:
             sentences.append(f"For {name}, the prior is {prior}.")
         if caution := caution_text(outcome.fits.get(name, {}).get("options", {})):
             sentences.append(f"For {name}, caution is {caution}")
+        if drift := outcome.fits.get(name, {}).get("drift"):
+            sentences.append(f"For {name}, the drift between runs is {drift}.")
         if mcse := outcome.calibration_mcse(name):
             sentences.append(
                 f"For {name}, the calibration's own Monte Carlo error is {mcse:.2f} in log10."

@@ -1,9 +1,13 @@
 """One netCDF file: a JSON header and groups of arrays, under a checksum."""
 
+import filecmp
 import hashlib
 import io
+import itertools
 import json
 import math
+import shutil
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,8 +21,8 @@ Groups = dict[str, dict[str, Array]]
 _LARGE = 1000  # numbers. Packing fewer saves nothing.
 
 
-def write(path: FileName, header: dict[str, Any], groups: dict[str, Any]) -> None:
-    """The groups are xarray Datasets."""
+def write(path: FileName, header: dict[str, Any], groups: dict[str, Any]) -> Path | None:
+    """Write groups that are xarray Datasets. Return where the file that was replaced is kept."""
     import xarray
 
     text = json.dumps(header)
@@ -37,6 +41,25 @@ def write(path: FileName, header: dict[str, Any], groups: dict[str, Any]) -> Non
     with atomic(path) as scratch:
         tree = xarray.DataTree.from_dict({"/": root, **groups})
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        return _kept_beside(Path(path).expanduser(), scratch)
+
+
+def _kept_beside(old: Path, new: Path) -> Path | None:
+    """Copy a fit that is about to be replaced to a name with its digest, for its reports' sake."""
+    if not old.is_file() or filecmp.cmp(old, new, shallow=False):
+        return None
+    try:
+        digest = read(old)[1].get("digest", "earlier")[:12]
+    except InputError:
+        digest = "unreadable"
+    names = (f"{old.stem}.{digest}{f'-{n}' * (n > 1)}{old.suffix}" for n in itertools.count(1))
+    kept = next(
+        p for p in map(old.with_name, names) if not p.exists() or filecmp.cmp(old, p, False)
+    )
+    if not kept.exists():
+        with atomic(kept) as scratch:
+            shutil.copyfile(old, scratch)
+    return kept
 
 
 def _packing(shape: tuple[int, ...]) -> dict[str, Any]:

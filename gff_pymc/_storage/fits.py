@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,9 @@ from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import Origin, Spots, factorise
 from gff_pymc._errors import InputError, UndefinedError
-from gff_pymc._files import FileName
+from gff_pymc._files import FileName, folder_from
 from gff_pymc._json import digest_of, plain
+from gff_pymc._methods.base.drift import Drift
 from gff_pymc._methods.registry import METHODS
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.draws import Diagnostics, Draws, Sampling
@@ -36,7 +39,8 @@ def check_storable(procedure: Procedure) -> None:
         )
 
 
-def save(procedure: Procedure, path: FileName) -> None:
+def save(procedure: Procedure, path: FileName) -> Path | None:
+    """Write a fit. Return where an earlier one of that name was kept, if there was one."""
     import xarray
 
     fit, background = procedure.fit, procedure.background
@@ -46,9 +50,15 @@ def save(procedure: Procedure, path: FileName) -> None:
     fragment_codes = None
     if spots.fragments is not None:
         fragments, fragment_codes = factorise(spots.fragments.tolist())
+    runs, run_codes = ([], None) if spots.runs is None else factorise(spots.runs.tolist())
     header = procedure.description | {
         "calibration": asdict(procedure.calibration) if procedure.calibration else None,
         "has_short_digest": procedure.provenance.digest is not None,
+        "limits_rarity": procedure.limits_rarity,
+        "drift": asdict(drift) if (drift := procedure.settings.drift) else None,
+        "date": procedure.provenance.date or datetime.now(UTC).date().isoformat(),
+        "folder": folder_from(path, procedure.provenance.folder),
+        "runs": runs,
         "features": background.features,
         "labels": background.labels,
         "fragments": fragments,
@@ -81,6 +91,7 @@ def save(procedure: Procedure, path: FileName) -> None:
             "replaced": background.replaced,
             "source_code": background.spot_codes,
             "fragment_code": fragment_codes,
+            "run_code": run_codes,
         },
     }
     groups = {
@@ -92,7 +103,7 @@ def save(procedure: Procedure, path: FileName) -> None:
         },
         **(draws.groups(background.features) if draws else {}),
     }
-    container.write(path, plain(header), groups)
+    return container.write(path, plain(header), groups)
 
 
 def _variables(arrays: dict[str, Any]) -> dict[str, Any]:
@@ -154,6 +165,7 @@ def load(path: FileName, model: Any) -> Procedure:
         METHODS[header["method"]].stored(options, model, background),
         sampling=Sampling(**header["sampling"]),
         estimator=header["estimator"],
+        drift=Drift(**_tuples(header["drift"])) if header["drift"] else None,
     )
     draws = None
     if "posterior" in groups:
@@ -174,12 +186,18 @@ def load(path: FileName, model: Any) -> Procedure:
         background,
         header["seed"],
         calibration,
-        Provenance(header["versions"], None, folds),
+        Provenance(
+            header["versions"],
+            header["date"],
+            str(Path(path).expanduser().resolve().parent / header["folder"]),
+            folds=folds,
+        ),
         {Conditions(**_tuples(one["conditions"])): _reading(one) for one in header["readings"]},
         settings.fit_type(
             settings, background, header["seed"], draws=draws, learnt=groups.get("fit", {})
         ),
     )
+    procedure.limits_rarity = header["limits_rarity"]
     if header["has_short_digest"]:
         digest = digest_of(identity_before_3(procedure.identity))
         procedure.provenance = replace(procedure.provenance, digest=digest)
@@ -209,6 +227,7 @@ def _background(header: dict[str, Any], groups: container.Groups) -> Sample:
         _labelled(header["fragments"], arrays["fragment_code"]) if header["fragments"] else None,
         arrays.get("stated"),
         arrays.get("standard"),
+        _labelled(header["runs"], arrays["run_code"]) if header["runs"] else None,
     )
     if stored := groups.get("limits"):
         limits = Limits(

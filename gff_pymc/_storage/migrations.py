@@ -7,10 +7,10 @@ import numpy as np
 
 from gff_pymc._data.sample import INVERSES
 from gff_pymc._storage.container import Groups
-from gff_pymc._validation.procedure import RULES
+from gff_pymc._validation.procedure import RARITY, RULES
 
 Header = dict[str, Any]
-_ADDED_TO_DIGESTS_IN_3 = "caution", RULES
+_ADDED_TO_DIGESTS_IN_3 = "caution", RULES, RARITY
 
 
 def migrated(version: int, header: Header, groups: Groups) -> tuple[Header, Groups]:
@@ -47,6 +47,7 @@ def _to_3(header: Header, groups: Groups) -> None:
 
 def _to_4(header: Header, groups: Groups) -> None:
     """A calibration's count of rough values gives way to their effect, which was a bound."""
+    header |= {"limits_rarity": False, "drift": None, "date": None, "folder": ".", "runs": []}
     header["readings"] = header["readings"] or []
     for holder in (header, *header["readings"]):
         if calibration := holder.get("calibration"):

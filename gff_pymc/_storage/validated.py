@@ -12,11 +12,11 @@ from gff_pymc._files import FORMAT_VERSION, FileName, read_bytes
 from gff_pymc._guards.findings import texts
 from gff_pymc._json import digest_of
 from gff_pymc._storage.migrations import identity_before_3
-from gff_pymc._validation.calibration import FIVE_FOLDS
+from gff_pymc._validation.calibration import FIVE_FOLDS, other_runs
 from gff_pymc._validation.design.plan import Conditions
 from gff_pymc._validation.export import checksum
 from gff_pymc._validation.metrics.basic import ELUB_STEP
-from gff_pymc._validation.procedure import RULES, Procedure, part_digest
+from gff_pymc._validation.procedure import RARITY, RULES, Procedure, part_digest
 from gff_pymc._validation.support import Support, calibration_for
 
 _SHAPE = {
@@ -43,6 +43,10 @@ _OTHER_RULES = (
 _OTHER_CAUTION = (
     "The validation is from release 0.2.0, which did not record the hierarchical method's caution "
     "and chose it fold by fold, so it cannot show that it is of this model. Validate again."
+)
+_OTHER_RARITY = (
+    "The validation is from release 0.3.0, whose calibration put no limit on rarity. Validate "
+    "again to test this one."
 )
 _REPLACED = "non-detect(s) of the background were replaced"  # in that release's warnings
 
@@ -122,7 +126,9 @@ class Validated:
     def _identity_as_then(self, procedure: Procedure) -> dict[str, str]:
         """The parts of the digest that the validation's own release would have given this fit."""
         if self.format >= 3:
-            return procedure.identity
+            return {
+                n: part for n, part in procedure.identity.items() if n != RARITY or self.format > 3
+            }
         if (calibration := procedure.calibration) and calibration.follows_sizes:
             procedure = procedure.with_calibration(replace(calibration, basis=FIVE_FOLDS))
         return identity_before_3(procedure.identity)
@@ -156,7 +162,7 @@ class Validated:
     def _doubts_of_age(self, procedure: Procedure) -> list[str]:
         """What an older release's validation cannot show about this fit."""
         if self.format >= 3:
-            return []
+            return [_OTHER_RARITY] * (self.format == 3 and RARITY in procedure.identity)
         background = procedure.background
         could_vary = procedure.is_cautious and not background.averaged
         applies = {
@@ -194,6 +200,8 @@ class Validated:
             doubts.append(
                 f"The validation is of {sizes}; this case has {size[0]} against {size[1]}."
             )
+        if figures.get("separate_runs", False) != conditions.separate_runs:
+            doubts.append(other_runs("validation", conditions.separate_runs))
         # A warning that starts with a method's name lists its pairs, which are counted above.
         on_pairs = tuple(name + mark for name in document["methods"] for mark in ",:")
         doubts += [

@@ -26,7 +26,12 @@ BySize = dict[Size, dict[str, Any]]
 
 
 def of_folds(
-    held_out: HeldOut, size: Size, recalibrate: bool, fixed: Calibration | None, runner: Runner
+    procedure: Procedure,
+    held_out: HeldOut,
+    conditions: Conditions,
+    recalibrate: bool,
+    fixed: Calibration | None,
+    runner: Runner,
 ) -> BySize:
     """Cross-validate at each size, by brief fits."""
     settings, folds = held_out.settings, held_out.folds
@@ -36,7 +41,7 @@ def of_folds(
         held_out = HeldOut(replace(settings, sampling=Sampling("exact"), estimator="auto"), folds)
 
     def pairs_at(size: Size) -> KnownPairs:
-        pairs = held_out.pairs(Conditions(size), runner)
+        pairs = procedure.seen(held_out.pairs(conditions._replace(size=size), runner))
         if recalibrate:
             calibrate_across_folds(pairs)
         elif fixed:
@@ -44,25 +49,33 @@ def of_folds(
         return pairs
 
     most = usual_count([folds.background])
-    return _figures([s for s in _around(size, folds.least_specific) if sum(s) <= most], pairs_at)
+    return _figures(
+        [s for s in _around(conditions.size, folds.least_specific) if sum(s) <= most], pairs_at
+    )
 
 
 def of_given(
-    procedure: Procedure, given: tuple[Sample, Sample], size: Size, seed: int, runner: Runner
+    procedure: Procedure,
+    given: tuple[Sample, Sample],
+    conditions: Conditions,
+    seed: int,
+    runner: Runner,
 ) -> BySize:
     """Draw the given samples down to each size, once."""
     if not procedure.settings.has_exact_sampler:
         return {}
 
     def pairs_at(size: Size) -> KnownPairs:
-        trial = plan.given(*given, Plan(case_size=size, rounds=1), seed)
-        scores = score_pairs(
-            procedure, trial.specifics, trial.unknowns, trial.pairs, trial.same, runner
+        trial = plan.given(
+            *given, Plan(case_size=size, rounds=1, separate_runs=conditions.separate_runs), seed
         )
+        scores = score_pairs(procedure, trial, runner)
         return KnownPairs.of(scores, [trial])
 
     most = [usual_count([side]) for side in given]
-    sizes = _around(size, procedure.settings.least_specific(len(procedure.background.features)))
+    sizes = _around(
+        conditions.size, procedure.settings.least_specific(len(procedure.background.features))
+    )
     return _figures([s for s in sizes if np.less_equal(s, most).all()], pairs_at)
 
 

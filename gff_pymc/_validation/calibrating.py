@@ -1,17 +1,19 @@
 """Calibrating a fit: on its own background, or on given pairs of known origin."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import positions
+from gff_pymc._errors import InputError, listing
 from gff_pymc._guards.findings import texts
 from gff_pymc._json import digest_of
 from gff_pymc._validation.design.plan import CASEWORK_SIZE, Given, Plan
 from gff_pymc._validation.doubts import row_checksums
 from gff_pymc._validation.logistic import calibration_on
-from gff_pymc._validation.procedure import Procedure
+from gff_pymc._validation.procedure import Procedure, under_todays_rules
 from gff_pymc._validation.scoring import KnownPairs
 from gff_pymc._validation.support import calibrated_on_background
 from gff_pymc._validation.tasks import Runner
@@ -19,7 +21,7 @@ from gff_pymc._validation.validate import Study, validate
 
 
 def calibrate(procedure: Procedure, given: Given, runner: Runner) -> Procedure:
-    procedure = procedure.with_calibration(None) if procedure.calibration else procedure
+    procedure = under_todays_rules(procedure)
     procedure = procedure.suited_to(given[0] if given else _usual_specifics(procedure.background))
     if given is None:
         return calibrated_on_background(procedure, runner)
@@ -27,16 +29,37 @@ def calibrate(procedure: Procedure, given: Given, runner: Runner) -> Procedure:
     outcome, trials = validate({"raw": procedure}, study)
     known = texts(procedure.findings)
     rows = {row for side in given for row in row_checksums(side)}
-    pairs = KnownPairs.of(outcome.scores["raw"], trials)
+    pairs = procedure.seen(KnownPairs.of(outcome.scores["raw"], trials))
     line = calibration_on(pairs)
     calibration = replace(
         line,
-        figures=pairs.figures(line(pairs.scores.log10)),
+        figures=pairs.figures(line(pairs.scores.log10, *pairs.scores.rarity)),
         doubts=tuple(text for text in outcome.all_warnings if text not in known),
         basis=digest_of(_matches(*given)),
         rows=tuple(sorted(rows)),
     )
     return procedure.with_calibration(calibration)
+
+
+def without_features(procedure: Procedure, left_out: Iterable[str]) -> Procedure:
+    """Return the procedure on its other features: fitted and calibrated on those alone."""
+    background = procedure.background
+    features = tuple(name for name in background.features if name not in left_out)
+    if features == background.features:
+        return procedure
+    if not features:
+        raise InputError(
+            f"No feature is left to compare, as a sample lacks {listing(left_out)}. Leave it out "
+            "with --exclude."
+        )
+    if features not in procedure.on_fewer:
+        fewer = background.columns(features).with_origin(features_chosen=True)
+        anew = Procedure.of(procedure.settings, fewer, procedure.seed)
+        anew.provenance = replace(procedure.provenance, digest=None, folds=None)
+        procedure.on_fewer[features] = (
+            calibrate(anew, None, Runner()) if procedure.calibration else anew
+        )
+    return procedure.on_fewer[features]
 
 
 def _usual_specifics(background: Sample) -> Sample:

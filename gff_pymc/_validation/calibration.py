@@ -8,10 +8,24 @@ import numpy as np
 
 from gff_pymc._guards.findings import Finding
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._validation.design.plan import Conditions
 
 # What a calibration was fitted on, unless that was given pairs.
 HELD_OUT = "the background's held-out pairs, at each case's sizes"
 FIVE_FOLDS = "the cross-validated background"  # once, for cases of every size
+
+
+# A new ordinary source is the farthest one time in n + 1, but seldom half as far again.
+_FAR = 1.5
+
+
+def is_unfamiliar(distance: Any, farthest: float | None) -> Any:
+    """Whether an unknown lies well beyond all those that were tested."""
+    return distance > _FAR * (farthest or np.inf)
+
+
+def held_to(least_denominator: float | None, raw: Any, denominator: Any) -> Array:
+    return raw if least_denominator is None else raw - np.fmax(least_denominator - denominator, 0)
 
 
 @dataclass(frozen=True)
@@ -21,6 +35,9 @@ class Calibration:
     No pair backs support for Hp below the lowest same-source raw value, though the line may give
     much. There that support falls at least as fast as the raw value does, until none is left.
     Support for Hd fades alike above the highest different-source value.
+
+    Rarity counts only as far as the pairs showed it. A smaller denominator than `least_denominator`
+    adds no support for Hp, and an unknown well beyond the `farthest` gets none.
     """
 
     intercept: float
@@ -37,6 +54,9 @@ class Calibration:
     figures: dict[str, Any] = field(default_factory=dict)  # and how they did, once calibrated
     lowest_same: float | None = None  # of their raw values, if they are known
     highest_different: float | None = None
+    least_denominator: float | None = None  # in log10
+    farthest: float | None = None
+    separate_runs: bool = False
 
     @classmethod
     def stored(cls, fields: dict[str, Any]) -> "Calibration":
@@ -44,7 +64,17 @@ class Calibration:
         listed = cls(**fields)
         return replace(listed, doubts=tuple(listed.doubts), rows=tuple(listed.rows))
 
-    def __call__(self, raw: Array | float) -> Array:
+    def __call__(self, raw: Any, denominator: Any = np.nan, distance: Any = np.nan) -> Array:
+        # Doubt about rarity takes support for Hp away, but is no evidence for Hd.
+        log10 = self._faded(self.held(raw, denominator))
+        log10 = np.maximum(log10, np.minimum(self._faded(raw), 0))
+        return np.where(is_unfamiliar(distance, self.farthest), np.minimum(log10, 0), log10)
+
+    def held(self, raw: Any, denominator: Any) -> Array:
+        """Return the raw value with its denominator held to the range of the pairs'."""
+        return held_to(self.least_denominator, raw, denominator)
+
+    def _faded(self, raw: Array | float) -> Array:
         log10 = self.line(raw)
         if (edge := self.lowest_same) is not None:
             most = np.maximum(self.line(edge) - (edge - raw), 0)
@@ -59,11 +89,11 @@ class Calibration:
 
     def fades(self, raw: Array | float) -> Array:
         """Whether a value is weaker than the line's, for want of pairs like it."""
-        return np.abs(self(raw)) < np.abs(self.line(raw))
+        return np.abs(self._faded(raw)) < np.abs(self.line(raw))
 
     def error(self, raw: Array | float, of_raw: Array | float) -> Array:
         """Return a calibrated value's Monte Carlo error."""
-        is_falling = self.fades(raw) & (self(raw) != 0)
+        is_falling = self.fades(raw) & (self._faded(raw) != 0)
         return np.hypot(of_raw * np.where(is_falling, max(self.slope, 1), self.slope), self.mcse)
 
     def __str__(self) -> str:
@@ -103,7 +133,9 @@ class Calibration:
         hidden = ("rows", "account", "figures")
         return {name: value for name, value in asdict(self).items() if name not in hidden}
 
-    def findings(self, raw: float, n_specific: int, n_unknown: int) -> list[Finding]:
+    def findings(self, raw: float, denominator: float, conditions: Conditions) -> list[Finding]:
+        n_specific, n_unknown = conditions.size
+        raw = float(self.held(raw, denominator)) if self(raw) > 0 else raw
         doubts = [f"In the calibration's pairs: {text}" for text in self.doubts]
         if self.fades(raw):
             rarity, side = (
@@ -120,4 +152,14 @@ class Calibration:
                 f"The calibration was fitted on {self.n_specific} against {self.n_unknown} "
                 f"replicates; this case has {n_specific} against {n_unknown}."
             )
+        if conditions.separate_runs != self.separate_runs:
+            doubts.append(other_runs("calibration", conditions.separate_runs))
         return [Finding("calibration", text) for text in doubts]
+
+
+def other_runs(what: str, separate_runs: bool) -> str:
+    ways = ["in one run", "in separate runs"]
+    return (
+        f"The {what} is of pairs that were measured {ways[not separate_runs]}, but this case was "
+        f"measured {ways[separate_runs]}. It may overstate the value."
+    )

@@ -11,7 +11,7 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.draws import Draws
 from gff_pymc._validation.design.folds import Folds, seen_like
 from gff_pymc._validation.design.plan import Conditions, Trial
-from gff_pymc._validation.scoring import KnownPairs, Scores, score_matched
+from gff_pymc._validation.scoring import KnownPairs, Scores, score_trial
 from gff_pymc._validation.tasks import Runner
 
 Learnt = tuple[dict[str, Array], dict[str, Array]]  # a fit's `learnt`, and its draws
@@ -69,11 +69,12 @@ class HeldOut:
             first, second = (
                 seen_like(s, fit.background) for s in (trial.specifics, trial.unknowns)
             )
+            trial = replace(trial, specifics=first, unknowns=second)
+            if trial.shifts:
+                at = [trials[fold].specifics.features.index(name) for name in first.features]
+                trial = replace(trial, shifts=(trial.shifts[0][:, at], trial.shifts[1][:, at]))
             fits = [fit, *(fit.halves() if halved and not sampled else [])]
-            scores = [
-                score_matched(one, first, second, trial.pairs, trial.same, runner, sampled)
-                for one in fits
-            ]
+            scores = [score_trial(one, trial, runner, sampled) for one in fits]
             return scores, texts(fit.chain_findings)
 
         by_fold, warnings = zip(*self._for_each_fold(score, runner), strict=True)

@@ -9,7 +9,7 @@ from scipy.special import expit
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError
 from gff_pymc._numerics.linalg import LOG_10, Array
-from gff_pymc._validation.calibration import Calibration
+from gff_pymc._validation.calibration import Calibration, held_to
 from gff_pymc._validation.design.plan import TimesTested
 from gff_pymc._validation.metrics.bounds import empirical_bounds
 from gff_pymc._validation.scoring import KnownPairs, Scores
@@ -19,6 +19,8 @@ from gff_pymc._validation.scoring import KnownPairs, Scores
 _ERRORS_OUT, _LEAST_OUT = 2, 0.2
 _UNKNOWN = 1000  # for an error that could not be estimated
 _MOST_MCSE = 0.3  # of a calibrated log10: a factor of two, the least that counts as support
+# The share of the pairs' unknowns whose rarity is not credited in full. More begins to cost.
+_RAREST_SHARE = 0.05
 _LARGEST_RAW = 1e6  # stands for an infinite value
 _ONCE = TimesTested()
 _HOPELESS = (
@@ -52,7 +54,8 @@ def calibration_on(pairs: KnownPairs) -> Calibration:
             f"features. The first rough value: {first}"
         )
     # Where support fades hangs on two extreme values, so their errors count against them.
-    return replace(calibration, mcse=mcse, **_edges(*pairs.split(scores.log10 - against_truth)))
+    inward = calibration.held(scores.log10 - against_truth, scores.rarity[0])
+    return replace(calibration, mcse=mcse, **_edges(*pairs.split(inward)))
 
 
 def _with_errors(scores: Scores, out: Array, against_truth: Array) -> list[Array]:
@@ -95,12 +98,23 @@ def calibrate_across_folds(pairs: KnownPairs) -> None:
 
 
 def _fitted(pairs: KnownPairs, log10: Array) -> Calibration:
-    same, different = pairs.split(log10)
+    denominators, distances = (x[~np.isnan(log10 + x)] for x in pairs.scores.rarity)
+    least = float(np.quantile(denominators, _RAREST_SHARE)) if len(denominators) else None
+    same, different = pairs.split(held_to(least, log10, pairs.scores.rarity[0]))
     if not (len(same) and len(different)):
         raise InputError("Cannot calibrate: the method has no value for one kind of pair.")
     intercept, slope = logistic(same, different, pairs.tests)
     bounds = empirical_bounds(intercept + slope * same, intercept + slope * different, pairs.tests)
-    return Calibration(intercept, slope, *bounds, *pairs.size, **_edges(same, different))
+    return Calibration(
+        intercept,
+        slope,
+        *bounds,
+        *pairs.size,
+        **_edges(same, different),
+        least_denominator=least,
+        farthest=float(distances.max()) if len(distances) else None,
+        separate_runs=any(trial.separate_runs for trial in pairs.trials),
+    )
 
 
 def _largest_gap(first: Calibration, second: Calibration) -> float:

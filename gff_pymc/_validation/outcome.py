@@ -47,6 +47,7 @@ class Outcome:
     preparation: str = "none"
     unit: str = "replicates"
     rounds: int = 1
+    separate_runs: bool = False
     repeats: int | None = None  # sets of folds
     tests: TimesTested = field(default_factory=TimesTested)
     refused: dict[str, str] = field(default_factory=dict)

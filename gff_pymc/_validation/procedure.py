@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import UndefinedError
+from gff_pymc._data.spots import factorise
+from gff_pymc._errors import InputError, UndefinedError
 from gff_pymc._guards.findings import Finding
 from gff_pymc._guards.refusals import REMEDIES
 from gff_pymc._guards.samples import Guards
@@ -21,8 +25,13 @@ from gff_pymc._validation.calibration import Calibration
 from gff_pymc._validation.design.folds import Folds
 from gff_pymc._validation.design.plan import Conditions, Plan
 from gff_pymc._validation.held_out import HeldOut, Learnt
+from gff_pymc._validation.scoring import KnownPairs
 
 RULES = "handling of non-detects and fragments"  # a part of a digest
+RARITY = "limit on rarity"  # another
+# Whether rarity is limited and lacking features are left out. Only a report from before these
+# rules is made again without them.
+HAS_TODAYS_RULES = ContextVar("rules", default=True)
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,9 @@ class Provenance:
     """What a procedure's file says of it."""
 
     versions: dict[str, str] | None = None  # under which it was fitted
+    date: str | None = None
+    folder: str | None = None  # in which the paths of its background start
+    notices: tuple[str, ...] = ()  # what has happened to those files since
     digest: str | None = None  # if the file's differs from the one that it would get today
     folds: tuple[Array, tuple[Learnt, ...]] | None = None  # `Folds.sets` by label, and their fits
 
@@ -51,11 +63,18 @@ class Procedure:
     readings: dict[Conditions, Any] = field(default_factory=dict)
     _fit: Fitted | None = None
     _held_out: HeldOut | None = None
+    limits_rarity: bool = field(default_factory=HAS_TODAYS_RULES.get)
+    on_fewer: dict[tuple[str, ...], "Procedure"] = field(default_factory=dict)  # by their features
 
     @classmethod
     def of(cls, settings: Settings, background: Sample, seed: int = 0) -> "Procedure":
         """Admit a background, by spots if its fragments leave the method undefined."""
         settings = settings.as_asked
+        if background.runs is not None and len(set(background.runs)) == 1:
+            raise InputError(
+                f"All rows of the background {background.origin.name} are of one run, so they "
+                "cannot show how runs differ. Leave --run-column out, and give --drift."
+            )
         try:
             return cls(*settings.admit(background), seed)
         except UndefinedError:
@@ -84,7 +103,11 @@ class Procedure:
             plan = Plan(is_frugal=settings.is_costly)
             sets, stored = self.provenance.folds or (None, ())
             folds = Folds.of(
-                background, settings.least_specific(p), settings.least_sources(p), plan
+                background,
+                settings.least_specific(p),
+                settings.least_sources(p),
+                plan,
+                settings.drift,
             )
             if sets is not None:
                 folds = replace(folds, sets=sets[:, folds.background.places_in(background)])
@@ -94,7 +117,9 @@ class Procedure:
     def with_calibration(self, calibration: Calibration | None) -> "Procedure":
         """Return a procedure that shares this one's fits."""
         provenance = replace(self.provenance, digest=None)
-        return replace(self, calibration=calibration, provenance=provenance, readings={})
+        return replace(
+            self, calibration=calibration, provenance=provenance, readings={}, on_fewer={}
+        )
 
     def reading(self, conditions: Conditions, read: Callable[[], Any]) -> Any:
         """Return what was read from pairs like these, or else read it now."""
@@ -144,7 +169,11 @@ class Procedure:
     @cached_property
     def findings(self) -> list[Finding]:
         """The warnings that every value of this procedure carries."""
-        return self.guards.of_background + self.settings.findings(self.background)
+        findings = [Finding("stored fit", text) for text in self.provenance.notices]
+        if self.settings.drift and self.background.preparation.transform == "none":
+            text = "To apply the drift, the values were taken to be log10 of concentrations."
+            findings.append(Finding("drift", text))
+        return findings + self.guards.of_background + self.settings.findings(self.background)
 
     @property
     def label(self) -> str:
@@ -159,6 +188,16 @@ class Procedure:
         """Whether the hierarchical method's cautious model is used; None for other methods."""
         return self.settings.options.get("cautious")
 
+    @property
+    def drift_text(self) -> str | None:
+        return self.settings.drift.text(self.background) if self.settings.drift else None
+
+    def seen(self, pairs: KnownPairs) -> KnownPairs:
+        """Return pairs without their rarity, if this procedure is from before it was limited."""
+        if not self.limits_rarity:
+            pairs.scores.rarity = np.full_like(pairs.scores.rarity, np.nan)
+        return pairs
+
     @cached_property
     def identity(self) -> dict[str, str]:
         """All that decides a value, by part. Seeds and sampler settings do not."""
@@ -171,6 +210,12 @@ class Procedure:
         }
         if rules := self.background.rules_for_cases:
             parts[RULES] = rules
+        if (runs := self.background.runs) is not None:
+            parts["runs"] = self.background.digest_by(factorise(runs.tolist())[1])
+        if drift := self.settings.drift:
+            parts["drift"] = drift.identity(self.background)
+        if self.calibration and self.limits_rarity:
+            parts[RARITY] = True
         return {name: part_digest(part) for name, part in parts.items()}
 
     @property
@@ -189,6 +234,7 @@ class Procedure:
                 "options": self.settings.options,
                 "sampling": asdict(self.settings.sampling),
                 "estimator": self.settings.estimator,
+                "drift": self.drift_text,
                 "seed": self.seed,
                 "calibration": self.calibration.description if self.calibration else None,
             }
@@ -204,6 +250,13 @@ def settings_of(method: Candidate) -> Settings:
 
 def is_calibrated(method: Candidate) -> bool:
     return isinstance(method, Procedure) and method.calibration is not None
+
+
+def under_todays_rules(procedure: Procedure) -> Procedure:
+    """Return the procedure uncalibrated, and ready for a new calibration."""
+    if procedure.calibration or procedure.limits_rarity != HAS_TODAYS_RULES.get():
+        return replace(procedure.with_calibration(None), limits_rarity=HAS_TODAYS_RULES.get())
+    return procedure
 
 
 def part_digest(part: Any) -> str:

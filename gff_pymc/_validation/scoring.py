@@ -10,6 +10,7 @@ import numpy as np
 from gff_pymc._data.sample import Sample
 from gff_pymc._guards.findings import texts
 from gff_pymc._json import plain
+from gff_pymc._methods.base.drift import Moves
 from gff_pymc._methods.base.fit import Effort, EstimatesNumerators, Fitted, Pairs, SummaryFitted
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
@@ -31,6 +32,7 @@ _BLOCK_VALUES = 500_000  # matrix entries in one block of pairs
 _SOURCES_A_TASK = 160
 _CASES_A_TASK = 8
 _QUICK_CASES_A_TASK = 100
+_MOVED_AT_ONCE = 20_000  # pairs. This bounds the memory of their own summaries.
 UNUSABLE = "The specific cannot be used. "
 UNRELIABLE = "Unreliable: "
 
@@ -45,19 +47,30 @@ class Scores:
     approximate_below: float | None = None  # a raw log10
     mcse: Array | None = None  # in log10, where each pair was estimated on its own
     errors: Array = field(default_factory=lambda: np.empty(0))  # the like, of the unreliable ones
+    # How rare each pair's unknown is: its log10 denominator, and its `Summary.distances`.
+    rarity: Array = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.rarity is None:
+            self.rarity = np.broadcast_to(np.nan, (2, len(self.log10)))
 
     @classmethod
     def blank(cls, pairs: int) -> "Scores":
-        return cls(np.full(pairs, np.nan), np.zeros(pairs, np.int32))
+        return cls(
+            np.full(pairs, np.nan),
+            np.zeros(pairs, np.int32),
+            rarity=np.full((2, pairs), np.nan, np.float32),
+        )
 
     @classmethod
     def joined(cls, parts: list["Scores"]) -> "Scores":
         whole = cls(np.concatenate([part.log10 for part in parts]), np.empty(0))
         whole.note_codes = np.concatenate([whole.codes(p.notes)[p.note_codes] for p in parts])
         screens = [p.approximate_below for p in parts if p.approximate_below is not None]
-        errors = [p.mcse for p in parts if p.mcse is not None]
-        mcse = np.concatenate(errors) if len(errors) == len(parts) else None
+        errors = [np.full(len(p.log10), np.nan) if p.mcse is None else p.mcse for p in parts]
+        mcse = np.concatenate(errors) if any(p.mcse is not None for p in parts) else None
         whole.errors = np.concatenate([part.errors for part in parts])
+        whole.rarity = np.hstack([part.rarity for part in parts])
         return replace(whole, approximate_below=max(screens, default=None), mcse=mcse)
 
     @property
@@ -68,11 +81,16 @@ class Scores:
     def n_unreliable(self) -> int:
         return int(self.unreliable.sum())
 
+    @property
+    def farthest(self) -> float | None:
+        """The distance of the unknown that lay farthest from its background, if that is known."""
+        return None if np.isnan(farthest := np.fmax.reduce(self.rarity[1])) else float(farthest)
+
     def calibrate(self, calibration: Calibration, at: Array | slice) -> None:
         """Turn the raw values at these places into calibrated ones."""
         if self.mcse is not None:
             self.mcse[at] = calibration.error(self.log10[at], self.mcse[at])
-        self.log10[at] = calibration(self.log10[at])
+        self.log10[at] = calibration(self.log10[at], *self.rarity[:, at])
 
     def codes(self, notes: Any) -> Array:
         """The codes of these notes, which are added if they are new."""
@@ -116,26 +134,53 @@ class KnownPairs:
             "n_sources": len(same) // self.tests.of_source,
             "n_source_pairs": len(different) // self.tests.of_pair,
             "widest_same_source_gaps": widest_gaps(self.trials),
+            "farthest_unknown": self.scores.farthest,
         } | Resampling(log10, sources, len(labels), seed=0).of_means()
 
 
-def score_matched(
+def score_trial(
+    fit: Fitted, trial: Trial, runner: Runner, sampled: bool = False, exact: Array | None = None
+) -> Scores:
+    """Return the raw values of a trial whose samples match the fit's background.
+
+    A method may approximate a pair that it excludes by far, unless it is of one source or `exact`
+    marks it. `sampled` runs each pair as a case of its own.
+    """
+    exact = trial.same if exact is None else exact
+    specifics, unknowns = trial.specifics.summary, trial.unknowns.summary
+    if not fit.settings.drift or not (trial.shifts or fit.settings.models_drift) or not len(exact):
+        scores = _scored(fit, trial, trial.pairs, exact, None, runner, sampled)
+        scores.rarity[1] = fit.background.summary.distances(unknowns.mean)[trial.pairs[1]]
+        return scores
+    parts = []
+    for at in _slices(len(exact), _MOVED_AT_ONCE):
+        pairs = trial.pairs[0][at], trial.pairs[1][at]
+        still = np.zeros((len(pairs[0]), specifics.p))
+        shifts = [side[at] for side in trial.shifts] if trial.shifts else [still, still]
+        sides = specifics[pairs[0]].shifted(shifts[0]), unknowns[pairs[1]].shifted(shifts[1])
+        moves = fit.moves(*sides, trial.separate_runs) or Moves(
+            still, still, still[:, 0], still[:, 0]
+        )
+        moved = shifts[0] + moves.specific, shifts[1] + moves.unknown
+        parts.append(scores := _scored(fit, trial, pairs, exact[at], moved, runner, sampled))
+        scores.log10 += (moves.numerator - moves.denominator) / LOG_10
+        scores.rarity[0] += moves.denominator / LOG_10
+        scores.rarity[1] = fit.background.summary.distances(sides[1].mean)
+    return Scores.joined(parts)
+
+
+def _scored(
     fit: Fitted,
-    specifics: Sample,
-    unknowns: Sample,
+    trial: Trial,
     pairs: tuple[Array, Array],
     exact: Array,
+    shifts: tuple[Array, Array] | None,
     runner: Runner,
-    sampled: bool = False,
+    sampled: bool,
 ) -> Scores:
-    """The raw values of the sources at the places `pairs`.
-
-    A method may approximate a pair that it excludes by far, unless `exact` marks it. `sampled`
-    runs each pair as a case of its own.
-    """
-    settings = fit.settings
-    summary = specifics.summary
-    others = unknowns.summary
+    """Score some of a trial's pairs, each side perhaps shifted (pair, feature)."""
+    settings, specifics, unknowns = fit.settings, trial.specifics, trial.unknowns
+    summary, others = specifics.summary, unknowns.summary
     scores = Scores.blank(len(pairs[0]))
     features = fit.background.features
     faults = [
@@ -144,15 +189,18 @@ def score_matched(
     refusals = scores.codes([f"{UNUSABLE}{f[0]}" if f else "" for f in faults])
     scores.note_codes = refusals[pairs[0]]
     usable = np.flatnonzero(scores.note_codes == 0) if refusals.any() else slice(None)
-    first = pairs[0][usable]
-    second = pairs[1][usable]
-    exact = exact[usable]
+    first, second, exact = pairs[0][usable], pairs[1][usable], exact[usable]
     if not len(first):
         return scores
-
     identity = None
     if runner.checkpoint:
-        arrays = [first, second, exact, *(fit.draws.values.values() if fit.draws else [])]
+        arrays = [
+            first,
+            second,
+            exact,
+            *(shifts or ()),
+            *(fit.draws.values.values() if fit.draws else ()),
+        ]
         identity = [
             plain([settings.options, asdict(settings.sampling), settings.estimator, fit.seed]),
             [data.checksum for data in (fit.background, specifics, unknowns)],
@@ -165,6 +213,7 @@ def score_matched(
 
     def with_errors(scored: Output) -> Scores:
         scores.log10[usable] = scored["log10"]
+        scores.rarity[0, usable] = scored["denominator"]
         scores.note_codes[usable] = scores.codes(scored["note"])
         mcse = np.full(len(scores.log10), np.nan)
         mcse[usable] = scored["mcse"]
@@ -174,11 +223,18 @@ def score_matched(
         runner = runner if fit.is_thread_safe else replace(runner, workers=1)
         controls, recovered = (list(side.split().values()) for side in (specifics, unknowns))
         cases = [(controls[i], recovered[j]) for i, j in zip(first, second, strict=True)]
+        if shifts:
+            moved = zip(cases, shifts[0][usable], shifts[1][usable], strict=True)
+            cases = [(one.shifted(a), other.shifted(b)) for (one, other), a, b in moved]
         tasks = [
             partial(_cases, fit, cases[at], sampled) for at in _slices(len(cases), _CASES_A_TASK)
         ]
         # Threads share what a method that needs rows has worked out about each sample.
         return with_errors(run(tasks, "Sampling pairs", not isinstance(fit, SummaryFitted)))
+    if shifts:  # Each pair then has samples of its own.
+        summary = summary[first].shifted(shifts[0][usable])
+        others = others[second].shifted(shifts[1][usable])
+        first = second = np.arange(len(first))
     # Threads start at once and share memory, but a compiled PyMC model serves only one.
     sources = _slices(len(others), _SOURCES_A_TASK)
     refines = fit.effort is not Effort.BRIEF or not settings.has_exact_sampler
@@ -200,7 +256,8 @@ def score_matched(
     scored = run(tasks, "Scoring pairs", True)
     scores.log10[usable] = scored["log10"]
     scores.note_codes[usable] = scores.codes(below["note"])[second]
-    scores.errors = below["mcse"][pairs[1][scores.unreliable]] / LOG_10
+    scores.rarity[0, usable] = (below["value"] / LOG_10).astype(np.float32)[second]
+    scores.errors = below["mcse"][second[scores.unreliable[usable]]] / LOG_10
     scores.approximate_below = max(scored["screen"].tolist(), default=None)
     return scores
 
@@ -236,6 +293,7 @@ def _quick(
     notes = [note_for(estimate.verdict("numerator")) for estimate in above]
     return {
         "log10": (np.array([estimate.value for estimate in above]) - below["value"][at]) / LOG_10,
+        "denominator": below["value"][at] / LOG_10,
         "mcse": np.hypot([estimate.mcse for estimate in above], below["mcse"][at]) / LOG_10,
         "note": np.where(below["note"][at] == "", notes, below["note"][at]),
     }
@@ -246,6 +304,7 @@ def _cases(fit: Fitted, cases: list[tuple[Sample, Sample]], sampled: bool) -> Ou
     evidences = [weigh(specific, unknown) for specific, unknown in cases]
     return {
         "log10": np.array([evidence.log10 for evidence in evidences]),
+        "denominator": np.array([evidence.log10_commonness for evidence in evidences]),
         "mcse": np.array([evidence.mcse for evidence in evidences]),
         "note": np.array([note_for(texts(evidence.problems)) for evidence in evidences]),
     }

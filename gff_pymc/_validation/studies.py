@@ -21,6 +21,7 @@ from gff_pymc._methods.likelihood_ratio.fit import LikelihoodSettings
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.random import random_effects
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._validation.design.plan import Trial
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored
 from gff_pymc._validation.procedure import Procedure
 from gff_pymc._validation.scoring import UNUSABLE, Scores, note_for
@@ -69,9 +70,9 @@ def study(
         pairs = np.r_[same, first], np.r_[same, (first + gap + 1) % n]
         unknown_at = np.array([unknown.labels.index(label) for label in labels])
         positions = pairs[0], unknown_at[pairs[1]]
-        both = specific, unknown, positions, pairs[0] == pairs[1]
+        trial = Trial.of(specific, unknown, positions)
         scores = {
-            m.label: score_pairs(Procedure.of(m, background, seed), *both, runner) for m in methods
+            m.label: score_pairs(Procedure.of(m, background, seed), trial, runner) for m in methods
         }
         design = "Study 3: the NFI casework data"
     else:

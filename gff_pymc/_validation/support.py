@@ -13,11 +13,11 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, UndefinedError
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation.calibration import HELD_OUT, Calibration
-from gff_pymc._validation.design.plan import LEAST_TESTED, Conditions
+from gff_pymc._validation.design.plan import LEAST_TESTED, Conditions, Trial
 from gff_pymc._validation.logistic import calibration_on
 from gff_pymc._validation.metrics.bounds import empirical_bounds
 from gff_pymc._validation.procedure import Procedure
-from gff_pymc._validation.scoring import KnownPairs, Scores, score_matched
+from gff_pymc._validation.scoring import KnownPairs, Scores, score_trial
 from gff_pymc._validation.tasks import Runner
 
 _LARGEST_GROUP = 5  # fragments. Few cases recover more from one source.
@@ -62,7 +62,7 @@ def support_for(procedure: Procedure, conditions: Conditions) -> Support:
     try:
         return _range_for(procedure, conditions)
     except UndefinedError as error:
-        return Support(None, f"The background is too small to cross-validate. {error} {_REMEDY}")
+        return Support(None, f"The background cannot be cross-validated. {error} {_REMEDY}")
 
 
 def _stored_support(procedure: Procedure, conditions: Conditions) -> Support:
@@ -75,6 +75,8 @@ def _stored_support(procedure: Procedure, conditions: Conditions) -> Support:
             "validate --json as --validation (in Python: validation=gff.validate(method)).",
         )
     ((usual, support),) = procedure.readings.items()
+    if conditions.separate_runs:
+        return Support(None, f"The stored range is for one run. {_REMEDY}")
     if procedure.held_out.folds.key(conditions) == procedure.held_out.folds.key(usual):
         return support
     doubt = "The range is for {} against {} replicates; this case has {} against {}."
@@ -84,7 +86,9 @@ def _stored_support(procedure: Procedure, conditions: Conditions) -> Support:
 def _range_for(procedure: Procedure, conditions: Conditions) -> Support:
     return procedure.reading(
         conditions,
-        lambda: _range_of(procedure.held_out.pairs(conditions, Runner()), procedure.background),
+        lambda: _range_of(
+            procedure.seen(procedure.held_out.pairs(conditions, Runner())), procedure.background
+        ),
     )
 
 
@@ -99,6 +103,10 @@ def _range_of(pairs: KnownPairs, background: Sample) -> Support:
 def _account(pairs: KnownPairs, background: Sample) -> str:
     same, different = pairs.split(pairs.scores.log10)
     (m, k), unit = pairs.size, "fragments" if background.averaged else "replicates"
+    trial = pairs.trials[0]
+    if trial.shifts or background.runs is not None:
+        unit += ", in separate runs" if trial.separate_runs else ", in one run"
+        unit += " with simulated drift" if trial.shifts else ""
     return (
         f"Cross-validation of the background: {len(same) // pairs.tests.of_source:,} sources and "
         f"{len(different) // pairs.tests.of_pair:,} pairs of sources, {m} against {k} {unit}."
@@ -117,18 +125,20 @@ def calibration_for(procedure: Procedure, conditions: Conditions) -> Calibration
     A method with no exact sampler would take minutes for each size, so it keeps the usual one.
     """
     usual = procedure.calibration
-    if not (usual and usual.follows_sizes and procedure.settings.has_exact_sampler):
+    if not (usual and usual.follows_sizes):
         return usual
     folds = procedure.held_out.folds
+    if not procedure.settings.has_exact_sampler:
+        conditions = conditions._replace(size=folds.usual.size)
     if folds.key(conditions) == folds.key(folds.usual):
         return usual
     return procedure.reading(conditions, partial(_calibration_of, procedure, conditions, Runner()))
 
 
 def _calibration_of(procedure: Procedure, conditions: Conditions, runner: Runner) -> Calibration:
-    pairs = procedure.held_out.pairs(conditions, runner, halved=True)
+    pairs = procedure.seen(procedure.held_out.pairs(conditions, runner, halved=True))
     calibration = calibration_on(pairs)
-    figures = pairs.figures(calibration(pairs.scores.log10))
+    figures = pairs.figures(calibration(pairs.scores.log10, *pairs.scores.rarity))
     account = _account(pairs, procedure.background)
     return replace(calibration, basis=HELD_OUT, account=account, figures=figures)
 
@@ -151,24 +161,27 @@ def read_ahead(procedure: Procedure, even_if_costly: bool = False) -> None:
 
 def score_pairs(
     procedure: Procedure,
-    specifics: Sample,
-    unknowns: Sample,
-    pairs: tuple[Array, Array],
-    exact: Array,
+    trial: Trial,
     runner: Runner,
     sampled: bool = False,
+    exact: Array | None = None,
 ) -> Scores:
     """Score pairs of samples as they were read, and calibrate them as cases would be."""
-    specifics, unknowns = (matched(side, procedure.background) for side in (specifics, unknowns))
+    specifics, unknowns = (
+        matched(s, procedure.background) for s in (trial.specifics, trial.unknowns)
+    )
     procedure.guards.check_scale("specific", specifics)
     procedure.guards.check_scale("unknown", unknowns)
-    scores = score_matched(procedure.fit, specifics, unknowns, pairs, exact, runner, sampled)
+    pairs, trial = trial.pairs, replace(trial, specifics=specifics, unknowns=unknowns)
+    scores = score_trial(procedure.fit, trial, runner, sampled, exact)
     if not procedure.calibration:
         return scores
     m = specifics.summary.count
     k = unknowns.summary.count
     for size in product(np.unique(m).tolist(), np.unique(k).tolist()):
         at = (m == size[0])[pairs[0]] & (k == size[1])[pairs[1]] & ~np.isnan(scores.log10)
-        if at.any() and (calibration := calibration_for(procedure, Conditions(size))):
+        if at.any() and (
+            calibration := calibration_for(procedure, Conditions(size, trial.separate_runs))
+        ):
             scores.calibrate(calibration, at)
     return scores

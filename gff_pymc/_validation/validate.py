@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import UndefinedError
+from gff_pymc._errors import InputError, UndefinedError
 from gff_pymc._guards.findings import each_defined, texts
 from gff_pymc._methods.base.fit import Effort
 from gff_pymc._methods.base.settings import Settings
@@ -22,7 +22,13 @@ from gff_pymc._validation.design.plan import Conditions, Given, Plan, Size, Tria
 from gff_pymc._validation.held_out import HeldOut
 from gff_pymc._validation.logistic import calibrate_across_folds, calibration_on
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored
-from gff_pymc._validation.procedure import RULES, Candidate, Procedure, is_calibrated
+from gff_pymc._validation.procedure import (
+    RULES,
+    Candidate,
+    Procedure,
+    is_calibrated,
+    under_todays_rules,
+)
 from gff_pymc._validation.scoring import Scores
 from gff_pymc._validation.support import calibrated_on_background, score_pairs
 from gff_pymc._validation.tasks import Runner
@@ -63,9 +69,12 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
         design = design.format(*names)
     else:
         folds = _folds(wholes, study, refused)
-        trials = folds.trials(Conditions(size) if size else folds.usual, plan.rounds)
+        trials = folds.trials(Conditions(size or folds.usual.size, plan.separate_runs), plan.rounds)
         size = size or (folds.usual.size if folds.background.averaged else None)
         design = f"Cross-validation of {study.background.origin.name} by source, in {folds}"
+    if trials[0].separate_runs or trials[0].shifts or trials[0].specifics.runs is not None:
+        measured = "in separate runs" if trials[0].separate_runs else "within a run"
+        design = f"Pairs {measured}{', with simulated drift' * bool(trials[0].shifts)}. {design}"
     if trials[0].rounds > 1:
         design += f" and {trials[0].rounds} rounds"
 
@@ -98,6 +107,7 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
         tests=trials[0].tests,
         groups=np.arange(len(labels)) % GROUPS,
         refused=refused,
+        separate_runs=trials[0].separate_runs,
         widest_gaps=designs.widest_gaps(trials),
         by_size={name: run.by_size for name, run in runs.items()},
     )
@@ -112,7 +122,7 @@ def _whole(method: Candidate, study: Study) -> Procedure:
     if method.background is study.background:
         return method
     anew = Procedure.of(method.settings.for_many(study.sampler), study.background, study.seed)
-    parts = "background", "preparation", RULES
+    parts = "background", "preparation", "runs", RULES
     return method if all(anew.identity.get(p) == method.identity.get(p) for p in parts) else anew
 
 
@@ -143,7 +153,14 @@ def _folds(wholes: dict[str, Procedure], study: Study, refused: dict[str, str]) 
     needed = [least for _, least in each_defined(wholes.items(), needs, refused)]
     least_specific, least_sources = np.max(needed, 0).tolist()
     is_frugal = any(procedure.settings.is_costly for procedure in wholes.values())
-    return Folds.of(background, least_specific, least_sources, replace(plan, is_frugal=is_frugal))
+    drift, *others = (procedure.settings.drift for procedure in wholes.values())
+    if any(other != drift for other in others):
+        raise InputError(
+            "The methods differ in their drift, and so need other pairs. Validate each alone."
+        )
+    return Folds.of(
+        background, least_specific, least_sources, replace(plan, is_frugal=is_frugal), drift
+    )
 
 
 def _run(
@@ -162,12 +179,15 @@ def _run(
         fixed = None
     recalibrates = wants_calibration and not fixed
     size = usual_count([t.specifics for t in trials]), usual_count([t.unknowns for t in trials])
+    conditions = Conditions(size, trials[0].separate_runs)
     local = Runner(study.runner.workers)
     same = np.concatenate([trial.same for trial in trials])
     if folds:
         held_out = _held_out(whole, settings, folds, recalibrates and not is_sampled)
         is_sampled &= settings.sampling.sampler != "exact"
-        pairs = held_out.scored(trials, study.runner, recalibrates, is_sampled)
+        if recalibrates and not whole.calibration:
+            whole = under_todays_rules(whole)
+        pairs = whole.seen(held_out.scored(trials, study.runner, recalibrates, is_sampled))
         scores, warnings = pairs.scores, list(pairs.warnings)
         check_scored(whole.label, scores, same)
         calibration = fixed
@@ -178,19 +198,28 @@ def _run(
             calibrate_across_folds(pairs)
             calibration = whole.calibration or of_all
         scorer = replace(whole.with_calibration(calibration), settings=settings, seed=study.seed)
-        at_sizes = partial(by_size.of_folds, held_out, size, recalibrates, fixed, local)
+        at_sizes = partial(
+            by_size.of_folds, whole, held_out, conditions, recalibrates, fixed, local
+        )
     else:
         assert study.given is not None
         scorer, (trial,) = whole, trials
         if is_given and study.sampler not in (None, whole.sampler):
-            scorer = Procedure(settings, whole.background, study.seed, fixed, whole.provenance)
+            scorer = Procedure(
+                settings,
+                whole.background,
+                study.seed,
+                fixed,
+                whole.provenance,
+                limits_rarity=whole.limits_rarity,
+            )
         if recalibrates:
-            scorer = calibrated_on_background(scorer, study.runner)
-        sides = trial.specifics, trial.unknowns, trial.pairs, trial.same
-        scores = score_pairs(scorer, *sides, study.runner, is_sampled and scorer.sampler != "exact")
+            scorer = calibrated_on_background(under_todays_rules(scorer), study.runner)
+            whole = under_todays_rules(whole)
+        scores = score_pairs(scorer, trial, study.runner, is_sampled and scorer.sampler != "exact")
         warnings = list(texts(scorer.fit.chain_findings))
         check_scored(scorer.label, scores, same)
-        at_sizes = partial(by_size.of_given, scorer, study.given, size, study.seed, local)
+        at_sizes = partial(by_size.of_given, scorer, study.given, conditions, study.seed, local)
     if fixed:
         warnings += doubts.about_calibration(fixed, trials)
     is_unchanged = scorer.calibration is whole.calibration

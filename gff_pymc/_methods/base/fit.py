@@ -12,6 +12,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_integer
 from gff_pymc._guards.findings import Finding
 from gff_pymc._marginal.estimate import Estimate
+from gff_pymc._methods.base.drift import Moves, as_if_without_drift
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._numerics.linalg import Array
@@ -70,6 +71,30 @@ class Fitted(ABC, Generic[Asked]):
     def weigh_one_of_many(self, specific: Sample, unknown: Sample) -> Evidence:
         """Weigh a pair as precisely as a validation or a grouping needs it."""
         return self.weigh(specific, unknown, self.seed, None)
+
+    def moves(self, specifics: Summary, unknowns: Summary, separate_runs: bool) -> Moves | None:
+        """Say how the model's own term for drift moves these pairs, if it has one."""
+        settings: Any = self.settings
+        if not (settings.drift and settings.models_drift):
+            return None
+        drift = settings.drift.covariance_for(self.background)
+        return as_if_without_drift(
+            drift, self.background.summary, specifics, unknowns, separate_runs
+        )
+
+    def weigh_case(
+        self, specific: Sample, unknown: Sample, separate_runs: bool, seed: int, idata: Any
+    ) -> Evidence:
+        """Weigh one pair, with any term for drift."""
+        if (moves := self.moves(specific.summary, unknown.summary, separate_runs)) is None:
+            return self.weigh(specific, unknown, seed, idata)
+        sides = specific.shifted(moves.specific[0]), unknown.shifted(moves.unknown[0])
+        evidence = self.weigh(*sides, seed, idata)
+        if (draws := evidence.draws) and "mean" in draws.values:
+            draws = replace(
+                draws, values=draws.values | {"mean": draws.values["mean"] - moves.specific}
+            )
+        return replace(evidence.times(moves.numerator[0], moves.denominator[0]), draws=draws)
 
     def halves(self) -> list[Self]:
         """Split the draws in two, if the values of many pairs are averages over them."""

@@ -7,6 +7,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import check_choice
 from gff_pymc._guards import refusals
 from gff_pymc._guards.findings import Finding, refuse
+from gff_pymc._methods.base.drift import Drift
 from gff_pymc._methods.base.fit import Effort, Fitted
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Sampling
@@ -24,10 +25,12 @@ class Settings:
     own_covariance: ClassVar[bool] = False  # whether the specific alone must fix its covariance
     full_rank: ClassVar[bool] = True  # whether the background's covariances are not shrunk
     is_costly: ClassVar[bool] = False  # whether its folds take minutes, and so are kept few
+    models_drift: ClassVar[bool] = False  # whether its model, and not only its pairs, has a drift
     advice: ClassVar[str] = ""  # to whoever gets one of its values uncalibrated
 
     sampling: Sampling = field(default_factory=Sampling)
     estimator: str = "auto"
+    drift: Drift | None = None
 
     def __post_init__(self) -> None:
         check_choice(f"The estimator of {self.name}", self.estimator, self.estimators)
@@ -45,7 +48,7 @@ class Settings:
     @property
     def options(self) -> dict[str, Any]:
         """The method's own, in JSON's types."""
-        return {k: v for k, v in vars(self).items() if k not in ("sampling", "estimator")}
+        return {k: v for k, v in vars(self).items() if k not in ("sampling", "estimator", "drift")}
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -105,6 +108,8 @@ class Settings:
         """Return these settings resolved, and the features that can be used, or else refuse."""
         background = refusals.without_constants(background)
         refuse(refusals.of_background(background, self.full_rank))
+        if self.drift:
+            self.drift.covariance_for(background)
         settings = self.resolved(background)
         refuse(settings.findings(background))
         return settings.with_sampler(settings.sampling.sampler or self.default_sampler), background

@@ -2,7 +2,6 @@
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
-from gff_pymc._files import read_bytes
+from gff_pymc._files import located, read_bytes
 from gff_pymc._guards.findings import Finding
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.fit import Effort, stream
@@ -144,7 +143,7 @@ class BayesSettings(Settings):
         if prior in ATTITUDES:
             return cls(attitude=prior, **options)
         if not isinstance(prior, Prior):
-            if not Path(str(prior)).expanduser().is_file():
+            if not located(str(prior)).is_file():
                 raise InputError(f"There is no prior {str(prior)!r}. Choose {_CHOICES}.")
             prior = Prior.from_toml(prior)
         return cls(prior=prior, **options)

@@ -210,6 +210,7 @@ class HierarchicalFit(SummaryFitted["HierarchicalSettings"]):
             denominator=replace(
                 uncautious.denominator, value=float(uncautious.denominator.value + below - plain[1])
             ),
+            lone_denominator=uncautious.denominator.value,
             cautions=(
                 *self._of_dropped_directions(specific, unknown, tolerant(kept)[0] / LOG_10),
                 *self._of_strays((kept + lowering)[0] / LOG_10, ratio / LOG_10),
@@ -273,6 +274,7 @@ class HierarchicalSettings(Settings):
     fit_type = HierarchicalFit
     estimators = ("auto", "average", "exact")
     full_rank = False
+    models_drift = True
     cautious: bool | None = None  # None until a background has chosen
     is_chosen_by_data: bool = False
 

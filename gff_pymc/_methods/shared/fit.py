@@ -249,6 +249,7 @@ class SharedSettings(Settings):
     fit_type = SharedFit
     estimators = ("auto", "average", "bridge")
     default_sampler = "exact"  # It draws from the same density in a twentieth of NUTS's time.
+    models_drift = True
     advice = "Uncalibrated, the shared spread is too sure of itself: --calibrate is advised."
 
     tau: float = 5.0

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from gff_pymc._errors import InputError
-from gff_pymc._files import FileName
+from gff_pymc._data.spots import Origin
+from gff_pymc._errors import InputError, listing
+from gff_pymc._files import FileName, checksums, located
 
 # Formats that cannot be read are among these, so that they are refused and not passed over.
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
@@ -20,6 +21,15 @@ def expand(paths: Iterable[FileName]) -> list[str]:
 
 def _files(name: str) -> list[str]:
     path = os.path.expanduser(name)
+    if (now := located(name)) != Path(path):  # The files keep the names that they had.
+        fixed = re.split(r"[*?[]", name)[0]
+        old = name if fixed == name else os.path.dirname(fixed)
+        files = _files(str(now))
+        return (
+            [name]
+            if now.is_file()
+            else [os.path.join(old, os.path.relpath(f, located(old))) for f in files]
+        )
     if os.path.isdir(path):
         inside = glob.glob(os.path.join(glob.escape(path), "*"))
         files = [file for file in inside if _is_table(Path(file))]
@@ -43,3 +53,22 @@ def _is_table(file: Path) -> bool:
 def _natural(name: str) -> tuple[str, str]:
     """An order in which spot 2 precedes spot 10."""
     return re.sub(r"\d+", lambda number: number[0].zfill(20), name), name
+
+
+def changes_since(origin: Origin, folder: str) -> tuple[str, ...]:
+    """Say how a stored background's files have changed, if any are at hand."""
+    try:
+        today = expand(
+            os.path.join(folder, os.path.expanduser(p)) for p in origin.paths or origin.files
+        )
+        found = checksums(name for name in today if os.path.isfile(name))
+    except InputError:
+        return ()
+    if not found or set(found.values()) == set(origin.files.values()):
+        return ()
+    new = [Path(name).name for name, sha in found.items() if sha not in origin.files.values()]
+    how = f"{listing(new, 3)} is new or different" if new else "some are gone"
+    return (
+        f"The background's files have changed since the fit was stored: {how}. The values rest on "
+        "the background as it was. To use the new one, fit and validate again.",
+    )

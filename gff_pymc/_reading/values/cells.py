@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gff_pymc._data.fragments import averages
 from gff_pymc._data.preparation import Preparation
-from gff_pymc._data.spots import positions
+from gff_pymc._data.spots import factorise, positions
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.findings import Findings, shorten
 from gff_pymc._reading.samples.part import Part
@@ -26,6 +27,7 @@ def read_cells(
     preparation: Preparation,
     decimal: str | None,
     findings: Findings,
+    may_lack: bool,
 ) -> tuple[Array, Array, Array, Array]:
     """The numbers, the limits that marks state, the other text, and a mask of the usable rows.
 
@@ -45,6 +47,10 @@ def read_cells(
     positive[-1] |= preparation.internal_standard is not None
     unusable = ~(np.abs(values) < 1e100) | (positive & (values <= 0))
     stated, texts = np.full(values.shape, np.nan), np.full(values.shape, "", object)
+    # A case's fragment may have no number for a feature. The pair then decides what that means.
+    fragments = factorise(list(zip(part.sources[rows], part.fragments[rows], strict=True)))[1]
+    has_none = averages(1.0 * np.isnan(values), fragments) == 1
+    is_lacking = may_lack & (has_none & ~has_none.all(1, keepdims=True))[fragments]
     for row, at in np.argwhere(unusable).tolist():
         cell = table.columns[columns[at]][rows[row]]
         text = "" if cell != cell else str(cell).strip()
@@ -58,6 +64,8 @@ def read_cells(
         findings.non_detects += [f"{where}: {shorten(text)!r}"] if is_missed else []
         if is_feature and preparation.below_limit and stated[row, at] > 0:
             findings.substituted.append(f"{where}: {text!r}")
+        elif is_feature and is_lacking[row, at] and (not text or not np.isnan(stated[row, at])):
+            continue
         elif not (is_missed and preparation.non_detects):
             findings.bad.append(f"{where}: {_fault(shorten(text), values[row, at], preparation)}")
             usable[row] = False

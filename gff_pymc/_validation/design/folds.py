@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from gff_pymc._data.names import feature_key
+from gff_pymc._data.names import feature_key, in_order_of_mass
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import UndefinedError
+from gff_pymc._methods.base.drift import Drift
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation.design.plan import (
     CASEWORK_SIZE,
@@ -23,13 +24,16 @@ from gff_pymc._validation.design.plan import (
     LEAST_TESTED,
     Conditions,
     Plan,
+    Size,
     TimesTested,
     Trial,
     drawn,
+    ranks_among,
     ranks_in_turns,
     sizes_for,
     usual_draws,
 )
+from gff_pymc._validation.design.runs import Pairing, by_run, too_few_pairs
 
 UNTESTED = -1  # in place of a fold's number
 _SEED = 0  # for shuffles that must be the same in every run
@@ -64,24 +68,35 @@ class Folds:
     least_specific: int  # the replicates that a specific needs
     budget: Budget
     is_capped: bool = True  # whether a large background is tested on fewer pairs
+    drift: Drift | None = None  # simulated, where the background has no such pairs of its own
 
     @classmethod
-    def of(cls, background: Sample, least_specific: int, least_sources: int, plan: Plan) -> "Folds":
+    def of(
+        cls,
+        background: Sample,
+        least_specific: int,
+        least_sources: int,
+        plan: Plan,
+        drift: Drift | None = None,
+    ) -> "Folds":
         """Lay out the folds. `least_sources` is the number of sources that a fit needs."""
         check_testable(background, least_specific, least_sources)
         background = arranged(background)
-        testable = np.flatnonzero(background.summary.count > least_specific)
+        in_one_run = Pairing.of(background, least_specific, False)
+        testable = np.flatnonzero(_counts_in(background, in_one_run) > least_specific)
         n = len(testable)
         largest = len(background.labels) - least_sources
         count = max(min(plan.folds, n // 2), math.ceil(n / largest))
         budget = FRUGAL if plan.is_frugal else AMPLE
         partitions = _partitions(n, count, largest, plan.repeats, budget.most_fits)
+        if in_one_run and (whole := by_run(in_one_run.first[testable], count, largest)) is not None:
+            partitions = whole[None]
         sets = np.full((len(partitions), len(background.labels)), UNTESTED)
         sets[:, testable] = partitions
         if plan.repeats is None:
             by_fold = testable[np.argsort(partitions[0], kind="stable")]
             sets[:, by_fold[budget.most_tested :]] = UNTESTED
-        return cls(background, sets, least_specific, budget, plan.repeats is None)
+        return cls(background, sets, least_specific, budget, plan.repeats is None, drift)
 
     def __str__(self) -> str:
         text = f"{len(self.members) // len(self.sets)} folds"
@@ -96,9 +111,13 @@ class Folds:
             for fold in np.unique(numbers[numbers != UNTESTED])
         ]
 
-    @property
+    @cached_property
+    def _in_one_run(self) -> Pairing | None:
+        return Pairing.of(self.background, self.least_specific, False)
+
+    @cached_property
     def _counts(self) -> Array:
-        return self.background.summary.count[self.sets[0] != UNTESTED]
+        return _counts_in(self.background, self._in_one_run)[self.sets[0] != UNTESTED]
 
     @property
     def usual(self) -> Conditions:
@@ -111,12 +130,21 @@ class Folds:
 
     def key(self, conditions: Conditions) -> tuple[Any, ...]:
         """Say what the sources can give of these conditions. Equal keys mean equal trials."""
+        if conditions.separate_runs and self.background.runs is not None:
+            return conditions
         m, k = sizes_for(np.unique(self._counts), conditions.size, self.least_specific)
         return m.tobytes(), k.tobytes(), *conditions[1:]
 
     def is_like(self, other: "Folds") -> bool:
         mine, theirs = (
-            (f.background.checksum, f.sets.tobytes(), f.least_specific, f.budget, f.is_capped)
+            (
+                f.background.checksum,
+                f.sets.tobytes(),
+                f.least_specific,
+                f.budget,
+                f.is_capped,
+                f.drift,
+            )
             for f in (self, other)
         )
         return mine == theirs
@@ -128,32 +156,78 @@ class Folds:
         """Make a trial of each fold. A source's replicates are drawn `rounds` times in each set.
 
         A pair of sources is tested only in the first fold that holds both, so that every pair is
-        tested equally often, and so is every source.
+        tested equally often, and so is every source. Pairs keep to runs as the case does. Where
+        the background has too few such pairs, they are shifted by the drift.
         """
-        background = self.background
-        counts = self._counts
+        background, separate_runs = self.background, conditions.separate_runs
+        real = (
+            Pairing.of(background, self.least_specific, True) if separate_runs else self._in_one_run
+        )
+        if not (real or self.drift) and (separate_runs or background.runs is not None):
+            raise too_few_pairs(background, separate_runs)
+        pairing = real or self._in_one_run
         repeats = len(self.sets)
         if rounds is None:
-            rounds = math.ceil(usual_draws(counts, self.budget.cases) / repeats)
-        meetings = list(self._meetings())
-        enough = math.ceil(self.budget.pair_tests / sum(len(first) for first, _ in meetings))
+            rounds = math.ceil(usual_draws(self._counts, self.budget.cases) / repeats)
+        meetings = list(self._meetings(pairing))
+        enough = math.ceil(
+            self.budget.pair_tests / max(sum(len(first) for first, _ in meetings), 1)
+        )
         tests = TimesTested(repeats * rounds, int(np.clip(enough, rounds, 2 * rounds**2)))
-
-        count = background.summary.count[background.codes]
-        m, k = sizes_for(count, conditions.size, self.least_specific)
-        ranks = ranks_in_turns(background, repeats * rounds, np.random.default_rng(_SEED))
+        masks = self._sides(conditions.size, pairing, repeats * rounds)
+        rng = np.random.default_rng(_SEED)
         trials = []
         for (at, sources), meeting in zip(self.members, meetings, strict=True):
-            turns = ranks[at * rounds : (at + 1) * rounds]
             is_held = np.isin(background.codes, sources)
-            specifics = drawn(background, is_held & (turns < m))
-            unknowns = drawn(background, is_held & (turns >= count - k))
+            specifics, unknowns = (
+                drawn(background, is_held & mask[at * rounds : (at + 1) * rounds]) for mask in masks
+            )
             truth = np.tile(np.array(background.labels, object)[sources], rounds)
             pairs = _pairs(meeting, len(sources), rounds, tests.of_pair)
-            trials.append(Trial(specifics, unknowns, pairs, (truth, truth), rounds, tests))
+            if pairing:
+                kept = pairing.allows(*(sources[side % len(sources)] for side in pairs))
+                pairs = pairs[0][kept], pairs[1][kept]
+            shifts = None if real else self._shifts(len(pairs[0]), separate_runs, rng)
+            trials.append(
+                Trial(
+                    specifics, unknowns, pairs, (truth, truth), rounds, tests, separate_runs, shifts
+                )
+            )
         return trials
 
-    def _meetings(self) -> Iterator[tuple[Array, Array]]:
+    def _sides(self, size: Size, pairing: Pairing | None, turns: int) -> list[Array]:
+        """Choose the replicates (turn, replicate) of the specifics, and those of the unknowns."""
+        background, codes = self.background, self.background.codes
+        ranks = ranks_in_turns(background, turns, np.random.default_rng(_SEED))
+        is_first = is_second = cast(Any, np.ones(len(background), bool))
+        if pairing:
+            is_first, is_second = (
+                background.runs == r[codes] for r in (pairing.first, pairing.second)
+            )
+        count = np.bincount(codes, is_first).astype(int)[codes]
+        m, k = sizes_for(count, size, self.least_specific)
+        is_apart = is_first != is_second
+        m, k = np.where(is_apart, size[0], m), np.where(is_apart, size[1], k)
+        return [
+            is_first & (ranks_among(ranks, is_first, codes) < m),
+            is_second & (ranks_among(-ranks, is_second, codes) < k),
+        ]
+
+    def _shifts(
+        self, pairs: int, separate_runs: bool, rng: np.random.Generator
+    ) -> tuple[Array, Array] | None:
+        """Draw each pair's drift: one for both sides, or one each."""
+        if self.drift is None:
+            return None
+        order = np.array(in_order_of_mass(self.background.features))
+        values, axes = np.linalg.eigh(
+            self.drift.covariance_for(self.background)[np.ix_(order, order)]
+        )
+        root = axes * np.sqrt(np.maximum(values, 0)) @ axes.T
+        first, second = (rng.standard_normal((2, pairs, len(order))) @ root)[..., order.argsort()]
+        return first, second if separate_runs else first
+
+    def _meetings(self, pairing: Pairing | None) -> Iterator[tuple[Array, Array]]:
         """The pairs of sources that meet for the first time in each fold."""
         partners = len(self._counts)
         if self.is_capped:
@@ -164,6 +238,9 @@ class Folds:
             first, second = np.triu_indices(len(sources), 1)
             # Standing in a circle, each source meets so many of those after it.
             is_near = np.minimum(second - first, len(sources) - second + first) <= partners
+            if pairing:  # As many at most, evenly from those that the runs allow.
+                allowed = np.flatnonzero(pairing.allows(sources[first], sources[second]))
+                is_near = allowed[:: max(1, math.ceil(len(allowed) / max(is_near.sum(), 1)))]
             first = first[is_near]
             second = second[is_near]
             earlier = self.sets[:at, sources]
@@ -179,6 +256,15 @@ def seen_like(sample: Sample, background: Sample) -> Sample:
     """A part of a background, with the features that a fit kept, and by spots if it uses spots."""
     sample = sample.columns(background.features)
     return sample.by_spots() if sample.averaged and not background.averaged else sample
+
+
+def _counts_in(background: Sample, pairing: Pairing | None) -> Array:
+    """Count each source's replicates, in its main run if pairs keep to runs."""
+    if pairing is None:
+        return background.summary.count
+    return np.bincount(background.codes, background.runs == pairing.first[background.codes]).astype(
+        int
+    )
 
 
 def check_testable(background: Sample, least_specific: int, least_sources: int) -> None:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -39,6 +40,7 @@ class Conditions(NamedTuple):
     """How a case was measured, and so how the pairs that speak for it are drawn."""
 
     size: Size
+    separate_runs: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,23 +51,31 @@ class Plan:
     case_size: Size | None = None
     rounds: int | None = None
     repeats: int | None = None
+    separate_runs: bool = False
     is_frugal: bool = False  # whether some method's fits and pairs are costly
 
     @classmethod
-    def asked(cls, folds: int, case_size: Any, rounds: int | None, repeats: int | None) -> "Plan":
+    def asked(
+        cls,
+        folds: int,
+        case_size: Any,
+        rounds: int | None,
+        repeats: int | None,
+        separate_runs: bool = False,
+    ) -> "Plan":
         check_integer("folds", folds, 2)
         if rounds is not None:
             check_integer("rounds", rounds, 1)
         if repeats is not None:
             check_integer("repeats", repeats, 1)
         if case_size is None:
-            return cls(folds, None, rounds, repeats)
+            return cls(folds, None, rounds, repeats, separate_runs)
         text = ":".join(map(str, case_size)) if isinstance(case_size, tuple | list) else case_size
         if not (match := re.fullmatch(r" *([1-9]\d{0,5}) *: *([1-9]\d{0,5}) *", str(text))):
             raise InputError(
                 f"case_size must be M:K, two whole numbers above 0 such as 3:1; got {case_size!r}."
             )
-        return cls(folds, (int(match[1]), int(match[2])), rounds, repeats)
+        return cls(folds, (int(match[1]), int(match[2])), rounds, repeats, separate_runs)
 
 
 @dataclass(frozen=True)
@@ -78,6 +88,14 @@ class Trial:
     truth: tuple[Array, Array]  # the true source of each specific and each unknown
     rounds: int
     tests: TimesTested
+    separate_runs: bool = False
+    shifts: tuple[Array, Array] | None = None  # (pair, feature): a simulated drift of each side
+
+    @classmethod
+    def of(cls, specifics: Sample, unknowns: Sample, pairs: tuple[Array, Array]) -> "Trial":
+        """Take these pairs once each. Equal labels mean the same source."""
+        truth = np.array(specifics.labels, object), np.array(unknowns.labels, object)
+        return cls(specifics, unknowns, pairs, truth, 1, TimesTested())
 
     @cached_property
     def same(self) -> Array:
@@ -126,7 +144,39 @@ def given(specifics: Sample, unknowns: Sample, plan: Plan, seed: int) -> Trial:
         ]
     first, second = (np.tile(np.array(s.labels, object), rounds) for s in (specifics, unknowns))
     pairs = _in_rounds(_every_pair(n, k), n, k, rounds)
-    return Trial(sides[0], sides[1], pairs, (first, second), rounds, TimesTested(rounds, rounds))
+    tests = TimesTested(rounds, rounds)
+    return _kept_to_runs(
+        Trial(sides[0], sides[1], pairs, (first, second), rounds, tests, plan.separate_runs)
+    )
+
+
+def _kept_to_runs(trial: Trial) -> Trial:
+    """Keep the pairs that share a run, or the others if most same-source pairs do not."""
+    if trial.specifics.runs is None or trial.unknowns.runs is None:
+        return trial
+    first, second = (main_runs(side) for side in (trial.specifics, trial.unknowns))
+    is_apart = first[trial.pairs[0]] != second[trial.pairs[1]]
+    separate_runs = trial.separate_runs or bool(is_apart[trial.same].mean() > 0.5)
+    kept = is_apart == separate_runs
+    if not (kept & trial.same).any() or not (kept & ~trial.same).any():
+        raise InputError(
+            "The given files have no same-source or no different-source pairs "
+            f"{'of separate runs' if separate_runs else 'within a run'}. Add such samples, or "
+            "leave --run-column out and give --drift."
+        )
+    pairs = trial.pairs[0][kept], trial.pairs[1][kept]
+    return replace(trial, pairs=pairs, separate_runs=separate_runs)
+
+
+def main_runs(sample: Sample, among: Array | None = None) -> Array:
+    """Return the run in which each source has most of these replicates, or None if it has none."""
+    assert sample.runs is not None
+    rows = slice(None) if among is None else among
+    counts = Counter(zip(sample.codes[rows].tolist(), sample.runs[rows], strict=True))
+    main = np.full(len(sample.labels), None)
+    for (source, run), _ in reversed(counts.most_common()):
+        main[source] = run
+    return main
 
 
 def ranks_in_turns(sample: Sample, rounds: int, rng: np.random.Generator) -> Array:
@@ -152,6 +202,11 @@ def _ranks_by(keys: Array, codes: Array) -> Array:
     """Return each row's place among the rows with its code, once sorted by the keys."""
     order = np.argsort(keys, kind="stable")
     return positions(codes[order])[np.argsort(order)]
+
+
+def ranks_among(ranks: Array, among: Array, codes: Array) -> Array:
+    """Rank again (turn, replicate) within each source, with these replicates in front."""
+    return np.array([_ranks_by(np.where(among, turn, np.inf), codes) for turn in ranks])
 
 
 def drawn(sample: Sample, chosen: Array) -> Sample:
@@ -195,12 +250,12 @@ def sources_of(trials: list[Trial]) -> tuple[list[str], tuple[Array, Array]]:
 
 def widest_gaps(trials: list[Trial]) -> dict[str, float]:
     """Return, by feature key, the largest difference between the means of a same-source pair."""
-    features = trials[0].specifics.features
-    gaps = [
-        trial.specifics.summary.mean[trial.pairs[0][trial.same]]
-        - trial.unknowns.summary.mean[trial.pairs[1][trial.same]]
-        for trial in trials
-    ]
-    return dict(
-        zip(map(feature_key, features), np.abs(np.vstack(gaps)).max(0).tolist(), strict=True)
-    )
+    gaps = []
+    for trial in trials:
+        first, second = (side[trial.same] for side in trial.pairs)
+        drift = (trial.shifts[0] - trial.shifts[1])[trial.same] if trial.shifts else 0
+        gaps.append(
+            trial.specifics.summary.mean[first] - trial.unknowns.summary.mean[second] + drift
+        )
+    keys = map(feature_key, trials[0].specifics.features)
+    return dict(zip(keys, np.abs(np.vstack(gaps)).max(0).tolist(), strict=True))

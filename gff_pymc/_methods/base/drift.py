@@ -1,0 +1,134 @@
+"""Drift: the shift that each run gives to all its values. docs/methods.md derives its terms."""
+
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gff_pymc._data.fragments import averages
+from gff_pymc._data.names import feature_key, in_order_of_mass
+from gff_pymc._data.sample import Sample
+from gff_pymc._data.spots import factorise
+from gff_pymc._errors import InputError, listing
+from gff_pymc._numerics.linalg import Array, diagonalise, ridged
+from gff_pymc._numerics.summary import Summary
+
+_MOST_PERCENT = 100
+_LEAST_RUNS = 3  # of one reference material. Two give no idea of a spread.
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A percentage of each value, or what a history of reference materials has shown."""
+
+    percent: float | None = None
+    history: str | None = None  # its name
+    runs: int = 0
+    features: tuple[str, ...] = ()
+    covariance: tuple[Any, ...] = ()  # between runs, of prepared values
+    means: dict[str, list[float]] = field(default_factory=dict)  # of each material, likewise
+
+    @classmethod
+    def of_percent(cls, percent: Any) -> "Drift | None":
+        if isinstance(percent, bool) or not (
+            isinstance(percent, Real) and 0 <= float(percent) <= _MOST_PERCENT
+        ):
+            raise InputError(
+                f"The drift is a standard deviation in percent, from 0 to {_MOST_PERCENT}, or a "
+                f"file of reference materials that were measured in many runs; got {percent!r}."
+            )
+        return cls(float(percent)) if percent else None
+
+    @classmethod
+    def of_history(cls, history: Sample) -> "Drift":
+        """Learn the covariance of the materials' means by run, shrunk if the runs are few."""
+        assert history.runs is not None
+        cells, codes = factorise(list(zip(history.sources, history.runs, strict=True)))
+        materials, owners = factorise([material for material, _ in cells])
+        by_run = Summary.of(averages(history.values, codes), owners)
+        if by_run.count.max() < _LEAST_RUNS:
+            raise InputError(
+                f"No reference material of {history.origin.name} was measured in {_LEAST_RUNS} "
+                "runs, so it cannot show the drift. Add runs, or give the drift as a percentage."
+            )
+        runs = len(set(history.runs))
+        covariance = by_run.within_covariance
+        shrinkage = by_run.p / (by_run.p + runs - 1)
+        covariance = (1 - shrinkage) * covariance + shrinkage * np.diag(np.diag(covariance))
+        means = dict(zip(materials, by_run.mean.tolist(), strict=True))
+        rows = tuple(covariance.tolist())
+        return cls(None, history.origin.name, runs, history.features, rows, means)
+
+    def covariance_for(self, background: Sample) -> Array:
+        """Return D, for the prepared values of this background's features."""
+        if (base := background.log_base) is None:
+            raise InputError(
+                "Drift is a share of each value, so it needs logs, and the values of "
+                f"{background.origin.name} seem to be raw. Add --transform log10."
+            )
+        if self.percent:
+            return (self.percent / 100 / base) ** 2 * np.eye(len(background.features))
+        places = self.places(background.features)
+        return np.array(self.covariance)[np.ix_(places, places)]
+
+    def places(self, features: tuple[str, ...]) -> list[int]:
+        keys = [*map(feature_key, self.features)]
+        if missing := [name for name in features if feature_key(name) not in keys]:
+            raise InputError(
+                f"The history of reference materials, {self.history}, lacks {listing(missing)}. "
+                "Leave them out with --features, or give the drift as a percentage."
+            )
+        return [keys.index(feature_key(name)) for name in features]
+
+    def identity(self, background: Sample) -> list[str]:
+        order = in_order_of_mass(background.features)
+        return [f"{x:.6g}" for x in self.covariance_for(background)[np.ix_(order, order)].ravel()]
+
+    def text(self, background: Sample) -> str:
+        if self.percent:
+            return f"{self.percent:g}% in each feature"
+        sds = 100 * (background.log_base or 1) * np.sqrt(np.diag(self.covariance_for(background)))
+        return f"{sds.min():.2g} to {sds.max():.2g}%, from reference materials in {self.runs} runs"
+
+
+class Moves(NamedTuple):
+    """For each pair: what to add to both means, and to its log numerator and denominator."""
+
+    specific: Array
+    unknown: Array
+    numerator: Array
+    denominator: Array
+
+
+def as_if_without_drift(
+    drift: Array, background: Summary, specifics: Summary, unknowns: Summary, separate_runs: bool
+) -> Moves:
+    """Map pairs that have drifted to pairs that have not, with the Jacobians of the maps.
+
+    Under a normal two-level model with the background's moments, a model without drift then gives
+    exactly the value of the model with it.
+    """
+    within = ridged(background.within_covariance, (background.count - 1).sum())
+    ratios, rotation = diagonalise(background.between_covariance, within)
+    axes = np.linalg.inv(rotation)
+    between = axes * np.maximum(ratios - np.mean(1 / background.count), 0) @ axes.T
+    first, second = specifics.mean - background.grand_mean, unknowns.mean - background.grand_mean
+    moves = Moves(np.zeros(first.shape), np.zeros(first.shape), *np.zeros((2, len(first))))
+    sizes = np.column_stack([specifics.count, unknowns.count])
+    for m, k in np.unique(sizes, axis=0):
+        at = (sizes == (m, k)).all(1)
+        # In one run the specific tells the shift, and the gap between the two is as ever.
+        gain = 0 * drift if separate_runs else drift @ np.linalg.inv(between + drift + within / m)
+        of_gap, moves.numerator[at] = _narrowing(within / m + within / k, 2 * drift * separate_runs)
+        of_mean, moves.denominator[at] = _narrowing(between + within / k, drift - gain @ drift)
+        unknown = (second[at] - first[at] @ gain.T) @ of_mean.T
+        moves.unknown[at] = unknown - second[at]
+        moves.specific[at] = unknown - (second[at] - first[at]) @ of_gap.T - first[at]
+    return moves
+
+
+def _narrowing(covariance: Array, extra: Array) -> tuple[Array, float]:
+    """Return the map from N(0, covariance + extra) to N(0, covariance), and its log Jacobian."""
+    ratios, rotation = diagonalise(covariance + extra, covariance)
+    return np.linalg.solve(rotation, rotation / np.sqrt(ratios)[:, None]), -np.log(ratios).sum() / 2

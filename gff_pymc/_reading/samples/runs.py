@@ -1,0 +1,66 @@
+"""Each row's run: from the column that the user names, or a warning of one that looks like it."""
+
+import re
+
+import numpy as np
+
+from gff_pymc._errors import InputError
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.samples.part import Part
+from gff_pymc._reading.vocabulary.headings import words
+
+ANY = "*"  # in place of a column's name: whichever looks like a run's
+_HEADING = re.compile(
+    r"(analysis|measurement|acq|acquisition)?(run|date|day|session)(id|no|nr|number|date|time)?"
+)
+_TIME = re.compile(r"[ T]+\d\d?:\d\d.*")
+_LEAST_SOURCES = 10  # of a file that may be a background
+
+
+def read_runs(part: Part, heading: str | None, is_needed: bool) -> Array | None:
+    """Return the runs of the rows that are kept. Of a time stamp, the date is the run."""
+    table = part.table
+    if heading is None or heading.casefold() == "none":
+        return None
+    column = next(iter(_candidates(part)), None) if heading == ANY else table.find(heading)
+    if column is None:
+        if is_needed:
+            raise table.lacks("run" if heading == ANY else heading, "run column", "run_column")
+        return None
+    runs = _labels(part, column)
+    if len(blank := np.flatnonzero(part.rows)[runs == ""]):
+        raise InputError(
+            f"{table.name}, {table.place(blank[0], column)}: the run is blank. Fill it in."
+        )
+    return runs
+
+
+def doubt_runs(parts: list[Part], is_case: bool, findings: Findings) -> None:
+    """Warn of a column that puts whole sources in several runs, but was not named."""
+    cells: dict[str, set[tuple[str, str]]] = {}
+    for part in parts:
+        for column in _candidates(part):
+            pairs = zip(part.sources[part.rows], _labels(part, column), strict=True)
+            cells.setdefault(part.table.header[column], set()).update(pairs)
+    for heading, of_column in cells.items():
+        sources, runs = (len(set(side)) for side in zip(*of_column, strict=True))
+        if runs > 1 and len(of_column) < 1.5 * sources and (is_case or sources >= _LEAST_SOURCES):
+            findings.guessed["run-column"] = "none"
+            findings.warnings.append(
+                f"The column {heading!r} of {parts[0].table.name} seems to name {runs} runs, which "
+                "were not allowed for. That can favour Hp. Name it in --run-column, or give "
+                "--run-column none."
+            )
+            return
+
+
+def _candidates(part: Part) -> list[int]:
+    heads = enumerate(part.table.header)
+    return [
+        at for at, head in heads if at != part.column and _HEADING.fullmatch("".join(words(head)))
+    ]
+
+
+def _labels(part: Part, column: int) -> Array:
+    return np.array([_TIME.sub("", text) for text in part.table.text(column)[part.rows]], object)
