@@ -261,7 +261,7 @@ def _conditions(
     if request.separate_runs and not procedure.settings.drift and procedure.background.runs is None:
         raise too_few_pairs(procedure.background, True)
     runs = specific.runs, unknown.runs
-    are_apart = runs[0] is not None and runs[1] is not None and set(runs[0]).isdisjoint(runs[1])
+    are_apart = runs[0] is not None and runs[1] is not None and len({*runs[0], *runs[1]}) > 1
     return Conditions((len(specific), len(unknown)), request.separate_runs or are_apart)
 
 
@@ -275,11 +275,12 @@ def _weigh(
 ) -> Case:
     seed = procedure.seed if request.seed is None else choose_seed(request.seed)
     evidence = procedure.fit.weigh_case(specific, unknown, conditions.separate_runs, seed, idata)
-    distance = procedure.background.summary.distances(unknown.summary.mean[0])
-    rarity = evidence.log10_commonness, float(distance)
     problems = evidence.problems
     interval = request.interval
     calibration = calibration_for(procedure, conditions)
+    sides = specific.summary, unknown.summary, conditions.separate_runs
+    commonness, distance = procedure.fit.rarity(*sides, bool(calibration))[:, 0]
+    rarity = float(commonness), float(distance)
     doubts = evidence.doubts + _doubts(procedure, specific, unknown)
     if calibration:
         doubts += calibration.findings(evidence.log10, rarity[0], conditions)
@@ -292,7 +293,13 @@ def _weigh(
     ):
         text = "The samples are of separate runs, which this model's own value does not allow for."
         doubts.append(Finding("separate runs", f"{text} It may exclude the true source."))
-    references = specific.origin.references | unknown.origin.references
+    for sample in (specific, unknown):
+        if sample.runs is not None and len(set(sample.runs)) > 1:
+            text = (
+                f"{sample.labels[0]} was measured in several runs, unlike any pair that was tested."
+            )
+            doubts.append(Finding("several runs", f"{text} Use the spots of one run."))
+    references = [*specific.origin.references.items(), *unknown.origin.references.items()]
     of_references, out_of_control = control_checks(references, procedure.background, drift)
     doubts += out_of_control
     notes = [

@@ -17,8 +17,6 @@ _FALSE_ALARM_CHANCE = 0.003  # for a run, as under a control chart's three stand
 # Within a run, a change is out of control if it is over a tenth and beyond the noise of spots.
 _MOST_CHANGE, _NOISE_SDS = np.log(1.1), 4
 
-References = dict[str, dict[str, list[float]]]  # each material's spots, by feature
-
 
 def with_references_apart(samples: Sample, drift: Drift | None) -> Sample:
     """Set aside as reference materials the sources that the drift's history knows by name."""
@@ -36,11 +34,11 @@ def with_references_apart(samples: Sample, drift: Drift | None) -> Sample:
 
 
 def control_checks(
-    references: References, background: Sample, drift: Drift | None
+    references: list[tuple[str, dict[str, list[float]]]], background: Sample, drift: Drift | None
 ) -> tuple[list[str], list[Finding]]:
     """Return a sentence on each material, and a warning of each that is out of control."""
     notes, findings = [], []
-    for name, by_feature in references.items():
+    for name, by_feature in references:
         logs = _logs(
             np.array([by_feature[feature] for feature in background.features]).T, background
         )

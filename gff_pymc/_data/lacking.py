@@ -11,22 +11,25 @@ from gff_pymc._numerics.linalg import Array
 def lacking(specific: Sample, unknown: Sample) -> dict[str, str]:
     """Return each such feature with its reason. Both samples have the same features.
 
-    A fragment lacks a feature if all its cells are blank, or are non-detects whose limit lies above
-    what the other sample shows: "under 10" says nothing against 3.
+    A sample lacks a feature if a fragment has no value for it, or if its non-detects have a limit
+    above what the other sample shows: "under 10" says nothing against 3, or against "under 2".
     """
     reasons = {}
     for sample, other in ((specific, unknown), (unknown, specific)):
         spots, label = sample.spots, sample.labels[0]
-        if spots.blank is not None:
-            for at in _lacked_by_a_fragment(sample, spots.blank):
-                reasons[sample.features[at]] = f"{label} has no value for it"
+        for at in np.flatnonzero(spots.blank.any(0)) if spots.blank is not None else ():
+            reasons[sample.features[at]] = f"{label} has no value for it"
         if spots.stated is None:
             continue
-        limits = spots.relative(spots.stated)
-        shown = np.ma.masked_invalid(other.spots.concentrations).mean(0)
-        # Two non-detects agree, but only a procedure that substitutes them has been tested on that.
-        shown = shown.filled(np.inf if _substitutes(sample) else -np.inf)
-        for at in _lacked_by_a_fragment(sample, limits > shown):
+        shown = np.ma.masked_invalid(other.spots.concentrations).mean(0).filled(-np.inf)
+        if other.spots.stated is not None and _substitutes(sample):
+            # Equal limits agree, but only a procedure that substitutes has been tested on that.
+            theirs = np.fmax.reduce(other.spots.relative(other.spots.stated))
+            shown = np.where(np.isinf(shown), np.fmax(theirs, shown), shown)
+        is_above = spots.relative(spots.stated) > shown
+        # One such spot among detected ones spoils the mean only if its substitute is too high.
+        is_spoilt = (is_above & (sample.concentrations > shown)).any(0)
+        for at in {*_lacked_by_a_fragment(sample, is_above), *np.flatnonzero(is_spoilt)}:
             reasons.setdefault(
                 sample.features[at],
                 f"{label} is under a limit of {np.nanmax(spots.stated[:, at]):g}, which says "

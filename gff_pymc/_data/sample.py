@@ -136,6 +136,13 @@ class Sample:
         """Each replicate's run, if the runs are known."""
         return None if self.spots.runs is None else self.spots.runs[self._first]
 
+    @cached_property
+    def pieces(self) -> Array:
+        """Number each replicate's named fragment, whatever its run. One without a name is its own."""
+        assert self.spots.fragments is not None
+        named = enumerate(zip(self.sources, self.spots.fragments[self._first], strict=True))
+        return factorise([key if key[1] else at for at, key in named])[1]
+
     @property
     def has_concentrations(self) -> bool:
         """Whether the values as given were raw, not logs."""

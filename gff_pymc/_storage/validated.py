@@ -157,7 +157,12 @@ class Validated:
                 part_digest(self._was_cautious),
                 procedure.identity["caution"],
             )
-        return [part for part in ours | theirs if theirs.get(part) != ours.get(part)]
+        return [
+            part
+            for part in ours | theirs
+            if theirs.get(part) != ours.get(part)
+            and (part != RARITY or theirs.get("calibration") == ours.get("calibration"))
+        ]
 
     def _doubts_of_age(self, procedure: Procedure) -> list[str]:
         """What an older release's validation cannot show about this fit."""

@@ -41,7 +41,9 @@ def of_folds(
         held_out = HeldOut(replace(settings, sampling=Sampling("exact"), estimator="auto"), folds)
 
     def pairs_at(size: Size) -> KnownPairs:
-        pairs = procedure.seen(held_out.pairs(conditions._replace(size=size), runner))
+        pairs = procedure.seen(
+            held_out.pairs(conditions._replace(size=size), runner, recalibrate or bool(fixed))
+        )
         if recalibrate:
             calibrate_across_folds(pairs)
         elif fixed:

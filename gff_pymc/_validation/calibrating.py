@@ -25,7 +25,7 @@ def calibrate(procedure: Procedure, given: Given, runner: Runner) -> Procedure:
     procedure = procedure.suited_to(given[0] if given else _usual_specifics(procedure.background))
     if given is None:
         return calibrated_on_background(procedure, runner)
-    study = Study(procedure.background, given, Plan(), 0, runner)
+    study = Study(procedure.background, given, Plan(), 0, runner, for_calibration=True)
     outcome, trials = validate({"raw": procedure}, study)
     known = texts(procedure.findings)
     rows = {row for side in given for row in row_checksums(side)}

@@ -24,6 +24,14 @@ def is_unfamiliar(distance: Any, farthest: float | None) -> Any:
     return distance > _FAR * (farthest or np.inf)
 
 
+def edge_of(distances: Array, sources: int) -> float | None:
+    """Return the largest of so many sources' distances, unless one source alone lies far out."""
+    if not len(distances := distances[~np.isnan(distances)]):
+        return None
+    without_one = np.quantile(distances, max(1 - 1.5 / sources, 0.5))
+    return float(min(distances.max(), _FAR * without_one))
+
+
 def held_to(least_denominator: float | None, raw: Any, denominator: Any) -> Array:
     return raw if least_denominator is None else raw - np.fmax(least_denominator - denominator, 0)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gff_pymc._files import FORMAT_VERSION, FileName, atomic
 from gff_pymc._json import digest_of, plain
+from gff_pymc._validation.calibration import edge_of
 from gff_pymc._validation.metrics.criteria import verdicts
 from gff_pymc._validation.outcome import Outcome
 
@@ -33,7 +34,7 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
             "digest": fit.get("digest"),
             "digest_parts": fit.get("digest_parts"),
             "widest_same_source_gaps": outcome.widest_gaps,
-            "farthest_unknown": outcome.scores[name].farthest,
+            "farthest_unknown": edge_of(outcome.scores[name].rarity[1], len(outcome.labels)),
             "separate_runs": outcome.separate_runs,
             "drift": fit.get("drift"),
             "cautious": fit.get("cautious"),

@@ -62,7 +62,7 @@ class HeldOut:
     def scored(
         self, trials: list[Trial], runner: Runner, halved: bool = False, sampled: bool = False
     ) -> KnownPairs:
-        """Score each fold's trial. `halved` scores it again by each half of the draws."""
+        """Score each fold's trial. `halved` adds all that a calibration needs."""
 
         def score(fold: int) -> tuple[list[Scores], tuple[str, ...]]:
             fit, trial = self.fit_without(fold), trials[fold]
@@ -74,7 +74,10 @@ class HeldOut:
                 at = [trials[fold].specifics.features.index(name) for name in first.features]
                 trial = replace(trial, shifts=(trial.shifts[0][:, at], trial.shifts[1][:, at]))
             fits = [fit, *(fit.halves() if halved and not sampled else [])]
-            scores = [score_trial(one, trial, runner, sampled) for one in fits]
+            scores = [
+                score_trial(one, trial, runner, sampled, None, halved and one is fit)
+                for one in fits
+            ]
             return scores, texts(fit.chain_findings)
 
         by_fold, warnings = zip(*self._for_each_fold(score, runner), strict=True)

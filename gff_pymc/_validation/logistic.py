@@ -9,7 +9,7 @@ from scipy.special import expit
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError
 from gff_pymc._numerics.linalg import LOG_10, Array
-from gff_pymc._validation.calibration import Calibration, held_to
+from gff_pymc._validation.calibration import Calibration, edge_of, held_to
 from gff_pymc._validation.design.plan import TimesTested
 from gff_pymc._validation.metrics.bounds import empirical_bounds
 from gff_pymc._validation.scoring import KnownPairs, Scores
@@ -112,7 +112,7 @@ def _fitted(pairs: KnownPairs, log10: Array) -> Calibration:
         *pairs.size,
         **_edges(same, different),
         least_denominator=least,
-        farthest=float(distances.max()) if len(distances) else None,
+        farthest=edge_of(distances, max(len(same) // pairs.tests.of_source, 1)),
         separate_runs=any(trial.separate_runs for trial in pairs.trials),
     )
 

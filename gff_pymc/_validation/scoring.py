@@ -14,7 +14,7 @@ from gff_pymc._methods.base.drift import Moves
 from gff_pymc._methods.base.fit import Effort, EstimatesNumerators, Fitted, Pairs, SummaryFitted
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._validation.calibration import Calibration
+from gff_pymc._validation.calibration import Calibration, edge_of
 from gff_pymc._validation.design.plan import (
     Size,
     TimesTested,
@@ -81,11 +81,6 @@ class Scores:
     def n_unreliable(self) -> int:
         return int(self.unreliable.sum())
 
-    @property
-    def farthest(self) -> float | None:
-        """The distance of the unknown that lay farthest from its background, if that is known."""
-        return None if np.isnan(farthest := np.fmax.reduce(self.rarity[1])) else float(farthest)
-
     def calibrate(self, calibration: Calibration, at: Array | slice) -> None:
         """Turn the raw values at these places into calibrated ones."""
         if self.mcse is not None:
@@ -134,22 +129,28 @@ class KnownPairs:
             "n_sources": len(same) // self.tests.of_source,
             "n_source_pairs": len(different) // self.tests.of_pair,
             "widest_same_source_gaps": widest_gaps(self.trials),
-            "farthest_unknown": self.scores.farthest,
+            "farthest_unknown": edge_of(self.scores.rarity[1], len(labels)),
         } | Resampling(log10, sources, len(labels), seed=0).of_means()
 
 
 def score_trial(
-    fit: Fitted, trial: Trial, runner: Runner, sampled: bool = False, exact: Array | None = None
+    fit: Fitted,
+    trial: Trial,
+    runner: Runner,
+    sampled: bool = False,
+    exact: Array | None = None,
+    is_to_calibrate: bool = False,
 ) -> Scores:
     """Return the raw values of a trial whose samples match the fit's background.
 
     A method may approximate a pair that it excludes by far, unless it is of one source or `exact`
-    marks it. `sampled` runs each pair as a case of its own.
+    marks it. `sampled` runs each pair as a case of its own. `is_to_calibrate` adds
+    the unknowns' commonness.
     """
     exact = trial.same if exact is None else exact
     specifics, unknowns = trial.specifics.summary, trial.unknowns.summary
     if not fit.settings.drift or not (trial.shifts or fit.settings.models_drift) or not len(exact):
-        scores = _scored(fit, trial, trial.pairs, exact, None, runner, sampled)
+        scores = _scored(fit, trial, trial.pairs, exact, None, runner, sampled, is_to_calibrate)
         scores.rarity[1] = fit.background.summary.distances(unknowns.mean)[trial.pairs[1]]
         return scores
     parts = []
@@ -162,7 +163,9 @@ def score_trial(
             still, still, still[:, 0], still[:, 0]
         )
         moved = shifts[0] + moves.specific, shifts[1] + moves.unknown
-        parts.append(scores := _scored(fit, trial, pairs, exact[at], moved, runner, sampled))
+        parts.append(
+            scores := _scored(fit, trial, pairs, exact[at], moved, runner, sampled, is_to_calibrate)
+        )
         scores.log10 += (moves.numerator - moves.denominator) / LOG_10
         scores.rarity[0] += moves.denominator / LOG_10
         scores.rarity[1] = fit.background.summary.distances(sides[1].mean)
@@ -177,6 +180,7 @@ def _scored(
     shifts: tuple[Array, Array] | None,
     runner: Runner,
     sampled: bool,
+    is_to_calibrate: bool,
 ) -> Scores:
     """Score some of a trial's pairs, each side perhaps shifted (pair, feature)."""
     settings, specifics, unknowns = fit.settings, trial.specifics, trial.unknowns
@@ -213,13 +217,14 @@ def _scored(
 
     def with_errors(scored: Output) -> Scores:
         scores.log10[usable] = scored["log10"]
-        scores.rarity[0, usable] = scored["denominator"]
         scores.note_codes[usable] = scores.codes(scored["note"])
         mcse = np.full(len(scores.log10), np.nan)
         mcse[usable] = scored["mcse"]
         return replace(scores, mcse=mcse, errors=mcse[scores.unreliable])
 
     if not isinstance(fit, SummaryFitted) or sampled or not settings.accepts_closed_form:
+        if is_to_calibrate and not shifts:
+            scores.rarity[0] = (fit.log_commonness(others.mean) / LOG_10)[pairs[1]]
         runner = runner if fit.is_thread_safe else replace(runner, workers=1)
         controls, recovered = (list(side.split().values()) for side in (specifics, unknowns))
         cases = [(controls[i], recovered[j]) for i, j in zip(first, second, strict=True)]
@@ -240,6 +245,10 @@ def _scored(
     refines = fit.effort is not Effort.BRIEF or not settings.has_exact_sampler
     tasks = [partial(_denominators, fit, others[at], refines) for at in sources]
     below = run(tasks, "Scoring sources", settings.sampling.sampler == "exact")
+    if (others.count == 1).all():
+        scores.rarity[0, usable] = (below["value"] / LOG_10).astype(np.float32)[second]
+    elif is_to_calibrate:
+        scores.rarity[0, usable] = (fit.log_commonness(others.mean) / LOG_10)[second]
     if isinstance(fit, EstimatesNumerators):
         bare = replace(fit, draws=None)  # which is far less to send to each worker
         tasks = [
@@ -256,7 +265,6 @@ def _scored(
     scored = run(tasks, "Scoring pairs", True)
     scores.log10[usable] = scored["log10"]
     scores.note_codes[usable] = scores.codes(below["note"])[second]
-    scores.rarity[0, usable] = (below["value"] / LOG_10).astype(np.float32)[second]
     scores.errors = below["mcse"][second[scores.unreliable[usable]]] / LOG_10
     scores.approximate_below = max(scored["screen"].tolist(), default=None)
     return scores
@@ -293,7 +301,6 @@ def _quick(
     notes = [note_for(estimate.verdict("numerator")) for estimate in above]
     return {
         "log10": (np.array([estimate.value for estimate in above]) - below["value"][at]) / LOG_10,
-        "denominator": below["value"][at] / LOG_10,
         "mcse": np.hypot([estimate.mcse for estimate in above], below["mcse"][at]) / LOG_10,
         "note": np.where(below["note"][at] == "", notes, below["note"][at]),
     }
@@ -304,7 +311,6 @@ def _cases(fit: Fitted, cases: list[tuple[Sample, Sample]], sampled: bool) -> Ou
     evidences = [weigh(specific, unknown) for specific, unknown in cases]
     return {
         "log10": np.array([evidence.log10 for evidence in evidences]),
-        "denominator": np.array([evidence.log10_commonness for evidence in evidences]),
         "mcse": np.array([evidence.mcse for evidence in evidences]),
         "note": np.array([note_for(texts(evidence.problems)) for evidence in evidences]),
     }

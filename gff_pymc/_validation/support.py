@@ -165,6 +165,7 @@ def score_pairs(
     runner: Runner,
     sampled: bool = False,
     exact: Array | None = None,
+    for_calibration: bool = False,
 ) -> Scores:
     """Score pairs of samples as they were read, and calibrate them as cases would be."""
     specifics, unknowns = (
@@ -173,7 +174,9 @@ def score_pairs(
     procedure.guards.check_scale("specific", specifics)
     procedure.guards.check_scale("unknown", unknowns)
     pairs, trial = trial.pairs, replace(trial, specifics=specifics, unknowns=unknowns)
-    scores = score_trial(procedure.fit, trial, runner, sampled, exact)
+    scores = score_trial(
+        procedure.fit, trial, runner, sampled, exact, for_calibration or bool(procedure.calibration)
+    )
     if not procedure.calibration:
         return scores
     m = specifics.summary.count

@@ -45,6 +45,7 @@ class Study:
     runner: Runner
     sampler: str | None = None
     calibrated: bool = False
+    for_calibration: bool = False  # whether a calibration will be fitted to its raw values
 
 
 class _Run(NamedTuple):
@@ -187,7 +188,7 @@ def _run(
         is_sampled &= settings.sampling.sampler != "exact"
         if recalibrates and not whole.calibration:
             whole = under_todays_rules(whole)
-        pairs = whole.seen(held_out.scored(trials, study.runner, recalibrates, is_sampled))
+        pairs = whole.seen(held_out.scored(trials, study.runner, wants_calibration, is_sampled))
         scores, warnings = pairs.scores, list(pairs.warnings)
         check_scored(whole.label, scores, same)
         calibration = fixed
@@ -216,7 +217,14 @@ def _run(
         if recalibrates:
             scorer = calibrated_on_background(under_todays_rules(scorer), study.runner)
             whole = under_todays_rules(whole)
-        scores = score_pairs(scorer, trial, study.runner, is_sampled and scorer.sampler != "exact")
+        scores = score_pairs(
+            scorer,
+            trial,
+            study.runner,
+            is_sampled and scorer.sampler != "exact",
+            None,
+            study.for_calibration,
+        )
         warnings = list(texts(scorer.fit.chain_findings))
         check_scored(scorer.label, scores, same)
         at_sizes = partial(by_size.of_given, scorer, study.given, conditions, study.seed, local)

@@ -211,3 +211,53 @@ def test_yeast_of_new_runs_gets_little_false_support(ionome_folder):
     is_case = table.groupby("source").run.transform("first") % 3 == 0
     method = gff.calibrate(gff.GFF(spread="shared").fit(read(table[~is_case], run="run"), seed=1))
     assert np.mean(gff.validate(method, *halves(table[is_case], run="run")).log10()[1] > 1) <= 0.04
+
+
+def test_the_limit_on_rarity_does_not_depend_on_the_unknowns_size():
+    pairs = halves(in_runs(1, 1, 0, sources=40, replicates=5).drop(columns="day"))
+    plain = gff.Hierarchical(sampler="exact").fit(
+        read(in_runs(1, 0, 0, sources=40).drop(columns="day"))
+    )
+    method, centre = gff.calibrate(plain, *pairs), 10 ** plain.background.values.mean(0)
+    result = method.compare([centre * 1.01, centre / 1.01], [centre])
+    assert result.log10 == pytest.approx(float(method._inner.calibration(result.log10_raw)))
+
+
+def test_one_mistyped_source_does_not_make_foreign_material_familiar():
+    table = laboratory(30, seed=0)
+    table.loc[table.source == 0, "Zr90"] *= 1e5
+    case = laboratory(1, seed=1).assign(Ti49=lambda t: 10_000 * t.Ti49)
+    assert "unlike every source" in calibrated(read(table)).compare(case[:12], case[12:16]).withheld
+
+
+@pytest.mark.parametrize(
+    ("control", "cells"),
+    [("<2", ["<900"] * 4), (None, ["<900", "<900", "<900", 30]), (None, ["<900"] * 3 + [""])],
+)
+def test_no_substitute_above_what_the_control_shows_is_weighed(control, cells):
+    table = case_with(None)
+    table.loc[table.source == "small", "Mn55"] = cells
+    table.loc[table.source == "K", "Mn55"] = control or 30
+    method = gff.Hierarchical(sampler="exact").fit(
+        read(laboratory(12, seed=0), non_detects="substitute")
+    )
+    result = method.compare(
+        table[table.source == "K"], table[table.source == "small"], no_range=True
+    )
+    assert list(result.features_left_out) == ["Mn55"]
+
+
+@pytest.mark.parametrize("separate", [False, True])
+def test_no_fragment_is_on_both_sides_of_a_held_out_pair(separate):
+    table = laboratory(12, seed=0, fragments=3)
+    if separate:
+        table = pd.concat(
+            [table.assign(day=1), laboratory(12, seed=0, fragments=3)[::2].assign(day=2)]
+        )
+    sample = read(table, **({"run": "day"} if separate else {"fragment": "none"}))._sample
+    size = (3, 1) if separate else (6, 6)
+    for trial in Folds.of(sample, 1, 5, Plan()).trials(Conditions(size, separate)):
+        for first, second in zip(
+            *(s.split().values() for s in (trial.specifics, trial.unknowns)), strict=True
+        ):
+            assert set(first.spots.fragments).isdisjoint(second.spots.fragments)

@@ -182,7 +182,7 @@ def test_wording_keeps_the_direction_and_marks_a_bound(exact, glass):
     method = gff.calibrate(exact, glass.specific, glass.unknown)
     result = method.compare(*case(glass, 1, 2), no_range=True)
     assert result.log10 == method._inner.calibration.lower
-    assert "at least" in repr(result).splitlines()[1]
+    assert "as much as" in repr(result).splitlines()[1]
 
 
 def variants_of_one_background(rng):

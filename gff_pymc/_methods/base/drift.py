@@ -52,11 +52,18 @@ class Drift:
                 f"No reference material of {history.origin.name} was measured in {_LEAST_RUNS} "
                 "runs, so it cannot show the drift. Add runs, or give the drift as a percentage."
             )
-        runs = len(set(history.runs))
+        runs = min(len(set(history.runs)), int((by_run.count - 1).sum()) + 1)  # that tell of it
         covariance = by_run.within_covariance
         shrinkage = by_run.p / (by_run.p + runs - 1)
         covariance = (1 - shrinkage) * covariance + shrinkage * np.diag(np.diag(covariance))
-        means = dict(zip(materials, by_run.mean.tolist(), strict=True))
+        if 100 * (history.log_base or np.inf) * np.sqrt(np.diag(covariance).max()) > _MOST_PERCENT:
+            raise InputError(
+                f"The values of {history.origin.name} seem to be raw, or drift by over "
+                f"{_MOST_PERCENT}%. Give them on the background's scale, with --transform log10 "
+                "if both are raw."
+            )
+        known = np.flatnonzero(by_run.count >= _LEAST_RUNS)
+        means = {materials[at]: by_run.mean[at].tolist() for at in known}
         rows = tuple(covariance.tolist())
         return cls(None, history.origin.name, runs, history.features, rows, means)
 

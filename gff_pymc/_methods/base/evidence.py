@@ -31,7 +31,6 @@ class Evidence:
     law_sd: float | None = None
     cautions: tuple[Finding, ...] = ()  # the method's own warnings about this pair
     is_score: bool = False  # whether only the ratio is known. The numerator then holds it.
-    lone_denominator: float | None = None  # that of the unknown alone, if the specific sways it
 
     @property
     def parts(self) -> dict[str, Estimate]:
@@ -39,19 +38,11 @@ class Evidence:
 
     def times(self, numerator: float, denominator: float) -> "Evidence":
         """Multiply the two parts by factors with these logs."""
-        lone = self.lone_denominator
         return replace(
             self,
             numerator=replace(self.numerator, value=self.numerator.value + numerator),
             denominator=replace(self.denominator, value=self.denominator.value + denominator),
-            lone_denominator=None if lone is None else lone + denominator,
         )
-
-    @property
-    def log10_commonness(self) -> float:
-        """How common the unknown is in the background, by the model. NaN if it does not say."""
-        lone = self.denominator.value if self.lone_denominator is None else self.lone_denominator
-        return np.nan if self.is_score else float(lone) / LOG_10
 
     @property
     def log10(self) -> float:

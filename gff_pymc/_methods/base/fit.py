@@ -15,7 +15,7 @@ from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base.drift import Moves, as_if_without_drift
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.predictive import Predictions
-from gff_pymc._numerics.linalg import Array
+from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Draws
 
@@ -71,6 +71,24 @@ class Fitted(ABC, Generic[Asked]):
     def weigh_one_of_many(self, specific: Sample, unknown: Sample) -> Evidence:
         """Weigh a pair as precisely as a validation or a grouping needs it."""
         return self.weigh(specific, unknown, self.seed, None)
+
+    def log_commonness(self, means: Array) -> Array:
+        """Return the denominators of these means as lone replicates, or NaN if they are not known.
+
+        They say how rare unknowns are, on one scale for any number of replicates.
+        """
+        return np.full(len(means), np.nan)
+
+    def rarity(
+        self, specifics: Summary, unknowns: Summary, separate_runs: bool, is_modelled: bool = True
+    ) -> Array:
+        """Return (2, pair) each unknown's log10 commonness, and its `Summary.distances`."""
+        commonness = np.full(len(unknowns), np.nan)
+        if is_modelled and (moves := self.moves(specifics, unknowns, separate_runs)):
+            commonness = self.log_commonness(unknowns.mean + moves.unknown) + moves.denominator
+        elif is_modelled:
+            commonness = self.log_commonness(unknowns.mean)
+        return np.array([commonness / LOG_10, self.background.summary.distances(unknowns.mean)])
 
     def moves(self, specifics: Summary, unknowns: Summary, separate_runs: bool) -> Moves | None:
         """Say how the model's own term for drift moves these pairs, if it has one."""
@@ -161,6 +179,11 @@ class SummaryFitted(Fitted[Asked]):
     def terms_of_unknowns(self, unknowns: Summary) -> Array:
         """Whatever else `log_ratios` needs of each unknown, so that it is worked out once."""
         return np.empty((len(unknowns), 0))
+
+    def log_commonness(self, means: Array) -> Array:
+        n, p = means.shape
+        lone = Summary(np.ones(n, int), means, np.zeros((n, p, p)))
+        return np.array([estimate.value for estimate in self.denominators(lone, False)])
 
     def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
         return self.evidence(specific.summary[0], unknown.summary[0], seed, idata)

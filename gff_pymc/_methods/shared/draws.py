@@ -81,6 +81,9 @@ def by_gibbs(
 def shortened(values: dict[str, Array]) -> dict[str, Array]:
     """Drop those digits of matrices that no value depends on, which halves a stored fit."""
 
+    # A rotation multiplies gaps as wide as the sources' spread, in sds of their replicates.
+    of_gaps = np.log2(values["ratios"].max() + 1) / 2 if "ratios" in values else 0
+
     def short(matrices: Array) -> Array:
         # On one scale for all features, so that their units do not count as ill conditioning.
         some = matrices[:, -1]
@@ -90,7 +93,7 @@ def shortened(values: dict[str, Array]) -> dict[str, Array]:
         else:
             some = some / np.linalg.norm(some, axis=1, keepdims=True)
         lost = min(np.log2(np.linalg.cond(some).max()), _ALL_BITS)
-        return rounded_to_bits(matrices, _TELLING_BITS + int(lost))
+        return rounded_to_bits(matrices, _TELLING_BITS + int(lost + of_gaps))
 
     return {name: short(value) if value.ndim == 4 else value for name, value in values.items()}
 

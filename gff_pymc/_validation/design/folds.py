@@ -208,10 +208,22 @@ class Folds:
         m, k = sizes_for(count, size, self.least_specific)
         is_apart = is_first != is_second
         m, k = np.where(is_apart, size[0], m), np.where(is_apart, size[1], k)
-        return [
-            is_first & (ranks_among(ranks, is_first, codes) < m),
-            is_second & (ranks_among(-ranks, is_second, codes) < k),
-        ]
+        second = is_second & (ranks_among(-ranks, is_second, codes) < k)
+        first = is_first & (ranks_among(ranks, is_first, codes) < m)
+        if not background.names_fragments:
+            return [first, second]
+        # A recovered fragment is never one of the control's. Where the control cannot spare a
+        # shared fragment the unknown gives it up, unless that is all it has.
+        pieces = background.pieces
+        for turn, (of_first, of_second) in enumerate(zip(first, second, strict=True)):
+            is_free = is_first & ~np.isin(pieces, pieces[of_second])
+            others = is_free & (ranks_among(ranks[turn : turn + 1], is_free, codes)[0] < m)
+            can_spare = (np.bincount(codes, others) >= self.least_specific)[codes]
+            of_first[can_spare] = others[can_spare]
+            rest = of_second & ~np.isin(pieces, pieces[of_first])
+            has_rest = (np.bincount(codes, rest) > 0)[codes]
+            of_second[has_rest] = rest[has_rest]
+        return [first, second]
 
     def _shifts(
         self, pairs: int, separate_runs: bool, rng: np.random.Generator
