@@ -5,30 +5,31 @@ factor for forensic identification of source problems".
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gff_pymc import datasets, metrics
-from gff_pymc._api.casework import compare_case, sensitivity, write_report
-from gff_pymc._api.methods import (
-    GFF,
-    BayesFactor,
-    Hierarchical,
-    LikelihoodRatio,
-    Method,
-    Scorer,
-    load,
-)
-from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation
-from gff_pymc._api.screening import screen_features
-from gff_pymc._api.validation import calibrate, study, validate
-from gff_pymc._data.measurements import Measurements
-from gff_pymc._errors import InputError, UnreliableWarning
-from gff_pymc._methods.bayes.prior import Prior
-from gff_pymc._methods.bayes.user_model import UserModel
-from gff_pymc._methods.source.user_model import SourceModel
-from gff_pymc._reading.public import read_measurements
-from gff_pymc._report.verbal import VerbalScale
-from gff_pymc._version import __version__
+if TYPE_CHECKING:
+    from gff_pymc import datasets, metrics
+    from gff_pymc._api.casework import compare_case, sensitivity, write_report
+    from gff_pymc._api.methods import (
+        GFF,
+        BayesFactor,
+        Hierarchical,
+        LikelihoodRatio,
+        Method,
+        Scorer,
+        load,
+    )
+    from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation
+    from gff_pymc._api.screening import screen_features
+    from gff_pymc._api.validation import calibrate, study, validate
+    from gff_pymc._data.measurements import Measurements
+    from gff_pymc._errors import InputError, UnreliableWarning
+    from gff_pymc._methods.bayes.prior import Prior
+    from gff_pymc._methods.bayes.user_model import UserModel
+    from gff_pymc._methods.source.user_model import SourceModel
+    from gff_pymc._reading.public import read_measurements
+    from gff_pymc._report.verbal import VerbalScale
+    from gff_pymc._version import __version__
 
 __all__ = [
     "GFF",
@@ -65,8 +66,32 @@ __all__ = [
 ]
 
 
+# Names load on first use, since some take seconds and the command must start at once.
+_HOMES = {
+    "_api.casework": "compare_case sensitivity write_report",
+    "_api.methods": "GFF BayesFactor Hierarchical LikelihoodRatio Method Scorer load",
+    "_api.results": "CaseResults Result Sensitivity Validation",
+    "_api.screening": "screen_features",
+    "_api.validation": "calibrate study validate",
+    "_data.measurements": "Measurements",
+    "_errors": "InputError UnreliableWarning",
+    "_methods.bayes.prior": "Prior",
+    "_methods.bayes.user_model": "UserModel",
+    "_methods.source.user_model": "SourceModel",
+    "_reading.public": "read_measurements",
+    "_report.verbal": "VerbalScale",
+    "_version": "__version__",
+}
+
+
 def __getattr__(name: str) -> Any:
-    # These import PyMC and Matplotlib, which take seconds.
-    if name in ("marginal", "models", "plots"):
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f"gff_pymc.{module}"), name)
+    if name in (*__all__, "marginal"):
         return importlib.import_module(f"gff_pymc.{name}")
     raise AttributeError(f"module 'gff_pymc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "marginal"})

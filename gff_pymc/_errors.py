@@ -1,8 +1,11 @@
 """The package's error and warning, and the checks that many arguments share."""
 
+import re
 from collections.abc import Iterable
 from numbers import Integral
 from typing import SupportsInt
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class InputError(ValueError):
@@ -42,3 +45,8 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 def counted(number: SupportsInt, noun: str) -> str:
     """Write a number with its noun, as in "1 source" and "1,200 sources"."""
     return f"{int(number):,} {noun}{'' if int(number) == 1 else 's'}"
+
+
+def visible(text: str) -> str:
+    """Write control characters as their codes, so that they cannot steer a terminal or a page."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)

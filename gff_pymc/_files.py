@@ -1,11 +1,16 @@
 """Reading and writing files, with errors that name them."""
 
 import hashlib
+import json
 import os
+import re
+import shutil
+import stat
 import tomllib
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import MISSING, fields
 from pathlib import Path
@@ -21,6 +26,19 @@ FileName = str | os.PathLike[str]
 MOVED: ContextVar[dict[Path, Path]] = ContextVar("moved", default={})  # noqa: B039
 
 
+_KINDS = {  # how each kind of output starts
+    "report": rb"(?is)<!doctype html.*gff_pymc",
+    "stored fit": rb"(?s)\x89HDF.*gff_",
+    "table of values": rb"method,specific,unknown,",
+    "prior": rb"(?s).*\bwithin_dof\b",
+    "picture": rb"\x89PNG|%PDF|<\?xml",
+    "archive": rb"PK",
+    "JSON file": rb"\s*\{",
+}
+_SNIFFED = 2**22  # bytes
+_CURLY_QUOTES = "“”‘’„"
+
+
 def located(path: FileName) -> Path:
     """Return where a named file or folder is."""
     named = Path(path)
@@ -31,6 +49,7 @@ def located(path: FileName) -> Path:
 
 
 def read_bytes(path: FileName) -> bytes:
+    _check_name(path)
     try:
         return located(path).read_bytes()
     except OSError as error:
@@ -39,20 +58,56 @@ def read_bytes(path: FileName) -> bytes:
 
 @contextmanager
 def atomic(path: FileName) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` only once it is written whole."""
-    target = Path(path).expanduser()
-    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    """Yield a scratch path that replaces `path` only once it is written whole.
+
+    A file of another kind, or a read-only one, is never replaced. A replaced one keeps its mode.
+    """
+    check_replaceable(path)
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    prefix = f".gff-{zlib.crc32(os.fsencode(target.name)):08x}-"
+    scratch = target.with_name(f"{prefix}{uuid.uuid4().hex}{target.suffix}")
     try:
+        for leftover in target.parent.glob(f"{prefix}*"):  # of a run that was killed
+            leftover.unlink(missing_ok=True)
         scratch.touch()
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
+        if target.exists():
+            check_replaceable(path, _kind(scratch))
+            shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
-        if scratch.exists():
+        with suppress(OSError):
             scratch.unlink()
+
+
+def check_replaceable(path: FileName, kind: str | None = None) -> None:
+    """Refuse to write this kind of file over a read-only one, or over one of another kind."""
+    _check_name(path)
+    if not os.path.exists(target := Path(path).expanduser()):
+        return
+    if not target.is_file():
+        raise InputError(f"Cannot write {path}: it is no ordinary file. Choose another name.")
+    if not (target.stat().st_mode & stat.S_IWUSR and os.access(target, os.W_OK)):
+        raise InputError(f"{path} is read-only. Choose another name.")
+    if kind and target.stat().st_size and _kind(target) != kind:
+        raise InputError(
+            f"{path} exists, and is no {kind}. Choose another name, or delete it first."
+        )
+
+
+def _kind(file: Path) -> str:
+    with file.open("rb") as opened:
+        content = opened.read(_SNIFFED)
+    return next((kind for kind, marks in _KINDS.items() if re.match(marks, content)), "table")
+
+
+def _check_name(path: FileName) -> None:
+    if re.search("[\ud800-\udfff]", name := os.fspath(path)):
+        raise InputError(f"The file name {name!a} is not valid text on this system. Rename it.")
 
 
 def write_text(path: FileName, text: str) -> None:
@@ -69,11 +124,41 @@ def make_folder(path: FileName) -> Path:
     return folder
 
 
-def read_toml(path: FileName) -> dict[str, Any]:
+def read_toml(path: FileName, has_paths: bool = False) -> dict[str, Any]:
+    """Read TOML in UTF-8 or UTF-16. Only a file without paths may have line breaks in its texts."""
+    content = read_bytes(path)
     try:
-        return tomllib.loads(read_bytes(path).decode("utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
+        text = content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+    except UnicodeError:
+        raise InputError(f"{path} is not TOML in UTF-8. Save it with the encoding UTF-8.") from None
+    backslash = "Between double quotes, \\ starts an escape. Put a path in single quotes, or use /."
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = (
+            text.rstrip("\n").split("\n")[int(number[1]) - 1 :][:1]
+            if number
+            else text.splitlines()[-1:]
+        )
+        remedy = backslash if "\\" in "".join(line) else "Correct that line."
+        if curly := [mark for mark in _CURLY_QUOTES if mark in "".join(line)]:
+            remedy = f'It has the curly quotation mark {curly[0]}. Type a straight one: ".'
+        raise InputError(f"{path} is not TOML: {error}. {remedy}") from None
+    # In JSON a control character shows as the escape that made it.
+    escapes = re.findall(
+        r"\\(.)",
+        json.dumps(
+            {k: v for k, v in table.items() if k != "separator"}, ensure_ascii=False, default=str
+        ),
+    )
+    if odd := [mark for mark in escapes if mark in "bfru" + "nt" * has_paths]:
+        raise InputError(
+            f"{path} has \\{odd[0]} in a text, which makes a control character. {backslash}"
+        )
+    return table
 
 
 def from_toml(kind: Any, path: FileName) -> Any:

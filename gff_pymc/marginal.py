@@ -5,6 +5,7 @@ minus that of the denominator, from the background's.
 """
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -12,16 +13,17 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._data.measurements import Measurements, sample_of
+from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_integer, listing
 from gff_pymc._marginal import estimate
 from gff_pymc._marginal.average import average as _average
 from gff_pymc._marginal.bridge import log_constant
 from gff_pymc._numerics import densities
 from gff_pymc._numerics.linalg import LOG_10, Array
-from gff_pymc._numerics.summary import Summary
 from gff_pymc._reading.public import read_measurements
+from gff_pymc._reading.roles import as_sample
 from gff_pymc._sampling.draws import Diagnostics
-from gff_pymc._sampling.idata import LEAST_DRAWS, group, posterior_of, statistics_of
+from gff_pymc._sampling.idata import IS_NORMAL, LEAST_DRAWS, group, posterior_of, statistics_of
 
 __all__ = ["Estimate", "average", "bridge", "log_likelihood"]
 
@@ -66,7 +68,7 @@ class Estimate:
         return "\n  ".join([f"{value} (ESS {self.ess:.0f}{tail}), reliable", *self.warnings])
 
 
-def log_likelihood(idata: Any, unknown: Any, *, tau: float | None = None) -> Any:
+def log_likelihood(idata: Any, unknown: Any, *, tau: float | None = None, model: Any = None) -> Any:
     """The likelihood of all the unknown's replicates at each draw, in natural logs.
 
     Parameters
@@ -80,7 +82,10 @@ def log_likelihood(idata: Any, unknown: Any, *, tau: float | None = None) -> Any
     tau : float, optional
         The degrees of freedom of Student-t random effects. By default it is the `tau` among
         the draws or their model's data; where there is none, the effects are normal.
-
+    model : pm.Model, optional
+        The model of one source that was sampled. Its own equation or observed variable then gives
+        the likelihood. Without it the replicates are taken to be normal, and draws that may be of
+        another law are refused or get a warning.
     Returns
     -------
     xarray.DataArray, shape (chain, draw)
@@ -89,8 +94,12 @@ def log_likelihood(idata: Any, unknown: Any, *, tau: float | None = None) -> Any
     import xarray
 
     posterior = posterior_of(idata)
-    parameters = _parameters(idata, tau)
-    terms = densities.log_likelihood(_summary(unknown, posterior), parameters)
+    if model is None:
+        _check_normal(idata)
+        parameters = _parameters(idata, tau)
+        terms = densities.log_likelihood(_sample(unknown, posterior["mean"]).summary[0], parameters)
+    else:
+        terms = _by_model(model, posterior, unknown)
     coords: dict[str, Any] = {name: posterior[name].values for name in ("chain", "draw")}
     if (diverging := statistics_of(idata).get("diverging")) is not None:
         coords["diverging"] = ("chain", "draw"), diverging
@@ -172,6 +181,36 @@ def _numbers(given: Any, name: str) -> Array:
         ) from None
 
 
+def _check_normal(idata: Any) -> None:
+    remedy = "Pass the pm.Model as model=, so that its own likelihood is used."
+    if not np.all(group(idata, "constant_data").get(IS_NORMAL, True)):
+        raise InputError(f"These draws are of an equation that is not normal. {remedy}")
+    is_ours = "within_squares" in posterior_of(idata) or "source_index" in group(
+        idata, "constant_data"
+    )
+    if group(idata, "observed_data") and not is_ours:
+        warnings.warn(
+            f"The replicates were taken to be normal. If they are not: {remedy}", stacklevel=3
+        )
+
+
+def _by_model(model: Any, posterior: Any, unknown: Any) -> Array:
+    from gff_pymc._methods.fiducial.equation import log_density_of
+    from gff_pymc._models.backend import working
+    from gff_pymc._sampling.target import at_draws
+
+    if missing := [v.name for v in model.free_RVs if v.name not in posterior]:
+        raise InputError(f"The draws lack {listing(missing)}, so they are not of this model.")
+    sample = (
+        _sample(unknown, posterior["feature"])
+        if "feature" in posterior.coords
+        else as_sample(unknown)
+    )
+    draws = {v: posterior[v.name].values for v in model.free_RVs}
+    with working():
+        return at_draws([log_density_of(model, sample.values)], draws, {})[0]
+
+
 def _parameters(idata: Any, tau: float | None) -> dict[str, Array]:
     posterior = posterior_of(idata)
     known = {**posterior.attrs, **group(idata, "constant_data"), **posterior}
@@ -223,9 +262,9 @@ def _tau(known: dict[str, Any], tau: float | None) -> Any:
     return None
 
 
-def _summary(unknown: Any, posterior: Any) -> Summary:
-    axis = posterior["mean"].dims[-1]
-    labels = posterior[axis].values
+def _sample(unknown: Any, by_feature: Any) -> Sample:
+    """Read the unknown with the features along the last axis of this array."""
+    labels = by_feature[by_feature.dims[-1]].values
     named = labels.dtype.kind in "OU"
     features = [str(label) for label in labels] if named else None
     if not isinstance(unknown, Measurements):
@@ -241,4 +280,4 @@ def _summary(unknown: Any, posterior: Any) -> Summary:
             f"The unknown has the features {listing(sample.features)}, and the draws are for "
             f"{listing(features) if features else len(labels)}. Read it with the same features."
         )
-    return sample.columns(tuple(wanted)).summary[0]
+    return sample.columns(tuple(wanted))

@@ -395,8 +395,9 @@ class Scorer(Method):
     ----------
     fit : callable
         Takes a background's `Measurements`, and returns a function `score(specific, unknown)`. That
-        takes two arrays (replicates, features) of prepared values, and returns a log10. `fit` is
-        called again for each fold of a validation, and must learn from its argument alone.
+        takes two arrays (replicates, features) of prepared values, and returns a log10, or a
+        `marginal.Estimate` whose error and problems then count. `fit` is called again for each fold
+        of a validation, and must learn from its argument alone.
     name : str
         Shown in results.
     """

@@ -21,6 +21,7 @@ Scored = dict[Group, float]  # natural logs
 
 # A group that is a million times worse than its members apart is not tried with further members.
 _HOPELESS = -6 * LOG_10
+_MOST_GROUPED = 100  # fragments. The search takes a time that grows faster than their pairs.
 _MOST_SEARCHED = 8  # fragments, which have 4,140 partitions
 
 
@@ -71,6 +72,11 @@ def group(fit: Fitted, unknowns: Sample) -> Grouping:
         return [sum(known[g] for g in partition) for partition in partitions]
 
     n = len(unknowns.labels)
+    if n > _MOST_GROUPED:
+        raise InputError(
+            f"--group takes at most {_MOST_GROUPED} fragments, and there are {n}. Leave it out, or "
+            "choose some with --unknown-id."
+        )
     exhaustive = n <= _MOST_SEARCHED
     candidates = list(_partitions(n)) if exhaustive else _climb(n, scores)
     (top, best), *others = sorted(zip(scores(candidates), candidates, strict=True), reverse=True)
@@ -158,7 +164,10 @@ def _climb(n: int, scores: Callable[[list[Partition]], list[float]]) -> list[Par
 
     path = [_tidy([(at,) for at in range(n)])]
     while len(path[-1]) > 1:
-        path.append(best(_merges(path[-1])))
+        pairs = list(combinations(path[-1], 2))
+        gains = np.subtract(scores([(tuple(sorted(a + b)),) for a, b in pairs]), scores([*pairs]))
+        a, b = pairs[int(gains.argmax())]
+        path.append(_tidy([a + b, *(g for g in path[-1] if g not in (a, b))]))
     current = best(path)
     while True:
         near = list(dict.fromkeys([current, *_merges(current), *_moves(current), *path]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from gff_pymc._data.fragments import averages
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import InputError, counted
+from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._guards.findings import Finding
 from gff_pymc._numerics.linalg import Array
 
@@ -24,6 +24,7 @@ class Interval:
 
     multiple: float = 4.0
     floor: float = 0.03
+    too_wide_for: tuple[str, ...] = ()  # the features whose whole spread is within the floor
 
     @classmethod
     def asked(cls, multiple: Any, floor: Any, background: Sample) -> "Interval | None":
@@ -46,7 +47,13 @@ class Interval:
                 f"{background.origin.name} seem to be logs already. Give the raw values, with "
                 "--transform log10."
             )
-        return cls(float(multiple), float(floor))
+        means = averages(background.concentrations, background.spot_codes)
+        is_too_wide = float(floor) * np.abs(means.mean(0)) > np.ptp(means, 0)
+        return cls(
+            float(multiple),
+            float(floor),
+            tuple(np.array(background.features)[is_too_wide].tolist()),
+        )
 
     def control(self, specifics: Sample) -> tuple[Array, Array]:
         """Return each source's mean over all its spots, and the spread that it is allowed."""
@@ -82,19 +89,30 @@ class Interval:
         control, recovered = (np.bincount(side.spot_codes).min() for side in (specifics, unknowns))
         short = []
         if control < _CONTROL_SPOTS:
-            short.append(f"a specific has {counted(control, 'spot')}")
+            short.append(f"the control has {counted(control, 'spot')}")
         if specifics.names_fragments and specifics.fragment_of is not None:
             first = np.unique(specifics.fragment_of, return_index=True)[1]
             if (fragments := np.bincount(specifics.spot_codes[first]).min()) < _CONTROL_FRAGMENTS:
-                short.append(f"a specific has {counted(fragments, 'fragment')}")
+                short = [
+                    f"the control has {counted(control, 'spot')} on "
+                    f"{counted(fragments, 'fragment')}"
+                ]
         if recovered < _RECOVERED_SPOTS:
-            short.append(f"an unknown has {counted(recovered, 'spot')}")
+            short.append(f"the recovered sample has {counted(recovered, 'spot')}")
         text = (
             f"The interval criterion asks for {_CONTROL_SPOTS} spots on {_CONTROL_FRAGMENTS} "
             f"control fragments and {_RECOVERED_SPOTS} spots on the recovered one, but "
             f"{' and '.join(short)}."
         )
-        return [Finding("few spots for the interval", text)] if short else []
+        findings = [Finding("few spots for the interval", text)] if short else []
+        if self.too_wide_for:
+            text = (
+                f"The interval criterion's floor, {100 * self.floor:g}% of the mean, is wider than "
+                f"the whole background in {listing(self.too_wide_for)}, so it can tell no sources "
+                "apart there. Lower --interval-floor."
+            )
+            findings.append(Finding("wide floor", text))
+        return findings
 
 
 def _moments(sample: Sample) -> tuple[Array, Array]:

@@ -64,7 +64,8 @@ def run_case(
         grouper = without_features(
             grouper, {n for pair in pairs for n in left_out_of(grouper, *pair)}
         )
-        grouping = groups.group(grouper.fit, matched(unknowns, grouper.background))
+        with progress_bar("Grouping the fragments", None):
+            grouping = groups.group(grouper.fit, matched(unknowns, grouper.background))
         pools = [
             groups.pooled(unknowns, members, f"group {number}")
             for number, members in enumerate(grouping.members, 1)

@@ -65,4 +65,7 @@ def _error_rates(interval: Interval, trials: list[Trial]) -> dict[str, float]:
         [interval.distinguishable(t.specifics, t.unknowns, t.pairs) for t in trials]
     )
     rates = {"false_exclusion": apart[same].mean(), "false_inclusion": 1 - apart[~same].mean()}
-    return {name: float(rate) for name, rate in rates.items()} | vars(interval)
+    return {name: float(rate) for name, rate in rates.items()} | {
+        "multiple": interval.multiple,
+        "floor": interval.floor,
+    }

@@ -1,13 +1,13 @@
 """One case under several priors, beside the methods that need none."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gff_pymc._casework.case import Case, Request, compare_pair
-from gff_pymc._casework.defaults import shared_in_place_of
+from gff_pymc._casework.defaults import NOTE, shared_in_place_of, takes
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import check_choice
 from gff_pymc._guards import refusals
@@ -89,15 +89,15 @@ def sensitivity(
         procedure = Procedure.of(method.for_many(sampler), background, seed)
         return compare_pair(procedure, specific, unknown, request)
 
-    def named_methods() -> Iterator[tuple[str, Settings]]:
-        """Yield the methods, and last the shared spread if the paper's GFF was refused by then."""
-        yield from ((method.label, method) for method in methods)
-        if spread is None and (
-            shared := shared_in_place_of(paper, background, lambda _: paper.label not in refused)
-        ):
-            yield shared.label, shared
-
-    cases = [case for _, case in each_defined(named_methods(), weigh, refused)]
+    if spread is None and (
+        shared := shared_in_place_of(
+            paper, background, lambda _: takes(paper, background, specific)
+        )
+    ):
+        refused[paper.label] = NOTE
+        methods = [shared if method is paper else method for method in methods]
+    named = [(method.label, method) for method in methods]
+    cases = [case for _, case in each_defined(named, weigh, refused)]
     return Comparison.of(cases, refused)
 
 

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Annotated, Any
 
@@ -12,7 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 from gff_pymc._cli import casework, evaluation, inspect, verify
 from gff_pymc._cli.config import CONFIG, Config, read_config
 from gff_pymc._cli.flags import with_groups
-from gff_pymc._errors import InputError
+from gff_pymc._errors import InputError, visible
 from gff_pymc._progress import progress_shown
 from gff_pymc._version import __version__
 
@@ -82,7 +83,11 @@ def main() -> None:
     atexit.register(gc.freeze)
     try:
         with progress_shown(True):
-            app(prog_name="gff")
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+            # Under Windows, Typer would turn a pattern such as --exclude "QC*" into a file's name.
+            app(prog_name="gff", windows_expand_args=False)
+    except (InputError, OSError) as error:
+        if isinstance(error, OSError):
+            # Whatever standard output still holds would fail again as Python exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        print(f"Error: {visible(str(error))}", file=sys.stderr)
         sys.exit(2)

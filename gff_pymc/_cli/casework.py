@@ -39,6 +39,7 @@ from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.bayes.fit import BayesSettings, read_model
 from gff_pymc._methods.bayes.prior import ATTITUDES
 from gff_pymc._methods.fiducial.fit import FiducialSettings
+from gff_pymc._reading.findings import warned_of_unmatched
 from gff_pymc._report import pages, results, tables
 from gff_pymc._report.details import Details
 from gff_pymc._report.verbal import read_scale
@@ -123,7 +124,7 @@ def compare(
         choice.drift,
     )
     read = files_among(data.background, *case.paths, *named)
-    check_outputs([report], read)
+    check_outputs({"report": report}, read)
     if (details or scale) and not report:
         raise InputError("--details and --scale are for the report. Add --report FILE.html.")
     words = read_scale(scale)
@@ -170,7 +171,13 @@ def fit(
 ) -> None:
     """Fit a background once and store it, for --fitted."""
     check_outputs(
-        [out], data.background_files, specific, unknown, choice.prior, choice.model, choice.drift
+        {"stored fit": out},
+        data.background_files,
+        specific,
+        unknown,
+        choice.prior,
+        choice.model,
+        choice.drift,
     )
     if len(methods := choice.build()) > 1:
         raise InputError("A stored fit holds one method. Run gff fit once for each.")
@@ -181,6 +188,7 @@ def fit(
     background = data.read_background(bool(choice.drift))
     pairs = read_pairs(data, background, specific, unknown)
     specifics = pairs[0] if pairs else None
+    background = background if pairs else warned_of_unmatched(background, [])
     (method,) = choice.for_background(
         methods,
         background,
@@ -225,7 +233,7 @@ def prior(
     ] = "prosecution",
 ) -> None:
     """Write a conjugate prior that suits a background, to edit and pass to --prior."""
-    check_outputs([out], data.background_files)
+    check_outputs({"prior": out}, data.background_files)
     check_choice("--prior", prior, ATTITUDES)
     background = data.read_background()
     probe = Procedure.of(BayesSettings(attitude=prior), background)
@@ -256,7 +264,7 @@ def sensitivity(
     json: Json = False,
 ) -> None:
     """Run one case under several priors, beside the GFF and the LR."""
-    check_outputs([plot], data.background_files, *case.paths, prior, model)
+    check_outputs({"picture": plot}, data.background_files, *case.paths, prior, model)
     if plot:
         check_choice("The plot's file type", Path(plot).suffix.lower(), [".png", ".pdf", ".svg"])
     background = data.read_background()

@@ -43,7 +43,7 @@ def read_config(path: str, command: str, commands: Mapping[str, Any], given: set
     The whole file is checked, so that a mistake shows whichever command reads it first.
     """
     readers = {name: _flags(one) for name, one in commands.items() if "config" in _names(one)}
-    table = read_toml(path)
+    table = read_toml(path, has_paths=True)
     if not table:
         raise InputError(f"{path} sets no option. gff inspect --write-config writes a first one.")
     sections = {name: table.pop(name) for name in readers if isinstance(table.get(name), dict)}

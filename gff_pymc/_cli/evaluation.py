@@ -23,6 +23,7 @@ from gff_pymc._cli.options import (
 )
 from gff_pymc._cli.output import check_outputs, files_among, resumable, show, write_page
 from gff_pymc._files import make_folder, write_text
+from gff_pymc._reading.findings import warned_of_unmatched
 from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._report import pages, validations
 from gff_pymc._report.record import RERUN
@@ -66,13 +67,14 @@ def validate(
         choice.drift,
     )
     read = files_among(data.background, *named)
-    check_outputs([values, report], read)
+    check_outputs({"table of values": values, "report": report}, read)
     plan = Plan.asked(folds, case_size, rounds, repeats, separate_runs)
     loaded = choice.load(fitted, data) if fitted else None
     built = [] if loaded else choice.build()
     background = loaded.background if loaded else data.read_background(bool(choice.drift))
     pairs = read_pairs(data, background, specific, unknown)
     specifics = pairs[0] if pairs else None
+    background = background if pairs or loaded else warned_of_unmatched(background, [])
     if loaded:
         methods: list[Candidate] = [loaded]
     else:

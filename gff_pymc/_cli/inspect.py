@@ -1,10 +1,12 @@
 """The command that shows how files are read."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from gff_pymc._cli.data_options import DataOptions
@@ -19,8 +21,9 @@ from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._files import write_text
 from gff_pymc._reading.clean_table import write_table
 from gff_pymc._reading.files.paths import expand
-from gff_pymc._reading.findings import grouped
-from gff_pymc._reading.reader import Reading
+from gff_pymc._reading.files.sheets import Format
+from gff_pymc._reading.findings import grouped, unmatched_warnings
+from gff_pymc._reading.reader import Reader, Reading
 
 # For each section, so that it fits a screen. JSON has them all.
 _MOST_LINES = 30
@@ -47,7 +50,8 @@ def inspect(
     """Show how files are read: their samples and features, and what was set aside."""
     if not (files or data.background):
         raise InputError("Name the file to inspect, as in: gff inspect run.csv")
-    check_outputs([out, write_config], expand(files or []), data.background_files)
+    kind = "archive" if str(out).lower().endswith(".xlsx") else "table"
+    check_outputs({kind: out, "": write_config}, expand(files or []), data.background_files)
     if write_config and Path(write_config).expanduser().exists():
         raise InputError(f"{write_config} exists, and may hold your procedure. Name another file.")
     reader = data.reader
@@ -60,11 +64,7 @@ def inspect(
         write_text(write_config, config_text(data, paths, reading))
     reading = _with_fragments(reading)
     spots, findings = reading.spots, reading.findings
-    warnings = list(spots.origin.warnings)
-    if data.exclude and not any(item.reason == "excluded sources" for item in findings.aside):
-        warnings.append(
-            f"Nothing in {spots.origin.name} matches --exclude {listing(data.exclude)}."
-        )
+    warnings = [*spots.origin.warnings, *unmatched_warnings([spots.origin])]
     summary = {
         "sources": dict(Counter(spots.sources.tolist())),
         "fragments": _fragments(spots),
@@ -77,8 +77,22 @@ def inspect(
         "warnings": warnings,
     }
     if out:
+        _check_earlier_table(out, spots)
         write_table(reading, out)
     show(_text(reading, [name for name in (out, write_config) if name]), summary, warnings, json)
+
+
+def _check_earlier_table(out: str, spots: Spots) -> None:
+    """Refuse to replace a file, unless it is a table of these very measurements."""
+    if not (Path(out).expanduser().is_file() and Path(out).expanduser().stat().st_size):
+        return
+    with suppress(InputError):
+        old = Reader(None, None, Preparation(), Format()).inspect(out).spots.raw
+        if np.isin(old[~np.isnan(old)], spots.raw).mean() > 0.5 and len(old) <= 2 * len(spots):
+            return
+    raise InputError(
+        f"{out} exists, and holds other data. Choose another name, or delete it first."
+    )
 
 
 def _with_fragments(reading: Reading) -> Reading:

@@ -17,6 +17,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.registry import METHODS
+from gff_pymc._reading.findings import warned_of_unmatched
 from gff_pymc._reading.roles import read_drift
 from gff_pymc._report.record import RERUN
 from gff_pymc._sampling.draws import SAMPLERS, Sampling
@@ -234,6 +235,8 @@ class CaseOptions:
                     data.read_file(self.case_file, background, "case", is_case=True), ids[0]
                 )
             ]
+        fresh = [background] if data.background else []
+        samples[1] = warned_of_unmatched(samples[1], [*fresh, samples[0]])
         return [s.select(*labels) if labels else s for s, labels in zip(samples, ids, strict=True)]
 
 
@@ -244,7 +247,8 @@ def read_pairs(
     if not (specific or unknown):
         return None
     specifics, unknowns = data.read_samples(background, (specific, None), (unknown, None))
-    return specifics, unknowns
+    fresh = [background] if data.background else []
+    return specifics, warned_of_unmatched(unknowns, [*fresh, specifics])
 
 
 @dataclass(frozen=True)

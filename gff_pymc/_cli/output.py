@@ -11,8 +11,8 @@ from typing import Any
 
 from gff_pymc._cli.config import CONFIG
 from gff_pymc._cli.options import RunOptions
-from gff_pymc._errors import InputError
-from gff_pymc._files import FileName, checksums, folder_from, located, write_text
+from gff_pymc._errors import InputError, visible
+from gff_pymc._files import FileName, check_replaceable, checksums, folder_from, located, write_text
 from gff_pymc._reading.files.paths import expand
 from gff_pymc._report.record import RERUN, Record
 from gff_pymc._report.text import wrapped
@@ -23,12 +23,12 @@ def show(text: str, data: dict[str, Any], warnings: Iterable[str], as_json: bool
     if RERUN.get():
         return
     try:
-        print(json.dumps(data, indent=2, allow_nan=False) if as_json else text, flush=True)
+        print(json.dumps(data, indent=2, allow_nan=False) if as_json else visible(text), flush=True)
     except BrokenPipeError:
         # A reader such as `head` has had enough. The warnings and the files must still follow.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     for warning in dict.fromkeys(warnings):
-        text = f"Warning: {warning}"
+        text = f"Warning: {visible(warning)}"
         print(wrapped(text, later="  ") if sys.stderr.isatty() else text, file=sys.stderr)
 
 
@@ -64,13 +64,18 @@ def files_among(*entries: list[str] | str | None) -> list[str]:
     return [name for name in expand(names) if located(name).is_file()]
 
 
-def check_outputs(outputs: list[str | None], *inputs: list[str] | str | None) -> None:
-    """Refuse, before a long run, outputs that cannot be written or would replace an input."""
+def check_outputs(outputs: dict[str, str | None], *inputs: list[str] | str | None) -> None:
+    """Refuse, before a long run, outputs that cannot be written or would replace an input.
+
+    They are given by their kinds.
+    """
     names = [
         name for entry in inputs if entry for name in ([entry] if isinstance(entry, str) else entry)
     ]
     taken = {Path(name).expanduser().resolve() for name in (*names, *CONFIG.get().paths)}
-    for name in () if RERUN.get() else filter(None, outputs):
+    for kind, name in () if RERUN.get() else outputs.items():
+        if not name:
+            continue
         path = Path(name).expanduser().resolve()
         if path in taken:
             raise InputError(
@@ -78,6 +83,7 @@ def check_outputs(outputs: list[str | None], *inputs: list[str] | str | None) ->
             )
         if path.is_dir() or not path.parent.is_dir():
             raise InputError(f"Cannot write {name}: it must name a file in a folder that exists.")
+        check_replaceable(name, kind)
         taken.add(path)
 
 

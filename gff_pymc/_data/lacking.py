@@ -17,7 +17,7 @@ def lacking(specific: Sample, unknown: Sample) -> dict[str, str]:
     reasons = {}
     for sample, other in ((specific, unknown), (unknown, specific)):
         spots, label = sample.spots, sample.labels[0]
-        for at in np.flatnonzero(spots.blank.any(0)) if spots.blank is not None else ():
+        for at in np.flatnonzero(spots.blank.any(0)).tolist() if spots.blank is not None else ():
             reasons[sample.features[at]] = f"{label} has no value for it"
         if spots.stated is None:
             continue

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from gff_pymc._errors import visible
+
 _ELEMENTS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga
     Ge As Se Br Kr Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu
     Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U"""
@@ -46,7 +48,8 @@ def label_text(cell: object) -> str:
     """A cell as a label. Spreadsheets and DataFrames hold the label 7 as the number 7.0."""
     if cell is None or (isinstance(cell, float) and cell != cell):
         return ""
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+    text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+    return text if text.isprintable() else visible(re.sub(r"[\t\r\n]+", " ", text))
 
 
 def is_unit(text: str) -> bool:

@@ -121,5 +121,9 @@ def _gap(logs: Array, codes: Array) -> float:
     straddled = np.isin(codes[low], codes[~low]).any()
     _, source_of, count = np.unique(codes[low], return_inverse=True, return_counts=True)
     within = ((logs[low] - (np.bincount(source_of, logs[low]) / count)[source_of]) ** 2).sum()
-    tight = len(count) > 2 and logs[low].var() * (count - 1).sum() <= _TIGHT**2 * within
+    # Above the gap of a floor stand many sources. One alone is wild, and the rest are sound.
+    tight = (
+        min(len(count), len(set(codes[~low]))) > 2
+        and logs[low].var() * (count - 1).sum() <= _TIGHT**2 * within
+    )
     return floor if tight or (straddled and low.mean() < 0.5) else -np.inf

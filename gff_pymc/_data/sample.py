@@ -138,7 +138,7 @@ class Sample:
 
     @cached_property
     def pieces(self) -> Array:
-        """Number each replicate's named fragment, whatever its run. One without a name is its own."""
+        """Number each replicate's fragment, whatever its run. One without a name is its own."""
         assert self.spots.fragments is not None
         named = enumerate(zip(self.sources, self.spots.fragments[self._first], strict=True))
         return factorise([key if key[1] else at for at, key in named])[1]

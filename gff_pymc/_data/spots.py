@@ -24,6 +24,7 @@ class Origin:
     notes: tuple[str, ...] = ()  # sentences on how names were split and what was set aside
     paths: tuple[str, ...] = ()  # as they were given: files, folders or globs
     run_column: str | None = None
+    unmatched: tuple[str, ...] = ()  # the globs of --exclude that matched nothing
     # A case's reference materials: each one's spots by feature, relative to any internal standard.
     references: dict[str, dict[str, list[float]]] = field(default_factory=dict)
 

@@ -65,7 +65,8 @@ def of_background(background: Sample, full_rank: bool) -> list[Finding]:
             "few replicates",
             f"The background {name} has too few replicates: {len(background)} {unit} for "
             f"{len(summary)} sources. The spread within a source is learnt from sources that were "
-            "measured more than once. Add replicates, or check the source column.",
+            "measured more than once. Add replicates, or name the sources' column in "
+            "--source-column.",
         )
     within = summary.scatter.sum(0)
     if constant := _constant(within, features):

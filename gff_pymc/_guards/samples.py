@@ -12,7 +12,7 @@ from gff_pymc._guards import preparation
 from gff_pymc._guards.copies import Copies
 from gff_pymc._guards.findings import Finding
 from gff_pymc._guards.refusals import MOST_DEVIATIONS
-from gff_pymc._numerics.linalg import Array, diagonalise, ridged, whitener
+from gff_pymc._numerics.linalg import LOG_10, Array, diagonalise, ridged, whitener
 from gff_pymc._numerics.summary import Summary
 
 # Fewer sources than this say little about how rare a sample is.
@@ -26,6 +26,7 @@ _WIDE_IN_ONE = 5.0
 _FALSE_ALARM_CHANCE = 1e-5
 _WILD = 10  # times the median standard deviation within a source
 _WILD_SHARE = 0.25  # of the pooled variance
+_STRAY_DECADES = 2  # between one source and the next. A change of units makes three or more.
 _THIN = 0.02  # the narrowest spread of replicates, relative to their widest
 _FAR = 1.25  # times the distance of the background's farthest source
 
@@ -77,6 +78,15 @@ class Guards:
                 f"The replicates of background source {listing(wild)} "
                 f"scatter over {_WILD} times as widely as is typical, enough to distort the fit. "
                 "Look for a mistyped value or a shared label, or take logs."
+            )
+        if len(
+            stray := np.array(self._background.labels)[
+                _stray_sources(self._background) & ~_wild_sources(self._background.summary)
+            ]
+        ):
+            warnings.append(
+                f"Background source {listing(stray)} is over {10**_STRAY_DECADES:,} times as high "
+                "or low as any other in some feature, enough to distort the fit. Check its units."
             )
         if 2 * self.copies.doubled_sources > n:
             warnings.append(
@@ -192,3 +202,14 @@ def _wild_sources(summary: Summary) -> Array:
     wild = variances > _WILD**2 * typical
     distorted = (scatters * wild).sum(0) > _WILD_SHARE * scatters.sum(0)
     return (wild & distorted).any(1)
+
+
+def _stray_sources(background: Sample) -> Array:
+    """A mask of the sources that lie far from all others in size, and beyond the others' range."""
+    means = background.summary.mean
+    if (base := background.log_base) is None:
+        means, base = np.log(np.maximum(np.abs(means), np.abs(means[means != 0]).min())), 1.0
+    decades = means * base / LOG_10
+    ordered = np.sort(decades, 0)
+    least_gap = np.maximum(_STRAY_DECADES, ordered[-2] - ordered[1])
+    return ((decades > ordered[-2] + least_gap) | (decades < ordered[1] - least_gap)).any(1)

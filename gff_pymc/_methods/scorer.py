@@ -16,7 +16,7 @@ from gff_pymc._methods.base.fit import Fitted, refuse_draws
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._numerics.linalg import LOG_10, Array
 
-Score = Callable[[Array, Array], float]
+Score = Callable[[Array, Array], Estimate]
 
 # Code cannot be compared, so a system is known by its values for all pairs of so many sources.
 _PROBED_SOURCES = 6
@@ -35,8 +35,8 @@ class ScorerFit(Fitted["ScorerSettings"]):
     def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
         refuse_draws(self.settings.label, idata)
         assert self.score is not None
-        log10 = self.score(specific.values, unknown.values)
-        return Evidence(Estimate(log10 * LOG_10, "given"), Estimate(0.0, "given"), is_score=True)
+        score = self.score(specific.values, unknown.values)
+        return Evidence(score, Estimate(0.0, score.estimator), is_score=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ class ScorerSettings(Settings):
     default_sampler = "exact"
     full_rank = False
 
-    system: Callable[[Measurements], Score]
+    system: Callable[[Measurements], Callable[..., Any]]
     title: str
     probes: tuple[str, ...] = field(default=())
 
@@ -88,7 +88,7 @@ class ScorerSettings(Settings):
         probes = []
         for (specific, _), (_, unknown) in product(halves, halves):
             try:
-                probes.append(f"{score(specific, unknown):.6g}")
+                probes.append(f"{score(specific, unknown).value / LOG_10:.6g}")
             except InputError:
                 raise
             except Exception as error:  # The system may need other sizes, as its cases will show.
@@ -104,11 +104,17 @@ class ScorerSettings(Settings):
                 f"{type(function).__name__}."
             )
 
-        def score(specific: Array, unknown: Array) -> float:
-            value = np.asarray(function(specific.copy(), unknown.copy()))
+        def score(specific: Array, unknown: Array) -> Estimate:
+            given = function(specific.copy(), unknown.copy())
+            if all(hasattr(given, name) for name in ("log10", "mcse", "problems")):
+                failures = tuple(text.rstrip(".") for text in given.problems)
+                return Estimate(given.log10 * LOG_10, "own", given.mcse * LOG_10, failures=failures)
+            value = np.asarray(given)
             if value.size != 1 or value.dtype.kind not in "iuf":
-                raise InputError(f"{self.title} must return one number, a log10; got {value!r}.")
-            return float(value.item())
+                raise InputError(
+                    f"{self.title} must return one number, a log10, or an Estimate; got {value!r}."
+                )
+            return Estimate(float(value.item()) * LOG_10, "given")
 
         return score
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from gff_pymc._data.preparation import Preparation
+from gff_pymc._data.sample import Sample
+from gff_pymc._data.spots import Origin
 from gff_pymc._errors import InputError, counted, listing
 
 # Cells in one message. gff inspect --json lists them all.
@@ -30,6 +32,8 @@ class Findings:
     aside: list[SetAside] = field(default_factory=list)
     guessed: dict[str, str] = field(default_factory=dict)  # by the option that would state each
     programs: dict[str, str] = field(default_factory=dict)  # by file, where its marks show one
+
+    matched: set[str] = field(default_factory=set)  # of the globs of --exclude
 
     def set_aside(self, file: str, kind: str, name: str, reason: str, place: str = "") -> None:
         self.aside.append(SetAside(file, kind, name, reason, place))
@@ -88,3 +92,17 @@ def grouped(aside: Iterable[SetAside]) -> dict[tuple[str, str], tuple[str, list[
 def shorten(text: str) -> str:
     text = " ".join(text.split())
     return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def unmatched_warnings(origins: list[Origin]) -> list[str]:
+    """Warn of exclusions that matched nothing in any of these inputs."""
+    globs = [glob for glob in origins[-1].unmatched if all(glob in o.unmatched for o in origins)]
+    names = listing(dict.fromkeys(origin.name for origin in origins))
+    return [f"Nothing in {names} matches --exclude {listing(globs)}."] if globs else []
+
+
+def warned_of_unmatched(sample: Sample, others: list[Sample]) -> Sample:
+    origins = [one.origin for one in (*others, sample)]
+    if not (warnings := unmatched_warnings(origins)):
+        return sample
+    return sample.with_origin(warnings=(*sample.origin.warnings, *warnings))

@@ -7,6 +7,7 @@ from gff_pymc._data.measurements import Measurements, measurements_of
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import prepare
 from gff_pymc._reading.files.sheets import Format
+from gff_pymc._reading.findings import warned_of_unmatched
 from gff_pymc._reading.reader import Reader
 
 
@@ -94,6 +95,8 @@ def read_measurements(
     )
     if features is not None:
         features = features.split(",") if isinstance(features, str) else list(map(str, features))
-    return measurements_of(
-        prepare(Reader(source, features, preparation, form, run=run, needs_runs=True).read(data))
+    sample = prepare(
+        Reader(source, features, preparation, form, run=run, needs_runs=True).read(data)
     )
+
+    return measurements_of(warned_of_unmatched(sample, []))

@@ -146,7 +146,10 @@ class Reader:
             has_names = any(part.by != "file" for part in parts) or self.match_to is not None
             doubts.doubt_features(spots.take(usable), has_names, findings)
         told = replace(
-            origin, warnings=findings.record(self.preparation), notes=findings.notes(name)
+            origin,
+            warnings=findings.record(self.preparation),
+            notes=findings.notes(name),
+            unmatched=tuple(g for g in self.form.exclude if g not in findings.matched),
         )
         return Reading(replace(spots, origin=told).take(kept), usable[kept], texts[kept], findings)
 
@@ -216,6 +219,8 @@ class Reader:
         for mark in rows.find_marks(table, part.column):
             if mark.reason != rows.STANDARDS or not self.form.keep_standards:
                 part.heed(mark, findings)
+        for mark in rows.find_strays(table, part.rows) if part.by != "labels" else ():
+            part.heed(mark, findings)
         if part.by != "labels" and part.rows.any():
             taken = self._reserved(table)
             name_rows(part, taken, self.form, findings)

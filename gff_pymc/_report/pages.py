@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from gff_pymc._casework.whole import WholeCase
+from gff_pymc._errors import visible
 from gff_pymc._report import validations
 from gff_pymc._report.details import Details
 from gff_pymc._report.record import Record
@@ -69,7 +70,7 @@ def _page(template: str, context: dict[str, Any], record: Record, command: str |
     else:
         record = replace(record, files=record.files | others)
     return record.put_into(
-        pages.get_template(template).render(context, record=record, command=command)
+        visible(pages.get_template(template).render(context, record=record, command=command))
     )
 
 

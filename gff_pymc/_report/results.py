@@ -202,8 +202,16 @@ def computation(case: Case) -> list[tuple[str, str]]:
             for name, summary in checks.items()
             if name not in _PARTS
         ),
-        ("Verdict", "the computation passed its checks" if value.reliable else "UNRELIABLE"),
+        ("Verdict", _verdict(value)),
     ]
+
+
+def _verdict(value: Value) -> str:
+    if not value.reliable:
+        return "UNRELIABLE"
+    if value.estimator == "given":
+        return "nothing was checked: the system gave a bare number"
+    return "the computation passed its checks"
 
 
 def _checks(figures: dict[str, Any]) -> str:

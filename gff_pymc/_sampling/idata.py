@@ -10,6 +10,7 @@ from gff_pymc._sampling.draws import GIVEN
 
 # In each chain. With fewer, R-hat and the effective sample size mean nothing.
 LEAST_DRAWS = 20
+IS_NORMAL = "equation_is_normal"  # the data by which draws of an equation say so
 
 
 def group(idata: Any, name: str) -> Any:

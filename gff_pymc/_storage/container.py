@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._errors import InputError
-from gff_pymc._files import FORMAT_VERSION, FileName, atomic, read_bytes
+from gff_pymc._files import FORMAT_VERSION, FileName, atomic, check_replaceable, read_bytes
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._version import __version__
 
@@ -38,15 +38,19 @@ def write(path: FileName, header: dict[str, Any], groups: dict[str, Any]) -> Pat
         }
         for name, group in groups.items()
     }
+    # HDF5 can crash the process when a disk is full, so it writes to memory.
+    content = io.BytesIO()
+    tree = xarray.DataTree.from_dict({"/": root, **groups})
+    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     with atomic(path) as scratch:
-        tree = xarray.DataTree.from_dict({"/": root, **groups})
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        scratch.write_bytes(content.getbuffer())
+        check_replaceable(path, "stored fit")
         return _kept_beside(Path(path).expanduser(), scratch)
 
 
 def _kept_beside(old: Path, new: Path) -> Path | None:
     """Copy a fit that is about to be replaced to a name with its digest, for its reports' sake."""
-    if not old.is_file() or filecmp.cmp(old, new, shallow=False):
+    if not (old.is_file() and old.stat().st_size) or filecmp.cmp(old, new, shallow=False):
         return None
     try:
         digest = read(old)[1].get("digest", "earlier")[:12]

@@ -79,7 +79,7 @@ def test_the_interval_criterion_by_hand(method, exact, glass):
     assert (result.interval["distinguishable"], result.warnings) == (False, ())
     strict = method.compare(control, recovered[:2], interval=0.01, no_range=True)
     assert "DISAGREE" in repr(strict).partition("Range")[0]
-    assert any("an unknown has 2 spots" in text for text in strict.warnings)
+    assert any("the recovered sample has 2 spots" in text for text in strict.warnings)
     with pytest.raises(gff.InputError, match="logs already"):
         exact.compare(glass.specific.select(1), glass.unknown.select(1), interval=4)
 

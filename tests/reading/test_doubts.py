@@ -60,7 +60,7 @@ def test_a_suggested_pattern_works(form):
 
 def test_a_column_among_elements_that_is_none():
     table = spots().assign(Humidity=np.random.default_rng(1).uniform(40, 60, 12).round(1))
-    assert re.search("'Humidity' counted among the features.*--features", warnings(table))
+    assert re.search("'Humidity' .* was not taken for a feature.*--features", warnings(table))
     assert not warnings(table, features=[*ELEMENTS, "Humidity"])
 
 

@@ -447,9 +447,9 @@ def test_a_source_column_is_taken_as_it_stands(save):
     assert list(spots(save(named(*labels, heading="source"))).sources) == labels
 
 
-def test_other_measurements_stay_features_beside_elements(save):
+def test_a_physical_property_stays_a_feature_beside_elements(save):
     text = "source,Ti49,Sr88,Y,RI,Colour\nK,150,40,3.1,1.5181,7\nK,152,41,3.3,1.5183,9"
-    assert spots(save(text)).features == ("Ti49", "Sr88", "Y", "RI", "Colour")
+    assert spots(save(text)).features == ("Ti49", "Sr88", "Y", "RI")
     assert spots(save("source,x,y,rate\nK,1.5,2,3\nK,2.5,3,5")).features == ("x", "y", "rate")
 
 

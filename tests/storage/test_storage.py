@@ -82,12 +82,12 @@ def test_damaged_and_newer_files(exact, tmp_path):
 
 
 def test_a_failed_save_keeps_the_old_file(exact, tmp_path, monkeypatch):
-    def full_disk(tree, path, **options):
-        path.write_bytes(b"half")
+    def full_disk(path, _):
+        path.write_text("half")
         raise OSError(28, "No space left on device")
 
     (tmp_path / "fit.nc").write_bytes(b"old")
-    monkeypatch.setattr("xarray.DataTree.to_netcdf", full_disk)
+    monkeypatch.setattr("pathlib.Path.write_bytes", full_disk)
     with pytest.raises(gff.InputError, match="No space"):
         exact.save(tmp_path / "fit.nc")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]

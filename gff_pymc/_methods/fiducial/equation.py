@@ -15,8 +15,10 @@ from gff_pymc._methods.fiducial.equation_checks import Probe, check_identified, 
 from gff_pymc._models.backend import Tensor, ancestors, graph_replace, pm, pt, pytensor
 from gff_pymc._models.likelihood import log_det
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._sampling.idata import IS_NORMAL
 
 Function = Callable[..., Tensor]
+_EQUATION = "_gff_equation"
 
 
 def declare(
@@ -27,7 +29,7 @@ def declare(
         raise InputError("Call fiducial_density inside `with pm.Model():`.")
     observed, shape = _observed(y)
     parameters = _parameters(model, parameters)
-    noise = _noise(noise, shape, parameters)
+    law, noise = noise, _noise(noise, shape, parameters)
     probe = Probe(model, noise, shape)
     u = probe.u
     _check_entries_are_free(model, parameters, probe)
@@ -54,6 +56,39 @@ def declare(
     pm.Potential("jacobian", _or_impossible(log_det(slopes.T @ slopes / shape[0], size) / 2))
     for parameter in parameters:
         _make_flat(parameter, probe)
+    bends = probe(forward(u) + forward(-u), 2 * forward(0 * u), forward(u))
+    is_linear = all(np.allclose(a, b, 0, 1e-9 * np.abs(c).max()) for a, b, c in bends)
+    pm.Data(IS_NORMAL, is_linear and isinstance(law.owner.op, pm.Normal | pm.MvNormal))
+    vars(model)[_EQUATION] = parameters, law, generate, invert
+
+
+def log_density_of(model: Any, rows: Array) -> Tensor:
+    """Return the log density of new rows (n, p) under a model's equation or observed variable."""
+    if equation := vars(model).get(_EQUATION):
+        parameters, law, generate, invert = equation
+        y = pt.as_tensor(rows)
+        noise = _noise(law, rows.shape, parameters)
+        probe = Probe(model, noise, rows.shape)
+        at_y = pt.specify_shape(invert(y, *parameters), rows.shape)
+        volume = _log_volume(pt.specify_shape(generate(probe.u, *parameters), rows.shape), probe)
+        volume = graph_replace(volume, {probe.u: at_y.astype(probe.u.dtype)}, strict=False)
+        return _or_impossible(pm.logp(noise, at_y).sum() - volume)
+    if len(model.observed_RVs) != 1 or model.potentials[bool("jacobian" in model.named_vars) :]:
+        raise InputError("model needs one observed variable, or an equation from fiducial_density.")
+    (observed,) = model.observed_RVs
+    shape = (-1, *np.shape(model.rvs_to_values[observed].eval())[1:])
+    rows = rows.reshape(shape)
+    core = observed.owner.op.ndim_supp
+    law = pm.distributions.shape_utils.change_dist_size(observed, rows.shape[: rows.ndim - core])
+    if any(
+        v.type.ndim == observed.ndim and v.type.shape[0] != 1
+        for v in law.owner.op.dist_params(law.owner)
+        if not core
+    ):
+        raise InputError(
+            f"The law of `{observed.name}` differs between its rows, so it has none for new rows."
+        )
+    return pm.logp(law, rows).sum()
 
 
 def _check_entries_are_free(model: Any, parameters: list[Tensor], probe: Probe) -> None:

@@ -19,7 +19,7 @@ from gff_pymc._methods.source.model import (
     source_variables,
 )
 from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
-from gff_pymc._models.backend import Tensor, ancestors, pm, working
+from gff_pymc._models.backend import Tensor, ancestors, pm, pt, toposort, working
 from gff_pymc._models.fingerprint import fingerprint, graph_hash
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.tape.record import walk
@@ -59,7 +59,40 @@ def examine(user: SourceModel, background: Sample) -> Examined:
             tuple(v.name for v in population_variables(model)),
             prior_potentials,
             tuple(v.name for v in model.potentials if v.name not in prior_potentials),
+            tuple(v.name for v in source_variables(model) if _is_custom(v)),
+            _structure(model),
         )
+
+
+def check_unchanged(user: SourceModel, examined: Examined, background: Sample) -> None:
+    """Refuse a model whose function reads a variable that has changed since it was examined."""
+    first, second = _two_sources(background)
+    with working():
+        structure = _structure(_built(user, first.joined(second, as_one_source=False)))
+    if structure != examined.structure:
+        raise InputError(
+            f"{user.name} has changed since it was fitted: its function reads a variable that now "
+            "has another value. Fit again, or fix that value, as in def model(data, nu=nu)."
+        )
+
+
+def _structure(model: Any) -> str:
+    observed = [pt.constant(values) for values in observations(model).values()]
+    return law_hash(model, model.basic_RVs + model.potentials) + graph_hash(observed)
+
+
+def _is_custom(variable: Tensor) -> bool:
+    """Whether it, or a distribution that it is made of, has a density of the user's own."""
+    kinds = [
+        type(node.op)
+        for node in toposort(
+            [variable], blockers=[v for v in ancestors([variable]) if v.name and v is not variable]
+        )
+    ]
+    return any(
+        "Custom" in kind.__name__ or not kind.__module__.startswith(("pymc.", "pytensor."))
+        for kind in kinds
+    )
 
 
 def _two_sources(background: Sample) -> list[SourceData]:

@@ -15,7 +15,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._guards.findings import Finding
 from gff_pymc._marginal.average import average, log_mean
-from gff_pymc._marginal.estimate import Rough
+from gff_pymc._marginal.estimate import Estimate, Rough
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.fit import Fitted, refuse_specific, stream
 from gff_pymc._methods.base.model_file import label_for, not_the_stored_model, text_checksum
@@ -23,7 +23,7 @@ from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.source.maths import strides
 from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
-from gff_pymc._numerics.linalg import LOG_10
+from gff_pymc._numerics.linalg import LOG_10, Array
 
 if TYPE_CHECKING:
     from gff_pymc._methods.source.marginals import Marginals
@@ -47,10 +47,12 @@ class SourceFit(Fitted["SourceSettings"]):
 
     def learn(self, idata: Any) -> Self:
         from gff_pymc._methods.source import sampling
+        from gff_pymc._methods.source.checks import check_unchanged
         from gff_pymc._sampling.adoption import adopt
 
         if self.settings.sampling.sampler == "exact":
             raise InputError(f"{self.settings.label} has no exact sampler. Use nuts.")
+        check_unchanged(self.settings.model, self._examined, self.background)
         model = self.pymc_model()
         population = self._examined.population
         if idata is None:
@@ -94,6 +96,9 @@ class SourceFit(Fitted["SourceSettings"]):
                 "A source model integrates the specific's variables out, so a case takes no "
                 "draws. Pass those of gff.models.source_model to fit."
             )
+        from gff_pymc._methods.source.checks import check_unchanged
+
+        check_unchanged(self.settings.model, self._examined, self.background)
         return self._to_within(_CASE_MCSE, specific, unknown, seed)
 
     def weigh_one_of_many(self, specific: Sample, unknown: Sample) -> Evidence:
@@ -101,6 +106,15 @@ class SourceFit(Fitted["SourceSettings"]):
 
     def _to_within(self, wanted: float, specific: Sample, unknown: Sample, seed: int) -> Evidence:
         """Weigh a pair over ever more draws, until its error in log10 is below `wanted`."""
+        try:
+            return self._averaged(wanted, specific, unknown, seed)
+        except np.linalg.LinAlgError:
+            failed = Estimate(
+                np.nan, "average", failures=("the search for a source's peaks failed",)
+            )
+            return Evidence(failed, Estimate(0.0, "average"))
+
+    def _averaged(self, wanted: float, specific: Sample, unknown: Sample, seed: int) -> Evidence:
         assert self.draws is not None
         assert self.draws.diagnostics is not None
         first, second = (SourceData.of(sample, self.background) for sample in (specific, unknown))
@@ -125,9 +139,10 @@ class SourceFit(Fitted["SourceSettings"]):
             if error <= wanted and not any(part.problems for part in parts):
                 break
             if is_far:
-                rough = (Rough(**vars(part), limit=_FAR, remedy="") for part in parts)
-                parts = [replace(part, estimator="rough average") for part in rough]
-            if is_far or failures:
+                parts = [_rough(*both) for both in zip(parts, (pooled, alone + other), strict=True)]
+            if failures or (
+                is_far and (wanted == _PAIR_MCSE or parts[0].mcse / LOG_10 <= _PAIR_MCSE)
+            ):
                 break
         # The specific's marginal cancels. Without it, the parts are on the other methods' scale.
         of_specific = log_mean(alone)[0]
@@ -136,6 +151,13 @@ class SourceFit(Fitted["SourceSettings"]):
             replace(part, value=part.value - of_specific, runs=runs) for part in parts
         )
         return Evidence(numerator, denominator)
+
+
+def _rough(average: Estimate, log_terms: Array) -> Estimate:
+    """Mark an average as rough: few terms dominate, so their scatter understates its error."""
+    spread = np.std(log_terms[np.isfinite(log_terms)]) / np.sqrt(average.ess or 1)
+    average = replace(average, estimator="rough average", mcse=max(average.mcse, float(spread)))
+    return Rough(**vars(average), limit=_FAR, remedy="")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,13 +196,18 @@ class SourceSettings(Settings):
 
     def findings(self, background: Sample) -> list[Finding]:
         assert self.examined is not None
-        if not (names := self.examined.source_potentials):
-            return []
-        text = (
-            f"In {self.model.name}, the Potential {listing(names)} is taken as a part of "
-            "each source's density. The value is right only if that density is normalised."
-        )
-        return [Finding("potential", text)]
+        texts = []
+        if names := self.examined.source_potentials:
+            texts.append(
+                f"the Potential {listing(names)} is taken as a part of each source's density. The "
+                "value is right only if that density is normalised."
+            )
+        if names := self.examined.custom_laws:
+            texts.append(
+                f"{listing(names)} has a density of your own. If it lacks its constant, that is "
+                "found by integration and put in."
+            )
+        return [Finding("normalisation", f"In {self.model.name}, {text}") for text in texts]
 
     @property
     def has_exact_sampler(self) -> bool:

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from gff_pymc._methods.source import maths
-from gff_pymc._methods.source.integrand import SourceGraph
+from gff_pymc._methods.source.integrand import NO_LIKELIHOOD, SourceGraph
 from gff_pymc._numerics.linalg import Array
 
 # An anchor's likelihood counts so many times, so that the population's law cannot divert it.
@@ -24,7 +24,8 @@ class Integral:
 
     An integrand can have several peaks: near each of two heavy-tailed rows, or in each family of a
     mixture. So searches start from anchors. An anchor is the mode for made-up data whose rows are
-    all alike, and so marks one place however θ is parametrised. The first draw is the pilot, at
+    all alike, and so marks one place however θ is parametrised. The peaks of θ's own law are
+    anchors too, since a tight family draws no search from afar. The first draw is the pilot, at
     which the peaks are found.
     """
 
@@ -36,14 +37,16 @@ class Integral:
         rows: list[Array],
         shape: tuple[int, ...],
         entropy: list[int],
+        power: float = 1,
     ) -> None:
         self._graph = graph
-        self._observed = np.r_[observed, 1]
+        self._observed = np.r_[observed, power]
         self._observed_if_all = observed_if_all
         self._entropy = entropy
         self._terms = np.full(shape, np.nan)
         self._lock = threading.Lock()
         self.has_too_many_peaks = False
+        self.log_constant = 0.0  # of θ's law, if it is not normalised
         self._kept: list[int] = []  # the searches whose peaks matter
         self._has_rivals = False  # whether there is a second peak, however slight
         if not len(graph.start):
@@ -51,11 +54,10 @@ class Integral:
         with np.errstate(all="ignore"):
             self._find_peaks(rows)
             others = np.linspace(0, self._terms.size - 1, _TRIAL_DRAWS + 1).astype(int)[1:]
-            # If the heaviest peak stays put, θ means the same at every draw, and so will the
-            # others.
-            heaviest = self._kept[0]
-            self._is_steady = maths.is_steady(
-                self._peaks[[heaviest]], self._search(heaviest, others)
+            # If the peaks stay put, θ means the same at every draw.
+            self._is_steady = all(
+                maths.is_steady(self._peaks[[peak]], self._search(peak, others))
+                for peak in self._kept
             )
             trial = graph.integrand(self._observed, others[:1])
             rng = np.random.default_rng(entropy)
@@ -67,6 +69,12 @@ class Integral:
         self._anchors = self._observed[None]
         pilot = self._graph.integrand(self._observed, np.zeros(1, int))
         self._peaks = self._at_anchors = maths.climb(pilot, self._graph.start[None])
+        families = self._graph.modes_of_the_law
+        law = np.r_[self._graph.observed, NO_LIKELIHOOD]
+        self._search_from(
+            [rows[0]] * len(families.height), np.tile(law, (len(families.height), 1)), families
+        )
+        self._tried: set[bytes] = set()
         peaks = self._try(rows)
         p = len(rows[0])
         if self._has_rivals and p > 1:
@@ -89,21 +97,24 @@ class Integral:
 
     def _try(self, rows: list[Array]) -> list[int]:
         """Search from the anchors of these rows too, and return all the distinct peaks so far."""
-        tried = {row.tobytes() for row in self._rows[1:]}
-        if rows := [*{key: row for row in rows if (key := row.tobytes()) not in tried}.values()]:
+        fresh = {key: row for row in rows if (key := row.tobytes()) not in self._tried}
+        if rows := [*fresh.values()]:
+            self._tried |= fresh.keys()
             anchors = np.array([np.r_[self._observed_if_all(row), _ANCHOR_POWER] for row in rows])
-            pilot = np.zeros(len(rows), int)
             starts = np.tile(self._graph.start, (len(rows), 1))
-            at_anchors = maths.climb(self._graph.integrand(anchors, pilot), starts)
-            peaks = maths.climb(self._graph.integrand(self._observed, pilot), at_anchors.centre)
-            self._rows += rows
-            self._anchors = np.vstack([self._anchors, anchors])
-            self._at_anchors = self._at_anchors.joined(at_anchors)
-            self._peaks = self._peaks.joined(peaks)
+            to_anchors = self._graph.integrand(anchors, np.zeros(len(rows), int))
+            self._search_from(rows, anchors, maths.climb(to_anchors, starts))
         distinct = maths.distinct(self._peaks)
         self._kept = maths.weighty(self._peaks, distinct)
         self._has_rivals = len(distinct) > 1
         return distinct
+
+    def _search_from(self, rows: list[Array], anchors: Array, at_anchors: maths.Modes) -> None:
+        pilot = self._graph.integrand(self._observed, np.zeros(len(rows), int))
+        self._rows += rows
+        self._anchors = np.vstack([self._anchors, anchors])
+        self._at_anchors = self._at_anchors.joined(at_anchors)
+        self._peaks = self._peaks.joined(maths.climb(pilot, at_anchors.centre))
 
     def at_every(self, stride: int) -> Array:
         """Return log M (chain, draw) at every `stride`-th draw.
@@ -120,7 +131,7 @@ class Integral:
                     draws = missing[first : first + _DRAWS_AT_ONCE]
                     terms = self._log_integrals(draws, rng)
                     self._terms.flat[draws] = np.where(np.isnan(terms), -np.inf, terms)
-        return self._terms[:, ::stride]
+        return self._terms[:, ::stride] - self.log_constant
 
     def _log_integrals(self, draws: Array, rng: np.random.Generator) -> Array:
         integrand = self._graph.integrand(self._observed, draws)

@@ -1,16 +1,23 @@
 """One source's log p(Y, θ | φ) as a quick function of θ, at every draw of φ."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gff_pymc._methods.source import maths
 from gff_pymc._methods.source.model import population_variables, source_terms, source_variables
-from gff_pymc._models.backend import Tensor, graph_replace, pt, rewrite_graph, toposort, working
+from gff_pymc._models.backend import Tensor, graph_replace, pm, pt, rewrite_graph, toposort, working
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.density import Graph
+from gff_pymc._sampling.tape.record import walk
 from gff_pymc._sampling.target import at_draws
 
+NO_LIKELIHOOD = 1e-30  # as a power. Zero would turn an impossible point into NaN.
+_LAW_DRAWS = 128  # These miss a family that holds one source in twenty once in 700 times.
+_MOST_FAMILIES = 12
+_ONE_PEAK = pm.Normal | pm.MvNormal
 _NUMBERS_AT_ONCE = 200_000  # that stay in the processor's cache
 
 
@@ -39,6 +46,8 @@ class SourceGraph:
             for v in source_variables(model)
         }
         self.start = flat(local.values())
+        self._law_draws = _draws_of_the_law(model, {n: x[0, 0] for n, x in population.items()})
+        self.observed = flat(observed.values())
         for variable in model.observed_RVs:
             data = observed[variable.name]
             model.rvs_to_values[variable] = pt.tensor(dtype=data.dtype.name, shape=data.shape)
@@ -66,6 +75,15 @@ class SourceGraph:
             self._graph = Graph(
                 self._in_terms_of(pt.concatenate([own_part, rest])), own_part, [rest]
             )
+
+    @cached_property
+    def modes_of_the_law(self) -> maths.Modes:
+        """The peaks of p(θ | φ) alone at the first draw of φ, such as the families of a mixture."""
+        starts = np.vstack([self.start, *self._law_draws])
+        with np.errstate(all="ignore"):
+            law = self.integrand(np.r_[self.observed, NO_LIKELIHOOD], np.zeros(len(starts), int))
+            modes = maths.climb(law, starts)
+            return modes[maths.weighty(modes, maths.distinct(modes))[:_MOST_FAMILIES]]
 
     def _in_terms_of(self, vector: Tensor) -> Tensor:
         pieces = dict(self._fixed)
@@ -110,6 +128,28 @@ class SourceGraph:
 
 def flat(arrays: Iterable[Array]) -> Array:
     return np.concatenate([np.empty(0), *map(np.ravel, arrays)])
+
+
+def _draws_of_the_law(model: Any, population: dict[str, Array]) -> list[Array]:
+    """Draw θ, unconstrained, given unconstrained φ. A law that PyMC cannot draw from gives none."""
+    variables, shared = source_variables(model), population_variables(model)
+    if all(isinstance(v.owner.op, _ONE_PEAK) for v in variables):
+        return []
+    at = {model.rvs_to_values[v]: population[v.name] for v in shared}
+    given = walk(model.replace_rvs_by_values(shared), at)
+    forward = [
+        transform.forward(v, *v.owner.inputs) if (transform := model.rvs_to_transforms[v]) else v
+        for v in variables
+    ]
+    fixed = {
+        v: v.type.filter_variable(pt.constant(np.asarray(x, v.dtype)))
+        for v, x in zip(shared, given, strict=True)
+    }
+    try:
+        drawn = pm.draw(graph_replace(forward, fixed, strict=False), _LAW_DRAWS, random_seed=0)
+    except NotImplementedError:
+        return []
+    return [*map(flat, zip(*drawn, strict=True))]
 
 
 def _worked_out(

@@ -2,13 +2,17 @@
 
 import zlib
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from gff_pymc._data.sample import Sample
+from gff_pymc._errors import InputError, listing
+from gff_pymc._marginal.average import log_mean
+from gff_pymc._methods.source.checks import check_unchanged
 from gff_pymc._methods.source.integral import Integral
-from gff_pymc._methods.source.integrand import SourceGraph, flat
+from gff_pymc._methods.source.integrand import NO_LIKELIHOOD, SourceGraph, flat
+from gff_pymc._methods.source.maths import strides
 from gff_pymc._methods.source.model import (
     build,
     law_hash,
@@ -21,8 +25,10 @@ from gff_pymc._models.backend import working
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.target import unconstrained
 
-# Searches for a mode start near so many of a sample's rows, and of the background's.
-_OWN_ANCHORS, _BACKGROUND_ANCHORS = 3, 5
+# Searches for a mode start near so many of a sample's rows, of the background's, and of its
+# sources.
+_OWN_ANCHORS, _BACKGROUND_ANCHORS, _NEAREST_ANCHORS = 3, 5, 2
+_MOST_CONSTANT_SD = 0.02  # over draws, of a log normalising constant that is taken to be fixed
 _MOST_GRAPHS = 16  # each of which holds some arrays for every draw
 _MOST_SAMPLES = 600  # that are remembered: those of one fold of a validation
 
@@ -34,6 +40,8 @@ class Marginals:
         self, user: SourceModel, examined: Examined, background: Sample, draws: dict[str, Array]
     ) -> None:
         self._user = user
+        check_unchanged(user, examined, background)
+        self._examined, self._background = examined, background
         self._prior_potentials = examined.prior_potentials
         self.shape = next(iter(draws.values())).shape[:2]
         data = SourceData.of(background, background)
@@ -44,6 +52,7 @@ class Marginals:
         self._population = {v.name: x for v, x in zip(variables, values, strict=True)}
         self._scale = background.values.std(0)
         self._anchors = _far_apart(background.values, self._scale, _BACKGROUND_ANCHORS)
+        self._constants: dict[str, float] = {}
         self._graphs: dict[str, SourceGraph] = {}
         self._integral = lru_cache(_MOST_SAMPLES)(self._new_integral)
 
@@ -58,6 +67,8 @@ class Marginals:
             observed = observations(model)
             key = law_hash(model, source_terms(model, self._prior_potentials))
             key += str([x.shape for x in observed.values()])
+            if key not in self._graphs:
+                check_unchanged(self._user, self._examined, self._background)
             graph = self._graphs.pop(key, None) or SourceGraph(
                 model, observed, self._prior_potentials, self._population
             )
@@ -76,10 +87,39 @@ class Marginals:
             with working():
                 return flat(observations(build(self._user, made_up)).values())
 
+        means = self._background.summary.mean
+        gaps = (((means - data.values.mean(0)) / self._scale) ** 2).sum(1)
         rows = [*_far_apart(data.values, self._scale, _OWN_ANCHORS), *self._anchors]
+        rows += [*means[np.argsort(gaps)[:_NEAREST_ANCHORS]]]
         measurements, seed, role = named.key
         entropy = [seed, zlib.crc32(measurements), zlib.crc32(role.encode())]
-        return Integral(graph, flat(observed.values()), observed_if_all, rows, self.shape, entropy)
+        integral = partial(
+            Integral, graph, flat(observed.values()), observed_if_all, rows, self.shape
+        )
+        if self._examined.custom_laws and key not in self._constants:
+            self._constants[key] = self._log_constant(
+                *(integral([n], NO_LIKELIHOOD) for n in (0, 1))
+            )
+        of_sample = integral(entropy)
+        of_sample.log_constant = self._constants.get(key, 0.0)
+        return of_sample
+
+    def _log_constant(self, first: Integral, second: Integral) -> float:
+        """Return the log of what a user's own law integrates to, from two independent estimates."""
+        terms = np.array(
+            [one.at_every(strides(self.shape)[:2][-1]).ravel() for one in (first, second)]
+        )
+        spread = np.cov(terms)
+        if not spread[0, 1] < _MOST_CONSTANT_SD**2 + 4 * np.sqrt(
+            spread[0, 0] * spread[1, 1] / terms.shape[1]
+        ):
+            raise InputError(
+                f"In {self._user.name}, the density of {listing(self._examined.custom_laws)} does "
+                "not integrate to one, and what it lacks depends on the population, so the fit is "
+                "wrong too. Add its normalising term."
+            )
+        value, variance, _ = log_mean(terms, independent=True)
+        return value if value**2 > 16 * variance else 0.0
 
 
 @dataclass(frozen=True)

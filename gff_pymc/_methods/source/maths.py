@@ -24,6 +24,7 @@ _SAME_MODE = 0.25  # the like, between two modes that one proposal covers
 # A mode with e^-20 of the mass at the pilot draw is taken to matter at no draw.
 _NEGLIGIBLE = 20
 _FAILED = 10_000
+_LEAST_SHAPE, _LEAST_SECANT = 1e-9, 1e-100  # of a proposal that can still be inverted
 # Importance samples for each draw and mode. In many coordinates they then cost about as much as
 # the curvature. In few they are cheap, and find what the search for modes has missed.
 _LEAST_SAMPLES, _SAMPLES_IN_ONE_COORDINATE = 16, 128
@@ -93,11 +94,23 @@ def climb(integrand: Integrand, starts: Array, secants: Array | None = None) -> 
         was_foretold = is_concave & (np.abs(gain - promised) <= 0.3 * promised + _NEAR)
         is_done = (was_foretold & (left < _NEAR * size)) | (gain < _NEAR / 10)
         active = active[~(is_done & is_measured)]
-    return Modes(points, factors, heights, secants)
+    # A search that ran into a funnel has no curvature left that doubles can hold. It has failed.
+    sizes = np.linalg.svd(
+        np.nan_to_num(factors / secants[..., None], nan=0, posinf=0, neginf=0), compute_uv=False
+    )
+    has_failed = ~(sizes[:, -1] > _LEAST_SHAPE * sizes[:, 0]) | ~(secants > _LEAST_SECANT).all(1)
+    points[has_failed], factors[has_failed], secants[has_failed] = (
+        starts[has_failed],
+        np.eye(size),
+        1,
+    )
+    return Modes(points, factors, np.where(has_failed, -np.inf, heights), secants)
 
 
 def is_steady(pilot: Modes, others: Modes) -> bool:
     """Whether other problems' modes are so like the pilot's that `follow` will find them."""
+    if not np.isfinite([*pilot.height, *others.height]).all():
+        return False
     (factor,) = pilot.factor
     shifts = np.linalg.solve(factor, (others.centre - pilot.centre).T)
     stretches = np.linalg.svd(np.linalg.solve(factor, others.factor), compute_uv=False)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import multiprocessing
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -70,6 +71,10 @@ def _sampler(model: Any, name: str | None, has_bar: bool) -> Callable[..., Any]:
     def by_pymc(draws: int, tune: int, chains: int, seed: int, acceptance: float) -> Any:
         step = pm.Metropolis(model=model) if name == "metropolis" else None
         options = {"step": step} if step else {"init": "adapt_diag", "target_accept": acceptance}
+        # Any other way to start a process runs a script again, and hangs if it has no main guard.
+        can_fork = (
+            multiprocessing.get_start_method(True) or multiprocessing.get_all_start_methods()[0]
+        ) == "fork"
         return pm.sample(
             draws,
             tune=tune,
@@ -78,6 +83,7 @@ def _sampler(model: Any, name: str | None, has_bar: bool) -> Callable[..., Any]:
             progressbar=has_bar,
             compute_convergence_checks=False,
             model=model,
+            cores=None if can_fork else 1,
             **options,
         )
 

@@ -116,3 +116,5 @@ class Examined:
     population: tuple[str, ...]  # the free variables that all sources share
     prior_potentials: tuple[str, ...]  # the Potentials on those alone
     source_potentials: tuple[str, ...]
+    custom_laws: tuple[str, ...]  # a source's variables whose density the user wrote
+    structure: str  # a hash that is quick to make again

@@ -180,6 +180,8 @@ def _find_separator(lines: list[str]) -> str:
             return 0
         if separator == " " and len(rows[-1]) < 2 and len(rows) == 2:
             return 0  # one value, under a name that holds a space
+        if separator == " " and sum(cell[:1] == "," for row in rows for cell in row) > len(rows):
+            return 0  # cells that are padded with spaces
         # Under a header of one name, commas are decimal marks.
         if separator == "," and all(looks_numeric(",".join(row)) for row in rows if len(row) > 1):
             named = [row for row in rows if len(row) > 1 and not looks_numeric(row[0])]

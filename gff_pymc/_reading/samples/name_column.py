@@ -17,7 +17,8 @@ _SPOTS, _UNHEADED, _FILES, _OTHER = 10, 11, 12, 13
 _FILE_HEADING = re.compile(r"id|analysis(name|id)?|(data|source)?file(name)?")
 _GROUP_HEADING = re.compile(r"group|class|case")
 _DATE = re.compile(
-    r"(?i)((19|20)\d\d([-/.])\d\d?\3\d\d?|\d\d?([-/.])\w{1,3}\4(19|20)\d\d|\d\d?/\d\d?/\d\d)\b.*"
+    r"(?i)((19|20)\d\d([-/.]) ?\d\d?\3 ?\d\d?|\d\d?([-/.])\w{1,3}\4(19|20)\d\d"
+    r"|\d\d?/\d\d?/\d\d)(\b|T).*"
     r"|\d\d?:\d\d.*|true|false"
 )
 _NUMBERED_SPOT = re.compile(r"\d{1,3}\.\d\d?")
@@ -52,9 +53,11 @@ class _Column:
     @cached_property
     def may_name(self) -> bool:
         given = [text for text in self.texts if text]
+        if all(_DATE.fullmatch(text) and (":" in text or self.rank >= _SPOTS) for text in given):
+            return False  # A time is never a name.
         if self.rank < _SPOTS:
-            return bool(given)
-        if 2 * len(given) < len(self.texts) or all(map(_DATE.fullmatch, given)):
+            return True
+        if 2 * len(given) < len(self.texts):
             return False
         if all(map(looks_numeric, given)):
             return self.rank < _FILES and all(map(_NUMBERED_SPOT.fullmatch, given))

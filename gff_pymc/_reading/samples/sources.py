@@ -4,6 +4,7 @@ import re
 import shlex
 from collections import Counter
 from fnmatch import fnmatchcase
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.findings import Findings
+from gff_pymc._reading.samples.agreement import AGREE, DIFFER, spreads
 from gff_pymc._reading.samples.part import Part, set_standards_aside, spot_numbers
 from gff_pymc._reading.tables.table import Table
 from gff_pymc._reading.vocabulary import spot_names, standards
@@ -20,7 +22,9 @@ from gff_pymc._reading.vocabulary.spot_names import Pattern, split
 _SETTLE = "--name-pattern (name_pattern= in Python)"
 _RUN_LENGTH = 3  # times a file's rows: the most spots that its run is taken to have had
 _SHORT_RUN = 99  # spots. Even a small file may be an excerpt of a run this long.
+_LEAST_ROWS = 6  # Fewer that differ may be a poor sample's replicates.
 _MOST_SPOTS = 40  # Laboratories take about 3 to 20 of one sample.
+_SPOT_WORD = re.compile(r"(?i)spot|rep|shot")
 _OBJECT = re.compile(r"(?i)sample|specimen|item|exhibit|object|source|pane|window|glass|batch")
 
 
@@ -28,7 +32,9 @@ def settle_sources(parts: list[Part], name: str, form: Format, findings: Finding
     """Turn names into sources and fragments, and set aside those that the user excludes."""
 
     def is_excluded(label: str) -> bool:
-        return any(label == glob or fnmatchcase(label, glob) for glob in form.exclude)
+        globs = {glob for glob in form.exclude if label == glob or fnmatchcase(label, glob)}
+        findings.matched |= globs
+        return bool(globs)
 
     pattern = None if form.name_pattern is None else Pattern(form.name_pattern)
     unnamed = [part for part in parts if part.by == "file"]
@@ -57,6 +63,8 @@ def settle_sources(parts: list[Part], name: str, form: Format, findings: Finding
     _pool([part for part in rest if part.by == "file"], name, findings)
     for part in parts if form.exclude else ():
         part.set_aside(is_excluded, "excluded sources", findings)
+    if pattern is None:
+        _check_pooled([part for part in parts if part.by != "labels"], findings)
     _tell(parts, before, name, pattern if len(rest) < len(parts) else None, findings)
 
 
@@ -120,18 +128,35 @@ def _split_names(parts: list[Part], name: str, findings: Findings) -> None:
             groups.setdefault(stem, {})[spot_name] = number
     if not any(len(group) > 1 or stem in counts for stem, group in groups.items()):
         groups = {}
-    apart = []
-    doubtful = []
-    total = counts.total()
+    stems = {spot_name: stem for stem, group in groups.items() for spot_name in group}
+    spread = spreads(parts, stems.get) if groups else {}
+    order = [label for part in parts for label, _ in groupby(part.given)]
+    returning = {label for label, count in Counter(order).items() if count > 1}
+    apart, differing, doubtful = [], [], []
     for stem, group in groups.items():
         once = sum(counts[spot_name] == 1 for spot_name in group)
-        if 2 * once < sum(counts[spot_name] for spot_name in group) or stem in numbered_twice:
+        is_repeated = 2 * once < sum(counts[spot_name] for spot_name in group)
+        # Names that come back later, with values that agree, are spots that were counted anew.
+        is_recounted = not returning.isdisjoint(group) and spread.get(stem, AGREE) < AGREE
+        if stem in numbered_twice or (is_repeated and not is_recounted):
             apart += list(group) if len(group) > 1 else []
-            continue
-        labels |= dict.fromkeys(group, stem)
-        looks_like_spots = once == len(group) and _count_spots(stem, group, total, len(groups) == 1)
-        if len(group) > 1 and not looks_like_spots:
-            doubtful += list(group)
+        elif spread.get(stem, 0) > DIFFER and len(group) > 1:
+            differing += list(group)
+        else:
+            labels |= dict.fromkeys(group, stem)
+            says_spot = all(_SPOT_WORD.search(spot_name[len(stem) :]) for spot_name in group)
+            is_sure = once == len(group) and (says_spot or spread.get(stem, 0) < AGREE)
+            if len(group) > 1 and not (
+                is_sure and _count_spots(stem, group, counts.total(), len(groups) == 1)
+            ):
+                doubtful += list(group)
+    if differing:
+        findings.guessed["name-pattern"] = "{source}"
+        findings.warnings.append(
+            f"In {name}, {listing(differing, 4)} were taken as separate samples, since their "
+            "values differ as sources do. If that is right, give --name-pattern '{source}'."
+            + _suggestion("If they are spots of one", list(counts))
+        )
     for part in parts:
         part.relabel(labels)
     if apart:
@@ -178,6 +203,31 @@ def _pool(parts: list[Part], name: str, findings: Findings) -> None:
         part.relabel(dict.fromkeys(labels, next(iter(labels))))
 
 
+def _check_pooled(parts: list[Part], findings: Findings) -> None:
+    """Warn of rows that a guess took as one sample, though they differ as sources do.
+
+    If a whole table was taken so, each of its rows becomes a sample.
+    """
+    for part in parts:
+        table, rows = part.table, np.flatnonzero(part.rows)
+        wide = [label for label, spread in spreads([part], str).items() if spread > DIFFER]
+        if wide and len(set(part.given)) == 1 and len(rows) >= _LEAST_ROWS and len(parts) == 1:
+            findings.warnings.append(
+                f"Nothing in {table.name} tells its samples apart, but its rows differ as sources "
+                "do, so each was taken as a sample. If they are one, give --name-pattern "
+                "'{source}'. Or name the samples in a column `source`."
+            )
+            part.sources = np.array([f"row {at + 1}" for at in range(len(table))], object)
+            findings.guessed.pop("name-pattern", None)
+        elif wide:
+            findings.guessed.setdefault("name-pattern", "{source}")
+            findings.warnings.append(
+                f"In {table.name}, the rows of {listing(wide, 4)} were taken as one sample each, "
+                "but differ as sources do. Name the column of samples in --source-column, or give "
+                "--name-pattern '{source}' if the names are right."
+            )
+
+
 def _tell(
     parts: list[Part], before: list[Array], name: str, pattern: Pattern | None, findings: Findings
 ) -> None:
@@ -214,7 +264,8 @@ def _tell(
         and all(len(spot_label) == 1 for spot_label in spots.values())
     ):
         is_named = any(part.by == "names" for part in live)
-        if is_named or len({split(label)[0] for label in spots}) < len(spots):
+        is_told = any("differ as sources do" in text for text in findings.warnings)
+        if not is_told and (is_named or len({split(label)[0] for label in spots}) < len(spots)):
             findings.warnings.append(
                 f"Each label in {name} occurs once ({listing(spots, 3)}), so each row is a sample "
                 "of its own. If that is right, give --name-pattern '{source}'."

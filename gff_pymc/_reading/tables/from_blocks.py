@@ -1,17 +1,18 @@
 """From the blocks of a sheet to tables."""
 
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from gff_pymc._errors import InputError
+from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.files.sheets import Sheet
 from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.tables.blocks import Block, choose_blocks, find_blocks
 from gff_pymc._reading.tables.header_rows import Row, filled
 from gff_pymc._reading.tables.table import Table
 from gff_pymc._reading.vocabulary import headings, spot_names
-from gff_pymc._reading.vocabulary.numbers import Uncalculated, looks_numeric
+from gff_pymc._reading.vocabulary.numbers import Uncalculated, looks_numeric, plain_numbers
 
 # Rows are padded to the widest, so one stray cell far to the right could exhaust the memory.
 _MOST_CELLS = 250_000_000
@@ -59,6 +60,11 @@ def _table(sheet: Sheet, blocks: list[Block], several: bool) -> Table:
     last_named = max((column for column, name in enumerate(header) if name), default=-1)
     # In a transposed table, a row of spot numbers shows how far the last name reaches.
     is_spanned = len(filled(header)) < width - 1 and spot_names.tells_spots(rows[0])
+    if (cells[:, last_named + 1 : last_named + 2] != "").all() and _total_adds_up(header, cells):
+        # The values are under their headings, so one near the end is missing. The last may be
+        # over the wrong column.
+        header[last_named] = ""
+        last_named += 1
     for at in np.flatnonzero((cells[:, last_named + 1 :] != "").any(1)).tolist():
         beyond = cells[at, last_named + 1 :]
         if any(
@@ -81,6 +87,16 @@ def _table(sheet: Sheet, blocks: list[Block], several: bool) -> Table:
         sections=sections if any(titles) else None,
         header_row=sheet.numbers[blocks[0].at],
     )
+
+
+def _total_adds_up(header: list[str], cells: Array) -> bool:
+    """Whether the first column of totals is the sum of the analytes just before it."""
+    total = next((at for at, head in enumerate(header) if head.casefold().startswith("total")), 0)
+    before = takewhile(lambda at: headings.parse(header[at]).is_measured, range(total - 1, -1, -1))
+    parts = [plain_numbers(cells[:, at]) for at in (total, *before)]
+    if len(parts) < 3 or any(part is None for part in parts):
+        return False
+    return bool(np.allclose(np.array(parts)[0], np.array(parts)[1:].sum(0), rtol=1e-3))
 
 
 def _has_row_names(header: list[str], rows: list[Row]) -> bool:

@@ -201,7 +201,8 @@ def join_header(sheet: Sheet, at: int) -> Header:
         if not (units[-1] == "counts" and is_mixed) and not (
             units[-1] and headings.parse(head).is_isotope
         ):
-            below = [cell for cell in below if not names.is_unit(cell)]
+            holds_units = bool(head) and [cell.casefold() for cell in below] == ["unit"]
+            below = [cell for cell in below if holds_units or not names.is_unit(cell)]
         joined.append(" ".join([head, *below]).strip())
     return Header(joined, units, end)
 

@@ -69,6 +69,34 @@ def find_marks(table: Table, source: int | None) -> Iterator[Mark]:
             yield Mark(np.array(places[text]), column, text, reason)
 
 
+def find_strays(table: Table, rows: Array) -> Iterator[Mark]:
+    """Find, among these rows, those outside the table's own pattern.
+
+    They were not measured, or else they lack what the table's rows have beside their values, and
+    are not counted in a first column that counts those.
+    """
+    is_value = np.array([headings.parse(head).analyte is not None for head in table.header])
+    if not is_value.any() or is_value.all() or not rows.any():
+        return
+    texts = np.array([table.text(at) for at in np.flatnonzero(~is_value).tolist()])
+    is_dashed = np.array([text.startswith("--") for text in texts[0]])
+    for row in np.flatnonzero(rows & is_dashed):
+        cells = [str(table.columns[at][row]) for at in np.flatnonzero(is_value)]
+        if 2 * sum(cell.startswith("--") for cell in cells) > len(cells):
+            yield Mark(np.array([row]), 0, texts[0][row], "places that were not measured")
+    is_filled = texts != ""
+    usual = is_filled[:, rows].mean(1) >= 0.5
+    gaps = (~is_filled[usual]).sum(0)
+    is_counted = np.array([text[:1].isdecimal() for text in texts[0]])
+    whole = rows & (gaps == 0)
+    if is_value[0] or not whole.any() or not is_counted[whole].all():
+        return
+    for row in np.flatnonzero(rows & (gaps > 1) & ~is_counted):
+        is_apart = table.sections is not None and table.sections[row] not in table.sections[whole]
+        if texts[0][row] or is_apart:
+            yield Mark(np.array([row]), 0, texts[0][row], "another pattern than the table's")
+
+
 def _flagged(head: str, texts: Collection[str], has_source: bool) -> dict[str, str]:
     """The cells that reject a row, or give its type as a blank, a standard or mere counts."""
     if rejecting := _rejecting(head):

@@ -33,6 +33,7 @@ _KIND_HEADING = re.compile(
     r"(sample|result|row|data|value|analysis|measurement)?(type|kind)|stat(istic)?s?|quantity"
     r"|measure|category|role"
 )
+_OF_SO_MANY = re.compile(r" of \d+$")  # `Ave of 6` is no remark, in any column.
 _SAMPLE = re.compile(r"(?i)sample|smp|sam|unknown|unk|unkn")
 
 
@@ -88,7 +89,7 @@ def find_summaries(
             bool(others) or any(mark.kind == "centre" for mark in said.values())
         )
     is_kind = is_kind and not is_source
-    if is_kind:
+    if is_kind or all(_OF_SO_MANY.search(text) for text in said):
         marks = said
     elif is_source or _labels_rows(table, column):
         marks = _among_labels(said, places, is_source, column == table.names)

@@ -26,7 +26,6 @@ _SETTING = re.compile(
     r"|components|multiplier|factor|sum|total|bal|balance|le|res|escale|match|pass|live|dead"
 )
 _PROPERTY = re.compile(r"n?ri|nd|refractive|density|thickness|log\w*|ln\w*|ratio")
-_ABOUT_ANALYTE = re.compile(r"min|max|median|compound|level|pass|n|points|bkg|background|blank")
 
 
 def locate(table: Table, name: str, role: str, option: str, unit: str | None = None) -> int:
@@ -111,6 +110,10 @@ def _outranked(table: Table) -> dict[int, str]:
         h.is_measured and re.search("[A-Z][a-z]", h.element) and h.element in head
         for h, head in zip(parsed, table.header, strict=True)
     )
+    is_net = ["net" in headings.words(head) for head in table.header]
+    given_plainly = {
+        h.element for h, net in zip(parsed, is_net, strict=True) if h.is_measured and not net
+    }
     reasons = {}
     for column, (head, heading) in enumerate(zip(table.header, parsed, strict=True)):
         is_lesser = heading.is_isotope and _RANKS.get(heading.kind, -1) > best.get(
@@ -120,6 +123,8 @@ def _outranked(table: Table) -> dict[int, str]:
             reasons[column] = ERRORS
         elif is_lesser or (heading.kind == "standard" and heading.analyte in best):
             reasons[column] = "counts" if heading.kind == "counts" else "other quantities"
+        elif is_net[column] and heading.element in given_plainly:
+            reasons[column] = "counts"
         elif table.header.count(head) > 1 and head == "Y" and _is_position(table.header, column):
             reasons[column] = _SETTINGS
     return reasons
@@ -166,7 +171,9 @@ def _not_feature(part: Part, column: int, findings: Findings) -> str | None:
             return None
     is_property = heading.is_measured or not is_chemical or any(map(_PROPERTY.fullmatch, said))
     is_setting = any(map(_SETTING.fullmatch, said)) or _is_constant(cells)
-    if is_setting and not (is_property or heading.analyte):
+    if (is_setting and not (is_property or heading.analyte)) or (
+        is_chemical and not heading.analyte and _is_constant(cells)
+    ):
         return _SETTINGS
     if _is_counter(cells, part.sources[part.rows]):
         findings.warnings.append(
@@ -176,11 +183,25 @@ def _not_feature(part: Part, column: int, findings: Findings) -> str | None:
         return NOT_MEASURED
     if is_property:
         return None
-    if heading.analyte and any(map(_ABOUT_ANALYTE.fullmatch, said)):
-        return "other quantities"
-    if part.by == "names" and len(others) > 2 and not heading.analyte:
-        return _left_out(table, head, findings)
-    return None
+    # Among mostly analytes, any other column is something else.
+    is_twin = heading.analyte is not None and heading.element in {h.element for h in others}
+    if is_twin or (
+        not heading.analyte and len(others) > 1 and 2 * len(others) > _count_numeric(part)
+    ):
+        return "other quantities" if is_twin else _left_out(table, head, findings)
+    is_export = part.by == "names" and len(others) > 2 and not heading.analyte
+    return _left_out(table, head, findings) if is_export else None
+
+
+def _count_numeric(part: Part) -> int:
+    """Count the columns of numbers that could be features."""
+    table = part.table
+    return sum(
+        numbers.holds_values(table.columns[at][part.rows][:20]) and not names.is_identifier(head)
+        for at, head in enumerate(table.header)
+        if (heading := headings.parse(head)).is_measured
+        or (heading.kind == "other" and not heading.analyte)
+    )
 
 
 def _left_out(table: Table, head: str, findings: Findings) -> str:

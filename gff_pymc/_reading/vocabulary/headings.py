@@ -28,7 +28,7 @@ _ERROR = re.compile(
     r"|detection|fehler|abw"
 )
 _SHORT_ERROR = re.compile(r"se|sd|sem|std|s|u|sig|var|cv|dl|unc|pm|e")
-_COUNTS = re.compile(r"k?cps|counts?|cts|intensity|intensities|raw|signal")
+_COUNTS = re.compile(r"k?cps|counts?|cts|intensity|intensities|i?raw|inet|signal")
 _CONCENTRATION = re.compile(r"conc|concentrations?|content|composition|amount|extcal")
 _VALUE = re.compile(
     r"pp[mbt]|[munμ]?g|kg|m?l|wt|mass|weight|percent|pct|mean|average|avg|value|result|sq|net"

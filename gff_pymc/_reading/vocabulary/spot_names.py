@@ -10,14 +10,14 @@ from gff_pymc._data import names
 from gff_pymc._errors import InputError
 from gff_pymc._reading.vocabulary import headings
 
-_SEPARATORS = " _-–—#:/(.\t\u00a0"
+_SEPARATORS = " _-–—#:/({.\t\u00a0"
 _SPOT = (
     r"rep|repl|replica|replicate|repeat|spot|shot|run|scan|point|pt|analysis|ablation|meas"
     r"|measurement|reading|spectrum|messung|no|nr"
 )
 _SERIAL = re.compile(rf"(?i)({_SPOT})?[\s_.#-]{{0,3}}\d{{1,9}}")
 _SPOT_WORD = re.compile(rf"(?i)(?<=[\W_])({_SPOT})$")
-_NUMBER = re.compile(r"(?<!\d)(\d{1,6})\)?$")
+_NUMBER = re.compile(r"(?<!\d)(\d{1,6})[)}]?$")
 _EXTENSION = re.compile(r"(?i)\.(csv|tsv|txt|dat|xlsx?|xl|d|fin2?|asc|spx|spc|pdz)(\.gz)?$")
 _LAST_NUMBER = re.compile(r"(?P<before>.*\D)\d+(?P<after>\D*)", re.DOTALL)
 _SEPARATING = re.compile(r"[\W_]+([^\W\d_]+[\W_]*)?$")

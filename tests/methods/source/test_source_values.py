@@ -312,3 +312,120 @@ def test_a_spread_of_each_source_survives_tied_readings(fitted):
     pair = np.array([[1.3, 0.7]]), np.array([[1.3, 0.73]])
     method = fitted(model, plain_background(2), unused=around(1.0, 1, 1))
     assert_agrees(method.compare(*pair), log_marginal, *pair)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tight_family_of_look_alikes_is_found(fitted, seed):
+    p, within, tight = 8, 0.05, 0.01
+    rng = np.random.default_rng(seed)
+    home = rng.normal(1, 0.3, p)
+
+    def model(data):
+        share = pm.Beta("share", 2, 2)
+        parts = [
+            pm.MvNormal.dist(centre, sd**2 * np.eye(p))
+            for centre, sd in ((home, tight), (np.ones(p), 0.5))
+        ]
+        mean = pm.Mixture("mean", [share, 1 - share], parts, dims=("source", "feature"))
+        pm.Normal("y", mean[data.source], within, observed=data.values)
+
+    share = around(0.25, 0.1, 1)
+
+    def log_marginal(rows):
+        logs = [
+            stats.multivariate_normal(cov=sd**2 + within**2 * np.eye(len(rows)))
+            .logpdf((rows - centre).T)
+            .sum()
+            for centre, sd in ((home, tight), (1, 0.5))
+        ]
+        return np.logaddexp(np.log(share) + logs[0], np.log1p(-share) + logs[1])
+
+    specific, unknown = (rng.normal(rng.normal(home, tight), within, (3, p)) for _ in range(2))
+    result = fitted(model, plain_background(p), share=share).compare(specific, unknown)
+    assert_agrees(result, log_marginal, specific, unknown)
+    assert result.log10 < 1
+
+
+def test_a_model_that_changes_after_its_fit_is_refused(fitted):
+    setting = {"within": 0.05}
+
+    def model(data):
+        mean = pm.Normal("mean", pm.Normal("centre"), 0.5, dims=("source", "feature"))
+        pm.Normal("y", mean[data.source], setting["within"], observed=data.values)
+
+    method = fitted(model, plain_background(1), centre=around(1.0, 0.1, 1))
+    assert method.compare([[1.0], [1.1]], [[1.2]]).reliable
+    setting["within"] = 0.5
+    with pytest.raises(gff.InputError, match="has changed since it was fitted"):
+        method.compare([[1.0], [1.1]], [[1.2]])
+
+
+@pytest.mark.slow
+def test_a_density_that_lacks_its_constant_gets_it(fitted):
+    def model(data):
+        mean = pm.CustomDist(
+            "mean",
+            pm.Normal("centre", 1, 1),
+            logp=lambda x, centre: -(((x - centre) / 0.05) ** 2) / 2,
+            dims=("source", "feature"),
+        )
+        pm.Normal("y", mean[data.source], 0.02, observed=data.values)
+
+    centre = around(1.0, 0.01, 1)
+
+    def log_marginal(rows):
+        covariances = np.tile(0.05**2 + 0.02**2 * np.eye(len(rows)), (len(centre), 1, 1))
+        return sum(normal_marginal(centre, covariances, column) for column in rows.T)
+
+    specific, unknown = np.array([[1.0, 1.05], [1.02, 1.03]]), np.array([[1.01, 1.06]])
+    result = fitted(model, plain_background(2), centre=centre).compare(specific, unknown)
+    assert_agrees(result, log_marginal, specific, unknown)
+    assert "density of your own" in " ".join(result.warnings)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gap", [0.05, 0.6, 3.0])
+def test_each_sources_own_spread_matches_quadrature(fitted, gap):
+    def model(data):
+        k = pm.HalfNormal("k")
+        mean = pm.Normal("mean", 1, 0.5, dims=("source", "feature"))
+        spread = 0.05 * pm.math.exp(k * pm.Normal("z", dims=("source", "feature")))
+        pm.Normal("y", mean[data.source], spread[data.source], observed=data.values)
+
+    k = around(0.5, 0.05, 1)
+    grid, step = np.linspace(-8, 14, 221, retstep=True)
+
+    def log_marginal(rows):
+        variances = (0.05 * np.exp(np.outer(k, grid))) ** 2
+        covariances = 0.25 + variances.reshape(-1, 1, 1) * np.eye(len(rows))
+        logs = normal_marginal(np.ones(variances.size), covariances, rows[:, 0])
+        return logsumexp(logs.reshape(variances.shape) + stats.norm.logpdf(grid), 1, step)
+
+    specific = np.c_[[1.0, 1.04, 0.97]]
+    unknown = specific[:2] + gap
+    result = fitted(model, plain_background(1), k=k).compare(specific, unknown)
+    assert_agrees(result, log_marginal, specific, unknown)
+
+
+def test_a_failed_search_gives_an_unreliable_value(fitted, monkeypatch):
+    def fail(*_):
+        raise np.linalg.LinAlgError
+
+    draws = {name: around([0.5], 0.1, 1) for name in ("centre", "between", "within")}
+    method = fitted(non_centred, plain_background(1), **draws)
+    monkeypatch.setattr("gff_pymc._methods.source.integral.Integral.at_every", fail)
+    with pytest.warns(gff.UnreliableWarning):
+        assert not method.compare([[1.0], [1.1]], [[1.2]]).reliable
+
+
+def test_sampling_stays_in_one_process_where_processes_are_spawned(monkeypatch):
+    monkeypatch.setattr("multiprocessing.get_start_method", lambda *_: "spawn")
+    monkeypatch.setattr(sampling, "find_spec", lambda _: None)
+
+    def sample(*_, cores, **__):
+        raise RuntimeError(f"{cores} cores")
+
+    monkeypatch.setattr(pm, "sample", sample)
+    with pytest.raises(RuntimeError, match="1 cores"):
+        gff.BayesFactor(model=gff.SourceModel(non_centred)).fit(plain_background(1))

@@ -5,6 +5,10 @@ loop runs over neighbouring numbers. The routines are plain loops, since Numba t
 times longer to compile NumPy's array expressions.
 """
 
+import zlib
+from pathlib import Path
+from typing import Any
+
 import numba
 import numpy as np
 from numpy.random import Generator
@@ -13,10 +17,17 @@ from gff_pymc._numerics.linalg import Array
 
 # Sums may be reordered, which lets the processor take four terms at once. NaN keeps its meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-# An entry point is called from Python, and is kept on disk with the routines that it calls.
-# Numba compiles it again only when the entry point's own file changes.
-entry_point = numba.njit(cache=True, **_OPTIONS)  # type: ignore[call-overload]
 routine = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
+
+
+def entry_point(function: Any) -> Any:
+    """Compile a function that Python calls, and keep it on disk with the routines that it calls.
+
+    Numba notices changes to the function's own file only, so its name holds a hash of them all.
+    """
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    function.__qualname__ += f"_{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
+    return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[call-overload]
 
 
 @routine
