@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 # PyMC 6's default. Under PyMC 5 it avoids the need for a C compiler and a linked BLAS.
@@ -43,6 +44,25 @@ def inference_data(groups: dict[str, Any]) -> Any:
     if arviz().__version__.startswith("0."):
         return arviz().InferenceData(**groups)
     return xarray.DataTree.from_dict(groups)
+
+
+def elpd_data(by_source: dict[str, float], folds: int, has_doubts: bool) -> Any:
+    """Put log predictive densities in the form that `az.compare` takes. Its `p` is not known."""
+    import xarray
+
+    terms = xarray.DataArray([*by_source.values()], {"source": [*by_source]}, "source")
+    n = len(terms)
+    total, error = float(terms.sum()), float(n**0.5 * terms.std())
+    common = {"n_samples": 0, "n_data_points": n, "warning": has_doubts}
+    unknown = float("nan")
+    if arviz().__version__.startswith("0."):  # It knows no k-fold, and prints only a loo.
+        fields = {"elpd_loo": total, "se": error, "p_loo": unknown, **common, "loo_i": terms}
+        return arviz().ELPDData(fields | {"scale": "log"})
+    from arviz_stats import utils
+
+    kind = getattr(utils, "ELPDDataLOOKFold", None) or partial(utils.ELPDData, kind="loo_kfold")
+    figures = {"elpd": total, "se": error, "p": unknown, "good_k": None, "elpd_i": terms}
+    return kind(scale="log", n_folds=folds, **figures, **common)
 
 
 def start_chain(step: Any, rng: Any, tune: int, draws: int) -> None:

@@ -5,11 +5,16 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import SupportsInt
 
+from gff_pymc._advice import for_the_reader
+
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class InputError(ValueError):
     """Input that cannot give a trustworthy value. The message names the cause and the remedy."""
+
+    def __str__(self) -> str:
+        return for_the_reader(super().__str__())
 
 
 class UndefinedError(InputError):

@@ -20,17 +20,19 @@ from gff_pymc._methods.bayes.prior import ATTITUDES, Prior, conjugate_of, in_ord
 from gff_pymc._methods.bayes.user_fit import UserSettings
 from gff_pymc._methods.bayes.user_model import UserModel
 from gff_pymc._methods.fiducial import equation
-from gff_pymc._methods.fiducial import model as fiducial
+from gff_pymc._methods.fiducial import model as paper
 from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._methods.hierarchical.fit import HierarchicalSettings
 from gff_pymc._methods.source.fit import SourceSettings
 from gff_pymc._methods.source.user_model import SourceModel
+from gff_pymc._models.counterpart import counterpart
 from gff_pymc._reading.roles import as_sample, read_like
 from gff_pymc._validation.procedure import Procedure
 
 __all__ = [
     "conjugate_background",
     "conjugate_specific",
+    "fiducial",
     "fiducial_background",
     "fiducial_density",
     "fiducial_specific",
@@ -41,13 +43,42 @@ __all__ = [
 ]
 
 
+def fiducial(model: Any, effects: Sequence[str] | None = None, keep: Sequence[str] = ()) -> Any:
+    """Return a new `pm.Model` that has the Potential `jacobian` in place of this one's priors.
+
+    Its variables keep their names and transforms. The priors give only supports and starting
+    points, so a prior predictive check means nothing here.
+
+    Parameters
+    ----------
+    model : pm.Model
+        With observed, continuous data.
+    effects : list of str, optional
+        The random effects, which keep their laws. By default, the free variables with a dimension
+        `source`, `row` or `spot`.
+    keep : list of str
+        Parameters and Potentials that keep their priors. The result is then not free of priors.
+
+    Raises
+    ------
+    InputError
+        Naming the variable, for discrete or censored data, a Potential, or a parameter that moves
+        no observation smoothly.
+
+    References
+    ----------
+    Hannig, Iyer, Lai and Lee (2016), "Generalized fiducial inference: a review and new results".
+    """
+    return counterpart(model, effects, keep).model
+
+
 def fiducial_specific(specific: Any) -> Any:
     """The paper's q_s: `mean` and `within_covariance`, under the Potentials `likelihood`,
     `jacobian` and `measure`.
     """
     data = _one_source(specific)
     refuse(of_own_covariance(data.summary[0], data.features), "The specific cannot be used. ")
-    return fiducial.specific(data.features, data.summary[0]).build()
+    return paper.specific(data.features, data.summary[0]).build()
 
 
 def fiducial_background(

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gff_pymc._api.methods import Method, shows_progress, validated, warn_if_unreliable
+from gff_pymc._api.methods import Method, shows_progress, validated, warn_if_unreliable, with_drift
 from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation, inner, result_of
 from gff_pymc._casework import sensitivity as prior_sensitivity
 from gff_pymc._casework import whole
@@ -79,6 +79,7 @@ def sensitivity(
     seed: int | None = None,
     spread: str | None = None,
     no_range: bool = False,
+    methods: Sequence[Method] | None = None,
 ) -> Sensitivity:
     """Run one case under several priors, beside the GFF and the LR.
 
@@ -98,13 +99,26 @@ def sensitivity(
         The GFF's. By default the paper's, and the shared one where that is undefined.
     no_range : bool
         Skip the supported ranges.
+    methods : list of methods, optional
+        Set these side by side instead, after any `priors` or `sweep`. A fitted one is not fitted
+        again, and must be of this background.
     """
     background = without_constants(as_sample(background))
     specific = read_one_source(specific, background, "specific")
     unknown = read_one_source(unknown, background, "unknown")
+    given = [methods] if isinstance(methods, Method) else list(methods or ())
+    if not all(isinstance(method, Method) for method in given):
+        raise InputError(
+            "methods must be a list of methods, such as [gff.GFF(), gff.Hierarchical()]."
+        )
+    candidates = [
+        inner(m) if isinstance(inner(m), Procedure) else with_drift(m, background, inner(m))
+        for m in given
+    ]
+    request = Request(seed, no_range)
     with progress_shown(True):
         comparison = prior_sensitivity.sensitivity(
-            background, specific, unknown, priors, sweep, sampler, spread, Request(seed, no_range)
+            background, specific, unknown, priors, sweep, sampler, spread, request, candidates
         )
     return Sensitivity(
         {name: result_of(case) for name, case in comparison.cases.items()}, comparison.refused

@@ -1,19 +1,21 @@
 """The methods as users know them. Each holds settings, and then a fit."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from inspect import signature
 from numbers import Real
 from typing import Any, ClassVar, Self
 
+from gff_pymc._advice import for_the_reader
 from gff_pymc._api.results import Result, Validation, result_of
 from gff_pymc._casework.case import Request, check_specific, compare_pair
 from gff_pymc._casework.interval import Interval
-from gff_pymc._compat import inference_data
+from gff_pymc._compat import elpd_data, inference_data
 from gff_pymc._data.description import headline
 from gff_pymc._data.measurements import Measurements, measurements_of
 from gff_pymc._data.sample import Sample
+from gff_pymc._display import as_html
 from gff_pymc._errors import InputError, UnknownOptionError, UnreliableWarning, listing
 from gff_pymc._files import FileName
 from gff_pymc._guards.findings import texts
@@ -50,6 +52,10 @@ class Method:
     draws, tune : int, optional
         For each chain. Unless `draws` is set, a run that fails its diagnostics is lengthened.
     chains : int
+    sample_kwargs : dict, optional
+        Passed to `pm.sample`, which then does the sampling: `target_accept`, `cores`,
+        `nuts_sampler` and the rest. Fits without a fold still use an exact sampler, if there is
+        one.
     drift : float, file, DataFrame or Measurements, optional
         How much runs differ: a standard deviation in percent of each value, or reference materials
         that were measured in many runs. Pairs of known origin are then shifted as a case is. The
@@ -72,11 +78,16 @@ class Method:
         tune: int | None = None,
         chains: int = 4,
         drift: Any = None,
+        sample_kwargs: dict[str, Any] | None = None,
         **_options: Any,
     ) -> None:
         _check_options(type(self), _options)
-        sampling = Sampling(sampler, draws, tune, chains)
-        settings = METHODS[self.name].asked(sampling=sampling, estimator=estimator, **_options)
+        if sample_kwargs is not None and sampler == "exact":
+            raise InputError("sample_kwargs are for pm.sample. Leave the exact sampler out.")
+        sampler = sampler or (None if sample_kwargs is None else "nuts")
+        sampling = Sampling(sampler, draws, tune, chains, sample_kwargs)
+        kind = "gff-model" if "keep" in _options else self.name
+        settings = METHODS[kind].asked(sampling=sampling, estimator=estimator, **_options)
         self._inner, self._drift = settings, _checked(drift)
 
     @property
@@ -201,8 +212,44 @@ class Method:
     @property
     def idata(self) -> Any:
         """The background's draws for ArviZ; None for a method that makes none."""
-        draws = self._procedure.fit.draws
+        draws = self._procedure.fit.draws_to_review()
         return inference_data(draws.groups(self._procedure.background.features)) if draws else None
+
+    @property
+    def model(self) -> Any:
+        """The `pm.Model` of the fitted background; None for a method that has none."""
+        return self._procedure.fit.pymc_model()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The method's options, and how it samples."""
+        settings = self._settings
+        common = {"estimator": settings.estimator, "drift": self._drift}
+        if isinstance(self._inner, Procedure) and self._drift is None:
+            common["drift"] = self._inner.drift_text
+        return settings.options | vars(settings.sampling) | common
+
+    def kfold(self) -> Any:
+        """Return each background source's log density under a fit without it, for `az.compare`.
+
+        Use it where `az.loo` flags sources, as it does on a few dozen with many features. Compare
+        only methods that model the same rows: replicates with replicates, and spots with spots.
+
+        Returns
+        -------
+        ELPDData
+            Its `warning` is set if the chains of some fold failed their checks.
+        """
+        procedure = self._procedure
+        held_out = procedure.held_out
+        with progress_shown(self._shows_progress):
+            found, doubts = held_out.log_predictive()
+        by_source = {label: found[label] for label in procedure.background.labels if label in found}
+        folds = sum(of_set == 0 for of_set, _ in held_out.folds.members)
+        return elpd_data(by_source, folds, bool(doubts))
+
+    def _repr_html_(self) -> str:
+        return as_html(repr(self))
 
     def __repr__(self) -> str:
         if not isinstance(procedure := self._inner, Procedure):
@@ -223,7 +270,7 @@ class Method:
             f"  Warning: {text}"
             for text in texts(procedure.fit.chain_findings + procedure.findings)
         ]
-        return "\n".join(lines)
+        return for_the_reader("\n".join(lines))
 
 
 class _Predictive(Method):
@@ -274,6 +321,10 @@ class GFF(_Predictive):
         The form of B̂B̂′ behind the plug-in. The published one is scaled by (τ - 2)/τ.
     random_effects : {"plugin", "integrated"}
         Plug in t̂ as the paper does, or sample the effects. That needs a PyMC sampler.
+    model : SourceModel or Python file, optional
+        Your own model of sources, in place of all the above. Its priors are dropped.
+    keep : list of str
+        Parameters of that model that keep their priors, such as a mixture's weights.
     **settings
         `sampler`, `estimator`, `draws`, `tune` and `chains`, as in `Method`.
     """
@@ -288,6 +339,8 @@ class GFF(_Predictive):
         random_effects: str = "plugin",
         spread: str = "own",
         spread_dof: float | None = None,
+        model: SourceModel | FileName | None = None,
+        keep: Sequence[str] = (),
         **settings: Any,
     ) -> None:
         paper: dict[str, Any] = {
@@ -295,7 +348,14 @@ class GFF(_Predictive):
             "between_estimate": between_estimate,
             "random_effects": random_effects,
         }
-        super().__init__(spread=spread, spread_dof=spread_dof, **paper, **settings)
+        paper |= {"spread": spread, "spread_dof": spread_dof}
+        if model is None and not keep:
+            super().__init__(**paper, **settings)
+            return
+        usual = signature(GFF).parameters
+        if changed := [name for name, value in paper.items() if value != usual[name].default]:
+            raise InputError(f"{listing(changed)} is for the paper's model. Leave it or model out.")
+        super().__init__(model=model, keep=keep, **settings)
 
 
 class BayesFactor(_Predictive):
@@ -422,6 +482,7 @@ def _check_options(kind: type[Method], options: dict[str, Any]) -> None:
 
 def method_of(procedure: Procedure, shows_progress: bool = True) -> Method:
     kinds = {kind.name: kind for kind in (GFF, BayesFactor, LikelihoodRatio, Hierarchical, Scorer)}
+    kinds["gff-model"] = GFF
     method = object.__new__(kinds.get(procedure.settings.name, Method))
     vars(method).update(_inner=procedure, _shows_progress=shows_progress)
     return method

@@ -1,13 +1,17 @@
 """What the public functions return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from gff_pymc._advice import for_the_reader
+from gff_pymc._casework import power_scale
 from gff_pymc._casework.case import Case, Value, figures_of
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._compat import inference_data
+from gff_pymc._display import as_html
 from gff_pymc._files import FileName
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._report import results, tables, validations
@@ -70,19 +74,50 @@ class Result(Value):
 
     @cached_property
     def idata(self) -> Any:
-        """The specific source's draws for ArviZ; None for a method that makes none."""
+        """The specific source's draws for ArviZ; None for a method that makes none.
+
+        For a source model they are the population's, with the natural logs that were averaged over
+        them: `log_specific`, `log_unknown` and `log_pooled`.
+        """
         draws = self._case.draws
         return inference_data(draws.groups(self.features)) if draws else None
 
+    def power_scale(self, powers: Sequence[float] = (0.8, 1.25)) -> "pd.DataFrame":
+        """Return the uncalibrated value with the priors raised to each power, by reweighting.
+
+        Parameters
+        ----------
+        powers : list of float
+            Below 1 weakens the priors, and above 1 strengthens them.
+
+        Returns
+        -------
+        DataFrame
+            By power: `log10`, its `change`, `pareto_k`, and whether the row is `reliable`.
+
+        References
+        ----------
+        Kallioinen, Paananen, Bürkner and Vehtari (2024), "Detecting and diagnosing prior and
+        likelihood sensitivity with power-scaling".
+        """
+        import pandas as pd
+
+        rows = power_scale.power_scale(self._inner, powers)
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("power")
+
     def __repr__(self) -> str:
-        return results.as_text(self._inner, warnings=True)
+        return for_the_reader(results.as_text(self._inner, warnings=True))
 
     def _repr_html_(self) -> str:
         return results.as_html(self._inner)
 
 
 def result_of(case: Case) -> Result:
-    return Result(**figures_of(case.value), _case=case)
+    figures = figures_of(case.value)
+    for name in ("warnings", "problems"):
+        figures[name] = tuple(map(for_the_reader, figures[name]))
+    figures["range_basis"] = for_the_reader(figures["range_basis"])
+    return Result(**figures, _case=case)
 
 
 def _frame(by_name: dict[Any, Result], keys: tuple[str, ...]) -> "pd.DataFrame":
@@ -113,7 +148,7 @@ class CaseResults:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings of all results, each once."""
-        return tuple(self._inner.warnings)
+        return tuple(map(for_the_reader, self._inner.warnings))
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -127,7 +162,7 @@ class CaseResults:
         return self._inner.to_dict()
 
     def __repr__(self) -> str:
-        return with_warnings(tables.whole_text(self._inner), self.warnings)
+        return for_the_reader(with_warnings(tables.whole_text(self._inner), self.warnings))
 
 
 @dataclass(frozen=True, repr=False)
@@ -164,7 +199,14 @@ class Sensitivity:
         return self._inner.to_dict()
 
     def __repr__(self) -> str:
-        return with_warnings(tables.comparison_text(self._inner), self._inner.warnings)
+        return for_the_reader(
+            with_warnings(tables.comparison_text(self._inner), self._inner.warnings)
+        )
+
+    def _repr_html_(self) -> str:
+        notes = ["The methods disagree on which proposition is favoured."] * self.disagree
+        notes += [f"Warning: {text}" for text in self._inner.warnings]
+        return as_html(for_the_reader("\n".join(notes)), self.table)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -230,9 +272,10 @@ class Validation:
         export.to_csv(self._inner, path)
 
     def __repr__(self) -> str:
-        return with_warnings(validations.as_text(self._inner), self.warnings)
+        return for_the_reader(with_warnings(validations.as_text(self._inner), self.warnings))
 
 
 def validation_of(outcome: Outcome) -> Validation:
     shown = outcome.design, outcome.features, outcome.seed, outcome.n_specific, outcome.n_unknown
-    return Validation(*shown, outcome.all_warnings, outcome.interval, _inner=outcome)
+    warnings = tuple(map(for_the_reader, outcome.all_warnings))
+    return Validation(*shown, warnings, outcome.interval, _inner=outcome)

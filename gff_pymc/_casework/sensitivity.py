@@ -9,7 +9,7 @@ import numpy as np
 from gff_pymc._casework.case import Case, Request, compare_pair
 from gff_pymc._casework.defaults import NOTE, shared_in_place_of, takes
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import check_choice
+from gff_pymc._errors import InputError, check_choice
 from gff_pymc._guards import refusals
 from gff_pymc._guards.findings import each_defined, refuse
 from gff_pymc._methods.base.fit import choose_seed
@@ -20,7 +20,7 @@ from gff_pymc._methods.bayes.user_model import UserModel
 from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._methods.likelihood_ratio.fit import LikelihoodSettings
 from gff_pymc._methods.source.user_model import SourceModel
-from gff_pymc._validation.procedure import Procedure
+from gff_pymc._validation.procedure import Candidate, Procedure
 
 SWEEPS = ("within_dof", "between_scale", "both")
 # Enough to show where a value crosses zero, and few enough to read in one table.
@@ -38,7 +38,7 @@ class Comparison:
     def of(cls, cases: list[Case], refused: dict[str, str]) -> "Comparison":
         named: dict[str, Case] = {}
         for case in cases:
-            name = case.procedure.settings.label
+            name = case.procedure.label
             named[f"{name} ({len(named) + 1})" if name in named else name] = case
         return cls(named, refused)
 
@@ -69,29 +69,41 @@ def sensitivity(
     sampler: str | None,
     spread: str | None,
     request: Request,
+    given: Sequence[Candidate] = (),
 ) -> Comparison:
-    """Weigh one pair under each prior, and by the GFF and the LR."""
+    """Weigh one pair under each prior, and by the given methods, or else by the GFF and the LR."""
     seed = choose_seed(request.seed)
     background = refusals.without_constants(background)
-    priors = list(priors or ([] if sweep else ATTITUDES))
+    priors = list(priors or ([] if sweep or given else ATTITUDES))
     priors += _path(background, sweep) if sweep else []
-    methods = [
+    methods: list[Candidate] = [
         BayesSettings.asked(model=p)
         if isinstance(p, UserModel | SourceModel)
         else BayesSettings.asked(p)
         for p in priors
     ]
     paper = FiducialSettings.asked(spread=spread or "own")
-    methods += [paper, LikelihoodSettings()]
+    methods += given or [paper, LikelihoodSettings()]
+    for fitted in given:
+        if isinstance(fitted, Procedure) and not _is_on(fitted, background):
+            raise InputError(
+                f"{fitted.label} was fitted on another background. Pass its own, method.background."
+            )
     refused: dict[str, str] = {}
 
-    def weigh(method: Settings) -> Case:
-        procedure = Procedure.of(method.for_many(sampler), background, seed)
-        return compare_pair(procedure, specific, unknown, request)
+    def weigh(method: Candidate) -> Case:
+        if isinstance(method, Settings):
+            asked = sampler or method.sampling.sampler
+            method = Procedure.of(method.for_many(asked), background, seed)
+        return compare_pair(method, specific, unknown, request)
 
-    if spread is None and (
-        shared := shared_in_place_of(
-            paper, background, lambda _: takes(paper, background, specific)
+    if (
+        spread is None
+        and not given
+        and (
+            shared := shared_in_place_of(
+                paper, background, lambda _: takes(paper, background, specific)
+            )
         )
     ):
         refused[paper.label] = NOTE
@@ -99,6 +111,10 @@ def sensitivity(
     named = [(method.label, method) for method in methods]
     cases = [case for _, case in each_defined(named, weigh, refused)]
     return Comparison.of(cases, refused)
+
+
+def _is_on(procedure: Procedure, background: Sample) -> bool:
+    return procedure.background.by_spots().digest == background.by_spots().digest
 
 
 def _path(background: Sample, sweep: str) -> list[Prior]:

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from gff_pymc._advice import in_command
 from gff_pymc._cli import casework, evaluation, inspect, verify
 from gff_pymc._cli.config import CONFIG, Config, read_config
 from gff_pymc._cli.flags import with_groups
@@ -82,12 +83,14 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
-        with progress_shown(True):
+        with progress_shown(True), in_command():
             # Under Windows, Typer would turn a pattern such as --exclude "QC*" into a file's name.
             app(prog_name="gff", windows_expand_args=False)
     except (InputError, OSError) as error:
         if isinstance(error, OSError):
             # Whatever standard output still holds would fail again as Python exits.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        print(f"Error: {visible(str(error))}", file=sys.stderr)
+        with in_command():
+            text = str(error)
+        print(f"Error: {visible(text)}", file=sys.stderr)
         sys.exit(2)

@@ -35,6 +35,9 @@ class DataOptions:
         Text, option("The column of runs, such as a date. Pairs then keep to runs.", "Data", "NAME")
     ] = None
     features: Annotated[Text, option("Default: all measured columns.", "Data", "A,B")] = None
+    covariates: Annotated[Text, option("Further columns, for a source model.", "Data", "A,B")] = (
+        None
+    )
     name_pattern: Annotated[
         Text, option("Split spot names, as in '{source}-f{fragment}-{spot}'.", "Data", "PATTERN")
     ] = None
@@ -98,7 +101,9 @@ class DataOptions:
     def reader(self) -> Reader:
         preparation = Preparation(**given(self, Preparation))
         form = Format(**given(self, Format))
-        return Reader(self.source_column, self._features, preparation, form, run=self.run_column)
+        further = [name.strip() for name in (self.covariates or "").split(",") if name.strip()]
+        options = self.source_column, self._features, preparation, form
+        return Reader(*options, run=self.run_column, covariates=further)
 
     def read_background(self, has_drift: bool = False) -> Sample:
         """Read the background. With a drift, the run column may be the other files' alone."""

@@ -63,7 +63,10 @@ class MethodOptions:
         ),
     ] = None
     model: Annotated[
-        Text, option("For bf: your own PyMC model, or priors.", "Method", "FILE.py")
+        Text, option("For bf or gff-model: your own PyMC model.", "Method", "FILE.py")
+    ] = None
+    keep: Annotated[
+        Text, option("For gff-model: parameters that keep their priors.", "Method", "A,B")
     ] = None
     spread: Spread = None
     spread_dof: Annotated[
@@ -127,8 +130,10 @@ class MethodOptions:
         names = list(dict.fromkeys(names)) or ["bf" if priors else "gff"]
         for name in names:
             check_choice("--method", name, METHODS)
-        if priors and "bf" not in names:
+        if "bf" not in names and (self.prior or (self.model and "gff-model" not in names)):
             raise InputError("--prior and --model are for the Bayes factor. Add --method bf.")
+        if self.keep and "gff-model" not in names:
+            raise InputError("--keep is for a model's fiducial factor. Add --method gff-model.")
         if self._fiducial and "gff" not in names:
             raise InputError(f"{_flags(list(self._fiducial))} is for the GFF. Add --method gff.")
         if self.cautious is not None and "hierarchical" not in names:
@@ -139,6 +144,7 @@ class MethodOptions:
         variants: dict[str, Any] = {
             "gff": [self._fiducial],
             "bf": priors or [{}],
+            "gff-model": [{"model": self.model, "keep": self.keep}],
             "hierarchical": [{"cautious": self.cautious}],
         }
         return [
@@ -172,6 +178,8 @@ class MethodOptions:
         settings = procedure.settings
         kept = {"spread": "own"} | vars(settings.sampling) | settings.options
         kept |= {"estimator": settings.estimator, "method": [settings.name]}
+        if self.keep and sorted(self.keep.split(",")) == kept.get("keep"):
+            kept["keep"] = self.keep
         if self.prior and settings.name == "bf" and not self.model:
             (named, *others) = (one.resolved(procedure.background) for one in self.build())
             kept["prior"] = (

@@ -53,8 +53,7 @@ def check_same_features(
     if wanted_keys - keys or (keys - wanted_keys and not origin.features_chosen):
         raise InputError(
             f"The features differ: {name} has {listing(features, 30)}, but {origin.name} has "
-            f"{listing(wanted, 30)}. Choose features that all inputs have with --features "
-            "(features= in Python)."
+            f"{listing(wanted, 30)}. Choose features that all inputs have with --features."
         )
 
 

@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gff_pymc._advice import for_the_reader
+from gff_pymc._data import covariates
 from gff_pymc._data.description import describe
 from gff_pymc._data.names import label_text
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import Origin
+from gff_pymc._display import as_html
 from gff_pymc._errors import InputError
 from gff_pymc._numerics.linalg import Array
 
@@ -69,7 +72,15 @@ class Measurements:
         return len(self.values)
 
     def __repr__(self) -> str:
-        return describe(self._sample)
+        return for_the_reader(describe(self._sample))
+
+    def _repr_html_(self) -> str:
+        return as_html(repr(self), self.to_frame().head())
+
+    @property
+    def covariates(self) -> dict[str, Array]:
+        """Each covariate by row. Text is coded by its place among the sorted levels."""
+        return covariates.by_row(self._sample, self._sample)
 
     @property
     def labels(self) -> tuple[str, ...]:

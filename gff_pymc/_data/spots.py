@@ -24,6 +24,7 @@ class Origin:
     notes: tuple[str, ...] = ()  # sentences on how names were split and what was set aside
     paths: tuple[str, ...] = ()  # as they were given: files, folders or globs
     run_column: str | None = None
+    covariates: dict[str, list[str]] = field(default_factory=dict)  # their levels, if they are text
     unmatched: tuple[str, ...] = ()  # the globs of --exclude that matched nothing
     # A case's reference materials: each one's spots by feature, relative to any internal standard.
     references: dict[str, dict[str, list[float]]] = field(default_factory=dict)
@@ -42,6 +43,7 @@ class Spots:
     standard: Array | None = None  # the internal standard
     runs: Array | None = None  # labels
     blank: Array | None = None  # a mask of the cells that a case's fragment has no value for
+    covariates: Array | None = None  # (spots, `origin.covariates`), as text
 
     def __len__(self) -> int:
         return len(self.raw)

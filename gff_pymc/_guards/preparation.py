@@ -16,7 +16,7 @@ _RUN_EXCESS = 2.0  # the variance between runs over that within them
 # The level of the F test for runs. It is small because many lengths of run are tried.
 _RUN_CHANCE = 1e-4
 _FEW_SPOTS = 0.67  # of the background's usual number
-_SUBSTITUTE = "--non-detects substitute (non_detects= in Python)"
+_SUBSTITUTE = "--non-detects substitute"
 # The share of a background's fragments that may have few spots before its spread is in doubt.
 _MOST_THIN_FRAGMENTS = 0.2
 

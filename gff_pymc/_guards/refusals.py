@@ -51,7 +51,7 @@ def of_background(background: Sample, full_rank: bool) -> list[Finding]:
     if len(summary) < least:
         hint = "Add sources."
         if len(summary) == 1:
-            hint = "Name the column of source labels with --source-column (source= in Python)."
+            hint = "Name the column of source labels with --source-column."
         elif full_rank and len(summary) >= 5:
             hint = "Add sources, choose fewer --features, or use --method hierarchical."
         return refusal(

@@ -57,8 +57,7 @@ class Findings:
                 f"{counted(len(self.bad), 'cell')} cannot be used:\n  {lines}\n"
                 "Correct them, or leave their features out with --features, or drop their rows "
                 "with --bad-cells drop. For values under the detection limit, use --non-detects "
-                "substitute, or --below-limit 0.5 to read <0.02 as that share of the limit "
-                "(features=, bad_cells=, non_detects= and below_limit= in Python)."
+                "substitute, or --below-limit 0.5 to read <0.02 as that share of the limit."
             )
 
     def record(self, preparation: Preparation) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """`read_measurements`, the public way into the reader."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from gff_pymc._data.measurements import Measurements, measurements_of
@@ -33,6 +34,7 @@ def read_measurements(
     keep_standards: bool = False,
     copies: str | None = None,
     run: str | None = None,
+    covariates: Sequence[str] = (),
 ) -> Measurements:
     """Read and prepare replicate measurements.
 
@@ -56,6 +58,8 @@ def read_measurements(
     run : str, optional
         The column that names each row's run: one day's measuring. A date will do. Pairs of known
         origin then keep to runs, as a case does. "none" says that no column does.
+    covariates : list of str
+        Further columns, for a source model. A case needs them too.
     fragment_size : int, optional
         Where no column names the fragments, each so many consecutive rows of a source are one.
     non_detects : {"substitute"}, optional
@@ -95,8 +99,8 @@ def read_measurements(
     )
     if features is not None:
         features = features.split(",") if isinstance(features, str) else list(map(str, features))
-    sample = prepare(
-        Reader(source, features, preparation, form, run=run, needs_runs=True).read(data)
-    )
+    further = covariates.split(",") if isinstance(covariates, str) else list(covariates or ())
+    reader = Reader(source, features, preparation, form, run=run, needs_runs=True)
+    sample = prepare(replace(reader, covariates=further).read(data))
 
     return measurements_of(warned_of_unmatched(sample, []))

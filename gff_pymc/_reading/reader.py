@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._data import names
+from gff_pymc._data.covariates import levels_of
 from gff_pymc._data.matching import check_same_features
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import rows_of
@@ -55,6 +56,7 @@ class Reader:
     label: str | None = None  # read this source alone
     run: str | None = None  # the column of runs
     needs_runs: bool = False  # whether a file without that column is refused
+    covariates: Sequence[str] = ()  # A sample that is read to match a background may lack them.
     is_case: bool = False  # If so, a fragment may lack features, and reference materials are kept.
 
     def read(self, data: Any) -> Spots:
@@ -117,6 +119,7 @@ class Reader:
                 f"{listing(guessed, 3)} is not UTF-8 and was read as Windows-1252. If the name "
                 f"{odd!r} is wrong, name the encoding with --encoding."
             )
+        further = self._covariates(parts)
         column = self.source if isinstance(self.source, str) else None
         origin = Origin(
             name,
@@ -128,6 +131,7 @@ class Reader:
             units,
             paths=_paths(data),
             run_column=self.run,
+            covariates={name: levels_of(x[usable & (x != "")]) for name, x in further.items()},
         )
         p = len(features)
         spots = Spots(
@@ -140,6 +144,7 @@ class Reader:
             values[:, p] if self.preparation.internal_standard else None,
             np.concatenate(known) if known else None,
             blank if blank.any() else None,
+            np.column_stack([*further.values()]) if further else None,
         )
         kept = doubts.settle_copies(spots, usable, _placer(parts), self.form.copies, findings)
         if not (self.match_to.features_chosen if self.match_to else self.features is not None):
@@ -187,7 +192,7 @@ class Reader:
         if not any(part.rows.any() for part in parts):
             raise InputError(
                 f"No row of {name} is left. {' '.join(findings.notes(name)[-1:])} To read blanks "
-                "and standards, give --keep-standards (keep_standards= in Python)."
+                "and standards, give --keep-standards."
             )
         if self.label is not None:
             if all(part.by == "file" for part in parts) and not self.form.name_pattern:
@@ -235,9 +240,21 @@ class Reader:
             raise table.lacks(self._source_name, "source column", "source_column")
         return column
 
+    def _covariates(self, parts: list[Part]) -> dict[str, Array]:
+        found = {}
+        for name in self.covariates:
+            places = [part.table.find(name) for part in parts]
+            if None in places and self.match_to is None:
+                raise parts[places.index(None)].table.lacks(name, "covariate", "covariates")
+            if None not in places:
+                texts = (p.table.text(at or 0)[p.rows] for p, at in zip(parts, places, strict=True))
+                found[name] = np.concatenate([*texts])
+        return found
+
     def _reserved(self, table: Table) -> set[int]:
         """The columns that the user has given another role than a name's or a feature's."""
-        keys = {names.feature_key(n) for n in (self.preparation.fragment_column, self.run) if n}
+        roles = self.preparation.fragment_column, self.run, *self.covariates
+        keys = {names.feature_key(name) for name in roles if name}
         return {at for at, head in enumerate(table.header) if names.feature_key(head) in keys}
 
     def _features(self, parts: list[Part], findings: Findings) -> list[str]:

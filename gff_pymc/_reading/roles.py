@@ -52,6 +52,7 @@ def read_like(
             role,
             label,
             origin.run_column,
+            covariates=list(origin.covariates),
             is_case=is_case,
         )
         data = prepare(reader.read(data))
@@ -74,7 +75,8 @@ def read_background_like(data: Any, background: Sample) -> Sample:
         return as_sample(data)
     origin = background.origin
     options = origin.source_column, background.features, origin.preparation, _DETECTED
-    return prepare(Reader(*options, origin, "background", run=origin.run_column).read(data))
+    reader = Reader(*options, origin, "background", run=origin.run_column)
+    return prepare(replace(reader, covariates=list(origin.covariates)).read(data))
 
 
 def read_given(background: Sample, specifics: Any, unknowns: Any) -> tuple[Sample, Sample] | None:

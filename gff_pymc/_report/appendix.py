@@ -26,7 +26,8 @@ def context(whole: WholeCase, main_cases: list[Case]) -> dict[str, Any]:
     first = main_cases[0]
     is_lone = len(main_cases) == 1
     chains = {"Background": first.procedure.fit.draws}
-    if is_lone and first.draws is not first.procedure.fit.draws:
+    is_sampled = not first.procedure.settings.options.get("is_source_model")
+    if is_lone and is_sampled and first.draws is not first.procedure.fit.draws:
         chains["Specific source"] = first.draws
     features = first.value.features
     return {

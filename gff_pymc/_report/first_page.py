@@ -14,6 +14,7 @@ from gff_pymc._report.verbal import VerbalScale
 
 _METHODS = {
     "gff": "the generalized fiducial factor, which uses a statistical model but needs no prior",
+    "gff-model": "the generalized fiducial factor of a statistical model that was written for it",
     "bf": "a Bayes factor",
     "lr": "a ratio of maximised likelihoods",
     "hierarchical": "a hierarchical model whose law of sources is learnt from the background",

@@ -1,14 +1,18 @@
 """Running PyMC's NUTS and Metropolis on a model."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
-from gff_pymc._models.backend import pm, working
+from gff_pymc._compat import quiet
+from gff_pymc._models.backend import LOCK, pm, pytensor, working
 from gff_pymc._models.recipe import Recipe
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._progress import progress_bar
-from gff_pymc._sampling.draws import Draws, Run, Sampling
+from gff_pymc._sampling.adoption import adopt
+from gff_pymc._sampling.by_pm_sample import PYMC_LENGTH, pm_sample
+from gff_pymc._sampling.draws import GIVEN, Draws, Run, Sampling
 from gff_pymc._sampling.frame import Frame
 from gff_pymc._sampling.laplace import find_modes
 from gff_pymc._sampling.steps import chain, step_method
@@ -25,6 +29,8 @@ def sample(
     label: str,
     multiple: int = 1,
 ) -> Run:
+    if sampling.sample_kwargs is not None:
+        return _by_pm_sample(recipe, sampling, rng, label)
     with working():
         with progress_bar(f"Preparing the {label} model", None):
             target = target_for(recipe)
@@ -60,6 +66,22 @@ def sample(
                 break
             frame = frame.around(points)
     return Run(draws, points, density)
+
+
+def _by_pm_sample(recipe: Recipe, sampling: Sampling, rng: np.random.Generator, label: str) -> Run:
+    ours = {
+        "draws": sampling.draws or PYMC_LENGTH,
+        "tune": PYMC_LENGTH if sampling.tune is None else sampling.tune,
+        "random_seed": int(rng.integers(2**31)),
+        "target_accept": recipe.target_accept,
+    }
+    with LOCK, quiet(), pytensor.config.change_flags(floatX="float64"):
+        model = recipe.build()
+        idata = pm_sample(model, sampling, ours)
+    kept = model.deterministics + (model.free_RVs if recipe.keep_free else [])
+    run = adopt(model, idata, kept, f"the {label}")
+    attrs = {key: value for key, value in run.draws.attrs.items() if key != GIVEN}
+    return replace(run, draws=replace(run.draws, attrs=attrs))
 
 
 def _disperse(frame: Frame, mode: Array, rng: np.random.Generator) -> Array:

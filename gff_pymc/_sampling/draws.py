@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
 from gff_pymc._compat import arviz
-from gff_pymc._errors import check_choice, check_integer
+from gff_pymc._errors import InputError, check_choice, check_integer
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.monte_carlo import effective_size, folded, normal_scores, split_rhat
 from gff_pymc._version import __version__
@@ -31,6 +32,7 @@ class Sampling:
     draws: int | None = None
     tune: int | None = None
     chains: int = 4
+    sample_kwargs: dict[str, Any] | None = None  # If given, `pm.sample` does the sampling.
 
     def __post_init__(self) -> None:
         if self.sampler is not None:
@@ -40,6 +42,17 @@ class Sampling:
         if self.tune is not None:
             check_integer("tune", self.tune, 0)
         check_integer("chains", self.chains, 2)
+        if not isinstance(self.sample_kwargs, dict | None):
+            raise InputError(f"sample_kwargs must be a dict; got {self.sample_kwargs!r}.")
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """What a file can hold of these: of `sample_kwargs`, only plain values."""
+        described = {name: x for name, x in vars(self).items() if name != "sample_kwargs"}
+        if self.sample_kwargs is not None:
+            plain = {k: x for k, x in self.sample_kwargs.items() if isinstance(x, str | Real)}
+            described["sample_kwargs"] = plain
+        return described
 
     def lengths(self, multiple: int = 1) -> tuple[int, int]:
         """Draws and tuning steps for each chain. The multiple multiplies only the defaults."""

@@ -59,6 +59,7 @@ def save(procedure: Procedure, path: FileName) -> Path | None:
         "date": procedure.provenance.date or datetime.now(UTC).date().isoformat(),
         "folder": folder_from(path, procedure.provenance.folder),
         "runs": runs,
+        "covariates": None if spots.covariates is None else spots.covariates.tolist(),
         "features": background.features,
         "labels": background.labels,
         "fragments": fragments,
@@ -156,7 +157,7 @@ def load(path: FileName, model: Any) -> Procedure:
     if "model" in options and model is None:
         raise InputError(
             f"{path} was fitted with the model {options['model']}, and holds no code. Give "
-            "that model again with --model (model= in Python)."
+            "that model again with --model."
         )
     if "model" not in options and model is not None:
         raise InputError(f"{path} was not fitted with a model of your own. Leave --model out.")
@@ -228,6 +229,7 @@ def _background(header: dict[str, Any], groups: container.Groups) -> Sample:
         arrays.get("stated"),
         arrays.get("standard"),
         _labelled(header["runs"], arrays["run_code"]) if header["runs"] else None,
+        covariates=np.array(header["covariates"], object) if header["covariates"] else None,
     )
     if stored := groups.get("limits"):
         limits = Limits(

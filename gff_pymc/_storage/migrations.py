@@ -48,7 +48,7 @@ def _to_3(header: Header, groups: Groups) -> None:
 def _to_4(header: Header, groups: Groups) -> None:
     """A calibration's count of rough values gives way to their effect, which was a bound."""
     header |= {"limits_rarity": False, "drift": None, "date": None, "folder": ".", "runs": []}
-    header["readings"] = header["readings"] or []
+    header |= {"covariates": None, "readings": header["readings"] or []}
     for holder in (header, *header["readings"]):
         if calibration := holder.get("calibration"):
             calibration.pop("n_values", None)

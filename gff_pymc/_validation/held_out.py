@@ -55,6 +55,20 @@ class HeldOut:
         fits = self._for_each_fold(self.fit_without, Runner())
         return tuple((fit.learnt, fit.draws.values if fit.draws else {}) for fit in fits)
 
+    def log_predictive(self) -> tuple[dict[str, float], tuple[str, ...]]:
+        """Return each source's log density under the fit without its fold, and any doubts."""
+        background = self.folds.background
+        found: dict[str, float] = {}
+        doubts: tuple[str, ...] = ()
+        for fold, (of_set, members) in enumerate(self.folds.members):
+            if of_set == 0:
+                fit = self.fit_without(fold)
+                sources = background.select(*(background.labels[at] for at in members))
+                sources = seen_like(sources, fit.background)
+                found |= zip(sources.labels, fit.log_predictive(sources).tolist(), strict=True)
+                doubts += texts(fit.chain_findings)
+        return found, doubts
+
     def pairs(self, conditions: Conditions, runner: Runner, halved: bool = False) -> KnownPairs:
         """Score the pairs that were measured as such a case was."""
         return self.scored(self.folds.trials(conditions), runner, halved)

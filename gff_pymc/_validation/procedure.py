@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import ContextVar
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -232,7 +232,7 @@ class Procedure:
                 "digest": self.digest,
                 "cautious": self.is_cautious,
                 "options": self.settings.options,
-                "sampling": asdict(self.settings.sampling),
+                "sampling": self.settings.sampling.description,
                 "estimator": self.settings.estimator,
                 "drift": self.drift_text,
                 "seed": self.seed,

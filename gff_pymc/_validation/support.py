@@ -72,7 +72,7 @@ def _stored_support(procedure: Procedure, conditions: Conditions) -> Support:
             None,
             f"A range for {procedure.settings.label} needs refits, which take minutes. To get one, "
             "store the fit with gff fit and pass it as --fitted, or pass the output of gff "
-            "validate --json as --validation (in Python: validation=gff.validate(method)).",
+            "validate --json as --validation.",
         )
     ((usual, support),) = procedure.readings.items()
     if conditions.separate_runs:

@@ -21,6 +21,7 @@ from gff_pymc._sampling.draws import Draws
 
 _STREAMS = ("background", "specific", "numerator", "denominator", "predictive", "further")
 
+PriorTerms = tuple[Array, Array]  # the log terms (chain, draw) of an average, and the log prior
 Asked = TypeVar("Asked")  # a method's own kind of `Settings`
 
 
@@ -114,6 +115,18 @@ class Fitted(ABC, Generic[Asked]):
             )
         return replace(evidence.times(moves.numerator[0], moves.denominator[0]), draws=draws)
 
+    def log_predictive(self, sources: Sample) -> Array:
+        """Return the log density of each of these new sources."""
+        raise InputError("This method gives no predictive densities.")
+
+    def prior_terms(self, specific: Sample, unknown: Sample, seed: int) -> list[PriorTerms]:
+        """Return what the numerator and the denominator average, with the priors at those draws."""
+        raise InputError("This method has no priors to raise to a power. A Bayes factor has.")
+
+    def draws_to_review(self) -> Draws | None:
+        """Return the draws, with whatever follows from them that a reader will look for."""
+        return self.draws
+
     def halves(self) -> list[Self]:
         """Split the draws in two, if the values of many pairs are averages over them."""
         return []
@@ -179,6 +192,9 @@ class SummaryFitted(Fitted[Asked]):
     def terms_of_unknowns(self, unknowns: Summary) -> Array:
         """Whatever else `log_ratios` needs of each unknown, so that it is worked out once."""
         return np.empty((len(unknowns), 0))
+
+    def log_predictive(self, sources: Sample) -> Array:
+        return np.array([one.value for one in self.denominators(sources.unrounded_summary, False)])
 
     def log_commonness(self, means: Array) -> Array:
         n, p = means.shape

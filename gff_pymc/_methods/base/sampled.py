@@ -15,7 +15,7 @@ from gff_pymc._marginal.bridge import bridge, log_constant, quotient
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base import predictive
 from gff_pymc._methods.base.evidence import Evidence
-from gff_pymc._methods.base.fit import EstimatesNumerators, SummaryFitted, stream
+from gff_pymc._methods.base.fit import EstimatesNumerators, PriorTerms, SummaryFitted, stream
 from gff_pymc._methods.base.given_draws import adopted, adopted_background
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._numerics.densities import log_likelihood
@@ -112,6 +112,20 @@ class SampledFit(SummaryFitted[Sampled]):
             prior,
             predictive.normal_rows(data, prior, rng) if prior else None,
         )
+
+    def prior_terms(self, specific: Sample, unknown: Sample, seed: int) -> list[PriorTerms]:
+        assert self.draws is not None
+        by_role = {
+            "specific": self.specific_draws(specific.summary[0], seed)[0].values,
+            "background": self.draws.values,
+        }
+        parts = []
+        for role, values in by_role.items():
+            if not (priors := self.log_prior(role, values)):
+                return super().prior_terms(specific, unknown, seed)
+            terms = log_likelihood(unknown.summary[0], values)
+            parts.append((terms, sum(priors.values(), np.zeros_like(terms))))
+        return parts
 
     def _check_settings(self) -> None:
         if self._is_exact and not self.settings.has_exact_sampler:

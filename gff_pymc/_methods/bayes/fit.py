@@ -134,7 +134,7 @@ class BayesSettings(Settings):
         if (prior is None) == (model is None):
             raise InputError(
                 f"A Bayes factor needs either a prior (--prior {_CHOICES}) or your own PyMC model "
-                "(--model FILE.py), and not both. In Python: prior= or model=."
+                "(--model FILE.py), and not both."
             )
         if model is not None:
             model = read_model(model)

@@ -12,6 +12,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice, counted, listing
 from gff_pymc._files import FileName, from_toml, write_text
 from gff_pymc._methods.bayes.maths import Conjugate
+from gff_pymc._methods.bayes.table import Table
 from gff_pymc._methods.fiducial.maths import between_estimate, within_estimate
 from gff_pymc._numerics.linalg import Array
 
@@ -36,6 +37,7 @@ class Prior:
         μ_π, in the units of the prepared measurements.
     between_scale, within_scale : arrays of shape (p, p)
         Σ_b and Σ_e. They are scales, not means: printing shows the spreads that they imply.
+        They are kept as tuples, but take arithmetic, as in `4 * prior.within_scale`.
     between_dof, within_dof : float
         ν_b and ν_e, above p - 1.
     mean_multiplier : float
@@ -63,7 +65,7 @@ class Prior:
         ):
             raise InputError(f"features must be a list of distinct names; got {self.features!r}.")
         object.__setattr__(self, "features", tuple(map(str, names)))
-        object.__setattr__(self, "mean", tuple(self._numbers("mean", (p,)).tolist()))
+        object.__setattr__(self, "mean", Table.of(self._numbers("mean", (p,)), self.features))
         for key in ("between_scale", "within_scale"):
             matrix = self._numbers(key, (p, p))
             size = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
@@ -73,7 +75,7 @@ class Prior:
                 raise InputError(
                     f"{key} must be symmetric and positive definite; got {matrix.tolist()}."
                 )
-            object.__setattr__(self, key, tuple(map(tuple, matrix.tolist())))
+            object.__setattr__(self, key, Table.of(matrix, self.features))
         for key, least in (("between_dof", p - 1), ("within_dof", p - 1), ("mean_multiplier", 0)):
             if (number := float(self._numbers(key, ()))) <= least:
                 raise InputError(

@@ -13,6 +13,7 @@ import numpy as np
 from gff_pymc._errors import InputError, listing
 from gff_pymc._methods.fiducial.equation_checks import Probe, check_identified, check_round_trip
 from gff_pymc._models.backend import Tensor, ancestors, graph_replace, pm, pt, pytensor
+from gff_pymc._models.jacobian import in_parameters, jacobian, or_impossible, pullback
 from gff_pymc._models.likelihood import log_det
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.idata import IS_NORMAL
@@ -47,13 +48,13 @@ def declare(
     check_round_trip(probe, u, forward, backward)
     check_round_trip(probe, observed, backward, forward, log_noise)
 
-    slopes = _in_parameters(generated, parameters)
+    slopes = in_parameters(generated, parameters)
     log_volume = _log_volume(generated, probe)
     where = {u: u.type.filter_variable(at_y.astype(u.dtype))}
     slopes, log_volume = graph_replace([slopes, log_volume], where, strict=False)
     size = check_identified(probe, slopes, parameters)
-    pm.Potential("likelihood", _or_impossible(log_noise - log_volume))
-    pm.Potential("jacobian", _or_impossible(log_det(slopes.T @ slopes / shape[0], size) / 2))
+    pm.Potential("likelihood", or_impossible(log_noise - log_volume))
+    pm.Potential("jacobian", or_impossible(log_det(slopes.T @ slopes / shape[0], size) / 2))
     for parameter in parameters:
         _make_flat(parameter, probe)
     bends = probe(forward(u) + forward(-u), 2 * forward(0 * u), forward(u))
@@ -72,7 +73,7 @@ def log_density_of(model: Any, rows: Array) -> Tensor:
         at_y = pt.specify_shape(invert(y, *parameters), rows.shape)
         volume = _log_volume(pt.specify_shape(generate(probe.u, *parameters), rows.shape), probe)
         volume = graph_replace(volume, {probe.u: at_y.astype(probe.u.dtype)}, strict=False)
-        return _or_impossible(pm.logp(noise, at_y).sum() - volume)
+        return or_impossible(pm.logp(noise, at_y).sum() - volume)
     if len(model.observed_RVs) != 1 or model.potentials[bool("jacobian" in model.named_vars) :]:
         raise InputError("model needs one observed variable, or an equation from fiducial_density.")
     (observed,) = model.observed_RVs
@@ -124,44 +125,14 @@ def _make_flat(parameter: Tensor, probe: Probe) -> None:
         )
 
 
-def _or_impossible(log_density: Tensor) -> Tensor:
-    """Where no noise gives y, the inverse is NaN and the density is zero."""
-    return pt.switch(pt.isnan(log_density), -np.inf, log_density)
-
-
-def _pullback(generated: Tensor, weights: Tensor, inputs: list[Tensor]) -> list[Tensor]:
-    return pytensor.grad(
-        None,
-        inputs,
-        known_grads={generated: weights},
-        consider_constant=inputs,  # A parameter's bounds may depend on another parameter.
-        disconnected_inputs="ignore",
-    )
-
-
-def _in_parameters(generated: Tensor, parameters: list[Tensor]) -> Tensor:
-    """∂G/∂θ (entries of y, entries of θ), in one pass for each entry of θ, however long y is."""
-    weights = generated.type()
-    pulled = pt.concatenate([part.ravel() for part in _pullback(generated, weights, parameters)])
-    slopes = _jacobian(pulled, weights)  # `pulled` is linear in the weights.
-    ones = weights.type.filter_variable(pt.ones(weights.type.shape, weights.dtype))
-    return graph_replace(slopes, {weights: ones}, strict=False).T
-
-
-def _jacobian(vector: Tensor, x: Tensor) -> Tensor:
-    """(entries of the vector, entries of x)."""
-    rows = pytensor.gradient.jacobian(vector, x, disconnected_inputs="ignore", vectorize=True)
-    return pt.broadcast_to(rows, (vector.shape[0], *x.type.shape)).reshape((vector.shape[0], -1))
-
-
 def _log_volume(generated: Tensor, probe: Probe) -> Tensor:
     """log |det ∂G/∂u|, by the smallest blocks that are independent: entries, rows or the whole."""
     u = probe.u
     shape = probe.u.type.shape
     weights = np.random.default_rng(0).uniform(1, 2, shape).astype(generated.dtype)
-    (whole,) = _pullback(generated, pt.as_tensor(weights), [u])
+    (whole,) = pullback(generated, pt.as_tensor(weights), [u])
     for size in sorted({1, weights[0].size, weights.size}):
-        blocks = _jacobian(generated.reshape((-1, size)).sum(0), u)
+        blocks = jacobian(generated.reshape((-1, size)).sum(0), u)
         blocks = blocks.reshape((size, weights.size // size, size)).transpose(1, 0, 2)
         by_blocks = (weights.reshape(-1, size, 1) * blocks).sum(1).ravel()
         if all(_agree(*pair) for pair in probe(whole.ravel(), by_blocks)):

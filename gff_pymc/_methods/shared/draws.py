@@ -107,6 +107,6 @@ def briefly(density: SharedDensity, sampling: Sampling, rng: Generator) -> dict[
 def by_pymc(recipe: "Recipe", sampling: Sampling, rng: Generator) -> Draws:
     from gff_pymc._sampling.chains import sample
 
-    if sampling.sampler == "nuts" and sampling.tune is None:
+    if sampling.sampler == "nuts" and sampling.tune is None and sampling.sample_kwargs is None:
         sampling = replace(sampling, tune=_NUTS_TUNE)
     return sample(recipe, sampling, rng, "background").draws

@@ -25,6 +25,7 @@ from gff_pymc._methods.shared.draws import WARM_UP
 from gff_pymc._methods.shared.maths.density import SharedDensity
 from gff_pymc._methods.shared.maths.dof import EXCESS_DOF, learn_dof
 from gff_pymc._methods.shared.maths.tilt import Tilt
+from gff_pymc._methods.shared.review import with_named_terms
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.random import random_effects
 from gff_pymc._numerics.summary import Summary
@@ -61,6 +62,9 @@ class SharedFit(SummaryFitted["SharedSettings"]):
 
     def pymc_model(self) -> Any:
         return self.background_recipe().build()
+
+    def draws_to_review(self) -> Draws:
+        return with_named_terms(self._draws, self.background, stream(self.seed, "predictive"))
 
     def halves(self) -> list[Self]:
         return self._split_by_chain()

@@ -9,7 +9,6 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._methods.source.integrand import flat
 from gff_pymc._methods.source.model import (
-    OF_A_SOURCE,
     build,
     dims_of,
     law_hash,
@@ -20,6 +19,7 @@ from gff_pymc._methods.source.model import (
 )
 from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
 from gff_pymc._models.backend import Tensor, ancestors, pm, pt, toposort, working
+from gff_pymc._models.counterpart import OF_A_SOURCE
 from gff_pymc._models.fingerprint import fingerprint, graph_hash
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.tape.record import walk

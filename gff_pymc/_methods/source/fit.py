@@ -7,25 +7,28 @@ E[M(Yₛ ∪ Yᵤ | φ)] / E[M(Yₛ | φ) M(Yᵤ | φ)], where M integrates one 
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from gff_pymc._data import covariates
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._guards.findings import Finding
 from gff_pymc._marginal.average import average, log_mean
 from gff_pymc._marginal.estimate import Estimate, Rough
 from gff_pymc._methods.base.evidence import Evidence
-from gff_pymc._methods.base.fit import Fitted, refuse_specific, stream
+from gff_pymc._methods.base.fit import Fitted, PriorTerms, refuse_specific, stream
 from gff_pymc._methods.base.model_file import label_for, not_the_stored_model, text_checksum
-from gff_pymc._methods.base.predictive import Predictions
+from gff_pymc._methods.base.predictive import Predictions, thinned
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.source.maths import strides
 from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
 from gff_pymc._numerics.linalg import LOG_10, Array
+from gff_pymc._sampling.draws import Draws
 
 if TYPE_CHECKING:
+    from gff_pymc._methods.source.integral import Integral
     from gff_pymc._methods.source.marginals import Marginals
 
 # More draws are used until the checks pass and the error in log10 is below this: the first for a
@@ -38,6 +41,15 @@ _FAR = -5 * LOG_10
 
 class SourceFit(Fitted["SourceSettings"]):
     def pymc_model(self) -> Any:
+        return self._as_written()
+
+    def _sample(self, rng: np.random.Generator) -> Draws:
+        from gff_pymc._methods.source import sampling
+
+        population, lengths = self._examined.population, self.settings.sampling
+        return sampling.sample(self.pymc_model(), population, lengths, rng, self.effort)
+
+    def _as_written(self) -> Any:
         """Build the user's `pm.Model` of the background."""
         from gff_pymc._methods.source.model import build
         from gff_pymc._models.backend import pytensor
@@ -53,13 +65,9 @@ class SourceFit(Fitted["SourceSettings"]):
         if self.settings.sampling.sampler == "exact":
             raise InputError(f"{self.settings.label} has no exact sampler. Use nuts.")
         check_unchanged(self.settings.model, self._examined, self.background)
-        model = self.pymc_model()
-        population = self._examined.population
         if idata is None:
-            rng = stream(self.seed, "background")
-            lengths = self.settings.sampling
-            draws = sampling.sample(model, population, lengths, rng, self.effort)
-            return replace(self, draws=draws)
+            return replace(self, draws=self._sample(stream(self.seed, "background")))
+        model, population = self.pymc_model(), self._examined.population
         kept = model.free_RVs + model.deterministics
         given = adopt(model, idata, kept, "this source model of the background").draws
         if len(next(iter(given.values.values()))) < 2:
@@ -87,7 +95,7 @@ class SourceFit(Fitted["SourceSettings"]):
         rng = stream(seed, "predictive")
         examined = self._examined
         return predict(
-            self.pymc_model(), examined, self.marginals, self.background, self.draws, rng
+            self._as_written(), examined, self.marginals, self.background, self.draws, rng
         )
 
     def weigh(self, specific: Sample, unknown: Sample, seed: int, idata: Any) -> Evidence:
@@ -99,6 +107,8 @@ class SourceFit(Fitted["SourceSettings"]):
         from gff_pymc._methods.source.checks import check_unchanged
 
         check_unchanged(self.settings.model, self._examined, self.background)
+        for sample in (specific, unknown):
+            covariates.check_levels(sample, self.background)
         return self._to_within(_CASE_MCSE, specific, unknown, seed)
 
     def weigh_one_of_many(self, specific: Sample, unknown: Sample) -> Evidence:
@@ -117,14 +127,7 @@ class SourceFit(Fitted["SourceSettings"]):
     def _averaged(self, wanted: float, specific: Sample, unknown: Sample, seed: int) -> Evidence:
         assert self.draws is not None
         assert self.draws.diagnostics is not None
-        first, second = (SourceData.of(sample, self.background) for sample in (specific, unknown))
-        samples = {
-            "specific": first,
-            "unknown": second,
-            "pooled": first.joined(second, as_one_source=True),
-        }
-        marginals = self.marginals
-        integrals = [marginals.of(data, seed, role) for role, data in samples.items()]
+        marginals, integrals = self.marginals, self._integrals(specific, unknown, seed)
         failures: tuple[str, ...] = ()
         far = _FAR
         if any(integral.has_too_many_peaks for integral in integrals):
@@ -150,7 +153,39 @@ class SourceFit(Fitted["SourceSettings"]):
         numerator, denominator = (
             replace(part, value=part.value - of_specific, runs=runs) for part in parts
         )
-        return Evidence(numerator, denominator)
+        if wanted == _PAIR_MCSE:
+            return Evidence(numerator, denominator)
+        used = thinned(self.draws, stride)
+        terms = {"log_specific": alone, "log_unknown": other, "log_pooled": pooled}
+        terms |= {name: used.values[name] for name in self._examined.population}
+        return Evidence(numerator, denominator, Draws(terms, None, {}, used.dims, used.coords))
+
+    def _integrals(self, specific: Sample, unknown: Sample, seed: int) -> list["Integral"]:
+        first, second = (SourceData.of(sample, self.background) for sample in (specific, unknown))
+        pooled = first.joined(second, as_one_source=True)
+        samples = {"specific": first, "unknown": second, "pooled": pooled}
+        return [self.marginals.of(data, seed, role) for role, data in samples.items()]
+
+    def log_predictive(self, sources: Sample) -> Array:
+        stride = strides(self.marginals.shape)[:2][-1]
+        each = (SourceData.of(source, self.background) for source in sources.split().values())
+        integrals = (self.marginals.of(data, self.seed, "unknown") for data in each)
+        return np.array([log_mean(integral.at_every(stride))[0] for integral in integrals])
+
+    def prior_terms(self, specific: Sample, unknown: Sample, seed: int) -> list[PriorTerms]:
+        from gff_pymc._models.backend import working
+        from gff_pymc._sampling.target import log_priors
+
+        assert self.draws is not None
+        alone, other, pooled = (one.at_every(1) for one in self._integrals(specific, unknown, seed))
+        model = self._as_written()
+        names = self.settings.with_priors
+        with working():
+            variables = [v for v in model.free_RVs if v.name in self._examined.population]
+            potentials = [v for v in model.potentials if v.name in names]
+            priors = log_priors(model, variables, potentials, self.draws.values)
+        log_prior = sum((priors[name] for name in names), np.zeros_like(pooled))
+        return [(pooled, log_prior), (alone + other, log_prior)]
 
 
 def _rough(average: Estimate, log_terms: Array) -> Estimate:
@@ -164,7 +199,7 @@ def _rough(average: Estimate, log_terms: Array) -> Estimate:
 class SourceSettings(Settings):
     name = "bf"
     symbol = "BF"
-    fit_type = SourceFit
+    fit_type: ClassVar[type[SourceFit]] = SourceFit
     estimators = ("auto", "average")
     full_rank = False
     is_costly = True
@@ -175,11 +210,15 @@ class SourceSettings(Settings):
 
     @classmethod
     def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> Settings:
+        return cls(model=model).checked_against(options, background)
+
+    def checked_against(self, options: dict[str, Any], background: Sample) -> Self:
+        """Return these settings as they were stored, if the model is the stored one."""
         from gff_pymc._models.fingerprint import same_model
 
-        settings = cls(model=model).resolved(background)
+        settings = self.resolved(background)
         text, prints = options["model_sha256"], options["model_fingerprints"]
-        same_text = bool(text) and text == text_checksum(model.model)
+        same_text = bool(text) and text == text_checksum(self.model.model)
         if (text and not same_text) or not same_model(prints, settings.prints, same_text):
             raise not_the_stored_model(options["model"])
         assert settings.examined is not None
@@ -193,6 +232,12 @@ class SourceSettings(Settings):
     @property
     def prior_name(self) -> str:
         return f"{self.model.name} (the specific is one more source of its population)"
+
+    @property
+    def with_priors(self) -> tuple[str, ...]:
+        """The variables and Potentials whose priors count."""
+        assert self.examined is not None
+        return self.examined.population + self.examined.prior_potentials
 
     def findings(self, background: Sample) -> list[Finding]:
         assert self.examined is not None
@@ -241,6 +286,8 @@ class SourceSettings(Settings):
         from gff_pymc._methods.source.checks import examine
 
         spots = np.hstack([background.prepared, background.values[background.replicate_of]])
+        coded = covariates.by_row(background, background)
+        spots = np.column_stack([spots, *(x[background.replicate_of] for x in coded.values())])
         spots = spots.astype("<f4")
         checksum = hashlib.sha256(spots[np.lexsort(spots.T)].tobytes()).hexdigest()
         return replace(self, examined=examine(self.model, background), spots_checksum=checksum)

@@ -7,10 +7,9 @@ import numpy as np
 from gff_pymc._compat import quiet
 from gff_pymc._methods.source.user_model import SourceData, SourceModel
 from gff_pymc._models.backend import Tensor, pm, toposort
+from gff_pymc._models.counterpart import OF_A_SOURCE
 from gff_pymc._models.fingerprint import graph_hash
 from gff_pymc._models.recipe import MATRIX
-
-OF_A_SOURCE = ("source", "row", "spot")  # the dimensions that make a variable one source's own
 
 
 def build(user: SourceModel, data: SourceData) -> Any:

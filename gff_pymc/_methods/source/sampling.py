@@ -2,7 +2,6 @@
 
 import json
 import logging
-import multiprocessing
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -13,17 +12,21 @@ import numpy as np
 
 from gff_pymc._compat import quiet
 from gff_pymc._methods.base.fit import Effort
-from gff_pymc._models.backend import LOCK, pm, pytensor, working
+from gff_pymc._models.backend import LOCK, pytensor, working
+from gff_pymc._numerics.linalg import Array
 from gff_pymc._progress import is_progress_shown, progress_bar
+from gff_pymc._sampling.by_pm_sample import PYMC_LENGTH, pm_sample
 from gff_pymc._sampling.draws import GIVEN, Draws, Sampling
 from gff_pymc._sampling.idata import attributes_of, posterior_of, statistics_of
 
-_LENGTH = 1000  # draws and tuning steps for each chain, as in PyMC
 _FOLD_LENGTH = 500
 _USUAL_ACCEPTANCE = 0.8
 _NUDGE = 1e-6  # relative, and so too small to matter in any units
 # A run that fails its diagnostics is made once more, this much longer and with smaller steps.
 _LENGTHENING, _CAREFUL_ACCEPTANCE = 3, 0.95
+
+
+Adjust = Callable[[dict[str, Array], dict[str, Array]], tuple[dict[str, Array], dict[str, Array]]]
 
 
 def sample(
@@ -32,21 +35,26 @@ def sample(
     sampling: Sampling,
     rng: np.random.Generator,
     effort: Effort,
+    adjust: Adjust | None = None,
 ) -> Draws:
-    """Sample the model, by nutpie if it is installed. A fold's fit keeps the population alone."""
-    length = _LENGTH if effort is Effort.CASES else _FOLD_LENGTH
+    """Sample the model, by nutpie if it is installed. A fold's fit keeps the population alone.
 
-    sampler = _sampler(model, sampling.sampler, is_progress_shown())
+    `adjust` changes the values and the sampler's statistics before they are diagnosed.
+    """
+    length = PYMC_LENGTH if effort is Effort.CASES else _FOLD_LENGTH
+    sampler = _sampler(model, sampling)
 
     def run(draws: int, acceptance: float) -> Draws:
         tune = length if sampling.tune is None else sampling.tune
-        idata = sampler(draws, tune, sampling.chains, int(rng.integers(2**31)), acceptance)
-        posterior = posterior_of(idata)
-        names = [variable.name for variable in model.free_RVs + model.deterministics]
-        names = names if effort is Effort.CASES or not population else list(population)
-        values = {name: posterior[name].values for name in names}
+        idata = sampler(draws, tune, int(rng.integers(2**31)), acceptance)
+        posterior, stats = posterior_of(idata), statistics_of(idata)
+        values = {v.name: posterior[v.name].values for v in model.free_RVs + model.deterministics}
+        if adjust:
+            values, stats = adjust(values, stats)
+        if effort is not Effort.CASES and population:
+            values = {name: values[name] for name in population}
         attrs = {key: value for key, value in attributes_of(idata).items() if key != GIVEN}
-        return labelled(model, population, values, statistics_of(idata), attrs)
+        return labelled(model, population, values, stats, attrs)
 
     logger = logging.getLogger("pymc")
     level = logger.level
@@ -54,38 +62,24 @@ def sample(
     try:
         with LOCK, quiet(), pytensor.config.change_flags(floatX="float64"):
             draws = run(sampling.draws or length, _USUAL_ACCEPTANCE)
-            if sampling.draws is None and draws.diagnostics and draws.diagnostics.problems:
+            is_default = sampling.draws is None and "draws" not in (sampling.sample_kwargs or {})
+            if is_default and draws.diagnostics and draws.diagnostics.problems:
                 draws = run(_LENGTHENING * length, _CAREFUL_ACCEPTANCE)
     finally:
         logger.setLevel(level)
     return draws
 
 
-def _sampler(model: Any, name: str | None, has_bar: bool) -> Callable[..., Any]:
+def _sampler(model: Any, sampling: Sampling) -> Callable[..., Any]:
     """Return a function that samples the model.
 
-    Both libraries jitter each start by up to 1, whatever the units. That would throw a source's
-    mean into another family, so only transformed variables, such as scales, are jittered.
+    nutpie jitters each start by up to 1, whatever the units. That would throw a source's mean into
+    another family, so only transformed variables, such as scales, are jittered.
     """
 
-    def by_pymc(draws: int, tune: int, chains: int, seed: int, acceptance: float) -> Any:
-        step = pm.Metropolis(model=model) if name == "metropolis" else None
-        options = {"step": step} if step else {"init": "adapt_diag", "target_accept": acceptance}
-        # Any other way to start a process runs a script again, and hangs if it has no main guard.
-        can_fork = (
-            multiprocessing.get_start_method(True) or multiprocessing.get_all_start_methods()[0]
-        ) == "fork"
-        return pm.sample(
-            draws,
-            tune=tune,
-            chains=chains,
-            random_seed=seed,
-            progressbar=has_bar,
-            compute_convergence_checks=False,
-            model=model,
-            cores=None if can_fork else 1,
-            **options,
-        )
+    def by_pymc(draws: int, tune: int, seed: int, acceptance: float) -> Any:
+        ours = {"draws": draws, "tune": tune, "random_seed": seed, "target_accept": acceptance}
+        return pm_sample(model, sampling, ours)
 
     @cache
     def compiled() -> Any:
@@ -104,21 +98,22 @@ def _sampler(model: Any, name: str | None, has_bar: bool) -> Callable[..., Any]:
         with progress_bar("Compiling the model", None):
             return nutpie.compile_pymc_model(model, initial_points=others, jitter_rvs=jittered)
 
-    def by_nutpie(draws: int, tune: int, chains: int, seed: int, acceptance: float) -> Any:
+    def by_nutpie(draws: int, tune: int, seed: int, acceptance: float) -> Any:
         import nutpie
 
         return nutpie.sample(
             compiled(),
             draws=draws,
             tune=tune,
-            chains=chains,
+            chains=sampling.chains,
             seed=seed,
             target_accept=acceptance,
             save_warmup=False,
-            progress_bar=has_bar,
+            progress_bar=is_progress_shown(),
         )
 
-    return by_nutpie if name != "metropolis" and find_spec("nutpie") else by_pymc
+    is_free_to_choose = sampling.sampler != "metropolis" and sampling.sample_kwargs is None
+    return by_nutpie if is_free_to_choose and find_spec("nutpie") else by_pymc
 
 
 def labelled(

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gff_pymc._data.censoring import prepared_limits
+from gff_pymc._data.covariates import by_row
 from gff_pymc._data.measurements import Measurements, measurements_of
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
@@ -27,6 +28,8 @@ class SourceData:
     limits: Array  # (spot, feature)
     labels: tuple[str, ...]
     background: Measurements
+    covariates: dict[str, Array]  # (row,)
+    levels: dict[str, list[str]]  # of the covariates that are text
 
     @classmethod
     def of(cls, sample: Sample, background: Sample) -> "SourceData":
@@ -40,6 +43,8 @@ class SourceData:
             limits,
             sample.labels,
             measurements_of(background),
+            by_row(sample, background),
+            {name: levels for name, levels in background.origin.covariates.items() if levels},
         )
 
     @property
@@ -56,18 +61,19 @@ class SourceData:
             spot_row=np.r_[self.spot_row, other.spot_row + len(self.values)],
             below=np.vstack([self.below, other.below]),
             limits=np.vstack([self.limits, other.limits]),
+            covariates={n: np.r_[x, other.covariates[n]] for n, x in self.covariates.items()},
             labels=self.labels if as_one_source else ("first", "second"),
         )
 
     def to_bytes(self) -> bytes:
         """Return a key that is equal only for equal measurements."""
         arrays = self.values, self.spots, self.spot_row, self.below, self.limits
-        return b"".join(array.tobytes() for array in arrays)
+        return b"".join(array.tobytes() for array in (*arrays, *self.covariates.values()))
 
 
 @dataclass(frozen=True)
 class SourceModel:
-    """A whole PyMC model of sources, for `BayesFactor(model=...)`.
+    """A whole PyMC model of sources, for `BayesFactor(model=...)` and `GFF(model=...)`.
 
     Write it as for any hierarchical model, with its observed variable. Free variables with the
     dimension `source`, `row` or `spot` belong to one source, and are integrated out in a case. All
@@ -86,6 +92,7 @@ class SourceModel:
         - `spots` (spot, feature): the spots behind them. `spot_row` (spot,) is each one's row.
         - `below` and `limits` (spot, feature): which spots are non-detects, and the detection
           limits. In `spots`, a non-detect stands at its limit.
+        - `covariates[name]` (row,): numbers, or for text each row's place in `levels[name]`.
         - `background`: always the background's `Measurements`. Priors may look at this alone.
     name : str
         Shown in results.

@@ -160,7 +160,7 @@ def _decode(content: bytes, encoding: str | None, name: str) -> tuple[str, bool]
             return text.lstrip("\ufeff").rstrip("\x1a"), candidate != candidates[0]
     raise InputError(
         f"{name} is not text in {candidates[0]}. Save it as CSV or .xlsx, or name its encoding "
-        "with --encoding (encoding= in Python)."
+        "with --encoding."
     )
 
 

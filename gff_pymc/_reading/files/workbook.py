@@ -113,7 +113,7 @@ def _choose(pages: list[Any], sheet: str | None, name: str, findings: Findings) 
         raise InputError(
             f"{name} {cause}: its sheets with data are "
             f"{listing(repr(page.title) for page in filled) or 'none'}. "
-            "Choose one with --sheet (sheet= in Python)."
+            "Choose one with --sheet."
         )
     for page in filled if not sheet else ():
         if page is not chosen[0]:

@@ -19,7 +19,7 @@ from gff_pymc._reading.tables.table import Table
 from gff_pymc._reading.vocabulary import spot_names, standards
 from gff_pymc._reading.vocabulary.spot_names import Pattern, split
 
-_SETTLE = "--name-pattern (name_pattern= in Python)"
+_SETTLE = "--name-pattern"
 _RUN_LENGTH = 3  # times a file's rows: the most spots that its run is taken to have had
 _SHORT_RUN = 99  # spots. Even a small file may be an excerpt of a run this long.
 _LEAST_ROWS = 6  # Fewer that differ may be a poor sample's replicates.

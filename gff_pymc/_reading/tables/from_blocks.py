@@ -73,7 +73,7 @@ def _table(sheet: Sheet, blocks: list[Block], several: bool) -> Table:
             raise InputError(
                 f"{sheet.name}, row {numbers[at]} has more values than the header in row "
                 f"{sheet.numbers[blocks[0].at]} has names. Name every column, quote any cell that "
-                "holds the separator, or set --separator (separator= in Python)."
+                "holds the separator, or set --separator."
             )
     kept = [column for column, name in enumerate(header) if name or (cells[:, column] != "").any()]
     titles = [_section(block, several) for block in blocks]

@@ -56,7 +56,7 @@ def find_header(sheet: Sheet, source: str) -> int:
     if plain is None:
         raise InputError(
             f"{sheet.name} has no header with numbers below it. If it has, name its separator "
-            "with --separator (separator= in Python)."
+            "with --separator."
         )
     # Below one feature, or others than elements, may stand a row such as `Value, SD`.
     is_second = plain > 0 and sum(bool(headings.qualifier(str(c))) for c in rows[plain]) > 1

@@ -18,7 +18,7 @@ from gff_pymc._reading.vocabulary.units import is_unit_heading, one_unit
 
 # More than any instrument measures: such a table is probably transposed.
 MOST_FEATURES = 200
-_SETTLE = "--layout wide, long or transposed (layout= in Python)"
+_SETTLE = "--layout wide, long or transposed"
 
 
 def check_features(count: int, name: str) -> None:

@@ -50,7 +50,7 @@ class Table:
         return InputError(
             f"{self.name} has no {role} {name!r}. Its columns are "
             f"{listing(filter(None, self.header), 30)}. Rename one, or change "
-            f"--{option.replace('_', '-')} ({option.removesuffix('_column')}= in Python)."
+            f"--{option.replace('_', '-')}."
         )
 
     def text(self, column: int) -> Array:

@@ -92,7 +92,7 @@ def find_features(
     if not features:
         raise InputError(
             f"{table.name} has no columns of measurements among {listing(table.header)}. Check "
-            "--separator and --layout (separator= and layout= in Python)."
+            "--separator and --layout."
         )
     check_features(len(features), table.name)
     return features

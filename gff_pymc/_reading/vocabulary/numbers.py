@@ -116,7 +116,7 @@ def find_decimal(cells: Iterable[object], name: str, asked: str | None) -> str:
     examples = f"both {seen[',']!r} and {seen['.']!r}" if "." in seen else repr(seen[","])
     raise InputError(
         f"{name} is ambiguous: in {examples}, a comma may mark decimals or thousands. "
-        "Settle it with --decimal , or --decimal . (decimal= in Python)."
+        "Settle it with --decimal , or --decimal . as the file has it."
     )
 
 

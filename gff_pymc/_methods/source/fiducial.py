@@ -1,0 +1,111 @@
+"""The fiducial factor of a source model: its Bayes factor's formula, over fiducial draws."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import InputError, listing
+from gff_pymc._guards.findings import Finding
+from gff_pymc._methods.base.predictive import Predictions
+from gff_pymc._methods.base.settings import Settings
+from gff_pymc._methods.source.fit import SourceFit, SourceSettings
+from gff_pymc._methods.source.user_model import SourceModel
+from gff_pymc._sampling.draws import Draws
+
+
+class FiducialSourceFit(SourceFit):
+    def _counterpart(self) -> Any:
+        from gff_pymc._models.counterpart import counterpart
+
+        return counterpart(self._as_written(), None, self.settings.with_priors)
+
+    def pymc_model(self) -> Any:
+        return self._counterpart().model
+
+    def _sample(self, rng: np.random.Generator) -> Draws:
+        """Sample under the priors and reweight. If the weights are poor, sample the Potential."""
+        from gff_pymc._methods.source import reweighting, sampling
+
+        written, fiducial = self._as_written(), self._counterpart()
+        options = self._examined.population, self.settings.sampling, rng, self.effort
+        try:
+            adjust = reweighting.to_fiducial(written, fiducial, rng)
+            draws, route = sampling.sample(written, *options, adjust), "reweighted from the priors"
+        except reweighting.PoorWeights:
+            draws, route = sampling.sample(fiducial.model, *options), "sampled directly"
+        return replace(draws, attrs=draws.attrs | {"fiducial_draws": route})
+
+    def predictions(self, specific: Sample | None, seed: int) -> Predictions:
+        predictions = super().predictions(specific, seed)
+        kept = {n: x for n, x in predictions.log_prior.items() if n in self.settings.with_priors}
+        return replace(predictions, log_prior=kept, prior={}, prior_rows=None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FiducialSourceSettings(SourceSettings):
+    name = "gff-model"
+    symbol = "GFF"
+    fit_type = FiducialSourceFit
+
+    keep: tuple[str, ...] = ()  # the parameters that keep their priors
+
+    @classmethod
+    def asked(cls, model: Any = None, keep: Any = (), **options: Any) -> Settings:
+        if isinstance(model, str | Path):
+            model = SourceModel.from_file(model)
+        if not isinstance(model, SourceModel):
+            raise InputError(
+                "The fiducial factor of a model needs a source model in --model: a Python file "
+                "with a function model(data), or gff.SourceModel(function)."
+            )
+        names = keep.split(",") if isinstance(keep, str) else keep or ()
+        return cls(model=model, keep=tuple(sorted({name.strip() for name in names})), **options)
+
+    @classmethod
+    def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> Settings:
+        settings: Any = cls.asked(model, options["keep"])
+        return settings.checked_against(options, background)
+
+    @property
+    def label(self) -> str:
+        return "gff" + super().label.removeprefix("bf")
+
+    @property
+    def prior_name(self) -> Any:
+        return f"that of {self.model.name}, for {listing(self.keep)} only" if self.keep else None
+
+    @property
+    def with_priors(self) -> tuple[str, ...]:
+        return self.keep
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return super().options | {"keep": list(self.keep)}
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return super().identity | {"kept priors": list(self.keep)}
+
+    def findings(self, background: Sample) -> list[Finding]:
+        text = f"This value is not wholly free of priors: those of {listing(self.keep)} were kept."
+        return super().findings(background) + [Finding("kept priors", text)] * bool(self.keep)
+
+    def resolved(self, background: Sample) -> Self:
+        settings = super().resolved(background)
+        assert settings.examined is not None
+        if names := settings.examined.source_potentials:
+            raise InputError(
+                f"In {self.model.name}, the Potential {listing(names)} is a part of each source's "
+                "density, so there is no equation that generates the data. Write it as a "
+                "distribution, or use the model's Bayes factor."
+            )
+        known = settings.examined.population + settings.examined.prior_potentials
+        if unknown := [name for name in self.keep if name not in known]:
+            raise InputError(
+                f"--keep names {listing(unknown)}, but the parameters of {self.model.name} are "
+                f"{listing(known)}."
+            )
+        return settings

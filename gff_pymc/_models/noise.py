@@ -1,0 +1,96 @@
+"""Writing a random variable as a function of its parameters, with its noise held fixed."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from gff_pymc._models.backend import Tensor, ancestors, pm, pt
+
+# The laws whose parameters are a Location, a Scale or another sHape, in PyMC's order.
+_ROLES = {
+    "LS": (pm.Normal, pm.Cauchy, pm.Gumbel, pm.HalfNormal, pm.Laplace, pm.Logistic, pm.Moyal),
+    "HLS": (pm.StudentT,),
+    "LSH": (pm.SkewNormal,),
+    "S": (pm.Exponential, pm.HalfCauchy),
+    "HS": (pm.Gamma, pm.HalfStudentT, pm.InverseGamma),
+    "HH": (pm.Beta,),
+}
+_HAS_ATOMS = re.compile("Censored|Hurdle|Dirac|Partial")  # in the names of PyMC's operations
+# PyTensor cannot differentiate the incomplete beta and gamma functions twice in a shape, so a
+# central difference of this relative size stands for the first time. It errs by about 1e-8.
+_STEP = 1e-4
+_FAR = 1e30
+Hold = Callable[[Tensor], Tensor]  # makes a constant of a graph, until the derivative is taken
+
+
+class NoEquation(Exception):
+    """Why a variable cannot be written so, and the parameters that are at fault, if any."""
+
+    def __init__(self, reason: str, parameters: list[Tensor]) -> None:
+        self.reason, self.parameters = reason, parameters
+
+
+def generated(law: Tensor, value: Tensor, hold: Hold, moves: Callable[[Tensor], bool]) -> Tensor:
+    """Return a graph that equals `value`, and changes with the law's parameters as a draw does."""
+    op, inputs = law.owner.op, law.owner.inputs
+    parts = [v.owner.op for v in ancestors([law]) if v.owner]
+    if not law.dtype.startswith("float") or any(_HAS_ATOMS.search(type(o).__name__) for o in parts):
+        raise NoEquation("is discrete, censored or partly missing, so it cannot move smoothly", [])
+    if isinstance(op, pm.MvNormal | pm.MvStudentT):
+        *dof, location, scale = op.dist_params(law.owner)
+        if any(map(moves, dof)):
+            raise NoEquation("has degrees of freedom that change the law of its noise", dof)
+        factor = pt.linalg.cholesky(scale)
+        noise = hold(_times(pt.linalg.inv(factor), value - location))
+        return location + _times(factor, noise)
+    if isinstance(op, pm.LogNormal):
+        location, scale = op.dist_params(law.owner)
+        return pt.exp(location + scale * hold((pt.log(value) - location) / scale))
+    if isinstance(op, pm.TruncatedNormal):  # An infinite bound would give its logcdf no gradient.
+        for place in (len(inputs) - 2, len(inputs) - 1):
+            law = _changed(law, place, pt.clip(inputs[place], -_FAR, _FAR))
+    try:
+        for roles, kinds in _ROLES.items():
+            if isinstance(op, kinds):
+                return _located(law, roles, value, hold, moves)
+        if op.ndim_supp == 0:
+            log_cdf = pm.logcdf(law, value)
+            return value - hold(pt.exp(log_cdf - pm.logp(law, value))) * (log_cdf - hold(log_cdf))
+    except NotImplementedError:
+        pass
+    raise NoEquation("has neither a location and a scale, nor a scalar logcdf", inputs)
+
+
+def _times(matrix: Tensor, vectors: Tensor) -> Tensor:
+    if all(matrix.type.broadcastable[:-2]):
+        return vectors @ matrix.dimshuffle(matrix.ndim - 1, matrix.ndim - 2)
+    return (matrix * vectors[..., None, :]).sum(-1)
+
+
+def _located(
+    law: Tensor, roles: str, value: Tensor, hold: Hold, moves: Callable[[Tensor], bool]
+) -> Tensor:
+    """Return location + scale · z, plus a tangent in each shape that moves."""
+    parameters = law.owner.op.dist_params(law.owner)
+    by_role = dict(zip(roles, parameters, strict=True))
+    location, scale = by_role.get("L", 0), by_role.get("S", 1)
+    result = location + scale * hold((value - location) / scale)
+    sign, where = 1, value
+    if isinstance(law.owner.op, pm.StudentT):  # Its lower tail is computed more precisely.
+        sign, where = pt.sign(location - value), location - abs(value - location)
+    for role, shape in zip(roles, parameters, strict=True):
+        if role == "H" and moves(shape):
+            place = law.owner.inputs.index(shape)
+            above, below = (
+                pt.exp(pm.logcdf(_changed(law, place, shape * factor), where) - pm.logp(law, where))
+                for factor in np.array([1 + _STEP, 1 - _STEP])
+            )
+            result += hold(sign * (below - above) / (2 * _STEP * shape)) * (shape - hold(shape))
+    return result
+
+
+def _changed(law: Tensor, place: int, parameter: Tensor) -> Tensor:
+    inputs = list(law.owner.inputs)
+    inputs[place] = parameter.astype(inputs[place].dtype)
+    return law.owner.clone_with_new_inputs(inputs).outputs[law.index]
