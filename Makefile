@@ -3,7 +3,7 @@ VENV ?= .venv
 ARGS ?=
 JOBS ?= auto
 
-.PHONY: demo test test-all lint notebooks
+.PHONY: docs demo test test-all lint notebooks
 
 demo: $(VENV)/.package
 	$(VENV)/bin/gff demo
@@ -23,6 +23,11 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+
+docs: $(VENV)/.docs
+	rm -rf build/manual && mkdir -p build/manual
+	cp -R README.md CONTRIBUTING.md CITATION.cff docs models notebooks build/manual
+	$(VENV)/bin/mkdocs build --strict
 
 notebooks: $(VENV)/.dev
 	PATH="$(abspath $(VENV))/bin:$$PATH" jupyter nbconvert --execute --inplace \
@@ -48,6 +53,9 @@ $(VENV)/.quick-test: pyproject.toml | $(VENV)/bin/pip
 $(VENV)/.test: pyproject.toml | $(VENV)/bin/pip
 	$(call install,".[test]")
 
+$(VENV)/.docs: pyproject.toml | $(VENV)/bin/pip
+	$(call install,".[docs]")
+
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip
 	$(call install,".[dev]")
-	@touch $(VENV)/.package $(VENV)/.quick-test $(VENV)/.test
+	@touch $(VENV)/.package $(VENV)/.quick-test $(VENV)/.test $(VENV)/.docs

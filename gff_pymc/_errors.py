@@ -11,7 +11,17 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud
 
 
 class InputError(ValueError):
-    """Input that cannot give a trustworthy value. The message names the cause and the remedy."""
+    """Input that cannot give a trustworthy value. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> try:
+    ...     gff.GFF(sampler="gibbs")
+    ... except gff.InputError as error:
+    ...     print(error)
+    sampler must be one of nuts, metropolis, exact; got 'gibbs'.
+    """
 
     def __str__(self) -> str:
         return for_the_reader(super().__str__())
@@ -26,7 +36,14 @@ class UnknownOptionError(InputError, TypeError):
 
 
 class UnreliableWarning(UserWarning):
-    """A value failed its diagnostics and must not be reported."""
+    """A value failed its diagnostics and must not be reported.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> import warnings
+    >>> warnings.simplefilter("error", gff.UnreliableWarning)  # Stop at such a value.
+    """
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:

@@ -51,6 +51,12 @@ class LirSystem(LRSystem):
     n_specific, n_unknown : int
         The replicates in each such pair.
     seed : int, optional
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> from gff_pymc.lir import LirSystem
+    >>> system = LirSystem(gff.Hierarchical(), features=["Pb208", "Rb85"])
     """
 
     def __init__(

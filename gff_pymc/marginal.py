@@ -45,6 +45,13 @@ class Estimate:
         Why the estimate, or the draws behind it, cannot be trusted.
     warnings : tuple of str
         What is amiss without being a problem.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> import numpy as np
+    >>> gff.marginal.average(np.random.default_rng(0).normal(size=(4, 500))).reliable
+    True
     """
 
     log10: float
@@ -90,6 +97,14 @@ def log_likelihood(idata: Any, unknown: Any, *, tau: float | None = None, model:
     -------
     xarray.DataArray, shape (chain, draw)
         Its coordinate `diverging`, if the sampler has one, counts in the verdict of `average`.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.GFF(sampler="exact").fit(background, seed=1)
+    >>> gff.marginal.log_likelihood(method.idata, recovered.select(1)).shape
+    (4, 4000)
     """
     import xarray
 
@@ -111,6 +126,22 @@ def average(terms: Any) -> Estimate:
 
     It is unreliable where few draws land near the unknown, as for a specific source that is
     not the unknown's. Take the difference of two `bridge` estimates there.
+
+    Parameters
+    ----------
+    terms : array (chain, draw)
+
+    References
+    ----------
+    Williams, Ommen and Hannig, "Generalized fiducial factor: an alternative to the Bayes factor
+    for forensic identification of source problems".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> import numpy as np
+    >>> round(gff.marginal.average(np.random.default_rng(0).normal(size=(4, 500))).log10, 1)
+    0.2
     """
     if {"chain", "draw"} == set(getattr(terms, "dims", ())):
         terms = terms.transpose("chain", "draw")
@@ -141,6 +172,20 @@ def bridge(model: Any, idata: Any, *, seed: int | None = None) -> Estimate:
     idata : InferenceData or DataTree
         Draws of all those variables, from any sampler. Another model's are refused.
     seed : int, optional
+
+    References
+    ----------
+    Meng and Wong (1996), "Simulating ratios of normalizing constants via a simple identity".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     y = pm.Normal("y", pm.Normal("mean"), observed=1.0)
+    ...     idata = pm.sample(chains=2, cores=1, random_seed=1, progressbar=False)
+    >>> round(gff.marginal.bridge(model, idata, seed=1).log10, 1)
+    -0.7
     """
     from gff_pymc._models.backend import pm
     from gff_pymc._sampling.adoption import adopt

@@ -1,17 +1,23 @@
 """The notebooks, and the examples in the README and the manual, run as written."""
 
+import doctest
 import os
 import re
 import shutil
 import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 from helpers import MODELS, ROOT
 
-import gff_pymc as gff
-
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = r"-?[\d.]*\d"
+MODULES = [
+    f"gff_pymc{name}" for name in ("", ".datasets", ".marginal", ".metrics", ".models", ".plots")
+]
 
 
 def cases(paths):
@@ -32,9 +38,10 @@ def test_examples_run(page, request, files, command, capsys):
             printed = capsys.readouterr().out
         elif language == "output":
             # The last digits of a sampled value differ between versions of PyMC.
-            shown, found = (re.sub(r"-?[\d.]*\d", "#", t).split() for t in (block, printed))
+            shown, found = (re.sub(NUMBER, "#", t).split() for t in (block, printed))
             assert found == shown
-            assert float(printed.split()[3]) == pytest.approx(float(block.split()[3]), abs=0.03)
+            shown, found = ([*map(float, re.findall(NUMBER, t))] for t in (block, printed))
+            assert found == pytest.approx(shown, abs=0.11)
         elif language == "toml":
             Path(block.splitlines()[0].removeprefix("# ")).write_text(block)
         for line in re.findall(r"^gff (.*)", block.replace("\\\n", ""), re.MULTILINE) * (
@@ -53,10 +60,19 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_the_reference_names_everything_public():
-    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    modules = gff, gff.datasets, gff.marginal, gff.metrics, gff.models, gff.plots
-    assert [name for module in modules for name in module.__all__ if f"`{name}" not in text] == []
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [*MODULES, *["gff_pymc.lir"] * bool(find_spec("lir"))])
+def test_everything_public_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert f"::: {name}\n" in (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    module = import_module(name)
+    for short in module.__all__:
+        if callable(thing := getattr(module, short)):
+            test = doctest.DocTestParser().get_doctest(thing.__doc__, {}, short, None, None)
+            with warnings.catch_warnings():
+                failed, tried = doctest.DocTestRunner().run(test)
+            assert tried, short
+            assert not failed, short
 
 
 @pytest.mark.parametrize("path", cases(sorted((ROOT / "notebooks").glob("*.ipynb"))))

@@ -50,6 +50,17 @@ def compare_case(
         Also sort the recovered fragments into sources, and weigh each group.
     seed, validation, no_range, interval, interval_floor, separate_runs
         As in `Method.compare`.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.LikelihoodRatio().fit(background)
+    >>> import pandas as pd
+    >>> rows = [controls.select(1).to_frame(), recovered.select(2).to_frame()]
+    >>> case = gff.compare_case(method, pd.concat(rows), specific_id=1)
+    >>> case.results[0].favours
+    'Hd'
     """
     given = list(methods) if isinstance(methods, Sequence) else [methods]
     if not given or not all(
@@ -102,6 +113,15 @@ def sensitivity(
     methods : list of methods, optional
         Set these side by side instead, after any `priors` or `sweep`. A fitted one is not fitted
         again, and must be of this background.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> pair = controls.select(1), recovered.select(1)
+    >>> methods = [gff.GFF(), gff.BayesFactor("oracle")]
+    >>> gff.sensitivity(background, *pair, methods=methods, no_range=True).disagree
+    False
     """
     background = without_constants(as_sample(background))
     specific = read_one_source(specific, background, "specific")
@@ -152,6 +172,13 @@ def write_report(
     details : TOML file or dict, optional
         For a case: its `reference`, `examiner`, `reviewer`, `background`, `items`, `propositions`
         and other particulars.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.LikelihoodRatio().fit(background)
+    >>> gff.write_report(method.compare(controls.select(1), recovered.select(1)), "case.html")
     """
     read = [given for given in (scale, details) if isinstance(given, str | os.PathLike)]
     record = Record(folder=folder_from(path), files=checksums(read))

@@ -60,6 +60,14 @@ class Method:
         How much runs differ: a standard deviation in percent of each value, or reference materials
         that were measured in many runs. Pairs of known origin are then shifted as a case is. The
         shared spread and the hierarchical method also have it in their model.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.LikelihoodRatio().fit(background)
+    >>> isinstance(method, gff.Method)
+    True
     """
 
     name: ClassVar[str]
@@ -238,7 +246,7 @@ class Method:
         Returns
         -------
         ELPDData
-            Its `warning` is set if the chains of some fold failed their checks.
+            Its `warning` is set if some fold's chains, or some source's average, failed a check.
         """
         procedure = self._procedure
         held_out = procedure.held_out
@@ -327,6 +335,19 @@ class GFF(_Predictive):
         Parameters of that model that keep their priors, such as a mixture's weights.
     **settings
         `sampler`, `estimator`, `draws`, `tune` and `chains`, as in `Method`.
+
+    References
+    ----------
+    Williams, Ommen and Hannig, "Generalized fiducial factor: an alternative to the Bayes factor
+    for forensic identification of source problems".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.GFF(sampler="exact").fit(background, seed=1)
+    >>> round(method.compare(controls.select(1), recovered.select(1), no_range=True).log10, 1)
+    0.7
     """
 
     name = "gff"
@@ -370,6 +391,19 @@ class BayesFactor(_Predictive):
         Your own PyMC model of sources, or your own priors for the paper's model.
     **settings
         `sampler`, `estimator`, `draws`, `tune` and `chains`, as in `Method`.
+
+    References
+    ----------
+    Williams, Ommen and Hannig, "Generalized fiducial factor: an alternative to the Bayes factor
+    for forensic identification of source problems".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.BayesFactor("oracle", sampler="exact").fit(background, seed=1)
+    >>> round(method.compare(controls.select(1), recovered.select(1), no_range=True).log10, 1)
+    1.4
     """
 
     name = "bf"
@@ -393,7 +427,26 @@ class BayesFactor(_Predictive):
 
 
 class LikelihoodRatio(Method):
-    """The ratio of maximised likelihoods. It makes no draws, so it ignores the sampler."""
+    """The ratio of maximised likelihoods. It makes no draws, so it ignores the sampler.
+
+    Parameters
+    ----------
+    **settings
+        As in `Method`.
+
+    References
+    ----------
+    Williams, Ommen and Hannig, "Generalized fiducial factor: an alternative to the Bayes factor
+    for forensic identification of source problems".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.LikelihoodRatio().fit(background, seed=1)
+    >>> round(method.compare(controls.select(1), recovered.select(1), no_range=True).log10, 1)
+    1.2
+    """
 
     name = "lr"
 
@@ -418,6 +471,14 @@ class Hierarchical(_Predictive):
         non-detects. Every result says which model gave it.
     sampler, estimator, draws, tune, chains
         As in `Method`.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.Hierarchical(sampler="exact").fit(background, seed=1)
+    >>> round(method.compare(controls.select(1), recovered.select(1), no_range=True).log10, 1)
+    1.9
     """
 
     name = "hierarchical"
@@ -460,6 +521,16 @@ class Scorer(Method):
         of a validation, and must learn from its argument alone.
     name : str
         Shown in results.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> def by_distance(background):
+    ...     return lambda first, second: 1 - 20 * abs(first.mean() - second.mean())
+    >>> method = gff.Scorer(by_distance, "distance").fit(background)
+    >>> method.compare(controls.select(1), recovered.select(1), no_range=True).favours
+    'Hp'
     """
 
     name = "scorer"
@@ -519,6 +590,15 @@ def load(path: FileName, *, model: UserModel | SourceModel | FileName | None = N
     model : SourceModel, UserModel or Python file, optional
         Needed for a fit of your own model, since a stored fit holds no code. A file must be
         the one that was fitted.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.LikelihoodRatio().fit(background)
+    >>> method.save("fit.nc")
+    >>> gff.load("fit.nc").digest == method.digest
+    True
     """
     return method_of(open_fit(path, model))
 

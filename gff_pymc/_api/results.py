@@ -64,6 +64,15 @@ class Result(Value):
         The interval criterion, if it was asked for.
     diagnostics : dict
         For each set of chains and each estimator.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.LikelihoodRatio().fit(background)
+    >>> result = method.compare(controls.select(1), recovered.select(1), no_range=True)
+    >>> result.favours, result.reliable
+    ('Hp', True)
     """
 
     _case: Case = field(kw_only=True)
@@ -129,7 +138,19 @@ def _frame(by_name: dict[Any, Result], keys: tuple[str, ...]) -> "pd.DataFrame":
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CaseResults:
-    """The values of a whole case. `compare_case` makes them, and `write_report` takes them."""
+    """The values of a whole case. `compare_case` makes them, and `write_report` takes them.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.LikelihoodRatio().fit(background)
+    >>> import pandas as pd
+    >>> rows = [controls.select(1).to_frame(), recovered.select(2).to_frame()]
+    >>> case = gff.compare_case(method, pd.concat(rows), specific_id=1)
+    >>> list(case.table["unknown"])
+    ['2']
+    """
 
     _inner: WholeCase
 
@@ -174,6 +195,14 @@ class Sensitivity:
     results : dict of Result, by name
     refused : dict of str, by name
         Why a method has no value for this case.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> found = gff.sensitivity(background, controls.select(1), recovered.select(1), no_range=True)
+    >>> list(found.results)
+    ['bf-prosecution', 'bf-defense', 'bf-oracle', 'gff', 'lr']
     """
 
     results: dict[str, Result]
@@ -224,6 +253,14 @@ class Validation:
     warnings : tuple of str
     interval : dict or None
         The interval criterion's error rates, if it was asked for.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> report = gff.validate(gff.LikelihoodRatio(), controls, recovered, background=background)
+    >>> [len(values) for values in report.log10()]
+    [30, 870]
     """
 
     design: str

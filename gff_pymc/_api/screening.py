@@ -15,6 +15,22 @@ def screen_features(background: Any) -> "pd.Series":
 
     The paper keeps the first two. The order depends on the units, since the columns are not
     centred before they are scaled.
+
+    Parameters
+    ----------
+    background : Measurements, DataFrame or file
+
+    References
+    ----------
+    Williams, Ommen and Hannig, "Generalized fiducial factor: an alternative to the Bayes factor
+    for forensic identification of source problems".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> len(gff.screen_features(background))
+    2
     """
     import pandas as pd
 

@@ -83,6 +83,14 @@ def validate(
         Test pairs whose two sides were measured in different runs.
     criteria : TOML file or dict, optional
         Limits such as `max_cllr`. Each method is reported as having passed or failed them.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> report = gff.validate(gff.LikelihoodRatio(), controls, recovered, background=background)
+    >>> round(float(report.metrics.loc["lr", "auc"]), 2)
+    0.95
     """
     runner = Runner(workers, scheduler, checkpoint)
     plan = Plan.asked(folds, case_size, rounds, repeats, separate_runs)
@@ -136,6 +144,19 @@ def calibrate(method: Method, specifics: Any = None, unknowns: Any = None) -> Me
         Pairs to fit on. By default the background's own held-out pairs, drawn at each case's
         sizes. The paper's GFF and the LR need these if the background has no more replicates
         than features + 1.
+
+    References
+    ----------
+    Brümmer and du Preez (2006), "Application-independent evaluation of speaker detection".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> method = gff.LikelihoodRatio().fit(background)
+    >>> calibrated = gff.calibrate(method, controls, recovered)
+    >>> calibrated.compare(controls.select(1), recovered.select(1)).label
+    'lr-calibrated'
     """
     if not (isinstance(method, Method) and isinstance(procedure := inner(method), Procedure)):
         raise InputError("calibrate needs a fitted method. Call .fit(background) first.")
@@ -169,6 +190,17 @@ def study(
         `shared` adds the GFF with a shared spread.
     seed, workers, scheduler, checkpoint, progress
         As in `validate`.
+
+    References
+    ----------
+    Williams, Ommen and Hannig, "Generalized fiducial factor: an alternative to the Bayes factor
+    for forensic identification of source problems".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> gff.study(1, n_same=5, n_different=5, seed=1, workers=1, progress=False).features
+    ('Pb208', 'Rb85')
     """
     runner = Runner(workers, scheduler, checkpoint)
     loader = loader_for_study(number)

@@ -31,6 +31,13 @@ class Measurements:
     features : tuple of str
     sources : ndarray of str, shape (replicates,)
         The source label of each row.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> controls.select(1).values.shape, background.features
+    ((3, 2), ('Pb208', 'Rb85'))
     """
 
     values: Array

@@ -49,6 +49,13 @@ def synthetic_glass(
     features : int
         How many of ten elements, starting with Pb208 and Rb85. Values are log10.
     background_sources, case_sources : int
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> len(controls.labels)
+    30
     """
     check_integer("seed", seed, 0)
     check_integer("background_sources", background_sources, 1)

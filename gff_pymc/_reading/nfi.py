@@ -43,6 +43,16 @@ def load_nfi(
         By default all ten. The paper's are Pb208 and Rb85.
     download : bool
         Whether files that the cache lacks may be downloaded.
+
+    References
+    ----------
+    van Es, Wiarda, Hordijk, Alberink and Vergeer, Science & Justice 57 (2017).
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> if gff.datasets.nfi_at_hand():
+    ...     assert len(gff.datasets.load_nfi().background.labels) == 659
     """
     folder = _named_folder(folder) or (_download() if download else _cache())
     parts = []
@@ -62,7 +72,13 @@ def load_nfi(
 
 
 def nfi_at_hand() -> bool:
-    """Whether `load_nfi` has files to read without a download."""
+    """Whether `load_nfi` has files to read without a download.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> load = gff.datasets.load_nfi if gff.datasets.nfi_at_hand() else gff.datasets.synthetic_glass
+    """
     return _named_folder(None) is not None or all((_cache() / name).is_file() for name in _SHA256)
 
 

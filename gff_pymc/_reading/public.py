@@ -90,6 +90,14 @@ def read_measurements(
     ------
     InputError
         Naming the file, the place and the remedy.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"source": ["K", "K", "Q"], "Sr88": [100, 110, 1000]})
+    >>> gff.read_measurements(table, transform="log10").select("Q").values
+    array([[3.]])
     """
     preparation = Preparation(
         transform, internal_standard, fragment, below_limit, bad_cells, fragment_size, non_detects

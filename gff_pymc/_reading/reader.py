@@ -182,7 +182,9 @@ class Reader:
             tables = [from_frame(data, f"the {self.role}")]
         else:
             return [from_array(data, self.features, f"the {self.role}")], {}, []
-        options = self.form.layout, self._source_name, self.preparation.fragment_column
+        # A covariate's levels, such as B and C, must not pass for a column of features' names.
+        layout = self.form.layout or ("wide" if self.covariates else None)
+        options = layout, self._source_name, self.preparation.fragment_column
         return [to_wide(t, *options, self.features or [], findings) for t in tables], files, guessed
 
     def _parts(self, tables: list[Table], name: str, findings: Findings) -> list[Part]:

@@ -26,6 +26,17 @@ class VerbalScale:
     words : list of str
         One more than the thresholds. The first is for ratios below the first threshold. It too
         gets a direction, unless it starts with "no", "neutral", "inconclusive" or "equal".
+
+    References
+    ----------
+    ENFSI guideline for evaluative reporting in forensic science (2015).
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> scale = gff.VerbalScale("ours", [2, 100], ["no support", "support", "strong support"])
+    >>> scale.name
+    'ours'
     """
 
     name: str

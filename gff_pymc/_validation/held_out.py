@@ -65,7 +65,9 @@ class HeldOut:
                 fit = self.fit_without(fold)
                 sources = background.select(*(background.labels[at] for at in members))
                 sources = seen_like(sources, fit.background)
-                found |= zip(sources.labels, fit.log_predictive(sources).tolist(), strict=True)
+                estimates = dict(zip(sources.labels, fit.log_predictive(sources), strict=True))
+                found |= {label: one.value for label, one in estimates.items()}
+                doubts += tuple(text for one in estimates.values() for text in one.problems)
                 doubts += texts(fit.chain_findings)
         return found, doubts
 

@@ -47,7 +47,7 @@ def test_it_stands_alone(method, table, tmp_path):
     for words in (
         "K (3 fragments, 12 spots)",
         "Q1, against K:",
-        "the validation tested only 20 sources",
+        "Tests on 20 sources cannot back a larger figure",
         "than any two samples of one source did in the validation, in Mn55, Zr90.",
         "The examiner describes it as: <i>panes.",
         "tested on 20 sources of known origin, in 190 pairings",

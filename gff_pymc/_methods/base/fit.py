@@ -115,7 +115,7 @@ class Fitted(ABC, Generic[Asked]):
             )
         return replace(evidence.times(moves.numerator[0], moves.denominator[0]), draws=draws)
 
-    def log_predictive(self, sources: Sample) -> Array:
+    def log_predictive(self, sources: Sample) -> list[Estimate]:
         """Return the log density of each of these new sources."""
         raise InputError("This method gives no predictive densities.")
 
@@ -193,8 +193,8 @@ class SummaryFitted(Fitted[Asked]):
         """Whatever else `log_ratios` needs of each unknown, so that it is worked out once."""
         return np.empty((len(unknowns), 0))
 
-    def log_predictive(self, sources: Sample) -> Array:
-        return np.array([one.value for one in self.denominators(sources.unrounded_summary, False)])
+    def log_predictive(self, sources: Sample) -> list[Estimate]:
+        return self.denominators(sources.unrounded_summary, False)
 
     def log_commonness(self, means: Array) -> Array:
         n, p = means.shape

@@ -44,6 +44,19 @@ class Prior:
         The paper's k.
     name : str
         Shown in results.
+
+    References
+    ----------
+    Williams, Ommen and Hannig, "Generalized fiducial factor: an alternative to the Bayes factor
+    for forensic identification of source problems".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> from dataclasses import replace
+    >>> prior = gff.Prior.published("oracle")
+    >>> replace(prior, within_scale=4 * prior.within_scale, name="wider").name
+    'wider'
     """
 
     features: Any

@@ -29,6 +29,20 @@ class UserModel:
         degrees of freedom, and every result says so.
     name : str
         Shown in results.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> def priors(data, names=("within",)):
+    ...     pm.Normal("mean", 1, 2, dims="feature")
+    ...     for name in names:
+    ...         pm.Deterministic(f"{name}_covariance", np.eye(2) * pm.LogNormal(name, -5, 3))
+    >>> mine = gff.UserModel(priors, lambda data: priors(data, ("within", "between")))
+    >>> gff.BayesFactor(model=mine)
+    bf-own model, not fitted
     """
 
     specific: Priors

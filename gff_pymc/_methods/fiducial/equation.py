@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._errors import InputError, listing
+from gff_pymc._methods.counterpart.jacobian import in_parameters, jacobian, or_impossible, pullback
 from gff_pymc._methods.fiducial.equation_checks import Probe, check_identified, check_round_trip
 from gff_pymc._models.backend import Tensor, ancestors, graph_replace, pm, pt, pytensor
-from gff_pymc._models.jacobian import in_parameters, jacobian, or_impossible, pullback
 from gff_pymc._models.likelihood import log_det
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.idata import IS_NORMAL

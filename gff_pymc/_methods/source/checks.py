@@ -7,6 +7,7 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
+from gff_pymc._methods.counterpart.model import OF_A_SOURCE
 from gff_pymc._methods.source.integrand import flat
 from gff_pymc._methods.source.model import (
     build,
@@ -19,7 +20,6 @@ from gff_pymc._methods.source.model import (
 )
 from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
 from gff_pymc._models.backend import Tensor, ancestors, pm, pt, toposort, working
-from gff_pymc._models.counterpart import OF_A_SOURCE
 from gff_pymc._models.fingerprint import fingerprint, graph_hash
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.tape.record import walk
@@ -61,14 +61,14 @@ def examine(user: SourceModel, background: Sample) -> Examined:
             tuple(v.name for v in model.potentials if v.name not in prior_potentials),
             tuple(v.name for v in source_variables(model) if _is_custom(v)),
             _structure(model),
+            both,
         )
 
 
-def check_unchanged(user: SourceModel, examined: Examined, background: Sample) -> None:
+def check_unchanged(user: SourceModel, examined: Examined) -> None:
     """Refuse a model whose function reads a variable that has changed since it was examined."""
-    first, second = _two_sources(background)
     with working():
-        structure = _structure(_built(user, first.joined(second, as_one_source=False)))
+        structure = _structure(_built(user, examined.tried_on))
     if structure != examined.structure:
         raise InputError(
             f"{user.name} has changed since it was fitted: its function reads a variable that now "

@@ -18,7 +18,7 @@ from gff_pymc._sampling.draws import Draws
 
 class FiducialSourceFit(SourceFit):
     def _counterpart(self) -> Any:
-        from gff_pymc._models.counterpart import counterpart
+        from gff_pymc._methods.counterpart.model import counterpart
 
         return counterpart(self._as_written(), None, self.settings.with_priors)
 

@@ -64,7 +64,7 @@ class SourceFit(Fitted["SourceSettings"]):
 
         if self.settings.sampling.sampler == "exact":
             raise InputError(f"{self.settings.label} has no exact sampler. Use nuts.")
-        check_unchanged(self.settings.model, self._examined, self.background)
+        check_unchanged(self.settings.model, self._examined)
         if idata is None:
             return replace(self, draws=self._sample(stream(self.seed, "background")))
         model, population = self.pymc_model(), self._examined.population
@@ -106,7 +106,7 @@ class SourceFit(Fitted["SourceSettings"]):
             )
         from gff_pymc._methods.source.checks import check_unchanged
 
-        check_unchanged(self.settings.model, self._examined, self.background)
+        check_unchanged(self.settings.model, self._examined)
         for sample in (specific, unknown):
             covariates.check_levels(sample, self.background)
         return self._to_within(_CASE_MCSE, specific, unknown, seed)
@@ -166,11 +166,10 @@ class SourceFit(Fitted["SourceSettings"]):
         samples = {"specific": first, "unknown": second, "pooled": pooled}
         return [self.marginals.of(data, seed, role) for role, data in samples.items()]
 
-    def log_predictive(self, sources: Sample) -> Array:
-        stride = strides(self.marginals.shape)[:2][-1]
+    def log_predictive(self, sources: Sample) -> list[Estimate]:
         each = (SourceData.of(source, self.background) for source in sources.split().values())
         integrals = (self.marginals.of(data, self.seed, "unknown") for data in each)
-        return np.array([log_mean(integral.at_every(stride))[0] for integral in integrals])
+        return [average(integral.at_every(1)) for integral in integrals]
 
     def prior_terms(self, specific: Sample, unknown: Sample, seed: int) -> list[PriorTerms]:
         from gff_pymc._models.backend import working

@@ -28,7 +28,9 @@ from gff_pymc._sampling.target import unconstrained
 # Searches for a mode start near so many of a sample's rows, of the background's, and of its
 # sources.
 _OWN_ANCHORS, _BACKGROUND_ANCHORS, _NEAREST_ANCHORS = 3, 5, 2
-_MOST_CONSTANT_SD = 0.02  # over draws, of a log normalising constant that is taken to be fixed
+# A constant that varies over the draws by this much, summed over the sources, shifts the fit by
+# about so many of its standard deviations.
+_MOST_CONSTANT_SD = 0.3
 _MOST_GRAPHS = 16  # each of which holds some arrays for every draw
 _MOST_SAMPLES = 600  # that are remembered: those of one fold of a validation
 
@@ -40,7 +42,7 @@ class Marginals:
         self, user: SourceModel, examined: Examined, background: Sample, draws: dict[str, Array]
     ) -> None:
         self._user = user
-        check_unchanged(user, examined, background)
+        check_unchanged(user, examined)
         self._examined, self._background = examined, background
         self._prior_potentials = examined.prior_potentials
         self.shape = next(iter(draws.values())).shape[:2]
@@ -68,7 +70,7 @@ class Marginals:
             key = law_hash(model, source_terms(model, self._prior_potentials))
             key += str([x.shape for x in observed.values()])
             if key not in self._graphs:
-                check_unchanged(self._user, self._examined, self._background)
+                check_unchanged(self._user, self._examined)
             graph = self._graphs.pop(key, None) or SourceGraph(
                 model, observed, self._prior_potentials, self._population
             )
@@ -109,10 +111,8 @@ class Marginals:
         terms = np.array(
             [one.at_every(strides(self.shape)[:2][-1]).ravel() for one in (first, second)]
         )
-        spread = np.cov(terms)
-        if not spread[0, 1] < _MOST_CONSTANT_SD**2 + 4 * np.sqrt(
-            spread[0, 0] * spread[1, 1] / terms.shape[1]
-        ):
+        spread, most = np.cov(terms), _MOST_CONSTANT_SD / len(self._background.labels)
+        if not spread[0, 1] < most**2 + 4 * np.sqrt(spread[0, 0] * spread[1, 1] / terms.shape[1]):
             raise InputError(
                 f"In {self._user.name}, the density of {listing(self._examined.custom_laws)} does "
                 "not integrate to one, and what it lacks depends on the population, so the fit is "

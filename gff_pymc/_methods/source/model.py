@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._compat import quiet
+from gff_pymc._methods.counterpart.model import OF_A_SOURCE
 from gff_pymc._methods.source.user_model import SourceData, SourceModel
 from gff_pymc._models.backend import Tensor, pm, toposort
-from gff_pymc._models.counterpart import OF_A_SOURCE
 from gff_pymc._models.fingerprint import graph_hash
 from gff_pymc._models.recipe import MATRIX
 

@@ -7,14 +7,16 @@ draw, and a weight needs one value.
 from typing import Any
 
 import numpy as np
+from pytensor.graph.replace import clone_replace
 
+from gff_pymc._methods.counterpart.model import Counterpart, substituted
 from gff_pymc._methods.source.model import population_variables
 from gff_pymc._methods.source.sampling import Adjust
-from gff_pymc._models.backend import INTERPRETED, graph_replace, pm, working
-from gff_pymc._models.counterpart import Counterpart
+from gff_pymc._models.backend import rewrite_graph, working
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.monte_carlo import pareto_k
 from gff_pymc._progress import progress_bar
+from gff_pymc._sampling.tape.record import walk
 from gff_pymc._sampling.target import log_priors
 
 # Below this Pareto k the weights have a variance. The share is of the draws that effectively count.
@@ -38,8 +40,9 @@ def to_fiducial(written: Any, fiducial: Counterpart, rng: np.random.Generator) -
         marks = (np.arange(length) + rng.random((chains, 1))) / length
         ends = np.cumsum(weights, 1) / weights.sum(1, keepdims=True)
         chosen = np.arange(chains)[:, None], np.array([*map(np.searchsorted, ends[:, :-1], marks)])
+        # The statistics stay those of the run, so that no divergence is resampled away.
         stats = {name: x for name, x in stats.items() if name not in ("lp", "logp")}
-        return tuple({name: x[chosen] for name, x in part.items()} for part in (values, stats))
+        return {name: x[chosen] for name, x in values.items()}, stats
 
     return adjust
 
@@ -51,10 +54,13 @@ def log_weights(written: Any, fiducial: Counterpart, values: dict[str, Array]) -
     logs = np.empty(size)
     with working(), progress_bar("Taking the priors out", logs.size) as tick:
         inputs = {variable: variable.type() for variable in variables}
-        graphs = graph_replace([fiducial.slopes, fiducial.log_stretch], inputs, strict=False)
-        at = pm.compile([*inputs.values()], graphs, mode=INTERPRETED, on_unused_input="ignore")
+        graphs = [substituted(graph, inputs) for graph in (fiducial.slopes, fiducial.log_stretch)]
+        graphs = clone_replace(graphs)  # Rewriting works in place.
+        graphs = rewrite_graph(graphs, include=("canonicalize", "specialize"))
         for place in np.ndindex(size):
-            slopes, log_stretch = at(*(values[v.name][place] for v in variables))
+            slopes, log_stretch = walk(
+                graphs, {x: values[v.name][place] for v, x in inputs.items()}
+            )
             logs[place] = np.linalg.slogdet(slopes.T @ slopes)[1] / 2 - log_stretch
             tick()
         priors = log_priors(written, population_variables(written), [], values)

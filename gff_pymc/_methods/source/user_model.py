@@ -1,7 +1,7 @@
 """A user's whole model of sources, and the data that it is written for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -96,6 +96,18 @@ class SourceModel:
         - `background`: always the background's `Measurements`. Priors may look at this alone.
     name : str
         Shown in results.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> background, controls, recovered = gff.datasets.synthetic_glass(case_sources=30)
+    >>> import pymc as pm
+    >>> def model(data):
+    ...     centre = pm.Normal("centre", 1, 2, dims="feature")
+    ...     mean = pm.Normal("mean", centre, 0.3, dims=("source", "feature"))
+    ...     pm.Normal("y", mean[data.source], pm.HalfNormal("sd", 0.1), observed=data.values)
+    >>> gff.GFF(model=gff.SourceModel(model, "two levels"))
+    gff-two levels, not fitted
     """
 
     model: Callable[[SourceData], None]
@@ -125,3 +137,4 @@ class Examined:
     source_potentials: tuple[str, ...]
     custom_laws: tuple[str, ...]  # a source's variables whose density the user wrote
     structure: str  # a hash that is quick to make again
+    tried_on: SourceData = field(compare=False, repr=False)  # the data behind that hash

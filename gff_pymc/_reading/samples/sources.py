@@ -138,13 +138,13 @@ def _split_names(parts: list[Part], name: str, findings: Findings) -> None:
         is_repeated = 2 * once < sum(counts[spot_name] for spot_name in group)
         # Names that come back later, with values that agree, are spots that were counted anew.
         is_recounted = not returning.isdisjoint(group) and spread.get(stem, AGREE) < AGREE
+        says_spot = all(_SPOT_WORD.search(spot_name[len(stem) :]) for spot_name in group)
         if stem in numbered_twice or (is_repeated and not is_recounted):
             apart += list(group) if len(group) > 1 else []
-        elif spread.get(stem, 0) > DIFFER and len(group) > 1:
+        elif spread.get(stem, 0) > DIFFER and len(group) > 1 and not says_spot:
             differing += list(group)
         else:
             labels |= dict.fromkeys(group, stem)
-            says_spot = all(_SPOT_WORD.search(spot_name[len(stem) :]) for spot_name in group)
             is_sure = once == len(group) and (says_spot or spread.get(stem, 0) < AGREE)
             if len(group) > 1 and not (
                 is_sure and _count_spots(stem, group, counts.total(), len(groups) == 1)
@@ -212,7 +212,7 @@ def _check_pooled(parts: list[Part], findings: Findings) -> None:
         table, rows = part.table, np.flatnonzero(part.rows)
         wide = [label for label, spread in spreads([part], str).items() if spread > DIFFER]
         if wide and len(set(part.given)) == 1 and len(rows) >= _LEAST_ROWS and len(parts) == 1:
-            findings.warnings.append(
+            findings.notes.append(
                 f"Nothing in {table.name} tells its samples apart, but its rows differ as sources "
                 "do, so each was taken as a sample. If they are one, give --name-pattern "
                 "'{source}'. Or name the samples in a column `source`."
@@ -264,7 +264,9 @@ def _tell(
         and all(len(spot_label) == 1 for spot_label in spots.values())
     ):
         is_named = any(part.by == "names" for part in live)
-        is_told = any("differ as sources do" in text for text in findings.warnings)
+        is_told = any(
+            "differ as sources do" in text for text in (*findings.warnings, *findings.notes)
+        )
         if not is_told and (is_named or len({split(label)[0] for label in spots}) < len(spots)):
             findings.warnings.append(
                 f"Each label in {name} occurs once ({listing(spots, 3)}), so each row is a sample "

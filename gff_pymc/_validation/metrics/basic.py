@@ -47,13 +47,46 @@ def cost(log10: Array | float) -> Array:
 
 
 def cllr(same: ArrayLike, different: ArrayLike) -> float:
-    """The log-likelihood-ratio cost: 0 is perfect, and 1 is no better than reporting nothing."""
+    """The log-likelihood-ratio cost: 0 is perfect, and 1 is no better than reporting nothing.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+
+    References
+    ----------
+    Brümmer and du Preez (2006), "Application-independent evaluation of speaker detection".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> round(gff.metrics.cllr(same, different), 2)
+    0.67
+    """
     same, different = checked(same, different)
     return float(cost(same).mean() + cost(-different).mean()) / 2
 
 
 def pav(same: ArrayLike, different: ArrayLike) -> Pav:
-    """The pool-adjacent-violators map from reported values to those that the data support."""
+    """The pool-adjacent-violators map from reported values to those that the data support.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+
+    References
+    ----------
+    Brümmer and du Preez (2006), "Application-independent evaluation of speaker detection".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> recalibration = gff.metrics.pav(same, different)
+    """
     from scipy.optimize import isotonic_regression
 
     same, different = map(np.sort, checked(same, different))
@@ -94,12 +127,46 @@ def _pav_costs(bins: Pav, shift: float) -> tuple[float, float]:
 
 
 def cllr_min(same: ArrayLike, different: ArrayLike) -> float:
-    """The Cllr that is left after the best monotone recalibration."""
+    """The Cllr that is left after the best monotone recalibration.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+
+    References
+    ----------
+    Brümmer and du Preez (2006), "Application-independent evaluation of speaker detection".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> round(gff.metrics.cllr_min(same, different), 2)
+    0.34
+    """
     return sum(_pav_costs(pav(same, different), 0)) / 2
 
 
 def cllr_cal(same: ArrayLike, different: ArrayLike) -> float:
-    """The part of Cllr that is due to calibration: Cllr less Cllr_min."""
+    """The part of Cllr that is due to calibration: Cllr less Cllr_min.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+
+    References
+    ----------
+    Brümmer and du Preez (2006), "Application-independent evaluation of speaker detection".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> round(gff.metrics.cllr_cal(same, different), 2)
+    0.32
+    """
     return max(cllr(same, different) - cllr_min(same, different), 0.0)
 
 
@@ -107,6 +174,18 @@ def eer(same: ArrayLike, different: ArrayLike) -> float:
     """The equal error rate: that of the threshold which errs as often on both kinds of pair.
 
     It is read off the ROC curve's convex hull, which settles ties and the gaps between values.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> round(gff.metrics.eer(same, different), 2)
+    0.17
     """
     bins = pav(same, different)
     return eer_of_bins(bins.n_same, bins.n_different)
@@ -120,7 +199,20 @@ def eer_of_bins(n_same: Array, n_different: Array) -> float:
 
 
 def auc(same: ArrayLike, different: ArrayLike) -> float:
-    """The chance that a same-source value exceeds a different-source one, ties counting half."""
+    """The chance that a same-source value exceeds a different-source one, ties counting half.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> round(gff.metrics.auc(same, different), 2)
+    0.88
+    """
     same, different = checked(same, different)
     ordered = np.sort(different)
     below = ordered.searchsorted(same) + ordered.searchsorted(same, "right")
@@ -128,13 +220,43 @@ def auc(same: ArrayLike, different: ArrayLike) -> float:
 
 
 def misleading_rates(same: ArrayLike, different: ArrayLike) -> tuple[float, float]:
-    """The shares of same-source values below 0 and of different-source values above 0."""
+    """The shares of same-source values below 0 and of different-source values above 0.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> gff.metrics.misleading_rates(same, different)
+    (0.25, 0.25)
+    """
     same, different = checked(same, different)
     return float(np.mean(same < 0)), float(np.mean(different > 0))
 
 
 def ece(same: ArrayLike, different: ArrayLike) -> Ece:
-    """The empirical cross-entropy at prior odds from 1/1000 to 1000. At even odds it is Cllr."""
+    """The empirical cross-entropy at prior odds from 1/1000 to 1000. At even odds it is Cllr.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+
+    References
+    ----------
+    Ramos and Gonzalez-Rodriguez (2013), "Reliable support: measuring calibration of likelihood
+    ratios".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> curves = gff.metrics.ece(same, different)
+    """
     same, different = checked(same, different)
     odds = np.linspace(-3, 3, 61)
     bins = pav(same, different)
@@ -157,6 +279,23 @@ def elub(same: ArrayLike, different: ArrayLike) -> tuple[float, float]:
 
     Within them, deciding by the values beats deciding by the prior alone, even after one
     utterly misleading pair of each kind is added.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+
+    References
+    ----------
+    Vergeer and others (2016), "Numerical likelihood ratios outputted by LR systems are often
+    based on extrapolation: when to stop extrapolating?"
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> gff.metrics.elub(same * 20, different * 20)
+    (-0.45, 0.45)
     """
     return weighted_elub(*((np.sort(v), np.ones(len(v))) for v in checked(same, different)))
 

@@ -94,7 +94,27 @@ class _Law:
 def fiducial_auc(
     same: ArrayLike, different: ArrayLike, *, draws: int = 1000, seed: int = 0
 ) -> Array:
-    """Draws from the fiducial distribution of the AUC."""
+    """Draws from the fiducial distribution of the AUC.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+    draws, seed : int
+        How many fiducial draws are made, and their seed.
+
+    References
+    ----------
+    Hannig and Iyer, "Testing for calibration discrepancy of reported likelihood ratios in
+    forensic science".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> gff.metrics.fiducial_auc(same, different, draws=100, seed=1).shape
+    (100,)
+    """
     rng = np.random.default_rng(seed)
     laws = [_Law(values, draws, rng) for values in checked(same, different)]
     pooled = np.union1d(laws[0].ends, laws[1].ends)
@@ -107,7 +127,26 @@ def fiducial_auc(
 def calibration_discrepancy(
     same: ArrayLike, different: ArrayLike, *, draws: int = 1000, seed: int = 0
 ) -> Discrepancy:
-    """How far, in log10, the support that the data show lies from the reported support."""
+    """How far, in log10, the support that the data show lies from the reported support.
+
+    Parameters
+    ----------
+    same, different : array
+        The log10 values of same-source and of different-source pairs.
+    draws, seed : int
+        How many fiducial draws are made, and their seed.
+
+    References
+    ----------
+    Hannig and Iyer, "Testing for calibration discrepancy of reported likelihood ratios in
+    forensic science".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> same, different = [2.0, 1.0, 0.5, -0.5], [-3.0, -2.0, -1.0, 0.7]
+    >>> bands = gff.metrics.calibration_discrepancy(same, different, draws=100, seed=1)
+    """
     same, different = checked(same, different)
     first, last = np.clip([np.floor(same.min()), np.ceil(same.max())], *_DECADES)
     lower = np.arange(first, last)

@@ -208,3 +208,23 @@ def test_pymc_samples_the_normals_student_t():
         idata = pm.sample(chains=2, cores=1, random_seed=1, progressbar=False)
     exact = stats.t(len(Y) - 1, Y.mean(), stats.sem(Y))
     assert stats.kstest(idata.posterior["mean"].values.ravel()[::4], exact.cdf).pvalue > 0.001
+
+
+def test_a_far_tail_and_a_variable_in_two_roles():
+    far, shares, x = np.array([0.2, 1, 3, 35]), np.array([0.2, 0.45, 0.7, 0.9]), np.arange(4)
+    with pm.Model() as model:
+        a, b = pm.Exponential("a"), pm.Exponential("b")
+        pm.Gamma("far", a, b, observed=far)
+        pm.Beta("shares", k := a + b * x, k, observed=shares)
+
+    def laws(u):
+        a, b = np.exp(u)
+        return stats.gamma(a, scale=1 / b), stats.beta(a + b * x, a + b * x)
+
+    def expected(u):
+        pairs = list(zip(laws(u), (far, shares), strict=True))
+        noises = [law.sf(y) for law, y in pairs]
+        volume = log_volume(lambda v: np.r_[*map(lambda f, q: f.isf(q), laws(v), noises)], u)
+        return sum(law.logpdf(y).sum() for law, y in pairs) + volume
+
+    assert_density(model, expected)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -34,8 +35,7 @@ class NoEquation(Exception):
 def generated(law: Tensor, value: Tensor, hold: Hold, moves: Callable[[Tensor], bool]) -> Tensor:
     """Return a graph that equals `value`, and changes with the law's parameters as a draw does."""
     op, inputs = law.owner.op, law.owner.inputs
-    parts = [v.owner.op for v in ancestors([law]) if v.owner]
-    if not law.dtype.startswith("float") or any(_HAS_ATOMS.search(type(o).__name__) for o in parts):
+    if not law.dtype.startswith("float") or _has_atoms([law]):
         raise NoEquation("is discrete, censored or partly missing, so it cannot move smoothly", [])
     if isinstance(op, pm.MvNormal | pm.MvStudentT):
         *dof, location, scale = op.dist_params(law.owner)
@@ -62,6 +62,14 @@ def generated(law: Tensor, value: Tensor, hold: Hold, moves: Callable[[Tensor], 
     raise NoEquation("has neither a location and a scale, nor a scalar logcdf", inputs)
 
 
+def _has_atoms(graphs: list[Tensor]) -> bool:
+    ops = [v.owner.op for v in ancestors(graphs) if v.owner]
+    inner = [output for op in ops for output in getattr(op, "inner_outputs", ())]
+    return any(_HAS_ATOMS.search(type(op).__name__) for op in ops) or bool(
+        inner and _has_atoms(inner)
+    )
+
+
 def _times(matrix: Tensor, vectors: Tensor) -> Tensor:
     if all(matrix.type.broadcastable[:-2]):
         return vectors @ matrix.dimshuffle(matrix.ndim - 1, matrix.ndim - 2)
@@ -76,18 +84,41 @@ def _located(
     by_role = dict(zip(roles, parameters, strict=True))
     location, scale = by_role.get("L", 0), by_role.get("S", 1)
     result = location + scale * hold((value - location) / scale)
-    sign, where = 1, value
-    if isinstance(law.owner.op, pm.StudentT):  # Its lower tail is computed more precisely.
-        sign, where = pt.sign(location - value), location - abs(value - location)
-    for role, shape in zip(roles, parameters, strict=True):
+    standard = (value - location) / scale
+    for at, (role, shape) in enumerate(zip(roles, parameters, strict=True)):
         if role == "H" and moves(shape):
-            place = law.owner.inputs.index(shape)
             above, below = (
-                pt.exp(pm.logcdf(_changed(law, place, shape * factor), where) - pm.logp(law, where))
+                _tails(
+                    law.owner.op,
+                    [*parameters[:at], shape * factor, *parameters[at + 1 :]],
+                    standard,
+                )
                 for factor in np.array([1 + _STEP, 1 - _STEP])
             )
-            result += hold(sign * (below - above) / (2 * _STEP * shape)) * (shape - hold(shape))
+            # F changes as the lower tail does, and against the upper. The smaller is more precise.
+            change = pt.switch(above[0] < 0.5, above[0] - below[0], below[1] - above[1])
+            slope = -change / (2 * _STEP * shape) / pt.exp(pm.logp(law, value))
+            result += hold(slope) * (shape - hold(shape))
     return result
+
+
+def _tails(op: Any, parameters: list[Tensor], z: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the chances below and above a standardised value."""
+    a, b = parameters[:2]
+    if isinstance(op, pm.Beta):
+        return pt.betainc(a, b, z), pt.betainc(b, a, 1 - z)
+    if isinstance(op, pm.Gamma):
+        return pt.gammainc(a, z), pt.gammaincc(a, z)
+    if isinstance(op, pm.InverseGamma):
+        return pt.gammaincc(a, 1 / z), pt.gammainc(a, 1 / z)
+    if isinstance(op, pm.SkewNormal):
+        raise NotImplementedError
+    beyond = pt.betainc(a / 2, 0.5, a / (a + z**2))  # |z|, for Student's t
+    if isinstance(op, pm.HalfStudentT):
+        return 1 - beyond, beyond
+    return pt.switch(z < 0, beyond / 2, 1 - beyond / 2), pt.switch(
+        z < 0, 1 - beyond / 2, beyond / 2
+    )
 
 
 def _changed(law: Tensor, place: int, parameter: Tensor) -> Tensor:

@@ -15,10 +15,11 @@ from pymc.logprob.abstract import _logprob
 from pymc.model.fgraph import clone_model
 
 from gff_pymc._errors import InputError, listing
-from gff_pymc._models import noise
-from gff_pymc._models.backend import INTERPRETED, Tensor, ancestors, pm, pt, toposort, working
-from gff_pymc._models.jacobian import check_full_rank, in_parameters, or_impossible
+from gff_pymc._methods.counterpart import noise
+from gff_pymc._methods.counterpart.jacobian import check_full_rank, in_parameters, or_impossible
+from gff_pymc._models.backend import Tensor, ancestors, pm, pt, toposort, working
 from gff_pymc._models.likelihood import log_det
+from gff_pymc._sampling.tape.record import walk
 
 OF_A_SOURCE = ("source", "row", "spot")  # the dimensions that make a variable a random effect
 # Of the points, about the initial one, at which the Jacobian is tried. They suit any units.
@@ -98,6 +99,11 @@ def _roles(
             f"{listing(discrete)} is discrete, so it moves no observation smoothly. Let it keep "
             "its prior with --keep."
         )
+    if derived := [f"`{v.name}`" for v in parameters if getattr(v.owner.op, "inline_logprob", 0)]:
+        raise InputError(
+            f"The prior of {listing(derived)} is derived from other laws, so its support is not "
+            "known. Give it a plain distribution with that support."
+        )
     if not parameters:
         raise InputError("The model has no parameter beside its effects and those that are kept.")
     return parameters, [free[name] for name in keep if name in free and name not in effects]
@@ -127,7 +133,7 @@ class _Equation:
             else:
                 is_observed = variable in model.observed_RVs
                 written = self._hold(value if is_observed else variable)
-                law = _substituted(variable, self._written)
+                law = substituted(variable, self._written)
                 if variable not in kept and self._moves(law):
                     shape = np.shape(value.eval()) if is_observed else shapes[variable.name]
                     drawn = self._drawn(variable.name, law, written)
@@ -145,7 +151,7 @@ class _Equation:
         if not transform:
             return u
         self.log_stretch += transform.log_jac_det(value, *inputs).sum()
-        return transform.backward(u, *(_substituted(one, self._written) for one in inputs))
+        return transform.backward(u, *(substituted(one, self._written) for one in inputs))
 
     def _drawn(self, name: str, law: Tensor, value: Tensor) -> Tensor:
         try:
@@ -164,7 +170,7 @@ class _Equation:
 
     def _hold(self, graph: Tensor) -> Tensor:
         constant = graph.type()
-        self._meanings[constant] = _substituted(graph, self._meanings)
+        self._meanings[constant] = substituted(graph, self._meanings)
         return constant
 
     def slopes(self) -> Tensor:
@@ -173,10 +179,10 @@ class _Equation:
             raise InputError(f"No observation depends on {listing(self._u.values())}.")
         size = sum(part.type.shape[0] for part in self._observations)
         observations = pt.specify_shape(pt.concatenate(self._observations), size)
-        return _substituted(in_parameters(observations, list(self._u)), self._meanings)
+        return substituted(in_parameters(observations, list(self._u)), self._meanings)
 
 
-def _substituted(graph: Tensor, replacements: dict[Tensor, Tensor]) -> Tensor:
+def substituted(graph: Tensor, replacements: dict[Tensor, Tensor]) -> Tensor:
     """Replace variables, and copy nothing that does not depend on them."""
     depending = dict(replacements)
     for node in toposort([graph], blockers=list(replacements)):
@@ -188,12 +194,7 @@ def _substituted(graph: Tensor, replacements: dict[Tensor, Tensor]) -> Tensor:
 
 
 def _check_slopes(model: Any, slopes: Tensor, owners: list[str]) -> None:
-    at = model.compile_fn(
-        model.replace_rvs_by_values([slopes])[0],
-        inputs=model.value_vars,
-        mode=INTERPRETED,
-        on_unused_input="ignore",
-    )
+    (graph,) = model.replace_rvs_by_values([slopes])
     start, rng = model.initial_point(0), np.random.default_rng(0)
     matrices = []
     for jitter in _JITTERS:
@@ -202,7 +203,8 @@ def _check_slopes(model: Any, slopes: Tensor, owners: list[str]) -> None:
             for name, x in start.items()
         }
         with suppress(ValueError), np.errstate(all="ignore"):
-            matrices += [matrix] if np.isfinite(matrix := at(point)).all() else []
+            (matrix,) = walk([graph], {v: np.asarray(point[v.name]) for v in model.value_vars})
+            matrices += [matrix] if np.isfinite(matrix).all() else []
     if not matrices:
         raise InputError(
             f"The Jacobian in {listing(dict.fromkeys(owners))} is not finite near the model's "
@@ -225,4 +227,4 @@ def _without_prior(kind: type) -> type:
 @_logprob.register(_NoPrior)
 def _flat_on_the_support(op: _NoPrior, values: Any, *inputs: Any, **options: Any) -> Tensor:
     prior = _logprob.dispatch(op.prior_type)(op, values, *inputs, **options)
-    return pt.switch(pt.isneginf(prior), -np.inf, 0.0)
+    return pt.switch(pt.isneginf(prior), -np.inf, 0.0).astype(prior.dtype)

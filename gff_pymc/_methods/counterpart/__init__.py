@@ -1,0 +1,1 @@
+"""The fiducial counterpart of any PyMC model."""
