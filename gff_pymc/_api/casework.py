@@ -100,13 +100,13 @@ def sensitivity(
         As in `fit` and `compare`.
     priors : list of names, Priors, TOML files or UserModels, optional
         By default prosecution, defense and oracle, unless there is a sweep.
-    sweep : {"within_dof", "between_scale", "both"}, optional
+    sweep : "within_dof" or "between_scale" or "both", optional
         Start from the prosecution prior and move ν_e, Σ_b or both to the defense's values, in
         seven geometric steps.
-    sampler : {"nuts", "metropolis", "exact"}, optional
+    sampler : "nuts" or "metropolis" or "exact", optional
         By default `exact` wherever a method has it.
     seed : int, optional
-    spread : {"own", "shared"}, optional
+    spread : "own" or "shared", optional
         The GFF's. By default the paper's, and the shared one where that is undefined.
     no_range : bool
         Skip the supported ranges.

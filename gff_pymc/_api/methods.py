@@ -44,9 +44,9 @@ class Method:
 
     Parameters
     ----------
-    sampler : {"nuts", "metropolis", "exact"}, optional
+    sampler : "nuts" or "metropolis" or "exact", optional
         By default `nuts` for cases, and `exact` in validation where the method has it.
-    estimator : {"auto", "average", "bridge", "exact", "appendix"}
+    estimator : "auto" or "average" or "bridge" or "exact" or "appendix"
         How draws become marginal likelihoods. `auto` averages, and bridges where the
         average is untrustworthy or imprecise; under the exact sampler it is the closed form.
     draws, tune : int, optional
@@ -318,16 +318,16 @@ class GFF(_Predictive):
 
     Parameters
     ----------
-    spread : {"own", "shared"}
+    spread : "own" or "shared"
         The paper gives the specific a covariance of its own, which needs more replicates than
         features. `shared`, our extension, ties it to the background's, and takes any case.
     spread_dof : float, optional
         For the shared spread, ν: how closely sources' covariances agree. By default it is learnt.
     tau : float
         The degrees of freedom τ of the Student-t random effects.
-    between_estimate : {"published", "preprint"}
+    between_estimate : "published" or "preprint"
         The form of B̂B̂′ behind the plug-in. The published one is scaled by (τ - 2)/τ.
-    random_effects : {"plugin", "integrated"}
+    random_effects : "plugin" or "integrated"
         Plug in t̂ as the paper does, or sample the effects. That needs a PyMC sampler.
     model : SourceModel or Python file, optional
         Your own model of sources, in place of all the above. Its priors are dropped.
@@ -384,7 +384,7 @@ class BayesFactor(_Predictive):
 
     Parameters
     ----------
-    prior : {"prosecution", "defense", "oracle"}, Prior or TOML file
+    prior : "prosecution" or "defense" or "oracle", Prior or TOML file
         A name gives the published set for Pb208 and Rb85, and for other features the same
         attitude built from the background. Results say which.
     model : SourceModel, UserModel or Python file

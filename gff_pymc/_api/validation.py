@@ -59,7 +59,7 @@ def validate(
         For cross-validation. There are more if a fit could not spare so many sources at once.
     repeats : int, optional
         The sets of folds. By default, enough for every pair of sources to meet, or 3,000 pairs.
-    sampler : {"nuts", "metropolis", "exact"}, optional
+    sampler : "nuts" or "metropolis" or "exact", optional
         By default the closed forms, where a method has them. A PyMC sampler takes seconds
         for each pair.
     seed : int, optional
@@ -186,7 +186,7 @@ def study(
         the NFI data if it is at hand, and are otherwise simulated. 3 is the NFI data itself.
     n_same, n_different : int
         The numbers of Hp and Hd events. The defaults are the paper's.
-    spread : {"own", "shared"}
+    spread : "own" or "shared"
         `shared` adds the GFF with a shared spread.
     seed, workers, scheduler, checkpoint, progress
         As in `validate`.

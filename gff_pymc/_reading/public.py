@@ -49,7 +49,7 @@ def read_measurements(
     features : list of str, optional
         By default every numeric column but identifiers, settings, errors and detection limits.
         For an array, the names of its columns.
-    transform : {"none", "log10", "ln"}
+    transform : "none" or "log10" or "ln"
     internal_standard : str, optional
         A column by which the features are divided before the transform.
     fragment : str, optional
@@ -62,11 +62,11 @@ def read_measurements(
         Further columns, for a source model. A case needs them too.
     fragment_size : int, optional
         Where no column names the fragments, each so many consecutive rows of a source are one.
-    non_detects : {"substitute"}, optional
+    non_detects : "substitute", optional
         Replace marks, values that cannot be logged and floor clusters by a value near the limit.
     below_limit : float, optional
         Replace a mark such as ``<0.02`` by this fraction of its limit.
-    bad_cells : {"error", "drop"}
+    bad_cells : "error" or "drop"
         What to do with a row that has a blank, a mark, or a value that cannot be logged.
     name_pattern : str, optional
         Splits each row's name, or its file's, as in ``"{source}-f{fragment}-{spot}"``.
@@ -74,10 +74,10 @@ def read_measurements(
         Globs for the names or sources to set aside.
     keep_standards : bool
         Read blanks and reference materials as samples.
-    copies : {"keep", "drop"}, optional
+    copies : "keep" or "drop", optional
         What to do with a row that repeats another of its source. By default it is kept, with a
         warning unless rounding explains it.
-    layout : {"wide", "long", "transposed", "columns"}, optional
+    layout : "wide" or "long" or "transposed" or "columns", optional
         "columns" reads each column as a sample of one feature, unless there is a source column.
     sheet, encoding, separator, decimal : str, optional
         Like `layout`, needed only where the file is ambiguous.

@@ -97,6 +97,18 @@ def conflicts(cases: list[Case]) -> str | None:
     return f"The interval criterion and the value DISAGREE for {listing(pairs)}." if pairs else None
 
 
+def _ranges_in_brief(cases: list[Case]) -> list[str]:
+    """State each range once. Which pairs it rests on is left to the report and the JSON."""
+    has_several = len({case.value.label for case in cases}) > 1
+    backed = dict.fromkeys(
+        f"Tests on pairs of known origin back log10 values from {results.range_text(case)}"
+        + (f", for {case.value.label}." if has_several else ".")
+        for case in cases
+        if case.support.bounds
+    )
+    return [*backed, *range_bases([case for case in cases if not case.support.bounds])]
+
+
 def whole_text(whole: WholeCase) -> str:
     every = whole.every_case
     if len(every) == 1:
@@ -123,7 +135,7 @@ def whole_text(whole: WholeCase) -> str:
         *results.background_facts(first),
         *(("Method", method) for method in methods),
         *results.caution_facts(every),
-        *(("Range", basis) for basis in range_bases(every)),
+        *(("Range", text) for text in _ranges_in_brief(every)),
         *(
             [("Interval", results.interval_rule(first.value.interval))]
             if first.value.interval

@@ -108,7 +108,8 @@ def mixture(seed, path):
     rng = random.Random(seed)
     sources = [s for s in rng.sample(LABELS, rng.randint(2, 4)) for _ in range(rng.randint(2, 4))]
     isotopes, spelling = rng.sample(ISOTOPES, rng.randint(2, 4)), rng.choice(SPELLINGS)
-    values = [[round(rng.lognormvariate(3, 2) + 0.01, 4) for _ in isotopes] for _ in sources]
+    means = {s: [rng.lognormvariate(3, 2) + 0.1 for _ in isotopes] for s in dict.fromkeys(sources)}
+    values = [[round(mean * rng.lognormvariate(0, 0.03), 4) for mean in means[s]] for s in sources]
     heading = rng.choice(["source", "Sample", "Sample Name", "Sample ID", "Spot", ""])
     heads = [spelling.format(e=element, m=mass) for element, mass in isotopes]
     rows = named_rows(rng, sources, values, heading)

@@ -65,6 +65,17 @@ def test_format_version_3_still_opens(name, log10, supported, digest):
     assert result.digest.startswith(digest)
 
 
+@pytest.mark.filterwarnings("ignore::gff_pymc.UnreliableWarning")  # The fixture has few draws.
+def test_format_version_4_still_opens(command):
+    folder = ROOT / "tests/data/format-4"
+    method = gff.load(folder / "calibrated.nc")
+    case = gff.compare_case(method, folder / "run.csv", "K", validation=folder / "validation.json")
+    assert list(case.table["log10_supported"]) == pytest.approx([0.022, 1.43, -0.94], abs=0.02)
+    assert method.digest.startswith("01dad2a5419a")
+    assert set(method.background.covariates["maker"]) == {0, 1}
+    assert command(f"verify {folder / 'case.html'}")[0] == 0
+
+
 def test_damaged_and_newer_files(exact, tmp_path):
     path = tmp_path / "fit.nc"
     exact.save(path)

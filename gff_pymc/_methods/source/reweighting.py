@@ -7,12 +7,11 @@ draw, and a weight needs one value.
 from typing import Any
 
 import numpy as np
-from pytensor.graph.replace import clone_replace
 
 from gff_pymc._methods.counterpart.model import Counterpart, substituted
 from gff_pymc._methods.source.model import population_variables
 from gff_pymc._methods.source.sampling import Adjust
-from gff_pymc._models.backend import rewrite_graph, working
+from gff_pymc._models.backend import INTERPRETED, pm, working
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.monte_carlo import pareto_k
 from gff_pymc._progress import progress_bar
@@ -55,12 +54,12 @@ def log_weights(written: Any, fiducial: Counterpart, values: dict[str, Array]) -
     with working(), progress_bar("Taking the priors out", logs.size) as tick:
         inputs = {variable: variable.type() for variable in variables}
         graphs = [substituted(graph, inputs) for graph in (fiducial.slopes, fiducial.log_stretch)]
-        graphs = clone_replace(graphs)  # Rewriting works in place.
-        graphs = rewrite_graph(graphs, include=("canonicalize", "specialize"))
+        mode = INTERPRETED.excluding("fusion", "inplace")
+        function = pm.compile([*inputs.values()], graphs, mode=mode, on_unused_input="ignore")
+        tidied = function.maker.fgraph
         for place in np.ndindex(size):
-            slopes, log_stretch = walk(
-                graphs, {x: values[v.name][place] for v, x in inputs.items()}
-            )
+            draw = (np.asarray(values[v.name][place]) for v in variables)
+            slopes, log_stretch = walk(tidied.outputs, dict(zip(tidied.inputs, draw, strict=False)))
             logs[place] = np.linalg.slogdet(slopes.T @ slopes)[1] / 2 - log_stretch
             tick()
         priors = log_priors(written, population_variables(written), [], values)

@@ -1,5 +1,6 @@
 """Walking a PyTensor graph, to evaluate it or to write its tape."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,14 @@ def record(output: Tensor, vector: Tensor, data: dict[Tensor, Array]) -> Tape:
     """The tape of a scalar as a function of a vector. All else is folded into its constants."""
     recorder = Recorder(vector.type.shape[0])
     return recorder.finish(walk([output], data | {vector: recorder.input})[0])
+
+
+# Uncompiled, PyTensor does these one number at a time.
+_BY_NUMPY: dict[str, Any] = {
+    "Add": lambda *terms: reduce(np.add, terms),
+    "Mul": lambda *factors: reduce(np.multiply, factors),
+    "Second": lambda like, value: np.broadcast_arrays(like, value)[1].copy(),
+}
 
 
 def walk(outputs: list[Tensor], inputs: dict[Tensor, Any]) -> list[Any]:
@@ -99,6 +108,12 @@ def _move(node: Any, values: list[Any], moving: list[bool]) -> list[Traced]:
 
 
 def _perform(node: Any, values: list[Any]) -> list[Any]:
+    if (
+        (quick := _BY_NUMPY.get(_kinds(getattr(node.op, "scalar_op", None))[0]))
+        and "Elemwise" in _kinds(node.op)
+        and node.outputs[0].dtype == "float64"
+    ):
+        return [np.asarray(quick(*(np.asarray(value, float) for value in values)))]
     cells: list[list[Any]] = [[None] for _ in node.outputs]
     node.op.prepare_node(node, None, None, "py")
     node.op.perform(node, values, cells)
