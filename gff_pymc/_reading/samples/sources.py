@@ -212,7 +212,7 @@ def _check_pooled(parts: list[Part], findings: Findings) -> None:
         table, rows = part.table, np.flatnonzero(part.rows)
         wide = [label for label, spread in spreads([part], str).items() if spread > DIFFER]
         if wide and len(set(part.given)) == 1 and len(rows) >= _LEAST_ROWS and len(parts) == 1:
-            findings.notes.append(
+            findings.remarks.append(
                 f"Nothing in {table.name} tells its samples apart, but its rows differ as sources "
                 "do, so each was taken as a sample. If they are one, give --name-pattern "
                 "'{source}'. Or name the samples in a column `source`."

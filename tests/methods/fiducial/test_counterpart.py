@@ -92,6 +92,7 @@ LAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAWS)
 def test_a_scalar_law_matches_differences_of_its_quantiles(name):
     in_pymc, in_scipy = LAWS[name]
@@ -210,6 +211,7 @@ def test_pymc_samples_the_normals_student_t():
     assert stats.kstest(idata.posterior["mean"].values.ravel()[::4], exact.cdf).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_a_far_tail_and_a_variable_in_two_roles():
     far, shares, x = np.array([0.2, 1, 3, 35]), np.array([0.2, 0.45, 0.7, 0.9]), np.arange(4)
     with pm.Model() as model:
