@@ -27,6 +27,8 @@ interval = 4
 details = "case.toml"
 """
 _DETAILS = """reference = "Synthetic example"
+examiner = "Your name"
+reviewer = "Your colleague's name"
 conditioning_information = "All measurements are synthetic."
 background = "synthetic float glass"
 

@@ -28,10 +28,10 @@ def table(outcome: Outcome) -> Rows:
     """Tabulate the main figures for a terminal, a row for each method."""
     columns: dict[str, Callable[[dict[str, Any]], str]] = {
         "Cllr (95%)": lambda figures: digits.figure(figures, "cllr"),
-        "Supported": lambda figures: digits.figure(figures, "cllr_supported"),
+        "Cllr, supported": lambda figures: digits.figure(figures, "cllr_supported"),
         "Cllr_min": lambda figures: digits.figure(figures, "cllr_min"),
         "EER": lambda figures: digits.rate(figures, "eer"),
-        "Misleading Hp/Hd": lambda figures: " / ".join(
+        "Misleads: same/other": lambda figures: " / ".join(
             digits.rate(figures, f"misleading_{kind}").partition(" ")[0] for kind in _KINDS
         ),
         "Range": _range,

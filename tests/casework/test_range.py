@@ -34,7 +34,7 @@ def test_no_range_says_why_and_how(exact, glass):
     result = exact.compare(*case(glass, 1, 1))
     assert (result.supported_range, result.log10_supported) == (None, None)
     assert "4 replicates" in result.range_basis
-    assert "--validation" in result.range_basis
+    assert "validation=" in result.range_basis
     assert "by the model alone" in repr(result)
 
 

@@ -111,14 +111,14 @@ def test_a_case_gets_the_value_that_a_validation_gives_it_under_drift():
 
 def test_runs_that_cannot_give_pairs_are_refused_with_a_remedy_that_works():
     table = in_runs(12, seed=0, sources=1)
-    with pytest.raises(gff.InputError, match="--drift"):
+    with pytest.raises(gff.InputError, match="drift="):
         calibrated(read(table, run="day"))
     method = calibrated(read(table, run="day"), drift=3)
     case = in_runs(1, seed=1, sources=1)
     assert method.compare(case[:2], case[2:].assign(day=9)).separate_runs
     with pytest.raises(gff.InputError, match="of one run"):
         calibrated(read(table.assign(day=1), run="day"))
-    with pytest.raises(gff.InputError, match="--drift"):
+    with pytest.raises(gff.InputError, match="drift="):
         calibrated(read(table, run="none")).compare(case[:2], case[2:], separate_runs=True)
 
 

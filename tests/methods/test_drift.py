@@ -91,7 +91,7 @@ def test_a_bad_drift_is_refused(drift, message, background):
 
 
 def test_drift_needs_logs():
-    with pytest.raises(gff.InputError, match="--transform log10"):
+    with pytest.raises(gff.InputError, match='transform="log10"'):
         gff.Hierarchical(sampler="exact", drift=3).fit(laboratory(12, seed=0))
 
 

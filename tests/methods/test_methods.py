@@ -136,7 +136,7 @@ def test_bad_specific(name, specific, message, glass):
     ("change", "message"),
     [
         (lambda frame: frame[:9], "3 source"),
-        (lambda frame: frame.drop(columns="source"), "--source-column"),
+        (lambda frame: frame.drop(columns="source"), "source="),
         (lambda frame: frame[::3], "too few replicates"),
         (lambda frame: frame.assign(Pb208=2.5, Rb85=1.5), "Rb85 never varies"),
         (lambda frame: frame.assign(Rb85=2 * frame.Pb208), "collinear"),

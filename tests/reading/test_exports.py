@@ -428,7 +428,7 @@ def test_a_doubt_is_told(save, text, warning):
         ("Sample,56 Fe [ He ],56 Fe [ H2 ]\nK,1,2", "Fe56 appears twice"),
         ("statistic,sample,filter,Ti49\nmean,K,a,1\nmean,K,b,2", "under the filters a, b"),
         ("statistic,sample,Ti49\nmean,K,150\niqr,K,2", "statistic 'iqr'"),
-        (named("NIST612_1", "NIST612_2"), "No row.*--keep-standards"),
+        (named("NIST612_1", "NIST612_2"), "No row.*keep_standards="),
         (named("K", "", "Q1", ""), "row 3.*label is blank"),
         ("source,Ti49,Sr88\nK,1,2\nQ,,\nK,2,3", "row 3.*missing"),
         (

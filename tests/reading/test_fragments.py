@@ -61,7 +61,7 @@ def test_a_result_counts_fragments_and_spots(background, pair):
 
 
 def test_unnamed_runs_are_noticed_and_independent_rows_are_not(background):
-    assert "--fragment-size 4" in repr(fit(background.drop(columns="fragment")))
+    assert "fragment_size=4" in repr(fit(background.drop(columns="fragment")))
     for seed in range(5):
         even = laboratory(30, seed=seed, fragment_sd=0).drop(columns="fragment")
         assert "--fragment-size" not in repr(fit(even))
@@ -103,9 +103,9 @@ def test_every_kind_of_non_detect(mark, background, pair):
     low = background.Sr88 < background.Sr88.quantile(0.2)
     frame = background.assign(Sr88=background.Sr88.astype(object).mask(low, mark))
     if mark == 1e-4:
-        assert "--non-detects substitute" in repr(fit(frame))
+        assert 'non_detects="substitute"' in repr(fit(frame))
     else:
-        with pytest.raises(gff.InputError, match="--non-detects substitute"):
+        with pytest.raises(gff.InputError, match='non_detects="substitute"'):
             read(frame)
     method = fit(frame, non_detects="substitute")
     spots, limit = (
@@ -147,7 +147,7 @@ def test_a_constant_feature_is_dropped_and_raw_values_are_noticed(background, pa
     assert method.compare(
         *(frame.iloc[:, 2:].to_numpy() for frame in given), no_range=True
     ).reliable
-    assert "--transform log10" in repr(gff.Hierarchical().fit(background, sampler="exact"))
+    assert 'transform="log10"' in repr(gff.Hierarchical().fit(background, sampler="exact"))
 
 
 @pytest.mark.slow

@@ -126,8 +126,8 @@ def test_ordinary_savings(read, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("source;Pb208\nA;1,234\nA;2,500\n", "ambiguous.*--decimal"),
-        ("source;Pb208\nA;1.234\nA;2,5\n", "ambiguous.*--decimal"),
+        ("source;Pb208\nA;1,234\nA;2,500\n", "ambiguous.*decimal="),
+        ("source;Pb208\nA;1.234\nA;2,5\n", "ambiguous.*decimal="),
         ("source,Pb208,208Pb\nA,1,2\n", "Pb208 appears twice"),
         ("source,replicate,element,ppm\nA,1,Pb208,1\nA,1,Pb208,2\n", "appears twice"),
         ("source,element,ppm\nA,Pb208,1\nA,Pb208,2\nA,K39,2\n", "ambiguous.*replicate"),
@@ -174,7 +174,7 @@ def test_bad_cells_come_together_and_change_only_by_option(read):
         "row 7, column 2",
         "row 7, column 3",
         "lab.csv",
-        "--bad-cells",
+        "bad_cells=",
     ):
         assert place in str(error.value)
     found = read(text, transform="log10", below_limit=0.5, bad_cells="drop")
@@ -215,7 +215,7 @@ def test_several_files_and_sheets(tmp_path):
         )
         frame[:1].to_excel(writer, sheet_name="Old")
         frame[2:][["K39", "source", "Pb208"]].to_excel(writer, sheet_name="New")
-    with pytest.raises(gff.InputError, match=r"'Old', 'New'.*--sheet"):
+    with pytest.raises(gff.InputError, match=r"'Old', 'New'.*sheet="):
         gff.read_measurements(book)
     assert (
         gff.read_measurements([tmp_path / "first.csv", book], sheet="new").values.tolist() == VALUES

@@ -215,7 +215,7 @@ def test_a_calibration_of_format_2_keeps_its_numbers_at_every_size(tmp_path):
 def test_only_an_uncalibrated_shared_spread_advises_calibrating():
     method = fitted("gff-shared", simple(10))
     results = [each.compare(CONTROL, RECOVERED) for each in (method, gff.calibrate(method))]
-    assert [repr(result).count("--calibrate is advised") for result in results] == [1, 0]
+    assert [repr(result).count("gff.calibrate is advised") for result in results] == [1, 0]
 
 
 def test_repeats_on_the_command_line(command, files):

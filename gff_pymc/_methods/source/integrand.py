@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._methods.counterpart.model import substituted
 from gff_pymc._methods.source import maths
 from gff_pymc._methods.source.model import population_variables, source_terms, source_variables
 from gff_pymc._models.backend import Tensor, graph_replace, pm, pt, rewrite_graph, toposort, working
@@ -92,7 +93,7 @@ class SourceGraph:
             piece = vector[at : at + example.size].reshape(example.shape).astype(variable.dtype)
             pieces[variable] = variable.type.filter_variable(piece)
             at += example.size
-        return graph_replace(self._log_density, pieces, strict=False)
+        return substituted(self._log_density, pieces)
 
     def integrand(self, observed: Array, draws: Array) -> Any:
         """Return the `maths.Integrand` whose problems have these observations and draws of φ.

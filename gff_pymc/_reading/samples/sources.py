@@ -265,7 +265,7 @@ def _tell(
     ):
         is_named = any(part.by == "names" for part in live)
         is_told = any(
-            "differ as sources do" in text for text in (*findings.warnings, *findings.notes)
+            "differ as sources do" in text for text in (*findings.warnings, *findings.remarks)
         )
         if not is_told and (is_named or len({split(label)[0] for label in spots}) < len(spots)):
             findings.warnings.append(
