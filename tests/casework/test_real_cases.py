@@ -41,6 +41,7 @@ def calibrated(background, **options):
     return gff.calibrate(gff.Hierarchical(sampler="exact", **options).fit(background))
 
 
+@pytest.mark.slow
 def test_pairs_within_a_run_mend_false_support_for_cases_of_new_runs():
     table, cases = in_runs(10, seed=0), halves(in_runs(20, seed=1), run="day")
     plain, by_run = (
@@ -75,6 +76,7 @@ def test_held_out_pairs_keep_to_runs(separate):
 
 
 @pytest.mark.parametrize("separate", [False, True])
+@pytest.mark.slow
 def test_a_stated_drift_mends_cases_that_were_shifted_by_other_code(separate):
     background, rng = (
         read(in_runs(1, 0, 0, sources=40).drop(columns="day")),
@@ -127,6 +129,7 @@ def method():
     return calibrated(read(laboratory(12, seed=0)))
 
 
+@pytest.mark.slow
 def test_unfamiliar_material_gets_no_support_for_hp_but_may_for_hd(method):
     case = laboratory(2, seed=1).assign(Ti49=lambda table: 10_000 * table.Ti49)
     control, same, other = case[:12], case[12:16], case[20:24]
@@ -151,6 +154,7 @@ def case_with(cells):
 
 
 @pytest.mark.parametrize("cells", ["", "<900"])
+@pytest.mark.slow
 def test_a_fragment_is_weighed_on_the_features_that_it_has(cells, method):
     whole, lacking = (gff.compare_case(method, case_with(c), "K").results for c in (None, cells))
     assert [r.log10 for r in lacking[:2]] == [r.log10 for r in whole[:2]]
@@ -161,6 +165,7 @@ def test_a_fragment_is_weighed_on_the_features_that_it_has(cells, method):
     assert (small.log10_supported, small.digest) == (expected.log10_supported, expected.digest)
 
 
+@pytest.mark.slow
 def test_a_stored_fit_takes_each_remedy_and_page_one_says_what_was_done(
     method, command, tmp_path, monkeypatch
 ):
@@ -186,6 +191,7 @@ def test_a_stored_fit_takes_each_remedy_and_page_one_says_what_was_done(
     assert "&lt;900" in page
 
 
+@pytest.mark.slow
 def test_a_database_grows(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("lab/glass").mkdir(parents=True)

@@ -17,6 +17,7 @@ def glass_like(means, within, replicates=3, **options):
     return gff.read_measurements(values, source=codes, **options)
 
 
+@pytest.mark.slow
 def test_sensitivity_shows_the_value_that_compare_gives(command, files, glass):
     label = glass.specific.labels[0]
     glass.specific.select(label).to_frame()[:2].to_csv("specific.csv", index=False)

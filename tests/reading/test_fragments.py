@@ -64,7 +64,7 @@ def test_unnamed_runs_are_noticed_and_independent_rows_are_not(background):
     assert "fragment_size=4" in repr(fit(background.drop(columns="fragment")))
     for seed in range(5):
         even = laboratory(30, seed=seed, fragment_sd=0).drop(columns="fragment")
-        assert "--fragment-size" not in repr(fit(even))
+        assert "fragment_size=" not in repr(fit(even))
 
 
 @pytest.mark.slow
@@ -84,7 +84,7 @@ def test_a_method_that_means_leave_undefined_uses_the_rows(background, pair):
     assert result.log10 == fit(background, gff.GFF, fragment="none").compare(*pair).log10
     assert (result.n_specific, warned(result, "every row was used")) == (12, True)
     assert "every row was used" in repr(fit(background.assign(fragment=1)))
-    with pytest.raises(gff.InputError, match=r"--spread shared.*--method hierarchical"):
+    with pytest.raises(gff.InputError, match=r"spread=.shared.*gff.Hierarchical"):
         fit(background, gff.GFF, fragment="fragment").compare(*pair)
 
 

@@ -70,6 +70,7 @@ def test_draws_of_pm_sample_give_the_value(
     assert gff.marginal.average(terms).log10 == pytest.approx(result.log10_denominator)
 
 
+@pytest.mark.slow
 def test_the_bridge_gives_the_fiducial_constant(specific_idata, glass):
     specific = glass.specific.select(1)
     found = gff.marginal.bridge(gff.models.fiducial_specific(specific), specific_idata, seed=1)
@@ -78,6 +79,7 @@ def test_the_bridge_gives_the_fiducial_constant(specific_idata, glass):
     assert found.log10 == pytest.approx(expected, abs=4.5 * found.mcse)
 
 
+@pytest.mark.slow
 def test_poor_draws_are_unreliable_and_not_replaced(background_idata, specific_idata, glass):
     few = {"draw": slice(0, 40)}
     method = gff.GFF().fit(glass.background, idata=background_idata.isel(**few), seed=1)

@@ -182,6 +182,7 @@ def test_priors_far_from_the_data_are_warned_of(specific, clash, glass, recwarn)
 
 
 @pytest.mark.parametrize("name", ["lkj", "conjugate"])
+@pytest.mark.slow
 def test_the_examples_fit_glass_in_logs_only(name, glass):
     model, data = MODELS / f"{name}.py", glass.background
     assert not unfitted(model, data).findings

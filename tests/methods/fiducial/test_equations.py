@@ -84,6 +84,7 @@ def test_regression_gives_the_classical_law():
 
 
 @pytest.mark.parametrize(("p", "joint"), [(1, False), (2, False), (3, True)])
+@pytest.mark.slow
 def test_the_papers_specific_source_density(p, joint):
     y = rng.normal(size=(p + 2, p))
     with pm.Model() as model:
