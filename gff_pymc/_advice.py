@@ -15,7 +15,7 @@ _ARGUMENTS = {"source-column": "source", "run-column": "run"} | {
 _CALLS = {
     "gff validate --json with --specific and --unknown files": "gff.validate on samples",
     "gff fit and pass it as --fitted": "the command gff fit and open it with gff.load",
-    "gff validate --json": "gff.validate",
+    "gff validate --json as": "gff.validate as",
     "--calibrate": "gff.calibrate",
     "--method hierarchical --sampler exact": 'gff.Hierarchical(sampler="exact")',
     "--method hierarchical": "gff.Hierarchical()",
