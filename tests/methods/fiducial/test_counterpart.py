@@ -177,6 +177,13 @@ def with_a_potential(a):
     pm.Normal("y", a, observed=Y)
 
 
+def censored_inside(a):
+    def law(a, size):
+        return pm.Censored.dist(pm.Normal.dist(a, size=size), lower=0, upper=None)
+
+    pm.CustomDist("y", a, dist=law, observed=Y)
+
+
 def with_families(a):
     parts = [pm.MvNormal.dist(np.full(2, centre), np.eye(2)) for centre in (0.0, 1.0)]
     pm.Mixture("y", pm.Dirichlet("share", [1, 1]), parts, observed=Y.reshape(-1, 2))
@@ -190,6 +197,7 @@ def with_families(a):
         (lambda a: pm.Normal("y", a + pm.Normal("b"), observed=Y), "`a`, `b` moves no"),
         (lambda a: pm.Normal("y", pm.Normal("b", a), observed=Y), "of `a` moves no"),
         (lambda a: pm.Normal("y", a * pm.Poisson("k", 2), observed=Y), "`k` is discrete"),
+        (censored_inside, "`y` is .* censored"),
         (with_a_potential, "`tilt`"),
         (with_families, "`share`.*keep="),
     ],
