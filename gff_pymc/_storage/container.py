@@ -43,7 +43,7 @@ def write(path: FileName, header: dict[str, Any], groups: dict[str, Any]) -> Pat
     tree = xarray.DataTree.from_dict({"/": root, **groups})
     tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     with atomic(path) as scratch:
-        scratch.write_bytes(content.getbuffer())
+        scratch.write_bytes(content.getvalue())
         check_replaceable(path, "stored fit")
         return _kept_beside(Path(path).expanduser(), scratch)
 

@@ -21,10 +21,13 @@ def test_the_estimators_equal_arvizs_on_slow_antithetic_and_stuck_chains(length)
     noise = np.random.default_rng(0).normal(size=(4, length))
     columns = [lfilter([1], [1, -rho], noise) for rho in (0, 0.5, 0.95, 0.999, -0.6)]
     draws = np.stack([*columns, noise + np.arange(4)[:, None], np.exp(columns[2])], -1)
-    theirs = summary_of(inference_data(Draws({"x": draws}).groups(())))
+    idata = inference_data(Draws({"x": draws}).groups(()))
+    theirs = summary_of(idata)
     np.testing.assert_allclose(rank_rhat(draws), theirs.r_hat, rtol=2e-3)
     np.testing.assert_allclose(bulk_ess(draws), theirs.ess_bulk, rtol=0.01)
-    np.testing.assert_allclose(tail_ess(draws), theirs.ess_tail, rtol=0.05)
+    # ArviZ 1 takes other tails by default.
+    tails = arviz().ess(idata, method="tail", prob=(0.05, 0.95))["x"]
+    np.testing.assert_allclose(tail_ess(draws), tails, rtol=0.05)
 
 
 @pytest.mark.parametrize(
