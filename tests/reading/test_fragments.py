@@ -72,7 +72,7 @@ def test_only_one_side_names_its_fragments(background, pair):
     method = fit(background)
     result = method.compare(pair[0], pair[1].drop(columns="fragment"))
     assert (result.n_unknown, result.log10) == (1, method.compare(*pair).log10)
-    assert warned(result, "--fragment-size")
+    assert warned(result, "fragment_size=")
     assert warned(method.compare(pair[0], pair[1][:1]), "has 1 spot")
     result = fit(background[::4].drop(columns="fragment")).compare(*pair)
     assert (result.n_specific, warned(result, "background does not")) == (3, True)
