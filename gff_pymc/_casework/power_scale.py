@@ -28,12 +28,13 @@ def power_scale(case: Case, powers: Sequence[float]) -> dict[float, dict[str, fl
             weights = (power - 1) * (log_prior - log_prior.mean())
             logs.append(logsumexp(terms + weights) - logsumexp(weights))
             shapes += [pareto_k(x) for x in (terms + weights, weights) if np.ptp(x) > 0]
-        return (logs[0] - logs[1]) / LOG_10, max((k for k in shapes if k is not None), default=0.0)
+        return (logs[0] - logs[1]) / LOG_10, max(shapes, default=0.0)
 
+    unscaled, _ = at(1)
     rows = {}
     for power in powers:
         log10, k = at(power)
-        change = log10 - at(1)[0]
+        change = log10 - unscaled
         reliable = value.reliable and k < _MOST_K
         rows[power] = {"log10": raw + change, "change": change, "pareto_k": k, "reliable": reliable}
     return rows

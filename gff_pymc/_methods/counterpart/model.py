@@ -48,7 +48,7 @@ def counterpart(original: Any, effects: Sequence[str] | None, keep: Sequence[str
         for parameter in parameters:
             kind: Any = type(parameter.owner.op)
             op: Any = object.__new__(_without_prior(kind))
-            vars(op).update(vars(parameter.owner.op), inline_logprob=False)
+            vars(op).update(vars(parameter.owner.op))
             parameter.owner.op = op
         # Without the transforms' term, this is the Jacobian in the parameters themselves.
         height = log_det(slopes.T @ slopes, len(equation.owners)) / 2 - log_stretch

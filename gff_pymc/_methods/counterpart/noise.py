@@ -21,7 +21,7 @@ _HAS_ATOMS = re.compile("Censored|Hurdle|Dirac|Partial")  # in the names of PyMC
 # PyTensor cannot differentiate the incomplete beta and gamma functions twice in a shape, so a
 # central difference of this relative size stands for the first time. It errs by about 1e-8.
 _STEP = 1e-4
-_FAR = 1e30
+_NO_BOUND = 1e30  # stands for an infinite bound, beyond any measurement
 Hold = Callable[[Tensor], Tensor]  # makes a constant of a graph, until the derivative is taken
 
 
@@ -49,7 +49,7 @@ def generated(law: Tensor, value: Tensor, hold: Hold, moves: Callable[[Tensor], 
         return pt.exp(location + scale * hold((pt.log(value) - location) / scale))
     if isinstance(op, pm.TruncatedNormal):  # An infinite bound would give its logcdf no gradient.
         for place in (len(inputs) - 2, len(inputs) - 1):
-            law = _changed(law, place, pt.clip(inputs[place], -_FAR, _FAR))
+            law = _changed(law, place, pt.clip(inputs[place], -_NO_BOUND, _NO_BOUND))
     try:
         for roles, kinds in _ROLES.items():
             if isinstance(op, kinds):
@@ -83,8 +83,8 @@ def _located(
     parameters = law.owner.op.dist_params(law.owner)
     by_role = dict(zip(roles, parameters, strict=True))
     location, scale = by_role.get("L", 0), by_role.get("S", 1)
-    result = location + scale * hold((value - location) / scale)
     standard = (value - location) / scale
+    result = location + scale * hold(standard)
     for at, (role, shape) in enumerate(zip(roles, parameters, strict=True)):
         if role == "H" and moves(shape):
             above, below = (

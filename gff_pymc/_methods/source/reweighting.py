@@ -33,7 +33,7 @@ def to_fiducial(written: Any, fiducial: Counterpart, rng: np.random.Generator) -
         logs = log_weights(written, fiducial, values)
         weights = np.exp(logs - logs.max())
         share = weights.mean() ** 2 / (weights**2).mean()
-        if not (share >= _LEAST_SHARE and (pareto_k(logs) or 0) < _MOST_K):
+        if not (share >= _LEAST_SHARE and pareto_k(logs) < _MOST_K):
             raise PoorWeights
         chains, length = weights.shape
         marks = (np.arange(length) + rng.random((chains, 1))) / length
