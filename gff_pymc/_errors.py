@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import SupportsInt
 
-from gff_pymc._advice import for_the_reader
+from gff_pymc._spelling import for_command, for_python
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -23,8 +23,14 @@ class InputError(ValueError):
     sampler must be one of nuts, metropolis, exact; got 'gibbs'.
     """
 
-    def __str__(self) -> str:
-        return for_the_reader(super().__str__())
+    def __init__(self, text: str = "", *others: object) -> None:
+        super().__init__(for_python(str(text)), *others)
+        self._text = str(text)
+
+
+def message_of(error: InputError) -> str:
+    """Return an error's message before its settings were spelt, to be part of another text."""
+    return error._text  # noqa: SLF001
 
 
 class UndefinedError(InputError):
@@ -70,5 +76,5 @@ def counted(number: SupportsInt, noun: str) -> str:
 
 
 def visible(text: str) -> str:
-    """Write control characters as their codes, so that they cannot steer a terminal or a page."""
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+    """Spell settings as flags, and control characters as codes, for a terminal or a page."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], for_command(text))

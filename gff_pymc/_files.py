@@ -16,9 +16,9 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from gff_pymc._errors import InputError, listing
+from gff_pymc._errors import InputError, listing, message_of
 
-FORMAT_VERSION = 4  # of stored fits and validations
+FORMAT_VERSION = 5  # of stored fits and validations
 FileName = str | os.PathLike[str]
 
 
@@ -172,7 +172,7 @@ def from_toml(kind: Any, path: FileName) -> Any:
     try:
         return kind(**table)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {message_of(error)}") from None
 
 
 def checksums(paths: Iterable[FileName]) -> dict[str, str]:

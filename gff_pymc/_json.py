@@ -5,9 +5,22 @@ import json
 import math
 from typing import Any
 
+from gff_pymc._spelling import for_command
+
+
+class Keyed:
+    """A value that can also be read as its JSON is: `step["name"]` is `step.name`."""
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
 
 def plain(value: Any) -> Any:
-    """JSON has no NaN or infinity, so those become null."""
+    """JSON has no NaN or infinity, so those become null. Settings are spelt as flags."""
+    if isinstance(value, str):
+        return for_command(value)
+    if isinstance(value, Keyed):
+        return plain(vars(value))
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

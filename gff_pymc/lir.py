@@ -11,7 +11,7 @@ from gff_pymc._api.results import inner
 from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, counted
-from gff_pymc._guards.findings import texts
+from gff_pymc._findings import in_python, texts
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._reading.public import read_measurements
 from gff_pymc._reading.roles import read_like
@@ -118,7 +118,9 @@ class LirSystem(LRSystem):
                 f"There is no sound value for {counted(len(noted), 'pair')}, first for pair "
                 f"{noted[0]}. {note}"
             )
-        for text in (*texts(procedure.findings), *about_samples(procedure, specifics, unknowns)):
+        for text in texts(
+            in_python(procedure.findings + about_samples(procedure, specifics, unknowns))
+        ):
             warnings.warn(text, stacklevel=2)
         return pairs.replace_as(LLRData, features=scores.log10)
 

@@ -15,6 +15,7 @@ import numpy as np
 from gff_pymc._data.measurements import Measurements, sample_of
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_integer, listing
+from gff_pymc._findings import in_python, texts
 from gff_pymc._marginal import estimate
 from gff_pymc._marginal.average import average as _average
 from gff_pymc._marginal.bridge import log_constant
@@ -213,7 +214,7 @@ def _public(computed: estimate.Estimate, chains: Diagnostics) -> Estimate:
         float(computed.ess or 0),
         computed.pareto_k,
         tuple(computed.verdict("estimate")),
-        tuple(computed.warnings),
+        texts(in_python(computed.doubts)),
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName
-from gff_pymc._guards.findings import refuse
+from gff_pymc._findings import refuse
 from gff_pymc._guards.refusals import of_own_covariance
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.bayes import generative as textbook

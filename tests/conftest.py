@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import matplotlib
@@ -63,6 +64,8 @@ def command(monkeypatch, capsys):
         monkeypatch.setattr("sys.argv", ["gff", *line.split()])
         with pytest.raises(SystemExit) as stop:
             main()
-        return (stop.value.code, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        assert not re.search(r"[\ufdd0-\ufdd2]|\\ufdd[012]", out + err), "a setting was not spelt"
+        return stop.value.code, out, err
 
     return run

@@ -1,11 +1,14 @@
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import gff_pymc as gff
+from gff_pymc._errors import visible
 from gff_pymc._numerics.monte_carlo import variance_of_mean
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._validation.stated import RULES, Backing, stated_values
 
 ROOT = Path(__file__).parent.parent
 MODELS = ROOT / "models"
@@ -16,10 +19,10 @@ def reference(method):
     return list(table[table.method == method].itertuples())
 
 
-def build(name):
+def build(name, **options):
     kinds = {"gff": gff.GFF, "lr": gff.LikelihoodRatio, "hierarchical": gff.Hierarchical}
-    kinds["gff-shared"] = lambda: gff.GFF(spread="shared")
-    return kinds[name]() if name in kinds else gff.BayesFactor(name.removeprefix("bf-"))
+    kinds["gff-shared"] = partial(gff.GFF, spread="shared")
+    return kinds.get(name, partial(gff.BayesFactor, name.removeprefix("bf-")))(**options)
 
 
 def case(data, specific, unknown):
@@ -49,6 +52,23 @@ def assert_same_law(draws, others):
         first, second = (1.0 * (values <= cut) for values in (draws, others))
         error = np.sqrt(variance_of_mean(first) + variance_of_mean(second))
         assert (np.abs(first.mean((0, 1)) - second.mean((0, 1))) <= 5 * error).all()
+
+
+def codes(subject):
+    """The codes of a result's findings, or of those that reading gave."""
+    if hasattr(subject, "findings"):
+        return [finding.code for finding in subject.findings]
+    return [finding.code for finding in getattr(subject, "_sample", subject).origin.warnings]
+
+
+def told(data):
+    """The warnings of reading, as the command line spells them."""
+    return visible(" ".join(one.text for one in getattr(data, "_sample", data).origin.warnings))
+
+
+def through(calibration, raw, denominator=np.nan):
+    traits = np.array(np.broadcast_arrays(denominator, np.nan, np.nan))
+    return stated_values(raw, traits, Backing(calibration), RULES)
 
 
 def rows_of(data, rows):

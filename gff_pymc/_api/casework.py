@@ -8,9 +8,9 @@ from gff_pymc._api.methods import Method, shows_progress, validated, warn_if_unr
 from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation, inner, result_of
 from gff_pymc._casework import sensitivity as prior_sensitivity
 from gff_pymc._casework import whole
-from gff_pymc._casework.case import Request
 from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.run_case import run_case
+from gff_pymc._casework.weighing import Request
 from gff_pymc._errors import InputError
 from gff_pymc._files import FileName, checksums, folder_from, write_text
 from gff_pymc._guards.refusals import without_constants
@@ -20,6 +20,7 @@ from gff_pymc._report import pages
 from gff_pymc._report.details import Details
 from gff_pymc._report.record import Record
 from gff_pymc._report.verbal import VerbalScale, read_scale
+from gff_pymc._spelling import for_python
 from gff_pymc._validation.procedure import Procedure
 
 
@@ -141,7 +142,8 @@ def sensitivity(
             background, specific, unknown, priors, sweep, sampler, spread, request, candidates
         )
     return Sensitivity(
-        {name: result_of(case) for name, case in comparison.cases.items()}, comparison.refused
+        {name: result_of(case) for name, case in comparison.cases.items()},
+        {name: for_python(why) for name, why in comparison.refused.items()},
     )
 
 

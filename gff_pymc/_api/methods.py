@@ -7,10 +7,10 @@ from inspect import signature
 from numbers import Real
 from typing import Any, ClassVar, Self
 
-from gff_pymc._advice import for_the_reader
 from gff_pymc._api.results import Result, Validation, result_of
-from gff_pymc._casework.case import Request, check_specific, compare_pair
+from gff_pymc._casework.case import compare_pair
 from gff_pymc._casework.interval import Interval
+from gff_pymc._casework.weighing import Request, check_specific
 from gff_pymc._compat import elpd_data, inference_data
 from gff_pymc._data.description import headline
 from gff_pymc._data.measurements import Measurements, measurements_of
@@ -18,7 +18,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._display import as_html
 from gff_pymc._errors import InputError, UnknownOptionError, UnreliableWarning, listing
 from gff_pymc._files import FileName
-from gff_pymc._guards.findings import texts
+from gff_pymc._findings import texts
 from gff_pymc._methods.base.drift import Drift
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.base.predictive import for_arviz
@@ -33,6 +33,7 @@ from gff_pymc._reading.files.paths import changes_since
 from gff_pymc._reading.roles import as_sample, read_drift, read_one_source
 from gff_pymc._report.results import caution_text
 from gff_pymc._sampling.draws import Sampling, describe_sampler
+from gff_pymc._spelling import for_python
 from gff_pymc._storage import fits
 from gff_pymc._storage.validated import Validated
 from gff_pymc._validation.procedure import Candidate, Procedure, settings_of
@@ -138,7 +139,7 @@ class Method:
         sampler = sampler or settings.sampling.sampler or (None if idata is None else "nuts")
         procedure = Procedure.of(settings.with_sampler(sampler), background, choose_seed(seed))
         with progress_shown(progress):
-            procedure.learn(idata)
+            procedure = procedure.fitted(idata)
         self._inner, self._shows_progress = procedure, progress
         return self
 
@@ -278,7 +279,7 @@ class Method:
             f"  Warning: {text}"
             for text in texts(procedure.fit.chain_findings + procedure.findings)
         ]
-        return for_the_reader("\n".join(lines))
+        return for_python("\n".join(lines))
 
 
 class _Predictive(Method):
@@ -577,8 +578,7 @@ def open_fit(path: FileName, model: Any) -> Procedure:
     """Load a stored fit, and have it say whether its background's files have changed."""
     procedure = fits.load(path, model)
     notices = changes_since(procedure.background.origin, procedure.provenance.folder or ".")
-    procedure.provenance = replace(procedure.provenance, notices=notices)
-    return procedure
+    return procedure.with_notices(notices)
 
 
 def load(path: FileName, *, model: UserModel | SourceModel | FileName | None = None) -> Method:

@@ -5,17 +5,19 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from gff_pymc._advice import for_the_reader
 from gff_pymc._casework import power_scale
-from gff_pymc._casework.case import Case, Value, figures_of
+from gff_pymc._casework.case import Case
 from gff_pymc._casework.sensitivity import Comparison
+from gff_pymc._casework.value import Value, figures_of
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._compat import inference_data
 from gff_pymc._display import as_html
 from gff_pymc._files import FileName
+from gff_pymc._findings import Finding, in_python, texts
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._report import results, tables, validations
 from gff_pymc._report.text import with_warnings
+from gff_pymc._spelling import for_python
 from gff_pymc._validation import export
 from gff_pymc._validation.outcome import Outcome
 
@@ -50,6 +52,10 @@ class Result(Value):
         The Monte Carlo standard error of `log10`. It says nothing of the model's fit.
     reliable : bool
         Whether the computation passed every check. If not, `problems` says why.
+    steps : tuple
+        From the raw value to the stated one. Each has a `name`, a `log10` and a `reason`.
+    findings : tuple
+        The warnings, each with its `code`, `kind` and `text`.
     warnings : tuple of str
         The problems, then doubts about the data. Read them even if the value is reliable.
     cautious : bool or None
@@ -88,7 +94,7 @@ class Result(Value):
         For a source model they are the population's, with the natural logs that were averaged over
         them: `log_specific`, `log_unknown` and `log_pooled`.
         """
-        draws = self._case.draws
+        draws = self._case.weighed.evidence.draws
         return inference_data(draws.groups(self.features)) if draws else None
 
     def power_scale(self, powers: Sequence[float] = (0.8, 1.25)) -> "pd.DataFrame":
@@ -115,7 +121,7 @@ class Result(Value):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("power")
 
     def __repr__(self) -> str:
-        return for_the_reader(results.as_text(self._inner, warnings=True))
+        return results.as_text(self._inner, warnings=True)
 
     def _repr_html_(self) -> str:
         return results.as_html(self._inner)
@@ -123,9 +129,8 @@ class Result(Value):
 
 def result_of(case: Case) -> Result:
     figures = figures_of(case.value)
-    for name in ("warnings", "problems"):
-        figures[name] = tuple(map(for_the_reader, figures[name]))
-    figures["range_basis"] = for_the_reader(figures["range_basis"])
+    figures["findings"] = in_python(figures["findings"])
+    figures["range_basis"] = for_python(figures["range_basis"])
     return Result(**figures, _case=case)
 
 
@@ -169,7 +174,12 @@ class CaseResults:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings of all results, each once."""
-        return tuple(map(for_the_reader, self._inner.warnings))
+        return texts(self.findings)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The same, each with its `code`, `kind` and `text`."""
+        return in_python(self._inner.findings)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -183,7 +193,8 @@ class CaseResults:
         return self._inner.to_dict()
 
     def __repr__(self) -> str:
-        return for_the_reader(with_warnings(tables.whole_text(self._inner), self.warnings))
+        spelt = self._inner.mapped(lambda case: inner(result_of(case)))
+        return with_warnings(tables.whole_text(spelt), self.warnings)
 
 
 @dataclass(frozen=True, repr=False)
@@ -228,14 +239,14 @@ class Sensitivity:
         return self._inner.to_dict()
 
     def __repr__(self) -> str:
-        return for_the_reader(
-            with_warnings(tables.comparison_text(self._inner), self._inner.warnings)
+        return for_python(
+            with_warnings(tables.comparison_text(self._inner), texts(self._inner.findings))
         )
 
     def _repr_html_(self) -> str:
         notes = ["The methods disagree on which proposition is favoured."] * self.disagree
-        notes += [f"Warning: {text}" for text in self._inner.warnings]
-        return as_html(for_the_reader("\n".join(notes)), self.table)
+        notes += [f"Warning: {text}" for text in texts(self._inner.findings)]
+        return as_html(for_python("\n".join(notes)), self.table)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -271,6 +282,11 @@ class Validation:
     warnings: tuple[str, ...]
     interval: dict[str, float] | None
     _inner: Outcome = field(kw_only=True)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The warnings, each with its `code`, `kind` and `text`."""
+        return in_python(self._inner.all_findings)
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -309,10 +325,10 @@ class Validation:
         export.to_csv(self._inner, path)
 
     def __repr__(self) -> str:
-        return for_the_reader(with_warnings(validations.as_text(self._inner), self.warnings))
+        return for_python(with_warnings(validations.as_text(self._inner), self.warnings))
 
 
 def validation_of(outcome: Outcome) -> Validation:
     shown = outcome.design, outcome.features, outcome.seed, outcome.n_specific, outcome.n_unknown
-    warnings = tuple(map(for_the_reader, outcome.all_warnings))
+    warnings = texts(in_python(outcome.all_findings))
     return Validation(*shown, warnings, outcome.interval, _inner=outcome)

@@ -1,329 +1,227 @@
-"""One specific against one unknown: the value, its verdict and its supported range."""
+"""One specific against one unknown: from its readings to the one value that is stated."""
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from gff_pymc._casework.interval import Interval
+from gff_pymc._casework import doubts
 from gff_pymc._casework.references import control_checks
-from gff_pymc._data.lacking import lacking, refuse_unreplaced
-from gff_pymc._data.matching import checked_against, matched
+from gff_pymc._casework.value import Value
+from gff_pymc._casework.weighing import Readings, Request, Weighed, Weighing, weigh_pair
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import InputError
-from gff_pymc._guards.findings import Finding, refuse, texts
-from gff_pymc._json import plain
-from gff_pymc._marginal.estimate import ROUGH
-from gff_pymc._methods.base.fit import choose_seed
+from gff_pymc._errors import listing
+from gff_pymc._findings import Finding, distinct
+from gff_pymc._guards.limits import named_cells
 from gff_pymc._numerics.linalg import LOG_10
-from gff_pymc._sampling.draws import Draws, describe_sampler
-from gff_pymc._storage.validated import Validated
-from gff_pymc._validation.calibrating import without_features
-from gff_pymc._validation.calibration import Calibration, is_unfamiliar
-from gff_pymc._validation.design.plan import Conditions
-from gff_pymc._validation.design.runs import too_few_pairs
-from gff_pymc._validation.procedure import HAS_TODAYS_RULES, Procedure
-from gff_pymc._validation.support import SKIPPED, Support, calibration_for, support_for
+from gff_pymc._sampling.draws import describe_sampler
+from gff_pymc._validation.procedure import Procedure, Support
+from gff_pymc._validation.stated import Backing, Statement, stated
+from gff_pymc._validation.support import SKIPPED, support_for
 
-UNFAMILIAR = (
-    "The recovered sample is unlike every source that was tested, so this background cannot say "
-    "how common such material is. No support for Hp is stated."
-)
-UNBACKED = (
-    "Tests on pairs of known origin back no figure for such a result, so no support is stated."
-)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Value:
-    """The figures of a case. They are the attributes of `Result`, and its keys in JSON."""
-
-    method: str
-    specific: str
-    unknown: str
-    features: tuple[str, ...]
-    log10: float
-    log10_numerator: float
-    log10_denominator: float
-    mcse: float
-    reliable: bool
-    sampler: str
-    estimator: str
-    seed: int
-    warnings: tuple[str, ...]
-    problems: tuple[str, ...]
-    n_specific: int
-    n_unknown: int
-    n_background_sources: int
-    prior: str | None
-    preparation: str
-    log10_raw: float | None
-    log10_closed_form: float | None
-    log10_law_sd: float | None
-    diagnostics: dict[str, dict[str, Any]]
-    label: str
-    digest: str
-    log10_numerator_closed_form: float | None
-    n_specific_fragments: int | None
-    n_specific_spots: int
-    n_unknown_fragments: int | None
-    n_unknown_spots: int
-    notes: tuple[str, ...]
-    interval: dict[str, Any] | None
-    supported_range: tuple[float, float] | None = None
-    range_basis: str = SKIPPED.basis
-    log10_supported: float | None = None
-    cautious: bool | None = None
-    withheld: str | None = None
-    features_left_out: dict[str, str] = field(default_factory=dict)
-    drift: str | None = None
-    separate_runs: bool = False
-
-    @property
-    def favours(self) -> str | None:
-        """The proposition favoured, "Hp" or "Hd"; None within twice the error of zero."""
-        if not abs(self.log10) > 2 * self.mcse:
-            return None
-        return "Hp" if self.log10 > 0 else "Hd"
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return every figure at full precision, ready for JSON."""
-        return plain(figures_of(self) | {"favours": self.favours})
-
-
-def figures_of(value: Value) -> dict[str, Any]:
-    return {one.name: getattr(value, one.name) for one in fields(Value)}
+_OF_ROUGHNESS = "rough-exclusion", "rough-calibration"
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
     value: Value
-    procedure: Procedure
-    specific: Sample
-    unknown: Sample
-    conditions: Conditions
-    draws: Draws | None
-    calibration: Calibration | None  # the fit's, at this case's sizes
-    rarity: tuple[float, float]  # the unknown's log10 denominator, and its distance
-    given: tuple[Sample, Sample]  # both samples, with any features that were left out
-    support: Support = SKIPPED
+    statement: Statement
+    weighed: Weighed  # the reading that is stated
+    support: Support
+    weighing: Weighing
+    request: Request
 
     @property
-    def stated(self) -> float:
-        """The log10 that words may be put to."""
-        supported = self.value.log10_supported
-        return self.value.log10 if supported is None else supported
+    def procedure(self) -> Procedure:
+        return self.weighed.procedure
 
     @property
-    def raw(self) -> float:
-        """The model's own log10, before any calibration."""
-        return self.value.log10 if self.value.log10_raw is None else self.value.log10_raw
+    def specific(self) -> Sample:
+        return self.weighed.specific
 
     @property
-    def is_limited(self) -> bool:
-        """Whether the stated value is a bound that the model's own value lies beyond."""
-        calibration = self.calibration
-        if self.value.withheld:
-            return False
-        if calibration and self.value.log10 in (calibration.lower, calibration.upper):
-            return True
-        return self.stated != self.value.log10
-
-    @property
-    def is_weakened(self) -> bool:
-        """Whether the calibration gave less than its line, having no pairs that back it there."""
-        return bool(
-            self.calibration and abs(self.value.log10) < abs(self.calibration.line(self.raw))
-        )
-
-    def _why_withheld(self, support: Support) -> str | None:
-        calibration, (denominator, distance) = self.calibration, self.rarity
-        if calibration:
-            farthest, log10 = calibration.farthest, float(calibration(self.raw, denominator))
-        else:
-            farthest, log10 = support.figures.get("farthest_unknown"), self.raw
-        if log10 > 0 and is_unfamiliar(distance, farthest):
-            return UNFAMILIAR
-        stated = np.clip(log10, *support.bounds) if support.bounds else log10
-        return UNBACKED if stated == 0 and (calibration or log10) else None
+    def unknown(self) -> Sample:
+        return self.weighed.unknown
 
     @property
     def conflict(self) -> str | None:
         """A sentence, if the interval criterion and the value point different ways."""
-        interval, side = self.value.interval, self.value.favours
-        if not (interval and self.value.reliable) or side is None:
-            return None
-        if interval["distinguishable"] == (side == "Hd"):
-            return None
-        verdict = "tells" if interval["distinguishable"] else "cannot tell"
+        return next((f.text for f in self.value.findings if f.code == "interval-disagrees"), None)
+
+
+@dataclass(frozen=True, eq=False)
+class _Stated:
+    weighed: Weighed
+    support: Support
+    statement: Statement
+    is_covered: bool  # by the validation and the calibration that the user gave, if any
+
+    def __str__(self) -> str:
+        log10 = f"{self.statement.log10:.2f}"
         return (
-            f"The interval criterion and the value DISAGREE: the criterion {verdict} the samples "
-            f"apart, but the value favours {side}."
+            f"{self.weighed.reading.name}: "
+            f"{'unreliable' if self.weighed.evidence.problems else log10}"
         )
-
-    def within(self, support: Support) -> "Case":
-        """Return the case with this range in place of the one that it had."""
-        bounds = support.bounds
-        value = self.value
-        kept = [text for text in value.warnings if text not in self.support.warnings]
-        withheld = self._why_withheld(support)
-        supported = float(np.clip(value.log10, *bounds)) if bounds else None
-        value = replace(
-            Value(**figures_of(value)),
-            supported_range=bounds,
-            range_basis=support.basis,
-            log10_supported=0.0 if withheld else supported,
-            withheld=withheld,
-            warnings=tuple(dict.fromkeys([*kept, *support.warnings])),
-        )
-        case = replace(self, value=value, support=support)
-        if case.is_limited:  # How rough the model's own value is then bears on nothing.
-            kept = [text for text in value.warnings if not text.startswith(ROUGH)]
-            case = replace(case, value=replace(value, warnings=tuple(kept)))
-        return case
-
-
-@dataclass(frozen=True)
-class Request:
-    """What is wanted beside the value."""
-
-    seed: int | None = None
-    no_range: bool = False
-    validation: Validated | None = None
-    interval: Interval | None = None
-    separate_runs: bool = False
-
-    def __post_init__(self) -> None:
-        if self.no_range and self.validation:
-            raise InputError("--validation supplies a range, and --no-range skips it. Choose one.")
-
-
-def seen_by(procedure: Procedure, sample: Sample, role: str) -> Sample:
-    """Match one source to a fit's background. It is refused if it is on another scale."""
-    sample = checked_against(sample, procedure.background, role)
-    procedure.guards.check_scale(role, sample)
-    return sample
-
-
-def check_specific(procedure: Procedure, specific: Sample) -> None:
-    prefix = f"The specific {specific.labels[0]!r} of {specific.origin.name} cannot be used. "
-    refuse(procedure.specific_refusals(specific.summary[0]), prefix)
-
-
-def procedure_for(procedure: Procedure, control: Sample) -> Procedure:
-    """Return the fit that serves this control, or refuse the control. Nothing is weighed yet."""
-    control = seen_by(procedure, control, "specific")
-    suited = procedure.suited_to(control)
-    check_specific(suited, control if suited is procedure else matched(control, suited.background))
-    return suited
-
-
-def left_out_of(procedure: Procedure, specific: Sample, unknown: Sample) -> dict[str, str]:
-    """Return the procedure's features that this pair cannot be weighed on, with the reasons."""
-    features = procedure.background.features
-    return (
-        lacking(specific.columns(features), unknown.columns(features))
-        if HAS_TODAYS_RULES.get()
-        else {}
-    )
 
 
 def compare_pair(
     procedure: Procedure, specific: Sample, unknown: Sample, request: Request, idata: Any = None
 ) -> Case:
-    """Weigh one source against another, as they were read, and add the supported range."""
-    whole = procedure.background
-    given = checked_against(specific, whole, "specific"), checked_against(unknown, whole, "unknown")
-    if left_out := left_out_of(procedure, *given):
-        request = replace(request, validation=None)  # It is of other features.
-    procedure = procedure_for(without_features(procedure, left_out), specific)
-    specific = seen_by(procedure, specific, "specific")
-    unknown = seen_by(procedure, unknown, "unknown")
-    refuse_unreplaced(specific)
-    refuse_unreplaced(unknown)
-    conditions = _conditions(procedure, specific, unknown, request)
-    support = request.validation.support(procedure, conditions) if request.validation else SKIPPED
-    case = _weigh(procedure, specific, unknown, conditions, request, idata)
-    warnings = [f"{name} was left out: {reason}." for name, reason in left_out.items()]
-    warnings += [case.conflict] if case.conflict else []
-    value = replace(
-        case.value, warnings=(*case.value.warnings, *warnings), features_left_out=left_out
+    """Weigh one source against another, as they were read, and state the value."""
+    return case_of(weigh_pair(procedure, specific, unknown, request, idata), request)
+
+
+def case_of(weighing: Weighing, request: Request) -> Case:
+    """State the reading that is least favourable to Hp, so that no loss of information helps it."""
+    each = [_stated(weighed, weighing, request) for weighed in weighing.readings.weighed]
+    chosen, failures = _least(each), _failures(each, weighing.readings)
+    statement, findings = chosen.statement, []
+    if len(each) > 1:
+        code = "run-unknown" if weighing.is_run_unknown else "holes"
+        cause = (
+            "A sample's run is not known" if weighing.is_run_unknown else "Some cells tell nothing"
+        )
+        text = (
+            f"{cause}, so the pair was weighed in {len(each)} ways, and the least favourable to "
+            f"Hp is stated. Their log10 values are, {'; '.join(map(str, each))}."
+        )
+        findings.append(Finding(code, text))
+    if failures:
+        text = (
+            "The pair could not be weighed in every way that its missing values call for, so no "
+            "support for Hp is stated."
+        )
+        statement = statement.held_to(0, "not-weighed", text)
+        findings.append(Finding("not-weighed", " ".join([text, *failures])))
+    if not any(one.is_covered for one in each):
+        text = (
+            "The given validation or calibration is not of the features that this pair has, so no "
+            "support for Hp is stated."
+        )
+        statement = statement.held_to(0, "not-covered", text)
+        findings.append(Finding("not-covered", f"{text} Fit and validate on those features."))
+    for cells, readings in weighing.without_wild:
+        most, finding = _without_wild(weighing, cells, readings, request)
+        reason = (
+            "A wild value adds no support for Hp, so the value is held to what the other "
+            "measurements give."
+        )
+        statement = statement.held_to(most, "wild-value", reason)
+        findings.append(finding)
+    value = _value(chosen, statement, weighing, request, findings)
+    return Case(value, statement, chosen.weighed, chosen.support, weighing, request)
+
+
+def _stated(weighed: Weighed, weighing: Weighing, request: Request) -> _Stated:
+    procedure, conditions, validation = weighed.procedure, weighed.conditions, request.validation
+    is_covered = not validation or validation.covers(procedure)
+    if validation and is_covered:
+        support = validation.support(procedure, conditions)
+    else:
+        support = SKIPPED if request.no_range else support_for(procedure, conditions)
+    # What the user gave for all the features still limits a reading on fewer.
+    if validation and not is_covered:
+        given = validation.support(weighing.procedure, conditions)
+        support = replace(given, bounds=_narrowed(given.bounds, support.bounds))
+    line = weighing.procedure.calibration
+    if line and not line.is_of_background and weighed.reading.left_out:
+        is_covered = False
+        support = replace(support, bounds=_narrowed((line.lower, line.upper), support.bounds))
+    backing = Backing(weighed.calibration, support.bounds, support.figures.get("farthest_unknown"))
+    rules = request.rules & procedure.rules
+    statement = stated(weighed.evidence.log10, weighed.traits, backing, rules)
+    return _Stated(weighed, support, statement, is_covered)
+
+
+def _narrowed(bounds: Any, others: tuple[float, float] | None) -> tuple[float, float]:
+    return (max(bounds[0], others[0]), min(bounds[1], others[1])) if others else bounds
+
+
+def _least(each: list[_Stated]) -> _Stated:
+    return min(each, key=lambda one: (bool(one.weighed.evidence.problems), one.statement.log10))
+
+
+def _failures(each: list[_Stated], readings: Readings) -> list[str]:
+    """Say why some readings have no value to set beside the others'."""
+    unreliable = [one.weighed.reading.name for one in each if one.weighed.evidence.problems]
+    if len(unreliable) == len(each):
+        unreliable = []  # The result itself is then unreliable.
+    return readings.failures + [f"The value {name} is unreliable." for name in unreliable]
+
+
+def _without_wild(
+    weighing: Weighing, cells: Any, readings: Readings, request: Request
+) -> tuple[float, Finding]:
+    """Return the most that may be stated beside these wild cells, and a finding that names them."""
+    names = [
+        name for both in zip(weighing.given, cells, strict=True) for name in named_cells(*both)
+    ]
+    them = "it" if len(names) == 1 else "them"
+    each = [_stated(weighed, weighing, request) for weighed in readings.weighed]
+    most, outcome = 0.0, f"The pair cannot be weighed without {them}"
+    if each and not (least := _least(each)).weighed.evidence.problems:
+        log10 = least.statement.log10
+        most = 0.0 if _failures(each, readings) else log10
+        specific, unknown = (sample.labels[0] for sample in weighing.given)
+        outcome = f"Without {them} the log10 is {log10:.2f}"
+        outcome += f", and the value for {specific} excludes {unknown}" * (log10 < 0)
+    if request.interval:
+        is_hole = weighing.is_hole[0] | cells[0], weighing.is_hole[1] | cells[1]
+        is_apart = request.interval.of_case(*weighing.given, is_hole)["distinguishable"]
+        outcome += (
+            f"; the interval criterion then {'tells' if is_apart else 'cannot tell'} the samples "
+            "apart"
+        )
+    text = (
+        f"{listing(names, 6)} {'lies' if len(names) == 1 else 'lie'} far from the sample's other "
+        f"spots, as a mistyped value would. {outcome}. Nothing was dropped: check {them}, and "
+        f"correct or delete {them} if wrong."
     )
-    if not (request.validation or request.no_range):
-        support = support_for(procedure, conditions)
-    return replace(case, value=value, given=given).within(support)
+    return most, Finding("wild-value", text)
 
 
-def _conditions(
-    procedure: Procedure, specific: Sample, unknown: Sample, request: Request
-) -> Conditions:
-    if request.separate_runs and not procedure.settings.drift and procedure.background.runs is None:
-        raise too_few_pairs(procedure.background, True)
-    runs = specific.runs, unknown.runs
-    are_apart = runs[0] is not None and runs[1] is not None and len({*runs[0], *runs[1]}) > 1
-    return Conditions((len(specific), len(unknown)), request.separate_runs or are_apart)
-
-
-def _weigh(
-    procedure: Procedure,
-    specific: Sample,
-    unknown: Sample,
-    conditions: Conditions,
+def _value(
+    chosen: _Stated,
+    statement: Statement,
+    weighing: Weighing,
     request: Request,
-    idata: Any,
-) -> Case:
-    seed = procedure.seed if request.seed is None else choose_seed(request.seed)
-    evidence = procedure.fit.weigh_case(specific, unknown, conditions.separate_runs, seed, idata)
-    problems = evidence.problems
-    interval = request.interval
-    calibration = calibration_for(procedure, conditions)
-    sides = specific.summary, unknown.summary, conditions.separate_runs
-    commonness, distance = procedure.fit.rarity(*sides, bool(calibration))[:, 0]
-    rarity = float(commonness), float(distance)
-    doubts = evidence.doubts + _doubts(procedure, specific, unknown)
-    if calibration:
-        doubts += calibration.findings(evidence.log10, rarity[0], conditions)
-    elif procedure.settings.advice:
-        doubts.append(Finding("uncalibrated", procedure.settings.advice))
-    doubts += interval.findings(specific, unknown) if interval else []
-    drift = procedure.settings.drift
-    if conditions.separate_runs and not (
-        calibration or (drift and procedure.settings.models_drift)
-    ):
-        text = "The samples are of separate runs, which this model's own value does not allow for."
-        doubts.append(Finding("separate runs", f"{text} It may exclude the true source."))
-    for sample in (specific, unknown):
-        if sample.runs is not None and len(set(sample.runs)) > 1:
-            text = (
-                f"{sample.labels[0]} was measured in several runs, unlike any pair that was tested."
-            )
-            doubts.append(Finding("several runs", f"{text} Use the spots of one run."))
+    findings: list[Finding],
+) -> Value:
+    weighed, support = chosen.weighed, chosen.support
+    procedure, specific, unknown = weighed.procedure, weighed.specific, weighed.unknown
+    evidence, calibration, interval = weighed.evidence, weighed.calibration, request.interval
     references = [*specific.origin.references.items(), *unknown.origin.references.items()]
-    of_references, out_of_control = control_checks(references, procedure.background, drift)
-    doubts += out_of_control
+    of_references, out_of_control = control_checks(
+        references, procedure.background, procedure.settings.drift
+    )
+    findings = [*evidence.problems, *findings, *doubts.about(weighed), *out_of_control]
+    findings += interval.findings(*weighing.given) if interval else []
+    findings += [Finding(s.name, s.reason) for s in statement.steps if s.name == "no-pair-like-it"]
+    if statement.is_at_bound:  # How rough the model's own value is then bears on nothing.
+        findings = [finding for finding in findings if finding.code not in _OF_ROUGHNESS]
     notes = [
         note for data in (procedure.background, specific, unknown) for note in data.origin.notes
     ]
+    parts = [
+        math.nan if evidence.is_score else float(part.value) / LOG_10
+        for part in evidence.parts.values()
+    ]
+    is_own = not support.bounds and len(statement.steps) == 1
     value = Value(
         method=procedure.settings.name,
         specific=specific.labels[0],
         unknown=unknown.labels[0],
         features=procedure.background.features,
-        log10=float(calibration(evidence.log10, *rarity) if calibration else evidence.log10),
-        log10_numerator=math.nan if evidence.is_score else float(evidence.numerator.value) / LOG_10,
-        log10_denominator=math.nan
-        if evidence.is_score
-        else float(evidence.denominator.value) / LOG_10,
+        log10=statement.calibrated,
+        log10_numerator=parts[0],
+        log10_denominator=parts[1],
         mcse=float(calibration.error(evidence.log10, evidence.mcse))
         if calibration
         else evidence.mcse,
-        reliable=not problems,
+        reliable=not evidence.problems,
         sampler=describe_sampler(procedure.sampler, procedure.fit.draws, evidence.draws),
         estimator=evidence.estimator,
-        seed=seed,
-        warnings=texts(problems + doubts),
-        problems=texts(problems),
+        seed=weighed.seed,
+        findings=distinct([*findings, *support.findings]),
         n_specific=len(specific),
         n_unknown=len(unknown),
         n_background_sources=len(procedure.background.labels),
@@ -341,22 +239,30 @@ def _weigh(
         n_unknown_fragments=fragments_used(unknown),
         n_unknown_spots=len(unknown.spots),
         notes=tuple(dict.fromkeys(notes + of_references)),
-        interval=interval.of_case(specific, unknown) if interval else None,
+        interval=interval.of_case(*weighing.given, weighing.is_hole) if interval else None,
+        supported_range=support.bounds,
+        range_basis=support.basis,
+        log10_supported=None if is_own else statement.log10,
+        steps=statement.steps,
         cautious=procedure.is_cautious,
+        withheld=statement.withheld,
+        features_left_out=weighed.reading.left_out,
         drift=procedure.drift_text,
-        separate_runs=conditions.separate_runs,
+        separate_runs=weighed.conditions.separate_runs,
     )
-    return Case(
-        value,
-        procedure,
-        specific,
-        unknown,
-        conditions,
-        evidence.draws,
-        calibration,
-        rarity,
-        (specific, unknown),
+    return replace(value, findings=(*value.findings, *_disagreement(value)))
+
+
+def _disagreement(value: Value) -> list[Finding]:
+    interval, side = value.interval, value.favours
+    if not (interval and value.reliable and side) or interval["distinguishable"] == (side == "Hd"):
+        return []
+    verdict = "tells" if interval["distinguishable"] else "cannot tell"
+    text = (
+        f"The interval criterion and the value DISAGREE: the criterion {verdict} the samples "
+        f"apart, but the value favours {side}."
     )
+    return [Finding("interval-disagrees", text)]
 
 
 def fragments_used(sample: Sample) -> int | None:
@@ -366,16 +272,3 @@ def fragments_used(sample: Sample) -> int | None:
 
 def _log10(natural: float | None) -> float | None:
     return None if natural is None else float(natural) / LOG_10
-
-
-def _doubts(procedure: Procedure, specific: Sample, unknown: Sample) -> list[Finding]:
-    guards = procedure.guards
-    read = specific.origin.warnings + unknown.origin.warnings
-    return [
-        *procedure.findings,
-        *(Finding("reading", text) for text in read),
-        *guards.of_sample("specific", specific),
-        *(guards.of_collinearity(specific.summary[0]) if procedure.settings.own_covariance else []),
-        *guards.of_sample("unknown", unknown),
-        *guards.of_pair(specific, unknown),
-    ]

@@ -7,12 +7,14 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import UndefinedError
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.fiducial.fit import FiducialSettings
+from gff_pymc._spelling import HIERARCHICAL, flag
 from gff_pymc._validation.design.plan import CASEWORK_SIZE, LEAST_TESTED, Plan
 from gff_pymc._validation.procedure import Procedure
 
 NOTE = (
-    "The paper's GFF is undefined here, as it needs more replicates than features, so the GFF with "
-    "a shared spread is used (--spread shared). --method hierarchical also suits such data."
+    "The paper's GFF is undefined here, as it needs more replicates than features, so the GFF "
+    f"with a shared spread is used ({flag('spread', 'shared')}). {HIERARCHICAL} also suits such "
+    "data."
 )
 # Among many specifics of known origin, the paper's GFF stays unless it refuses most of them.
 TOLERATED_AMONG_MANY = 0.5

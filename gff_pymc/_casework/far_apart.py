@@ -25,7 +25,8 @@ def far_features(case: Case) -> dict[str, float]:
         widest = _widest_in_background(case)
     gaps = np.abs(case.specific.summary.mean[0] - case.unknown.summary.mean[0])
     is_substituted = case.specific.replaced.any(0) | case.unknown.replaced.any(0)
-    multiples = gaps / np.where((widest > 0) & ~is_substituted, widest, np.inf)
+    is_wide = gaps > case.procedure.fit.gap_limits(case.value.separate_runs)
+    multiples = gaps / np.where((widest > 0) & is_wide & ~is_substituted, widest, np.inf)
     return {features[at]: multiples[at] for at in np.argsort(-multiples) if multiples[at] > FAR}
 
 

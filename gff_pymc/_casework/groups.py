@@ -8,12 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._data.holes import holes
+from gff_pymc._data.matching import matched
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
-from gff_pymc._guards.findings import texts
+from gff_pymc._findings import texts
+from gff_pymc._guards.limits import gap_limits
 from gff_pymc._methods.base.fit import Fitted, SummaryFitted
-from gff_pymc._numerics.linalg import LOG_10
+from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._spelling import either, flag
+from gff_pymc._validation.calibrating import without_features
+from gff_pymc._validation.procedure import Procedure
 
 Group = tuple[int, ...]
 Partition = tuple[Group, ...]
@@ -21,6 +27,7 @@ Scored = dict[Group, float]  # natural logs
 
 # A group that is a million times worse than its members apart is not tried with further members.
 _HOPELESS = -6 * LOG_10
+_FORBIDDEN = -1e9  # It outweighs any likelihood, and unlike infinity leaves differences defined.
 _MOST_GROUPED = 100  # fragments. The search takes a time that grows faster than their pairs.
 _MOST_SEARCHED = 8  # fragments, which have 4,140 partitions
 
@@ -61,7 +68,25 @@ def pooled(unknowns: Sample, members: tuple[str, ...], label: str) -> Sample:
     return replace(sample, spots=replace(spots, sources=sources, fragments=fragments))
 
 
-def group(fit: Fitted, unknowns: Sample) -> Grouping:
+def of_fragments(procedure: Procedure, unknowns: Sample) -> Grouping:
+    """Group fragments on the features that all have. A wide gap in any other keeps two apart."""
+    unknowns = matched(unknowns, procedure.background)
+    is_hole = holes(unknowns, None)
+    if not (is_holed := is_hole.any(0)).any():
+        return group(procedure.fit, unknowns)
+    shown = np.ma.masked_array(unknowns.prepared, is_hole)
+    means = np.ma.array(
+        [shown[unknowns.spot_codes == at].mean(0) for at in range(len(unknowns.labels))]
+    )
+    is_wide = np.abs(means[:, None] - means) > gap_limits(procedure.background, False)
+    holed = np.array(unknowns.features)[is_holed].tolist()
+    fewer = without_features(procedure.with_calibration(None), holed)
+    return group(
+        fewer.fit, matched(unknowns, fewer.background), is_wide.filled(False)[..., is_holed].any(-1)
+    )
+
+
+def group(fit: Fitted, unknowns: Sample, are_apart: Array | None = None) -> Grouping:
     """Find the likeliest partition. The specific plays no part, so it cannot sway the groups."""
     log_marginals: Any = _by_summaries if isinstance(fit, SummaryFitted) else _by_chain_rule
     known: dict[Group, float] = {}
@@ -69,13 +94,18 @@ def group(fit: Fitted, unknowns: Sample) -> Grouping:
     def scores(partitions: list[Partition]) -> list[float]:
         if new := sorted({g for partition in partitions for g in partition} - known.keys()):
             known.update(log_marginals(fit, unknowns, new, known))
-        return [sum(known[g] for g in partition) for partition in partitions]
+        return [sum(map(score, partition)) for partition in partitions]
+
+    def score(members: Group) -> float:
+        if are_apart is not None and are_apart[np.ix_(members, members)].any():
+            return known[members] + _FORBIDDEN
+        return known[members]
 
     n = len(unknowns.labels)
     if n > _MOST_GROUPED:
         raise InputError(
-            f"--group takes at most {_MOST_GROUPED} fragments, and there are {n}. Leave it out, or "
-            "choose some with --unknown-id."
+            f"{flag('group')} takes at most {_MOST_GROUPED} fragments, and there are {n}. Leave "
+            f"it out, or choose some with {either('--unknown-id', '.select()')}."
         )
     exhaustive = n <= _MOST_SEARCHED
     candidates = list(_partitions(n)) if exhaustive else _climb(n, scores)
@@ -119,7 +149,7 @@ def _by_chain_rule(fit: Fitted, unknowns: Sample, new: list[Group], known: Score
                     raise InputError(
                         f"The fragments cannot be grouped, as the value of {last} against "
                         f"{listing(earlier)} is unreliable. {' '.join(texts(evidence.problems))} "
-                        "Or leave out --group."
+                        f"Or leave out {flag('group')}."
                     )
                 scored[members] += evidence.log10 * LOG_10
         return scored[members]

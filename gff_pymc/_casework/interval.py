@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._data.fragments import averages
+from gff_pymc._data.holes import Masks
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, counted, listing
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._spelling import flag
 
 _CONTROL_SPOTS, _CONTROL_FRAGMENTS, _RECOVERED_SPOTS = 9, 3, 3
 # This bounds the memory that a validation takes.
@@ -30,7 +32,10 @@ class Interval:
     def asked(cls, multiple: Any, floor: Any, background: Sample) -> "Interval | None":
         if multiple is None:
             if floor is not None:
-                raise InputError("--interval-floor is for the interval criterion. Add --interval.")
+                raise InputError(
+                    f"{flag('interval_floor')} is for the interval criterion. Add "
+                    f"{flag('interval')}."
+                )
             return None
         floor = cls.floor if floor is None else floor
         if isinstance(multiple, bool) or not (
@@ -45,7 +50,7 @@ class Interval:
             raise InputError(
                 "The interval criterion needs concentrations, and the values of "
                 f"{background.origin.name} seem to be logs already. Give the raw values, with "
-                "--transform log10."
+                f"{flag('transform', 'log10')}."
             )
         means = averages(background.concentrations, background.spot_codes)
         is_too_wide = float(floor) * np.abs(means.mean(0)) > np.ptp(means, 0)
@@ -75,12 +80,20 @@ class Interval:
         largest = [self.distances(specifics, unknowns, block).max(1) for block in blocks]
         return np.concatenate(largest) > self.multiple
 
-    def of_case(self, specific: Sample, unknown: Sample) -> dict[str, Any]:
-        distances = self.distances(specific, unknown, ([0], [0]))[0]
+    def of_case(self, specific: Sample, unknown: Sample, is_hole: Masks) -> dict[str, Any]:
+        """Judge one pair. Each feature is read by itself, so a hole costs only its own cell."""
+        by_feature = {}
+        for at, name in enumerate(specific.features):
+            if not any(mask[:, at].all() for mask in is_hole):
+                first, second = (
+                    sample.columns((name,)).only_spots(~mask[:, at])
+                    for sample, mask in zip((specific, unknown), is_hole, strict=True)
+                )
+                by_feature[name] = self.distances(first, second, ([0], [0])).item()
         return {
-            "distinguishable": bool(distances.max() > self.multiple),
-            "largest": float(distances.max()),
-            "by_feature": dict(zip(specific.features, distances.tolist(), strict=True)),
+            "distinguishable": max(by_feature.values()) > self.multiple,
+            "largest": max(by_feature.values()),
+            "by_feature": by_feature,
             "multiple": self.multiple,
             "floor": self.floor,
         }
@@ -104,14 +117,14 @@ class Interval:
             f"control fragments and {_RECOVERED_SPOTS} spots on the recovered one, but "
             f"{' and '.join(short)}."
         )
-        findings = [Finding("few spots for the interval", text)] if short else []
+        findings = [Finding("interval-few-spots", text)] if short else []
         if self.too_wide_for:
             text = (
-                f"The interval criterion's floor, {100 * self.floor:g}% of the mean, is wider than "
-                f"the whole background in {listing(self.too_wide_for)}, so it can tell no sources "
-                "apart there. Lower --interval-floor."
+                f"The interval criterion's floor, {100 * self.floor:g}% of the mean, is wider "
+                f"than the whole background in {listing(self.too_wide_for)}, so it can tell no "
+                f"sources apart there. Lower {flag('interval_floor')}."
             )
-            findings.append(Finding("wide floor", text))
+            findings.append(Finding("interval-wide-floor", text))
         return findings
 
 

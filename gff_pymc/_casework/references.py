@@ -8,8 +8,9 @@ from scipy.special import stdtrit
 
 from gff_pymc._data.fragments import usual_spreads
 from gff_pymc._data.sample import Sample
+from gff_pymc._data.spots import reference_as_sample
 from gff_pymc._errors import counted
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._methods.base.drift import Drift
 from gff_pymc._numerics.linalg import LOG_10, Array
 
@@ -28,8 +29,10 @@ def with_references_apart(samples: Sample, drift: Drift | None) -> Sample:
         label: dict(zip(part.features, part.spots.concentrations.T.tolist(), strict=True))
         for label, part in samples.take(is_reference).split().items()
     }
+    settled = [*map(reference_as_sample, references)]
     return samples.take(~is_reference).with_origin(
-        references=samples.origin.references | references
+        references=samples.origin.references | references,
+        warnings=tuple(one for one in samples.origin.warnings if one not in settled),
     )
 
 
@@ -58,7 +61,7 @@ def control_checks(
                     "case's measurements were not corrected, and may have moved alike. Measure "
                     "again."
                 )
-                findings.append(Finding("reference out of control", text))
+                findings.append(Finding("reference-out-of-control", text))
         outcome = f"moved most by {', and by '.join(said)}" if said else "could not be checked"
         notes.append(f"The reference material {name} ({counted(len(logs), 'spot')}) {outcome}.")
     return notes, findings

@@ -4,13 +4,17 @@ from dataclasses import replace
 from functools import cache
 from itertools import product
 
+import numpy as np
+
 from gff_pymc._casework import groups
-from gff_pymc._casework.case import Case, Request, compare_pair, left_out_of, procedure_for
+from gff_pymc._casework.case import Case, compare_pair
 from gff_pymc._casework.references import with_references_apart
+from gff_pymc._casework.weighing import Request, procedure_for
 from gff_pymc._casework.whole import WholeCase
+from gff_pymc._data.holes import holes
 from gff_pymc._data.matching import matched
 from gff_pymc._data.sample import Sample
-from gff_pymc._guards.findings import each_defined
+from gff_pymc._findings import Finding, each_defined
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._progress import progress_bar
@@ -38,15 +42,25 @@ def run_case(
 
     def admit(method: Candidate) -> list[Procedure]:
         """Return the procedure for each control."""
-        whole = Procedure.of(method, background, seed) if isinstance(method, Settings) else method
+        whole = (
+            Procedure.of(method, background, seed, request.rules)
+            if isinstance(method, Settings)
+            else method
+        )
         for control in controls:
-            procedure_for(without_features(whole, left_out_of(whole, control, control)), control)
+            control = matched(control, whole.background)
+            if not (is_holed := holes(control, control).any(0)).all():
+                holed = np.array(control.features)[is_holed].tolist()
+                procedure_for(
+                    without_features(whole.with_calibration(None), holed) if holed else whole,
+                    control,
+                )
         return [whole.suited_to(control) for control in controls]
 
     @cache
     def ready(procedure: Procedure) -> Procedure:
         return (
-            calibrate(procedure, None, Runner())
+            calibrate(procedure, None, Runner(), request.rules)
             if calibrated and not procedure.calibration
             else procedure
         )
@@ -59,13 +73,8 @@ def run_case(
     pools = []
     if group:
         unknowns = groups.as_fragments(unknowns)
-        grouper = procedures[0][0]
-        pairs = product(controls, unknowns.split().values())
-        grouper = without_features(
-            grouper, {n for pair in pairs for n in left_out_of(grouper, *pair)}
-        )
         with progress_bar("Grouping the fragments", None):
-            grouping = groups.group(grouper.fit, matched(unknowns, grouper.background))
+            grouping = groups.of_fragments(procedures[0][0], unknowns)
         pools = [
             groups.pooled(unknowns, members, f"group {number}")
             for number, members in enumerate(grouping.members, 1)
@@ -88,13 +97,12 @@ def _weigh_batches(
     total = sum(map(len, procedures)) * sum(map(len, batches))
 
     def weigh(control: Sample, unknown: Sample, procedure: Procedure, is_first: bool) -> Case:
-        is_covered = is_first or not request.validation or request.validation.covers(procedure)
-        return compare_pair(
-            procedure,
-            control,
-            unknown,
-            request if is_covered else replace(request, validation=None),
-        )
+        if is_first or not request.validation or request.validation.covers(procedure):
+            return compare_pair(procedure, control, unknown, request)
+        case = compare_pair(procedure, control, unknown, replace(request, validation=None))
+        text = f"The given validation is not of {procedure.label}, and was not used for it."
+        findings = (*case.value.findings, Finding("validation-not-used", text))
+        return replace(case, value=replace(case.value, findings=findings))
 
     weighed: list[list[Case]] = [[] for _ in batches]
     with progress_bar("Comparing", total) as tick:

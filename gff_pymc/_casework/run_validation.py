@@ -8,12 +8,12 @@ import numpy as np
 from gff_pymc._casework.interval import Interval
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
-from gff_pymc._guards.findings import texts
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._validation.design.plan import Given, Plan, Trial
 from gff_pymc._validation.metrics.criteria import read_criteria
 from gff_pymc._validation.outcome import Outcome
 from gff_pymc._validation.procedure import Candidate, Procedure, is_calibrated, settings_of
+from gff_pymc._validation.stated import RULES, Rules
 from gff_pymc._validation.tasks import Runner
 from gff_pymc._validation.validate import Study, validate
 
@@ -30,20 +30,23 @@ def run_validation(
     calibrated: bool,
     interval: Interval | None,
     criteria: Any,
+    rules: Rules = RULES,
 ) -> Outcome:
     """Validate methods. The command line and `gff.validate` both call this."""
     named = methods if isinstance(methods, dict) else _by_name(methods, calibrated)
     if seed is None:
         fits = [method for method in named.values() if isinstance(method, Procedure)]
         seed = fits[0].seed if fits else runner.lasting_seed(choose_seed(None))
-    study = Study(background, given, plan, choose_seed(seed), runner, sampler, calibrated)
+    study = Study(
+        background, given, plan, choose_seed(seed), runner, sampler, calibrated, rules=rules
+    )
     limits = None if criteria is None else read_criteria(criteria)
     outcome, trials = validate(named, study)
     if interval is None:
         return replace(outcome, criteria=limits)
-    doubts = texts(interval.findings(trials[0].specifics, trials[0].unknowns))
+    doubts = tuple(interval.findings(trials[0].specifics, trials[0].unknowns))
     rates = _error_rates(interval, trials)
-    return replace(outcome, criteria=limits, interval=rates, warnings=outcome.warnings + doubts)
+    return replace(outcome, criteria=limits, interval=rates, findings=outcome.findings + doubts)
 
 
 def _by_name(methods: list[Candidate], calibrated: bool) -> dict[str, Candidate]:

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._casework.case import Case, Request, compare_pair
+from gff_pymc._casework.case import Case, compare_pair
 from gff_pymc._casework.defaults import NOTE, shared_in_place_of, takes
+from gff_pymc._casework.weighing import Request
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
+from gff_pymc._findings import Finding, as_json, distinct, each_defined, of_refused, refuse
 from gff_pymc._guards import refusals
-from gff_pymc._guards.findings import each_defined, refuse
+from gff_pymc._json import plain
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.bayes.fit import BayesSettings
@@ -50,14 +52,17 @@ class Comparison:
         return bool(self.favouring("Hp") and self.favouring("Hd"))
 
     @property
-    def warnings(self) -> list[str]:
-        refused = [f"{name} has no value. {why}" for name, why in self.refused.items()]
-        raised = [text for case in self.cases.values() for text in case.value.warnings]
-        return list(dict.fromkeys(refused + raised))
+    def findings(self) -> tuple[Finding, ...]:
+        raised = [one for case in self.cases.values() for one in case.value.findings]
+        return distinct(of_refused(self.refused) + raised)
 
     def to_dict(self) -> dict[str, Any]:
         results = [case.value.to_dict() for case in self.cases.values()]
-        return {"results": results, "disagree": self.disagree, "refused": self.refused}
+        return {
+            "results": results,
+            "disagree": self.disagree,
+            "refused": plain(self.refused),
+        } | as_json(self.findings)
 
 
 def sensitivity(

@@ -1,17 +1,20 @@
 """A whole case: every control against every recovered fragment and group, by every method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gff_pymc._casework import groups
-from gff_pymc._casework.case import Case
+from gff_pymc._casework.case import Case, case_of
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample, rows_of
 from gff_pymc._errors import InputError, listing
+from gff_pymc._findings import Finding, as_json, of_refused
 from gff_pymc._json import plain
 from gff_pymc._marginal.estimate import MOST_MCSE
+from gff_pymc._spelling import either
 from gff_pymc._storage.validated import Validated
 
 # A grouping gets a warning unless it beats the next best tenfold. This is that margin in log10.
@@ -38,20 +41,29 @@ class WholeCase:
         """The largest Monte Carlo error of a value. A rough one counts as barely reliable."""
         return max(float(np.fmin(case.value.mcse, MOST_MCSE)) for case in self.every_case)
 
-    @property
-    def warnings(self) -> list[str]:
-        refused = [f"{name} has no value. {why}" for name, why in self.refused.items()]
-        return refused + self.warnings_of(self.every_case)
+    def mapped(self, change: Callable[[Case], Case]) -> "WholeCase":
+        group_cases = [[*map(change, cases)] for cases in self.group_cases]
+        return replace(self, cases=[*map(change, self.cases)], group_cases=group_cases)
 
-    def warnings_of(self, some: list[Case]) -> list[str]:
-        """List these cases' warnings once each, after the samples that they concern, unless all."""
-        raised = dict[str, list[Case]]()
+    @property
+    def findings(self) -> list[Finding]:
+        return of_refused(self.refused) + self.findings_of(self.every_case)
+
+    def findings_of(self, some: list[Case]) -> list[Finding]:
+        """List these cases' findings once each, after the samples that they concern, unless all."""
+        raised = dict[Finding, list[Case]]()
         for case in some:
-            for text in case.value.warnings:
-                raised.setdefault(text, []).append(case)
+            for finding in case.value.findings:
+                raised.setdefault(finding, []).append(case)
         margin = self.grouping.margin if self.grouping else None
-        general = [_UNSURE] if margin is not None and margin < _SURE_MARGIN else []
-        return general + [_concerning(cases, some) + text for text, cases in raised.items()]
+        general = (
+            [Finding("unsure-grouping", _UNSURE)]
+            if margin is not None and margin < _SURE_MARGIN
+            else []
+        )
+        return general + [
+            replace(one, text=_concerning(cases, some) + one.text) for one, cases in raised.items()
+        ]
 
     @property
     def fullest(self) -> Case:
@@ -65,6 +77,7 @@ class WholeCase:
         document: dict[str, Any] = {
             "results": [case.value.to_dict() for case in self.cases],
             "refused": self.refused,
+            **as_json(self.findings),
         }
         if grouping := self.grouping:
             document["groups"] = [
@@ -93,8 +106,8 @@ def _concerning(cases: list[Case], every: list[Case]) -> str:
 
 def of_one_pair(case: Case, others: list[Case]) -> WholeCase:
     for other in others:
-        for role in ("specific", "unknown"):
-            if not _same_spots(getattr(case, role), getattr(other, role)):
+        for at, role in enumerate(("specific", "unknown")):
+            if not _same_spots(case.weighing.given[at], other.weighing.given[at]):
                 raise InputError(
                     "others must be results for the same specific and unknown, but the "
                     f"{role} of {other.value.label} has other measurements or another label."
@@ -114,15 +127,14 @@ def _same_spots(first: Sample, second: Sample) -> bool:
 
 def validated_by(whole: WholeCase, given: Validated) -> WholeCase:
     """Give the cases the ranges of a validation, which must cover the first method."""
-    given.figures(whole.fullest.procedure)
+    given.figures(whole.cases[0].weighing.procedure)
 
-    def ranged(cases: list[Case]) -> list[Case]:
-        return [
-            c.within(given.support(c.procedure, c.conditions)) if given.covers(c.procedure) else c
-            for c in cases
-        ]
+    def ranged(case: Case) -> Case:
+        if not given.covers(case.weighing.procedure):
+            return case
+        return case_of(case.weighing, replace(case.request, validation=given, no_range=False))
 
-    return replace(whole, cases=ranged(whole.cases), group_cases=[*map(ranged, whole.group_cases)])
+    return whole.mapped(ranged)
 
 
 def split_case(sample: Sample, specific_ids: Any) -> tuple[Sample, Sample]:
@@ -131,7 +143,8 @@ def split_case(sample: Sample, specific_ids: Any) -> tuple[Sample, Sample]:
     name = sample.origin.name
     if specific_ids is None or not ids:
         raise InputError(
-            f"Name the control in {name} with --specific-id. It has {listing(sample.labels)}."
+            f"Name the control in {name} with {either('--specific-id', 'specific_id=')}. It has "
+            f"{listing(sample.labels)}."
         )
     is_control = rows_of(sample.sources, ids, name)
     if is_control.all():

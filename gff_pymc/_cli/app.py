@@ -10,11 +10,10 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from gff_pymc._advice import in_command
 from gff_pymc._cli import casework, evaluation, inspect, verify
 from gff_pymc._cli.config import CONFIG, Config, read_config
 from gff_pymc._cli.flags import with_groups
-from gff_pymc._errors import InputError, visible
+from gff_pymc._errors import InputError, message_of, visible
 from gff_pymc._progress import progress_shown
 from gff_pymc._version import __version__
 
@@ -83,14 +82,13 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
-        with progress_shown(True), in_command():
+        with progress_shown(True):
             # Under Windows, Typer would turn a pattern such as --exclude "QC*" into a file's name.
             app(prog_name="gff", windows_expand_args=False)
     except (InputError, OSError) as error:
         if isinstance(error, OSError):
             # Whatever standard output still holds would fail again as Python exits.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        with in_command():
-            text = str(error)
+        text = message_of(error) if isinstance(error, InputError) else str(error)
         print(f"Error: {visible(text)}", file=sys.stderr)
         sys.exit(2)

@@ -9,8 +9,9 @@ import typer
 
 from gff_pymc._casework import defaults
 from gff_pymc._casework import sensitivity as prior_sensitivity
-from gff_pymc._casework.case import Request, compare_pair
+from gff_pymc._casework.case import compare_pair
 from gff_pymc._casework.run_case import run_case
+from gff_pymc._casework.weighing import Request
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.options import (
@@ -34,7 +35,7 @@ from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.synthetic import synthetic_glass
 from gff_pymc._errors import InputError, check_choice, listing
 from gff_pymc._files import make_folder, write_text
-from gff_pymc._guards.findings import texts
+from gff_pymc._findings import as_json
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.bayes.fit import BayesSettings, read_model
 from gff_pymc._methods.bayes.prior import ATTITUDES
@@ -42,6 +43,8 @@ from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._reading.findings import warned_of_unmatched
 from gff_pymc._report import pages, results, tables
 from gff_pymc._report.details import Details
+from gff_pymc._report.record import rules_in_force
+from gff_pymc._report.text import aligned
 from gff_pymc._report.verbal import read_scale
 from gff_pymc._storage import fits as stored
 from gff_pymc._storage.validated import Validated
@@ -111,6 +114,10 @@ def compare(
         Text, option("For the report: the case's particulars.", None, "FILE.toml")
     ] = None,
     scale: Annotated[Text, option("For the report: your verbal scale.", None, "FILE.toml")] = None,
+    steps: Annotated[
+        bool,
+        typer.Option("--steps", metavar="", help="Show how each raw value became the stated one."),
+    ] = False,
     json: Json = False,
 ) -> None:
     """Weigh each unknown against each specific source."""
@@ -135,7 +142,9 @@ def compare(
     background = loaded.background if loaded else data.read_background(bool(choice.drift))
     specifics, unknowns = case.read(data, background)
     seed = loaded.seed if loaded and choice.seed is None else choose_seed(choice.seed)
-    request = Request(seed, no_range, given, criterion.read(background), separate_runs)
+    request = Request(
+        seed, no_range, given, criterion.read(background), separate_runs, rules_in_force()
+    )
 
     if loaded:
         candidates: list[Candidate] = [loaded]
@@ -147,7 +156,9 @@ def compare(
     whole_case = run_case(
         candidates, background, specifics, unknowns, request, group, choice.calibrate
     )
-    show(tables.whole_text(whole_case), whole_case.to_dict(), whole_case.warnings, json)
+    text = tables.whole_text(whole_case)
+    text += f"\n\n{aligned(tables.of_steps(whole_case.every_case))}" if steps else ""
+    show(text, whole_case.to_dict(), whole_case.findings, json)
     if report:
         write_page(
             partial(pages.of_case, whole_case, words, particulars),
@@ -198,8 +209,8 @@ def fit(
     fitted = calibrate(fitted, pairs, Runner()) if choice.calibrate else fitted
     read_ahead(fitted, even_if_costly=True)
     kept = stored.save(fitted, out)
-    warnings = texts(fitted.fit.chain_findings + fitted.findings)
-    warnings += fitted.calibration.doubts if fitted.calibration else ()
+    findings = fitted.fit.chain_findings + fitted.findings
+    findings += fitted.calibration.doubts if fitted.calibration else ()
     summary = {
         "out": out,
         "method": method.name,
@@ -211,7 +222,7 @@ def fit(
         "calibration": fitted.calibration.summary if fitted.calibration else None,
         "drift": fitted.drift_text,
         "earlier_fit": kept and str(kept),
-        "warnings": warnings,
+        **as_json(findings),
     }
     text = f"Stored {fitted.label}, seed {fitted.seed}, digest {fitted.digest[:12]}, in {out}"
     text += f"\n{headline(fitted.background)}"
@@ -222,7 +233,7 @@ def fit(
     text += (
         f"\nThe earlier fit is kept as {kept}, so that its reports still verify." if kept else ""
     )
-    show(text, summary, warnings, json)
+    show(text, summary, findings, json)
 
 
 def prior(
@@ -239,7 +250,7 @@ def prior(
     probe = Procedure.of(BayesSettings(attitude=prior), background)
     assert isinstance(probe.settings, BayesSettings)
     probe.settings.prior.to_toml(out)
-    show(f"Wrote {out}\n{probe.settings.prior}", {}, texts(probe.findings), False)
+    show(f"Wrote {out}\n{probe.settings.prior}", {}, probe.findings, False)
 
 
 def sensitivity(
@@ -275,7 +286,7 @@ def sensitivity(
     comparison = prior_sensitivity.sensitivity(
         background, specific, unknown, priors, sweep, sampler, spread, Request(seed, no_range)
     )
-    show(tables.comparison_text(comparison), comparison.to_dict(), comparison.warnings, json)
+    show(tables.comparison_text(comparison), comparison.to_dict(), comparison.findings, json)
     if plot:
         from gff_pymc._report.plots import figures
 

@@ -9,7 +9,7 @@ from gff_pymc._cli.flags import Text, Texts, given, option
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample, prepare
-from gff_pymc._errors import InputError
+from gff_pymc._errors import InputError, message_of
 from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.files.sheets import LAYOUTS, Format
 from gff_pymc._reading.reader import Reader
@@ -145,7 +145,7 @@ class DataOptions:
             try:
                 samples.append(self.read_file(paths, background, role, label, is_case))
             except InputError as error:
-                errors.append(str(error))
+                errors.append(message_of(error))
         if errors:
             raise InputError("\n".join(dict.fromkeys(errors)))
         return samples

@@ -26,7 +26,7 @@ from gff_pymc._files import make_folder, write_text
 from gff_pymc._reading.findings import warned_of_unmatched
 from gff_pymc._reading.nfi import loader_for_study
 from gff_pymc._report import pages, validations
-from gff_pymc._report.record import RERUN
+from gff_pymc._report.record import RERUN, rules_in_force
 from gff_pymc._validation import export, studies
 from gff_pymc._validation.design.plan import Plan
 from gff_pymc._validation.procedure import Candidate
@@ -94,8 +94,9 @@ def validate(
             calibrated=choice.calibrate,
             interval=criterion.read(background),
             criteria=criteria,
+            rules=rules_in_force(),
         )
-        show(validations.as_text(outcome), export.to_dict(outcome), outcome.all_warnings, json)
+        show(validations.as_text(outcome), export.to_dict(outcome), outcome.all_findings, json)
         if values and not RERUN.get():
             export.to_csv(outcome, values)
         if report:
@@ -132,7 +133,7 @@ def study(
         runner = Runner(**options)
         loader = loader_for_study(number)
         outcome = studies.study(number, n_same, n_different, spread, seed, runner, loader)
-        show(validations.as_text(outcome), export.to_dict(outcome), outcome.all_warnings, json)
+        show(validations.as_text(outcome), export.to_dict(outcome), outcome.all_findings, json)
         export.to_csv(outcome, folder / "values.csv")
         write_text(folder / "summary.json", json_text.dumps(export.to_dict(outcome), indent=2))
         for name, figure in figures.of_validation(outcome).items():

@@ -19,6 +19,8 @@ from gff_pymc._data.sample import prepare
 from gff_pymc._data.spots import Spots
 from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._files import write_text
+from gff_pymc._findings import Finding, as_json
+from gff_pymc._guards.limits import named_cells, slips
 from gff_pymc._reading.clean_table import write_table
 from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.files.sheets import Format
@@ -64,7 +66,7 @@ def inspect(
         write_text(write_config, config_text(data, paths, reading))
     reading = _with_fragments(reading)
     spots, findings = reading.spots, reading.findings
-    warnings = [*spots.origin.warnings, *unmatched_warnings([spots.origin])]
+    warnings = [*spots.origin.warnings, *unmatched_warnings([spots.origin]), *_slips(reading)]
     summary = {
         "sources": dict(Counter(spots.sources.tolist())),
         "fragments": _fragments(spots),
@@ -74,12 +76,21 @@ def inspect(
         "bad_cells": findings.bad,
         "non_detects": findings.non_detects,
         "notes": spots.origin.notes,
-        "warnings": warnings,
+        **as_json(warnings),
     }
     if out:
         _check_earlier_table(out, spots)
         write_table(reading, out)
-    show(_text(reading, [name for name in (out, write_config) if name]), summary, warnings, json)
+    show(
+        _text(
+            reading,
+            any(one.code == "wild-value" for one in warnings),
+            [name for name in (out, write_config) if name],
+        ),
+        summary,
+        warnings,
+        json,
+    )
 
 
 def _check_earlier_table(out: str, spots: Spots) -> None:
@@ -108,6 +119,17 @@ def _under(spots: Spots, preparation: Preparation) -> Spots:
     return replace(spots, origin=replace(spots.origin, preparation=preparation))
 
 
+def _slips(reading: Reading) -> list[Finding]:
+    spots = reading.spots.take(reading.usable)
+    if not len(spots):
+        return []
+    table = prepare(_under(spots, Preparation()))
+    if not (table.has_concentrations and (names := named_cells(table, slips(table)))):
+        return []
+    text = f"Far from their sample's other spots, as mistyped values would be: {listing(names)}."
+    return [Finding("wild-value", text)]
+
+
 def _floors(reading: Reading) -> list[str]:
     """The numbers that --non-detects substitute would take for non-detects."""
     spots = reading.spots.take(reading.usable)
@@ -127,7 +149,7 @@ def _fragments(spots: Spots) -> dict[str, dict[str, int]]:
     return {source: dict(rows) for source, rows in counts.items()}
 
 
-def _text(reading: Reading, written: list[str]) -> str:
+def _text(reading: Reading, has_slips: bool, written: list[str]) -> str:
     spots, findings = reading.spots, reading.findings
     programs = listing(dict.fromkeys(findings.programs.values()))
     sizes = description.sizes(spots)
@@ -152,7 +174,10 @@ def _text(reading: Reading, written: list[str]) -> str:
             ["", title, *(f"  {line}" for line in entries[:_MOST_LINES] + more)] if entries else []
         )
     if not findings.bad:
-        lines += ["", "No bad cells."]
+        lines += [
+            "",
+            "Some cells look mistyped: see the warning." if has_slips else "No bad cells.",
+        ]
     elif spots.origin.preparation.bad_cells == "error":
         lines.append("Other commands refuse these. See --non-detects, --bad-cells and --features.")
     return "\n".join(lines + [f"Wrote {name}." for name in written])

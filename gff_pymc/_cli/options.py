@@ -14,13 +14,14 @@ from gff_pymc._casework.whole import split_case
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Text, Texts, given, option
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import InputError, check_choice
+from gff_pymc._errors import InputError, check_choice, listing
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.registry import METHODS
 from gff_pymc._reading.findings import warned_of_unmatched
 from gff_pymc._reading.roles import read_drift
 from gff_pymc._report.record import RERUN
 from gff_pymc._sampling.draws import SAMPLERS, Sampling
+from gff_pymc._spelling import for_command
 from gff_pymc._validation.calibrating import without_features
 from gff_pymc._validation.procedure import Procedure
 
@@ -168,13 +169,13 @@ class MethodOptions:
         shared = None if chosen else defaults.shared_in_place_of(methods[0], background, is_defined)
         if shared is None:
             return methods
-        print(f"Note: {defaults.NOTE}", file=sys.stderr)
+        print(f"Note: {for_command(defaults.NOTE)}", file=sys.stderr)
         return [shared]
 
     def load(self, path: str, data: DataOptions) -> Procedure:
         procedure = open_fit(path, self.model)
         if rerun := RERUN.get():
-            procedure.provenance = replace(procedure.provenance, notices=(*rerun.record.notices,))
+            procedure = procedure.with_notices((*rerun.record.notices,))
         settings = procedure.settings
         kept = {"spread": "own"} | vars(settings.sampling) | settings.options
         kept |= {"estimator": settings.estimator, "method": [settings.name]}
@@ -196,9 +197,16 @@ class MethodOptions:
             raise InputError(
                 f"{path} fixes what {_flags(conflicts)} would change. Leave that out, or fit again."
             )
-        procedure = without_features(procedure, data.left_out(procedure.background))
+        left_out, line = data.left_out(procedure.background), procedure.calibration
+        if left_out and line and not line.is_of_background:
+            raise InputError(
+                f"{path} was calibrated on given pairs, with {listing(left_out)}. Fit again "
+                "without that."
+            )
+        procedure = without_features(procedure, left_out)
         if data.features:  # A case may then have further columns.
-            procedure.background = procedure.background.with_origin(features_chosen=True)
+            chosen = procedure.background.with_origin(features_chosen=True)
+            return replace(procedure.with_its_fits(), background=chosen)
         return procedure
 
 

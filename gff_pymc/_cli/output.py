@@ -13,21 +13,26 @@ from gff_pymc._cli.config import CONFIG
 from gff_pymc._cli.options import RunOptions
 from gff_pymc._errors import InputError, visible
 from gff_pymc._files import FileName, check_replaceable, checksums, folder_from, located, write_text
+from gff_pymc._findings import Finding, texts
+from gff_pymc._json import plain
 from gff_pymc._reading.files.paths import expand
 from gff_pymc._report.record import RERUN, Record
 from gff_pymc._report.text import wrapped
 from gff_pymc._validation.procedure import Procedure
 
 
-def show(text: str, data: dict[str, Any], warnings: Iterable[str], as_json: bool) -> None:
+def show(text: str, data: dict[str, Any], findings: Iterable[Finding], is_json: bool) -> None:
     if RERUN.get():
         return
     try:
-        print(json.dumps(data, indent=2, allow_nan=False) if as_json else visible(text), flush=True)
+        print(
+            json.dumps(plain(data), indent=2, allow_nan=False) if is_json else visible(text),
+            flush=True,
+        )
     except BrokenPipeError:
         # A reader such as `head` has had enough. The warnings and the files must still follow.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    for warning in dict.fromkeys(warnings):
+    for warning in texts(findings):
         text = f"Warning: {visible(warning)}"
         print(wrapped(text, later="  ") if sys.stderr.isatty() else text, file=sys.stderr)
 

@@ -7,8 +7,9 @@ commands that make reports can be run, and they write nothing.
 import contextlib
 import glob
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,12 +17,13 @@ from typing import Annotated, Any
 import typer
 
 from gff_pymc._cli.flags import Text, option
-from gff_pymc._errors import InputError, counted, listing
+from gff_pymc._errors import InputError, counted, listing, message_of
 from gff_pymc._files import MOVED, located, read_bytes
 from gff_pymc._report import differences
 from gff_pymc._report.record import RERUN, Record, Rerun
 from gff_pymc._report.text import wrapped
-from gff_pymc._validation.procedure import HAS_TODAYS_RULES
+from gff_pymc._storage.migrations import rules_of
+from gff_pymc._validation.stated import RULES, Rules
 from gff_pymc._version import versions
 
 
@@ -61,13 +63,11 @@ def verify(
             )
         else:
             try:
-                again, mcse = _made_again(context, record, trusted)
-                if is_by_values := record.versions != versions():
-                    faults += differences.in_values(page, again, mcse)
-                else:
-                    faults += differences.in_words(page, again)
+                changes = _changes(page, record, partial(_made_again, context, record, trusted))
+                faults += changes[0]
+                unchecked += changes[1]
             except InputError as error:
-                faults.append(f"The values cannot be computed again. {error}")
+                faults.append(f"The values cannot be computed again. {message_of(error)}")
     for line in [*_other_versions(record), *unchecked, *faults]:
         print(wrapped(line, later="  "))
     if faults:
@@ -75,7 +75,7 @@ def verify(
         raise typer.Exit(1)
     files = counted(len(record.files), "file")
     checked = "The whole page was made again, and agrees in every value and word."
-    if is_by_values:
+    if record.versions != versions():
         checked = (
             "Its values were computed again, and agree within their Monte Carlo errors. Its "
             "wording was not compared, as it is from another version."
@@ -83,6 +83,25 @@ def verify(
     print(
         wrapped(f"Verified: {report} matches the checksums of its {files}. {checked}", later="  ")
     )
+
+
+def _changes(
+    page: str, record: Record, make: Callable[[Rules], tuple[str, float]]
+) -> tuple[list[str], list[str]]:
+    """Say where a page differs from what its files gave then, and from what they give today."""
+    again, mcse = make(RULES)
+    if record.versions == versions():
+        return differences.in_words(page, again), []
+    today = differences.in_values(page, again, mcse)
+    rules = rules_of(record.versions.get("gff_pymc", ""))
+    if not today or rules == RULES:
+        return today, []
+    if then := differences.in_values(page, *make(rules)):
+        return then, []
+    return [], [
+        "CORRECTED SINCE: its values are its own release's, but this one states others.",
+        *today,
+    ]
 
 
 def _folder(of_report: Path, record: Record) -> Path:
@@ -138,7 +157,9 @@ def _other_versions(record: Record) -> list[str]:
     ]
 
 
-def _made_again(context: Any, record: Record, trusted: Path | None) -> tuple[str, float]:
+def _made_again(
+    context: Any, record: Record, trusted: Path | None, rules: Rules
+) -> tuple[str, float]:
     """Run the recorded command in this process, and return its page and Monte Carlo error."""
     if record.arguments[:1] not in (["compare"], ["validate"]):
         raise InputError(
@@ -161,8 +182,8 @@ def _made_again(context: Any, record: Record, trusted: Path | None) -> tuple[str
             )
         if read_bytes(trusted) != read_bytes(named):
             raise InputError(f"--model is not the same file as the report's {named}.")
-    rerun, is_recent = Rerun(record), record.versions.get("gff_pymc") != "0.3.0"
-    with _set(RERUN, rerun), _set(HAS_TODAYS_RULES, is_recent), parsed:
+    rerun = Rerun(record, rules)
+    with _set(RERUN, rerun), parsed:
         command.invoke(parsed)
     if not rerun.pages:
         raise InputError("Its command makes no report.")

@@ -9,7 +9,9 @@ import tomli_w
 
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._errors import InputError
+from gff_pymc._findings import texts
 from gff_pymc._reading.reader import Reading
+from gff_pymc._spelling import for_command
 
 _COMMENTS = {
     "features": "The columns that are measurements.",
@@ -63,7 +65,7 @@ def config_text(data: DataOptions, paths: list[str], reading: Reading) -> str:
     if "features" in stated:
         stated["features"] = [name.strip() for name in stated["features"].split(",")]
     blocks = [_comment(_HEADER.format(reading.spots.origin.name))]
-    blocks += [_comment(f"Check this: {warning}") for warning in reading.spots.origin.warnings]
+    blocks += [_comment(f"Check this: {text}") for text in texts(reading.spots.origin.warnings)]
     for key, value in (stated | inactive).items():
         line = tomli_w.dumps({key: value}).strip()
         comment = _comment(_COMMENTS.get(key, "As you gave it."))
@@ -87,5 +89,5 @@ def _same_reading(data: DataOptions, paths: list[str], reading: Reading) -> Read
 
 
 def _comment(text: str) -> str:
-    printable = "".join(c if c.isprintable() else " " for c in text)
+    printable = "".join(c if c.isprintable() else " " for c in for_command(text))
     return textwrap.fill(printable, 100, initial_indent="# ", subsequent_indent="# ")

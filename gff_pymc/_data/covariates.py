@@ -5,6 +5,7 @@ import numpy as np
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._spelling import flag
 
 
 def levels_of(texts: Array) -> list[str]:
@@ -55,7 +56,7 @@ def _texts(sample: Sample, name: str) -> Array:
     if sample.spots.covariates is None or name not in names:
         raise InputError(
             f"{sample.origin.name} lacks the covariate {name}, which the background has. Give a "
-            "table with that column, and name it in --covariates if you read it yourself."
+            f"table with that column, and name it in {flag('covariates')} if you read it yourself."
         )
     texts = sample.spots.covariates[:, names.index(name)].astype(str)
     if (texts == "").any():

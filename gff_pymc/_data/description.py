@@ -26,7 +26,7 @@ def describe(sample: Sample) -> str:
     lines += [f"Preparation: {sample.steps}"] if sample.steps != "none" else []
     if sample.replaced.any():
         lines.append(f"Non-detects replaced: {by_feature(sample.features, sample.replaced.sum(0))}")
-    return "\n".join([*lines, *origin.notes, *(f"Warning: {text}" for text in origin.warnings)])
+    return "\n".join([*lines, *origin.notes, *(f"Warning: {one.text}" for one in origin.warnings)])
 
 
 def sizes(spots: Spots) -> list[str]:

@@ -10,6 +10,7 @@ from gff_pymc._data.non_detects import learn_limits
 from gff_pymc._data.sample import Sample, prepare, with_fragment_numbers
 from gff_pymc._data.spots import Origin
 from gff_pymc._errors import InputError, listing
+from gff_pymc._spelling import flag
 
 
 def checked_against(sample: Sample, background: Sample, role: str) -> Sample:
@@ -53,7 +54,7 @@ def check_same_features(
     if wanted_keys - keys or (keys - wanted_keys and not origin.features_chosen):
         raise InputError(
             f"The features differ: {name} has {listing(features, 30)}, but {origin.name} has "
-            f"{listing(wanted, 30)}. Choose features that all inputs have with --features."
+            f"{listing(wanted, 30)}. Choose features that all inputs have with {flag('features')}."
         )
 
 

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gff_pymc._advice import for_the_reader
 from gff_pymc._data import covariates
 from gff_pymc._data.description import describe
 from gff_pymc._data.names import label_text
@@ -14,6 +13,7 @@ from gff_pymc._data.spots import Origin
 from gff_pymc._display import as_html
 from gff_pymc._errors import InputError
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._spelling import for_python
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,7 +79,7 @@ class Measurements:
         return len(self.values)
 
     def __repr__(self) -> str:
-        return for_the_reader(describe(self._sample))
+        return for_python(describe(self._sample))
 
     def _repr_html_(self) -> str:
         return as_html(repr(self), self.to_frame().head())

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from gff_pymc._errors import InputError, check_choice, check_integer
+from gff_pymc._spelling import flag
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,9 @@ class Preparation:
             check_integer("fragment_size", self.fragment_size, 1)
             object.__setattr__(self, "fragment_size", int(self.fragment_size))
             if self.ignores_fragments:
-                raise InputError("--fragment none and --fragment-size contradict each other.")
+                raise InputError(
+                    f"{flag('fragment', 'none')} and {flag('fragment_size')} contradict each other."
+                )
 
     @property
     def ignores_fragments(self) -> bool:

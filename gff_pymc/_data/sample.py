@@ -15,6 +15,7 @@ from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.scale import looks_raw
 from gff_pymc._data.spots import Origin, Spots, factorise, positions
 from gff_pymc._errors import InputError, listing
+from gff_pymc._findings import Finding
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.rounding import undo_rounding
 from gff_pymc._numerics.summary import Summary
@@ -246,6 +247,13 @@ class Sample:
     def _by_replicate(self) -> Array:
         return np.argsort(self.replicate_of, kind="stable")
 
+    def only_spots(self, kept: Array) -> "Sample":
+        """Return the sample with these spots alone, which a mask names."""
+        spots = self.spots.take(kept)
+        return replace(
+            self, spots=spots, prepared=self.prepared[kept], replaced=self.replaced[kept]
+        )
+
     def select(self, *labels: object) -> "Sample":
         return self.take(rows_of(self.sources, labels, self.origin.name))
 
@@ -315,7 +323,7 @@ def with_fragment_numbers(spots: Spots) -> Spots:
             f"of {size}. If a spot is missing, later fragments are cut wrongly: add a column "
             "`fragment`."
         )
-        origin = replace(origin, warnings=(*origin.warnings, warning))
+        origin = replace(origin, warnings=(*origin.warnings, Finding("uneven-fragments", warning)))
     numbers = (positions(codes) // size + 1).astype(str).astype(object)
     return replace(spots, fragments=numbers, origin=origin)
 

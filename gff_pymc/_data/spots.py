@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._data.preparation import Preparation
+from gff_pymc._findings import Finding
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._spelling import flag
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class Origin:
     source_column: str | None = None
     features_chosen: bool = True  # False if every numeric column was taken
     preparation: Preparation = field(default_factory=Preparation)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     units: dict[str, str] = field(default_factory=dict)  # by feature key, where a heading has one
     features_read: tuple[str, ...] = ()  # all that were read, if some were then left out
     notes: tuple[str, ...] = ()  # sentences on how names were split and what was set aside
@@ -44,6 +46,7 @@ class Spots:
     runs: Array | None = None  # labels
     blank: Array | None = None  # a mask of the cells that a case's fragment has no value for
     covariates: Array | None = None  # (spots, `origin.covariates`), as text
+    places: Array | None = None  # where each stands in its file
 
     def __len__(self) -> int:
         return len(self.raw)
@@ -65,6 +68,14 @@ class Spots:
         return replace(
             self, raw=self.raw[:, columns], stated=stated, blank=blank, features=features
         )
+
+
+def reference_as_sample(label: str) -> Finding:
+    return Finding(
+        "reference-as-sample",
+        f"The label {label} in the source column was read as a sample. If it is a blank or a "
+        f"reference material, set it aside with {flag('exclude')}.",
+    )
 
 
 def factorise(items: list) -> tuple[list, Array]:

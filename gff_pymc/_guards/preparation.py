@@ -7,8 +7,9 @@ from gff_pymc._data.non_detects import Limits
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import positions
 from gff_pymc._errors import counted, listing
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._spelling import flag
 
 # In spots. Laboratories take far fewer from one fragment.
 _LONGEST_RUN = 30
@@ -16,7 +17,7 @@ _RUN_EXCESS = 2.0  # the variance between runs over that within them
 # The level of the F test for runs. It is small because many lengths of run are tried.
 _RUN_CHANCE = 1e-4
 _FEW_SPOTS = 0.67  # of the background's usual number
-_SUBSTITUTE = "--non-detects substitute"
+_SUBSTITUTE = f"{flag('non_detects', 'substitute')}"
 # The share of a background's fragments that may have few spots before its spread is in doubt.
 _MOST_THIN_FRAGMENTS = 0.2
 
@@ -26,10 +27,10 @@ def of_background(background: Sample, limits: Limits) -> list[Finding]:
     if not (limits.logged or background.preparation.transform != "none"):
         findings.append(
             Finding(
-                "raw values",
+                "raw-values",
                 "The values look like raw measurements, and no transform was given. The models "
-                "suit logs of concentrations: add --transform log10, unless a validation shows "
-                "that raw values do as well.",
+                f"suit logs of concentrations: add {flag('transform', 'log10')}, unless a "
+                "validation shows that raw values do as well.",
             )
         )
     counts = background.spot_counts
@@ -38,7 +39,7 @@ def of_background(background: Sample, limits: Limits) -> list[Finding]:
     ) > _MOST_THIN_FRAGMENTS * len(counts):
         findings.append(
             Finding(
-                "unequal spots",
+                "few-spots",
                 f"{len(few)} of the background's {len(counts)} fragments have far fewer spots than "
                 f"its usual {background.usual_spots:.0f}. All fragments are weighed alike.",
             )
@@ -53,26 +54,26 @@ def of_sample(role: str, sample: Sample, background: Sample, limits: Limits) -> 
     if background.averaged and not sample.names_fragments and spots > 1:
         findings.append(
             Finding(
-                "whose fragments are not named",
+                "fragments-not-named",
                 f"The background names its fragments and the {role} does not, so its {spots} rows "
                 "were taken as spots of one fragment. If they are from several, add a column "
-                "`fragment` or use --fragment-size.",
+                f"`fragment` or use {flag('fragment_size')}.",
             )
         )
     elif sample.averaged and not background.averaged and spots > len(sample):
         findings.append(
             Finding(
-                "with several spots to a fragment, unlike the background",
+                "spots-unlike-background",
                 f"The {role} has several spots to a fragment, which were averaged, and the "
                 "background does not. If the background's rows are spots of one fragment, it "
                 "expects too close an agreement and may exclude the true source. Name its "
-                "fragments, or use --fragment-size.",
+                f"fragments, or use {flag('fragment_size')}.",
             )
         )
     if sample.averaged and (fewest := sample.spot_counts.min()) < _FEW_SPOTS * usual:
         findings.append(
             Finding(
-                "with fewer spots to a fragment than the background",
+                "few-spots",
                 f"A fragment of the {role} has {counted(fewest, 'spot')}, and the background's "
                 f"usually {usual:.0f}. Its mean is noisier than the model expects, which favours "
                 "Hd.",
@@ -93,14 +94,14 @@ def _of_fragments(role: str, sample: Sample) -> list[Finding]:
             f"The {role} names its fragments, but this fit ignores them and takes every spot as a "
             "replicate. That overstates the precision, and often excludes the true source."
         )
-        return [Finding("whose fragments were ignored", text)]
+        return [Finding("fragments-ignored", text)]
     if not sample.names_fragments and (size := run_length(sample.values, sample.codes)):
         text = (
             f"The {role}'s rows come in runs of {size} that agree better than a source's rows do "
             "in general, as spots of one fragment would. Taking them as replicates often excludes "
-            f"the true source. Add a column `fragment`, or use --fragment-size {size}."
+            f"the true source. Add a column `fragment`, or use {flag('fragment_size', size)}."
         )
-        return [Finding("whose rows come in runs like fragments", text)]
+        return [Finding("rows-like-fragments", text)]
     return []
 
 
@@ -156,7 +157,7 @@ def _of_non_detects(role: str, sample: Sample, limits: Limits) -> list[Finding]:
             f"{'was' if sample.replaced.sum() == 1 else 'were'} replaced by a value near the "
             f"limit: {listing(cells)}."
         )
-        return [Finding("with non-detects that were replaced", text)]
+        return [Finding("non-detects-replaced", text)]
     if (floored := (sample.spots.concentrations <= limits.floors).any(0)).any():
         where = (
             "has a floor of non-detects" if role == "background" else "is at the background's floor"
@@ -165,5 +166,5 @@ def _of_non_detects(role: str, sample: Sample, limits: Limits) -> list[Finding]:
             f"The {role} {where} for {listing(features[floored])}. Taken as measurements, such "
             f"values mislead either way. Use {_SUBSTITUTE}, or leave the feature out."
         )
-        return [Finding("at the background's floor", text)]
+        return [Finding("at-floor", text)]
     return []

@@ -8,9 +8,10 @@ from scipy.special import chdtri
 from gff_pymc._data.non_detects import Limits, learn_limits
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
+from gff_pymc._findings import Finding
 from gff_pymc._guards import preparation
 from gff_pymc._guards.copies import Copies
-from gff_pymc._guards.findings import Finding
+from gff_pymc._guards.limits import spot_limits
 from gff_pymc._guards.refusals import MOST_DEVIATIONS
 from gff_pymc._numerics.linalg import LOG_10, Array, diagonalise, ridged, whitener
 from gff_pymc._numerics.summary import Summary
@@ -55,26 +56,30 @@ class Guards:
         return Copies(self._background)
 
     @cached_property
+    def spot_limits(self) -> Array:
+        return spot_limits(self._background)
+
+    @cached_property
     def _limits(self) -> Limits:
         return self._background.limits or learn_limits(self._background.spots)
 
     @cached_property
     def of_background(self) -> list[Finding]:
         n = len(self._summary)
-        warnings = list(self._background.origin.warnings)
+        warnings = {}
         if n < _FEW_SOURCES:
-            warnings.append(
+            warnings["small-background"] = (
                 f"The background has only {n} sources, which say little about how rare a "
                 "composition is."
             )
         # One copy among hundreds is stated with the background, but is no cause for alarm.
         if sum(len(group) - 1 for group in self.copies.identical_sources) > min(1, n // 200):
-            warnings.append(
+            warnings["duplicated-sources"] = (
                 "The background has duplicated sources, with identical rows: "
                 f"{listing(map(' = '.join, self.copies.identical_sources))}. Keep one of each."
             )
         if len(wild := np.array(self._background.labels)[self._wild]):
-            warnings.append(
+            warnings["wild-background-source"] = (
                 f"The replicates of background source {listing(wild)} "
                 f"scatter over {_WILD} times as widely as is typical, enough to distort the fit. "
                 "Look for a mistyped value or a shared label, or take logs."
@@ -84,16 +89,16 @@ class Guards:
                 _stray_sources(self._background) & ~_wild_sources(self._background.summary)
             ]
         ):
-            warnings.append(
+            warnings["stray-background-source"] = (
                 f"Background source {listing(stray)} is over {10**_STRAY_DECADES:,} times as high "
                 "or low as any other in some feature, enough to distort the fit. Check its units."
             )
         if 2 * self.copies.doubled_sources > n:
-            warnings.append(
+            warnings["doubled-rows"] = (
                 "Most background sources repeat their rows exactly, which understates their "
                 "spread. Check whether rows were entered twice."
             )
-        findings = [Finding("background", text) for text in warnings]
+        findings = [*self._background.origin.warnings, *map(Finding, warnings, warnings.values())]
         return findings + preparation.of_background(self._background, self._limits)
 
     def of_sample(self, role: str, sample: Sample) -> list[Finding]:
@@ -105,24 +110,24 @@ class Guards:
         # Logs beside a background in ppm are close to zero, yet not a whole range away.
         outside |= (self._low > 10) & (summary.mean < self._low / 10)
         if outside.any():
-            warnings["that seem to be on another scale"] = (
+            warnings["other-scale"] = (
                 f"The {role} seems to be on another scale than the background: "
                 f"{listing(features[outside])} is far outside its range. Check the units and "
                 "the transform."
             )
         elif self._summary.distances(summary.mean) > self._far:
-            warnings["that lie far outside the background"] = (
+            warnings["far-outside"] = (
                 f"The {role} lies far outside the background, so its rarity is extrapolated. Check "
                 "its units and scale, and that the background is the relevant population."
             )
         if (ratio := self._excess_scatter(summary)) is not None:
-            warnings["whose replicates scatter far more than the background's"] = (
+            warnings["wide-scatter"] = (
                 f"The {role}'s replicates scatter {ratio:.1f} times as widely as the background's. "
                 "They may be from several sources or hold a bad measurement, and the value can "
                 "then be extreme for the wrong source."
             )
         if sources := self.copies.sources_of(sample):
-            warnings["with rows that are also in the background"] = (
+            warnings["rows-in-background"] = (
                 f"Rows of the {role} are also in the background (source {listing(sources)}). "
                 "The background must hold other sources only."
             )
@@ -132,12 +137,12 @@ class Guards:
     def of_pair(self, specific: Sample, unknown: Sample) -> list[Finding]:
         warnings = {}
         if self.copies.overlap(specific, unknown):
-            warnings["with rows identical to their unknown's"] = (
+            warnings["identical-rows"] = (
                 "The specific and the unknown have identical rows. If the same measurements were "
                 "given twice, the value overstates the support for Hp."
             )
         if feature := self._lone_difference(specific, unknown):
-            warnings["that differ from their unknown in one feature alone"] = (
+            warnings["one-feature-alone"] = (
                 f"The samples differ in {feature} alone, and one was measured only once. A single "
                 "bad reading would look the same and exclude the true source. Measure it again."
             )
@@ -161,7 +166,7 @@ class Guards:
             "accident and may exclude the true source. Measure more replicates, or use the "
             "shared spread or the hierarchical method."
         )
-        return [Finding("whose replicates are nearly collinear", text)]
+        return [Finding("nearly-collinear", text)]
 
     def _lone_difference(self, specific: Sample, unknown: Sample) -> str | None:
         """The feature that carries nearly all of a large difference, if it could be a spike."""

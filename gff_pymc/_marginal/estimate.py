@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
+from gff_pymc._findings import Finding
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._sampling.draws import Diagnostics
+from gff_pymc._spelling import flag
 
 # Above this, an average's error cannot be estimated (Vehtari and others, 2024).
 _MOST_PARETO_K = 0.7
@@ -14,7 +16,6 @@ _LEAST_ESS = 100
 MOST_MCSE = 0.1
 # No validation backs a value this low, so a rough estimate below it is left rough.
 EXCLUDED = -10 * LOG_10
-ROUGH = "Every draw puts log10 below"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Estimate:
     pareto_k: float | None = None
     runs: dict[str, Diagnostics] = field(default_factory=dict)  # the chains that it rests on
     failures: tuple[str, ...] = ()
+    least_ess: float = _LEAST_ESS
 
     @property
     def problems(self) -> list[str]:
@@ -37,20 +39,22 @@ class Estimate:
             problems.append("the value is not finite")
         if self.pareto_k is not None and not self.pareto_k <= _MOST_PARETO_K:
             problems.append(f"Pareto k is {self.pareto_k:.2f}, above {_MOST_PARETO_K}")
-        if self.ess is not None and not self.ess >= _LEAST_ESS:
+        if self.ess is not None and not self.ess >= self.least_ess:
             problems.append(
-                f"its terms' effective sample size is {self.ess:.0f}, below {_LEAST_ESS}"
+                f"its terms' effective sample size is {self.ess:.0f}, below {self.least_ess:.0f}"
             )
         if not self.mcse / LOG_10 <= MOST_MCSE:
             problems.append(f"the Monte Carlo error is above {MOST_MCSE}")
         return problems
 
     @property
-    def warnings(self) -> list[str]:
-        """What is amiss in its chains without making it unreliable, as sentences."""
+    def doubts(self) -> list[Finding]:
+        """What is amiss in its chains without making it unreliable."""
         runs = self.runs.items()
         return [
-            f"{name.capitalize()} draws: {text}." for name, run in runs for text in run.warnings
+            Finding("chains", f"{name.capitalize()} draws: {text}.")
+            for name, run in runs
+            for text in run.warnings
         ]
 
     def needs_bridge(self, wanted_mcse: float) -> bool:
@@ -77,17 +81,17 @@ class Rough(Estimate):
     """
 
     limit: float = EXCLUDED  # that every draw lies below
-    remedy: str = " A fit with --estimator bridge refines it."
+    remedy: str = f" A fit with {flag('estimator', 'bridge')} refines it."
 
     @property
     def problems(self) -> list[str]:
         return [] if math.isfinite(self.value) else super().problems
 
     @property
-    def warnings(self) -> list[str]:
-        return [
-            *super().warnings,
-            f"{ROUGH} {self.limit / LOG_10:.0f}, so the model's own value was "
+    def doubts(self) -> list[Finding]:
+        text = (
+            f"Every draw puts log10 below {self.limit / LOG_10:.0f}, so the model's own value was "
             "not refined. It is rough, and may overstate the exclusion by much more than its "
-            f"stated error.{self.remedy}",
-        ]
+            f"stated error.{self.remedy}"
+        )
+        return [*super().doubts, Finding("rough-exclusion", text)]

@@ -7,6 +7,8 @@ from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import Origin
 from gff_pymc._errors import InputError, counted, listing
+from gff_pymc._findings import Finding
+from gff_pymc._spelling import flag
 
 # Cells in one message. gff inspect --json lists them all.
 _MOST_LISTED = 50
@@ -27,13 +29,18 @@ class Findings:
     bad: list[str] = field(default_factory=list)
     substituted: list[str] = field(default_factory=list)
     non_detects: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     aside: list[SetAside] = field(default_factory=list)
     guessed: dict[str, str] = field(default_factory=dict)  # by the option that would state each
     programs: dict[str, str] = field(default_factory=dict)  # by file, where its marks show one
 
     matched: set[str] = field(default_factory=set)  # of the globs of --exclude
+
+    rows_differ: bool = False  # whether the user was told that rows differ as sources do
+
+    def warn(self, code: str, text: str) -> None:
+        self.warnings.append(Finding(code, text))
 
     def set_aside(self, file: str, kind: str, name: str, reason: str, place: str = "") -> None:
         self.aside.append(SetAside(file, kind, name, reason, place))
@@ -54,20 +61,24 @@ class Findings:
             more = ["..."] if len(self.bad) > _MOST_LISTED else []
             lines = "\n  ".join(self.bad[:_MOST_LISTED] + more)
             raise InputError(
-                f"{counted(len(self.bad), 'cell')} cannot be used:\n  {lines}\n"
-                "Correct them, or leave their features out with --features, or drop their rows "
-                "with --bad-cells drop. For values under the detection limit, use --non-detects "
-                "substitute, or --below-limit 0.5 to read <0.02 as that share of the limit."
+                f"{counted(len(self.bad), 'cell')} cannot be used:\n  {lines}\nCorrect them, or "
+                f"leave their features out with {flag('features')}, or drop their rows with "
+                f"{flag('bad_cells', 'drop')}. For values under the detection limit, use "
+                f"{flag('non_detects', 'substitute')}, or {flag('below_limit', 0.5)} to read "
+                "<0.02 as that share of the limit."
             )
 
-    def record(self, preparation: Preparation) -> tuple[str, ...]:
+    def record(self, preparation: Preparation) -> tuple[Finding, ...]:
         """The changes and doubts that a result must state."""
         changes = {
             "Rows were dropped for": self.bad if preparation.bad_cells == "drop" else [],
             f"{preparation.below_limit} of the limit was substituted in": self.substituted,
         }
         recorded = [
-            f"{change} {counted(len(cells), 'cell')}: {listing(cells, _MOST_LISTED)}."
+            Finding(
+                "cells-changed",
+                f"{change} {counted(len(cells), 'cell')}: {listing(cells, _MOST_LISTED)}.",
+            )
             for change, cells in changes.items()
             if cells
         ]
@@ -93,11 +104,12 @@ def shorten(text: str) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def unmatched_warnings(origins: list[Origin]) -> list[str]:
+def unmatched_warnings(origins: list[Origin]) -> list[Finding]:
     """Warn of exclusions that matched nothing in any of these inputs."""
     globs = [glob for glob in origins[-1].unmatched if all(glob in o.unmatched for o in origins)]
     names = listing(dict.fromkeys(origin.name for origin in origins))
-    return [f"Nothing in {names} matches --exclude {listing(globs)}."] if globs else []
+    text = f"Nothing in {names} matches {flag('exclude')} {listing(globs)}."
+    return [Finding("matches-nothing", text)] if globs else []
 
 
 def warned_of_unmatched(sample: Sample, others: list[Sample]) -> Sample:

@@ -17,6 +17,7 @@ from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import rows_of
 from gff_pymc._data.spots import Origin, Spots
 from gff_pymc._errors import InputError, listing
+from gff_pymc._findings import texts
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.files.sheets import Format, check_rows, read_sheet
@@ -31,7 +32,9 @@ from gff_pymc._reading.tables.table import Table, from_array, from_frame
 from gff_pymc._reading.values import cells, columns, doubts
 from gff_pymc._reading.vocabulary.standards import references_among
 from gff_pymc._reading.vocabulary.units import one_unit
+from gff_pymc._spelling import flag
 
+_MOST_PLACED = 5000  # rows. Naming more would slow the reading of a large background.
 _UNUSUAL = re.compile(r"[^\x00-\x7fµ±°]")  # beyond ASCII and the signs of units
 
 
@@ -65,7 +68,7 @@ class Reader:
             reading.findings.refuse_bad_cells()
         if not reading.usable.any():
             origin = reading.spots.origin
-            raise InputError(f"No row of {origin.name} is left. {' '.join(origin.warnings)}")
+            raise InputError(f"No row of {origin.name} is left. {' '.join(texts(origin.warnings))}")
         spots = reading.spots.take(reading.usable)
         if self.is_case and any(item.kind == "row" for item in reading.findings.aside):
             return replace(spots, origin=replace(spots.origin, references=self._references(data)))
@@ -93,16 +96,16 @@ class Reader:
             )
             for part, places in zip(parts, located, strict=True)
         ]
-        values, stated, texts, usable = map(np.concatenate, zip(*read, strict=True))
+        values, stated, words, usable = map(np.concatenate, zip(*read, strict=True))
         sources = np.concatenate([part.sources[part.rows] for part in parts])
         fragments = np.concatenate([part.fragments[part.rows] for part in parts])
-        by_part = [read_runs(part, self.run, self.needs_runs) for part in parts]
+        by_part = [read_runs(part, self.run, self.needs_runs, self.is_case) for part in parts]
         known = [runs for runs in by_part if runs is not None]
         if self.run is None:
             doubt_runs(parts, self.is_case, findings)
         elif 0 < len(known) < len(parts):
             raise InputError(f"Only some of {name} have the run column. Add it to the others.")
-        blank = (np.isnan(values) & (texts == "") & usable[:, None])[:, : len(features)]
+        blank = (np.isnan(values) & (words == "") & usable[:, None])[:, : len(features)]
         units = {}
         for at, feature in enumerate(features):
             each = (
@@ -115,9 +118,10 @@ class Reader:
         doubt_shared_labels(parts, name, findings)
         shown = chain(sources, *(table.header for table in tables))
         if guessed and (odd := next(filter(_UNUSUAL.search, shown), None)):
-            findings.warnings.append(
+            findings.warn(
+                "encoding-guessed",
                 f"{listing(guessed, 3)} is not UTF-8 and was read as Windows-1252. If the name "
-                f"{odd!r} is wrong, name the encoding with --encoding."
+                f"{odd!r} is wrong, name the encoding with {flag('encoding')}.",
             )
         further = self._covariates(parts)
         column = self.source if isinstance(self.source, str) else None
@@ -145,6 +149,7 @@ class Reader:
             np.concatenate(known) if known else None,
             blank if blank.any() else None,
             np.column_stack([*further.values()]) if further else None,
+            _places(parts),
         )
         kept = doubts.settle_copies(spots, usable, _placer(parts), self.form.copies, findings)
         if not (self.match_to.features_chosen if self.match_to else self.features is not None):
@@ -156,7 +161,7 @@ class Reader:
             notes=findings.notes(name),
             unmatched=tuple(g for g in self.form.exclude if g not in findings.matched),
         )
-        return Reading(replace(spots, origin=told).take(kept), usable[kept], texts[kept], findings)
+        return Reading(replace(spots, origin=told).take(kept), usable[kept], words[kept], findings)
 
     @property
     def _source_name(self) -> str:
@@ -194,7 +199,7 @@ class Reader:
         if not any(part.rows.any() for part in parts):
             raise InputError(
                 f"No row of {name} is left. {' '.join(findings.notes(name)[-1:])} To read blanks "
-                "and standards, give --keep-standards."
+                f"and standards, give {flag('keep_standards')}."
             )
         if self.label is not None:
             if all(part.by == "file" for part in parts) and not self.form.name_pattern:
@@ -279,7 +284,7 @@ class Reader:
                     raise InputError(
                         f"{table.name} has a second header in row {table.header_row}, with other "
                         f"features: {listing(of_table)}. Save each method's rows in a file of its "
-                        "own, or name features that both have with --features."
+                        f"own, or name features that both have with {flag('features')}."
                     )
                 seen[table.name] = {*map(names.feature_key, of_table)}
                 check_same_features(of_table, features, origin, table.name)
@@ -323,6 +328,13 @@ def _paths(data: Any) -> tuple[str, ...]:
     paths: Any = [data] if isinstance(data, str | os.PathLike) else data
     is_named = isinstance(paths, list | tuple) and paths and isinstance(paths[0], str | os.PathLike)
     return tuple(map(os.fspath, paths)) if is_named else ()
+
+
+def _places(parts: list[Part]) -> Array | None:
+    """Say where each row stands in its file, unless there are too many for a case."""
+    if (rows := sum(part.rows.sum() for part in parts)) > _MOST_PLACED:
+        return None
+    return np.array([*map(_placer(parts), range(rows))], object)
 
 
 def _placer(parts: list[Part]) -> Callable[[int], str]:

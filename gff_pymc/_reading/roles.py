@@ -11,7 +11,7 @@ from gff_pymc._data.matching import checked_against
 from gff_pymc._data.measurements import Measurements, sample_of
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample, prepare
-from gff_pymc._errors import InputError, listing
+from gff_pymc._errors import InputError, listing, message_of
 from gff_pymc._methods.base.drift import Drift
 from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.reader import Reader
@@ -129,6 +129,6 @@ def read_drift(drift: Any, background: Sample) -> Drift | None:
             spots = replace(reader, run=ANY, needs_runs=True).read(drift)
     except InputError as error:
         raise InputError(
-            f"The drift is no percentage, and cannot be learnt from the {role}. {error}"
+            f"The drift is no percentage, and cannot be learnt from the {role}. {message_of(error)}"
         ) from None
     return Drift.of_history(prepare(spots, background.limits))

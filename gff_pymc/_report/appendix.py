@@ -27,11 +27,12 @@ def context(whole: WholeCase, main_cases: list[Case]) -> dict[str, Any]:
     is_lone = len(main_cases) == 1
     chains = {"Background": first.procedure.fit.draws}
     is_sampled = not first.procedure.settings.options.get("is_source_model")
-    if is_lone and is_sampled and first.draws is not first.procedure.fit.draws:
-        chains["Specific source"] = first.draws
+    if is_lone and is_sampled and first.weighed.evidence.draws is not first.procedure.fit.draws:
+        chains["Specific source"] = first.weighed.evidence.draws
     features = first.value.features
     return {
         "values": None if is_lone else tables.of_cases(whole.every_case),
+        "steps": tables.of_steps(whole.every_case),
         "compared": _compared(Comparison.of(whole.cases, {}))
         if is_lone and whole.cases[1:]
         else None,

@@ -12,6 +12,8 @@ from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
+from gff_pymc._errors import listing
+from gff_pymc._findings import texts
 from gff_pymc._report import appendix, digits, first_page, results, tables, validations
 from gff_pymc._report.conclusions import by_first_method, words_for
 from gff_pymc._report.details import Details
@@ -36,8 +38,11 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details, today: str) 
         {case.value.specific: case.specific for case in [*main_cases, *by_features]}.values()
     )
     given = {
-        (role, case.given[role].labels): case.given[role] for role in (0, 1) for case in main_cases
+        (role, case.weighing.given[role].labels): case.weighing.given[role]
+        for role in (0, 1)
+        for case in main_cases
     }
+    as_given = [[one for (role, _), one in given.items() if role == side] for side in (0, 1)]
     unknowns = list({case.value.unknown: case.unknown for case in main_cases}.values())
     members = whole.grouping.members if whole.grouping else ()
     asked = first.value.interval
@@ -49,7 +54,7 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details, today: str) 
     inputs = background, *specifics, *unknowns
     return {
         "details": details,
-        "page": first_page.context(whole, specifics, unknowns, scale, details, today),
+        "page": first_page.context(whole, as_given[0], as_given[1], scale, details, today),
         "scale": scale,
         "first": first,
         "lone": _lone(first, scale) if len(main_cases) == 1 else None,
@@ -57,8 +62,8 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details, today: str) 
         "groups": _conclusions(by_group, scale) if len(unknowns) > 1 else None,
         "members": [(f"group {at}", ", ".join(group)) for at, group in enumerate(members, 1)],
         "certainty": tables.certainty(whole.grouping) if whole.grouping else None,
-        "warnings": whole.warnings,
-        "items": _items(specifics, unknowns, details),
+        "warnings": texts(whole.findings),
+        "items": _items(as_given[0], as_given[1], details),
         "background": results.background_facts(first) + results.caution_facts(whole.cases),
         "band": results.interval_rule(vars(interval)) if is_raw else "4 sd",
         "plots": feature_plots.of_features(background, specifics, plotted, interval),
@@ -73,6 +78,7 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details, today: str) 
         | first.support.files,
         "settings": procedure.description
         | {
+            "calibration": _calibrations(main_cases + by_group),
             "case seed": first.value.seed,
             "source column": background.origin.source_column,
             "preparation": asdict(background.preparation),
@@ -83,11 +89,21 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details, today: str) 
     }
 
 
+def _calibrations(cases: list[Case]) -> dict[str, Any]:
+    """Describe each calibration that was used, by the pairs that it served."""
+    served: dict[str, tuple[Any, list[str]]] = {}
+    for case in cases:
+        if line := case.weighed.calibration:
+            pairs = served.setdefault(str(line.description), (line.description, []))[1]
+            pairs.append(f"{case.value.specific} v {case.value.unknown}")
+    return {f"for {listing(pairs, 40)}": description for description, pairs in served.values()}
+
+
 def _lone(case: Case, scale: VerbalScale) -> dict[str, Any]:
     return {
         "headline": results.headline(case),
         "words": words_for(case, scale),
-        "own": results.own_value(case.value) if case.stated != case.value.log10 else None,
+        "own": results.own_value(case.value) if case.statement.log10 != case.value.log10 else None,
         "criterion": results.interval_text(case.value.interval) if case.value.interval else None,
     }
 

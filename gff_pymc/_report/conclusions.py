@@ -27,7 +27,11 @@ class Conclusion:
 
 def words_for(case: Case, scale: VerbalScale) -> str | None:
     """Return the verbal equivalent, which only a reliable and validated value gets."""
-    return scale.describe(case.stated) if case.value.reliable and case.support.bounds else None
+    return (
+        scale.describe(case.statement.log10)
+        if case.value.reliable and case.support.bounds
+        else None
+    )
 
 
 def concluding(whole: WholeCase) -> list[Case]:
@@ -52,12 +56,12 @@ def conclusions(whole: WholeCase, scale: VerbalScale) -> list[Conclusion]:
         for number, group in enumerate(members, 1)
     }
     alike: dict[object, list[Case]] = {}
-    for case in sorted(cases, key=lambda c: (controls.index(c.value.specific), -c.stated)):
+    for case in sorted(cases, key=lambda c: (controls.index(c.value.specific), -c.statement.log10)):
         strength = words_for(case, scale) if len(cases) > _MOST_APART else results.factor(case)
         key = (
             results.side(case),
             case.value.reliable,
-            case.is_limited,
+            case.statement.is_at_bound,
             case.value.withheld,
             strength,
         )
@@ -90,17 +94,19 @@ def _sentence(cases: list[Case]) -> str:
         if first.value.withheld:
             return first.value.withheld
         return "The measurements are about as probable whether or not the two share a source."
-    by_size = sorted(cases, key=lambda case: abs(case.stated))
+    by_size = sorted(cases, key=lambda case: abs(case.statement.log10))
     least, most = results.factor(by_size[0]), results.factor(by_size[-1])
     factor = (
-        least if least == most or first.is_limited else f"{least} to {most.removeprefix('about ')}"
+        least
+        if least == most or first.statement.is_at_bound
+        else f"{least} to {most.removeprefix('about ')}"
     )
     same = f"from the same source as {first.value.specific} (Hp)"
     favoured, other = (same, "from another source (Hd)")[:: 1 if side == "Hp" else -1]
     start = "The" if first.support.bounds else "By the model alone, the"
     return (
         f"{start} measurements are {factor} times as probable if the sample came {favoured} as if "
-        f"it came {other}.{results.HELD * first.is_limited}"
+        f"it came {other}.{results.HELD * first.statement.is_at_bound}"
     )
 
 
@@ -127,7 +133,7 @@ def _difference(cases: list[Case]) -> str | None:
 
 def why_limited(cases: list[Case]) -> str | None:
     """Say in plain words why a value is held at a bound, if any is."""
-    limited = [case for case in cases if case.is_limited and results.side(case)]
+    limited = [case for case in cases if case.statement.is_at_bound and results.side(case)]
     if not limited:
         return None
     figures = limited[0].support.figures

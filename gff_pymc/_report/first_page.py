@@ -8,6 +8,7 @@ from gff_pymc._casework.whole import WholeCase
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import counted, listing
+from gff_pymc._findings import texts
 from gff_pymc._report import conclusions, digits, results, tables
 from gff_pymc._report.details import Details
 from gff_pymc._report.verbal import VerbalScale
@@ -46,7 +47,7 @@ def context(
         "background": _background(typical, details, today),
         "criterion": _criterion(criterion) if criterion else None,
         "drift": _drift(cases),
-        "warnings": whole.warnings_of(cases),
+        "warnings": texts(whole.findings_of(cases)),
         "method": _method(typical),
         "performance": _performance(validated),
     }
@@ -107,7 +108,10 @@ def _drift(cases: list[Case]) -> str:
         return (
             f"{runs} Drift was allowed for by testing on pairs that were measured in the same way."
         )
-    return f"{runs} No drift between runs was allowed for. That can favour Hp."
+    return (
+        f"{runs} No drift between runs was allowed for. If the samples shared a run, that can "
+        "falsely favour Hp; if they did not, Hd."
+    )
 
 
 def _features(case: Case) -> str:
@@ -137,7 +141,7 @@ def _method(case: Case) -> str:
             " It learns from the background how much one source varies. That shared spread is this "
             "software's own extension of the published method."
         )
-    if case.calibration:
+    if case.weighed.calibration:
         text += " Its figures were rescaled to agree with tests on samples of known origin."
     if value.cautious:
         text += " Its cautious form was used, which gives a conservative score."
@@ -148,7 +152,7 @@ def _performance(cases: list[Case]) -> str:
     """State the error rates of the tests behind the conclusions, each at its own sizes."""
     if not cases:
         return "This is not known: the method was not validated for this case."
-    by_strength = sorted(cases, key=lambda case: -case.stated)
+    by_strength = sorted(cases, key=lambda case: -case.statement.log10)
     kinds: dict[str, list[Case]] = {}
     for case in by_strength:
         if "misleading_same" in case.support.figures:
@@ -166,7 +170,7 @@ def _performance(cases: list[Case]) -> str:
         text += f" For {names}, with {rates}" if len(kinds) > 1 else f" With {rates}"
     if "misleading_same_upper" in figures:
         text += " Brackets give approximate 95% limits."
-    if cases[0].calibration and "validation" not in figures:
+    if cases[0].weighed.calibration and "validation" not in figures:
         text += " The same tests set its scale, which flatters it."
     text += " These rates describe the method, not the chance of an error in this case."
     if any(not one["passed"] for one in figures.get("criteria", {}).values()):

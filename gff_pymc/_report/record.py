@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from gff_pymc._errors import InputError
+from gff_pymc._validation.stated import RULES, Rules
 from gff_pymc._version import versions
 
 SLOT = "<!-- record -->"  # where a page holds its record
@@ -83,10 +84,15 @@ class Rerun:
     """A command that `gff verify` runs again. It prints nothing, and hands its page over."""
 
     record: Record
+    rules: Rules
     pages: list[tuple[str, float]] = field(default_factory=list)  # with their Monte Carlo errors
 
 
 RERUN: ContextVar[Rerun | None] = ContextVar("rerun", default=None)
+
+
+def rules_in_force() -> Rules:
+    return rerun.rules if (rerun := RERUN.get()) else RULES
 
 
 def without_record(page: str) -> str:

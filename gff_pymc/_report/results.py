@@ -1,9 +1,11 @@
 """How one result is worded."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
-from gff_pymc._casework.case import Case, Value
+from gff_pymc._casework.case import Case
+from gff_pymc._casework.value import Value
 from gff_pymc._errors import counted, listing
 from gff_pymc._report import text
 
@@ -31,10 +33,11 @@ def stated_value(case: Case) -> str:
     """The supported value. One that is held at a bound gets a sign that says so."""
     if case.value.reliable and case.value.withheld:
         return "0.00 (withheld)"
-    if not (case.value.reliable and case.is_limited):
+    if not case.value.reliable:
         return own_value(case.value)
-    side = case.stated or case.value.log10
-    return f"{'>=' if side > 0 else '<='} {case.stated:.2f}"
+    if not case.statement.is_at_bound:
+        return own_value(replace(case.value, log10=case.statement.log10))
+    return f"{'>=' if case.statement.log10 > 0 else '<='} {case.statement.log10:.2f}"
 
 
 def headline(case: Case) -> str:
@@ -49,20 +52,15 @@ def headline(case: Case) -> str:
 
 def side(case: Case) -> str | None:
     """The proposition that may be said to be supported."""
-    value = case.value
-    if not value.reliable or case.stated == 0:
-        return None
-    if case.is_limited:
-        return "Hp" if case.stated > 0 else "Hd"
-    return value.favours
+    return case.value.favours if case.value.reliable else None
 
 
 def factor(case: Case) -> str:
     """The stated ratio to two digits. A bound is rounded down."""
-    size = abs(case.stated)
+    size = abs(case.statement.log10)
     if size >= _LARGEST_WRITTEN_OUT:
-        return f"{'' if case.is_limited else 'about '}10^{size:.1f}"
-    if not case.is_limited:
+        return f"{'' if case.statement.is_at_bound else 'about '}10^{size:.1f}"
+    if not case.statement.is_at_bound:
         return f"about {float(f'{10**size:.2g}'):,g}"
     step = 10.0 ** (math.floor(size) - 1)
     return f"{math.floor(10**size / step + 1e-9) * step:,g}"
@@ -76,10 +74,14 @@ def meaning(case: Case) -> str:
             return case.value.withheld
         return "The measurements are about as probable under Hp as under Hd."
     other = "Hd" if favoured == "Hp" else "Hp"
-    basis = "" if case.support.bounds or case.is_limited else " by the model alone (not validated)"
+    basis = (
+        ""
+        if case.support.bounds or case.statement.is_at_bound
+        else " by the model alone (not validated)"
+    )
     return (
         f"The measurements favour {favoured}{basis}: they are {factor(case)} times as probable "
-        f"under {favoured} as under {other}.{HELD * case.is_limited}"
+        f"under {favoured} as under {other}.{HELD * case.statement.is_at_bound}"
     )
 
 
@@ -142,7 +144,7 @@ def background_facts(case: Case) -> list[tuple[str, str]]:
 def details(case: Case) -> list[tuple[str, str]]:
     value = case.value
     facts = []
-    if case.stated != value.log10:
+    if case.statement.log10 != value.log10:
         whose = "Calibrated" if case.procedure.calibration else "Model's own"
         facts.append((whose, f"log10 {own_value(value)}, beyond what the data can back"))
     facts += [("Runs", "separate")] if value.separate_runs else []
@@ -172,7 +174,7 @@ def computation(case: Case) -> list[tuple[str, str]]:
     if value.log10_raw is not None:
         facts += [
             ("Raw log10", f"{value.log10_raw:.2f}"),
-            ("Calibration", f"{case.calibration}{', then weakened' if case.is_weakened else ''}"),
+            ("Calibration", str(case.weighed.calibration)),
         ]
     if value.log10_closed_form is not None:
         facts.append(("Closed form", f"{value.log10_closed_form:.3f}"))

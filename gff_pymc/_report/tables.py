@@ -23,7 +23,7 @@ def favoured(case: Case) -> str:
         if not case.value.reliable:
             return "UNRELIABLE"
         return "withheld" if case.value.withheld else "neither"
-    limit = " (limit)" * case.is_limited
+    limit = " (limit)" * case.statement.is_at_bound
     return f"{'same' if side == 'Hp' else 'other'} source, {results.factor(case)} times{limit}"
 
 
@@ -51,10 +51,24 @@ def of_cases(cases: list[Case]) -> Rows:
     columns: Columns = {
         "Replicates": lambda case: f"{case.value.n_specific} against {case.value.n_unknown}",
         "Stated log10": results.stated_value,
-        "Model's own": lambda case: f"{case.raw:.2f}",
+        "Model's own": lambda case: f"{case.statement.raw:.2f}",
         "Supported range": results.range_text,
     }
     return _rows(_names(cases) | columns, cases)
+
+
+def of_steps(cases: list[Case]) -> Rows:
+    """Tabulate how each pair's raw value became the stated one."""
+    names = _names(cases)
+    rows = [["Pair", "Step", "log10", "Why"]]
+    for case in cases:
+        control, recovered, *method = (cell(case) for cell in names.values())
+        pair = ", ".join(
+            filter(None, [f"{control} v {recovered}", *method, case.weighed.reading.name])
+        )
+        for at, step in enumerate(case.statement.steps):
+            rows.append(["" if at else pair, step.name, f"{step.log10:.2f}", step.reason])
+    return rows
 
 
 def _for_terminal(cases: list[Case]) -> Rows:
@@ -144,7 +158,7 @@ def whole_text(whole: WholeCase) -> str:
     ]
     if len({case.value.unknown for case in every}) > 1:
         facts.append(("Note", NOT_TO_MULTIPLY))
-    facts += [("Warnings", f"{len(whole.warnings)}, below")] if whole.warnings else []
+    facts += [("Warnings", f"{len(whole.findings)}, below")] if whole.findings else []
     return "\n".join([*lines, "", *listed(facts)])
 
 

@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Iterable
 from itertools import zip_longest
 
+from gff_pymc._spelling import for_command
+
 WIDTH = 100  # columns of a terminal
 Rows = list[list[str]]
 
@@ -27,7 +29,11 @@ def aligned(rows: Rows) -> str:
 
 def wrapped(text: str, first: str = "", later: str = "") -> str:
     return textwrap.fill(
-        text, WIDTH, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+        for_command(text),
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_on_hyphens=False,
     )
 
 

@@ -30,6 +30,8 @@ _targets: OrderedDict[Hashable, "Target"] = OrderedDict()
 
 
 def target_for(recipe: Recipe) -> "Target":
+    if recipe.key is None:  # Its data are a part of its graph, so it serves no other recipe.
+        return Target(recipe)
     key = recipe.key, recipe.features
     _targets[key] = target = _targets.pop(key, None) or Target(recipe)
     if len(_targets) > _MOST_COMPILED_MODELS:

@@ -14,21 +14,21 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import Origin, Spots, factorise
 from gff_pymc._errors import InputError, UndefinedError
 from gff_pymc._files import FileName, folder_from
+from gff_pymc._findings import from_json
 from gff_pymc._json import digest_of, plain
 from gff_pymc._methods.base.drift import Drift
 from gff_pymc._methods.registry import METHODS
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.draws import Diagnostics, Draws, Sampling
+from gff_pymc._spelling import flag
 from gff_pymc._storage import container
 from gff_pymc._storage.migrations import identity_before_3, migrated
 from gff_pymc._validation.calibration import Calibration
 from gff_pymc._validation.design.plan import Conditions
 from gff_pymc._validation.held_out import Learnt
-from gff_pymc._validation.procedure import Procedure, Provenance
-from gff_pymc._validation.support import Support
+from gff_pymc._validation.procedure import Procedure, Provenance, Support
+from gff_pymc._validation.stated import RULES
 from gff_pymc._version import versions
-
-_KINDS = {Support: "range", Calibration: "calibration"}
 
 
 def check_storable(procedure: Procedure) -> None:
@@ -51,10 +51,14 @@ def save(procedure: Procedure, path: FileName) -> Path | None:
     if spots.fragments is not None:
         fragments, fragment_codes = factorise(spots.fragments.tolist())
     runs, run_codes = ([], None) if spots.runs is None else factorise(spots.runs.tolist())
+    readings_by_kind: dict[str, dict[Conditions, Any]] = {
+        "range": procedure.ranges,
+        "calibration": procedure.calibrations,
+    }
     header = procedure.description | {
         "calibration": asdict(procedure.calibration) if procedure.calibration else None,
         "has_short_digest": procedure.provenance.digest is not None,
-        "limits_rarity": procedure.limits_rarity,
+        "limits_rarity": "rarity" in procedure.rules,
         "drift": asdict(drift) if (drift := procedure.settings.drift) else None,
         "date": procedure.provenance.date or datetime.now(UTC).date().isoformat(),
         "folder": folder_from(path, procedure.provenance.folder),
@@ -72,8 +76,9 @@ def save(procedure: Procedure, path: FileName) -> Path | None:
         "attrs": draws.attrs if draws else None,
         "folds": [{name: value.shape for name, value in part.items()} for part in of_folds],
         "readings": [
-            {"conditions": conditions._asdict(), _KINDS[type(reading)]: asdict(reading)}
-            for conditions, reading in procedure.readings.items()
+            {"conditions": conditions._asdict(), kind: asdict(reading)}
+            for kind, readings in readings_by_kind.items()
+            for conditions, reading in readings.items()
         ],
     }
     data = {
@@ -145,22 +150,18 @@ def _stored_folds(shapes: Any, arrays: dict[str, Array]) -> tuple[Array, tuple[L
     return arrays["sets"], tuple(zip(parts[:folds], parts[folds:], strict=True))
 
 
-def _reading(stored: dict[str, Any]) -> Support | Calibration:
-    if fields := stored.get("range"):
-        return Support(**_tuples(fields))
-    return Calibration.stored(stored["calibration"])
-
-
 def load(path: FileName, model: Any) -> Procedure:
     header, groups = migrated(*container.read(path))
     options = header["options"]
     if "model" in options and model is None:
         raise InputError(
-            f"{path} was fitted with the model {options['model']}, and holds no code. Give "
-            "that model again with --model."
+            f"{path} was fitted with the model {options['model']}, and holds no code. Give that "
+            f"model again with {flag('model')}."
         )
     if "model" not in options and model is not None:
-        raise InputError(f"{path} was not fitted with a model of your own. Leave --model out.")
+        raise InputError(
+            f"{path} was not fitted with a model of your own. Leave {flag('model')} out."
+        )
     background = _background(header, groups)
     settings = replace(
         METHODS[header["method"]].stored(options, model, background),
@@ -182,6 +183,7 @@ def load(path: FileName, model: Any) -> Procedure:
         )
     calibration = Calibration.stored(header["calibration"]) if header["calibration"] else None
     folds = _stored_folds(header["folds"], groups["folds"]) if "folds" in groups else None
+    readings = {Conditions(**_tuples(one["conditions"])): one for one in header["readings"]}
     procedure = Procedure(
         settings,
         background,
@@ -193,15 +195,20 @@ def load(path: FileName, model: Any) -> Procedure:
             str(Path(path).expanduser().resolve().parent / header["folder"]),
             folds=folds,
         ),
-        {Conditions(**_tuples(one["conditions"])): _reading(one) for one in header["readings"]},
+        RULES if header["limits_rarity"] else RULES - {"rarity"},
         settings.fit_type(
             settings, background, header["seed"], draws=draws, learnt=groups.get("fit", {})
         ),
+        ranges={key: _support(one["range"]) for key, one in readings.items() if "range" in one},
+        calibrations={
+            key: Calibration.stored(one["calibration"])
+            for key, one in readings.items()
+            if "calibration" in one
+        },
     )
-    procedure.limits_rarity = header["limits_rarity"]
     if header["has_short_digest"]:
         digest = digest_of(identity_before_3(procedure.identity))
-        procedure.provenance = replace(procedure.provenance, digest=digest)
+        return replace(procedure, provenance=replace(procedure.provenance, digest=digest))
     return procedure
 
 
@@ -209,8 +216,16 @@ def _tuples(fields: dict[str, Any]) -> dict[str, Any]:
     return {name: tuple(v) if isinstance(v, list) else v for name, v in fields.items()}
 
 
+def _support(stored: dict[str, Any]) -> Support:
+    return replace(Support(**_tuples(stored)), findings=from_json(stored["findings"]))
+
+
 def _origin(stored: dict[str, Any]) -> Origin:
-    return replace(Origin(**_tuples(stored)), preparation=Preparation(**stored["preparation"]))
+    return replace(
+        Origin(**_tuples(stored)),
+        preparation=Preparation(**stored["preparation"]),
+        warnings=from_json(stored["warnings"]),
+    )
 
 
 def _labelled(labels: list[str], codes: Array) -> Array:

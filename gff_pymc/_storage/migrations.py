@@ -1,4 +1,4 @@
-"""Turning a fit of an earlier format into one of today's. Each step raises the version by one."""
+"""What earlier releases stored and did. Each step of a migration raises the version by one."""
 
 import math
 from typing import Any
@@ -7,14 +7,29 @@ import numpy as np
 
 from gff_pymc._data.sample import INVERSES
 from gff_pymc._storage.container import Groups
-from gff_pymc._validation.procedure import RARITY, RULES
+from gff_pymc._validation.procedure import HANDLING, RARITY
+from gff_pymc._validation.stated import RULES, Rules
 
 Header = dict[str, Any]
-_ADDED_TO_DIGESTS_IN_3 = "caution", RULES, RARITY
+_ADDED_TO_DIGESTS_IN_3 = "caution", HANDLING, RARITY
+_RULES_OF_RELEASES: dict[str, Rules] = {
+    "0.3.0": frozenset(),
+    "0.4.0": frozenset({"rarity", "unfamiliar", "fewer-features"}),
+}
+
+
+def rules_of(release: str) -> Rules:
+    """Return the steps by which a release stated its values, so that its reports can be checked."""
+    return _RULES_OF_RELEASES.get(release, RULES)
+
+
+def with_codes(texts: list[str]) -> list[dict[str, str]]:
+    """Turn the warnings of a file that has no codes into findings."""
+    return [{"code": "stored-warning", "text": text} for text in texts]
 
 
 def migrated(version: int, header: Header, groups: Groups) -> tuple[Header, Groups]:
-    for step in (_to_2, _to_3, _to_4)[version - 1 :]:
+    for step in (_to_2, _to_3, _to_4, _to_5)[version - 1 :]:
         step(header, groups)
     return header, groups
 
@@ -57,3 +72,13 @@ def _to_4(header: Header, groups: Groups) -> None:
                 calibration["account"] += f" Their Monte Carlo errors count for at most {shift}."
     for reading in header["readings"]:
         reading["conditions"] = {"size": reading.pop("size")}
+
+
+def _to_5(header: Header, groups: Groups) -> None:
+    """Warnings become findings."""
+    header["origin"]["warnings"] = with_codes(header["origin"].get("warnings", []))
+    for holder in (header, *header["readings"]):
+        if calibration := holder.get("calibration"):
+            calibration["doubts"] = with_codes(calibration.get("doubts", []))
+        if support := holder.get("range"):
+            support["findings"] = with_codes(support.pop("warnings"))

@@ -9,15 +9,15 @@ from typing import Any
 from gff_pymc._data.names import feature_key
 from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._files import FORMAT_VERSION, FileName, read_bytes
-from gff_pymc._guards.findings import texts
-from gff_pymc._json import digest_of
-from gff_pymc._storage.migrations import identity_before_3
-from gff_pymc._validation.calibration import FIVE_FOLDS, other_runs
+from gff_pymc._findings import Finding, from_json, texts
+from gff_pymc._json import digest_of, plain
+from gff_pymc._storage.migrations import identity_before_3, with_codes
+from gff_pymc._validation.calibration import FIVE_FOLDS, unlike
 from gff_pymc._validation.design.plan import Conditions
 from gff_pymc._validation.export import checksum
 from gff_pymc._validation.metrics.basic import ELUB_STEP
-from gff_pymc._validation.procedure import RARITY, RULES, Procedure, part_digest
-from gff_pymc._validation.support import Support, calibration_for
+from gff_pymc._validation.procedure import HANDLING, RARITY, Procedure, Support, part_digest
+from gff_pymc._validation.support import calibration_for
 
 _SHAPE = {
     "features": list,
@@ -173,12 +173,53 @@ class Validated:
         applies = {
             _OTHER_CALIBRATION: procedure.calibration and procedure.calibration.follows_sizes,
             _OTHER_CAUTION: could_vary,
-            _OTHER_RULES: RULES in procedure.identity,
+            _OTHER_RULES: HANDLING in procedure.identity,
         }
         return [text for text, is_so in applies.items() if is_so]
 
+    def doubts(self, procedure: Procedure) -> list[Finding]:
+        """Return what bears on every value of this procedure, whatever the case."""
+        figures = self.figures(procedure)
+        of_age = self._doubts_of_age(procedure) if figures.get("digest") else [_UNMATCHED]
+        doubts = [Finding("old-validation", text) for text in of_age]
+        doubts += [
+            Finding(
+                "validation-pairs",
+                f"The validation has {counted(figures[key], word + ' value')}{fate}.",
+            )
+            for key, word, fate in (
+                ("n_unreliable", "unreliable", ""),
+                ("n_unscored", "undefined", ", which it left out"),
+            )
+            if figures[key]
+        ]
+        if failed := [key for key, one in figures.get("criteria", {}).items() if not one["passed"]]:
+            doubts.append(
+                Finding(
+                    "criteria-failed", f"The validation FAILED its criteria: {listing(failed)}."
+                )
+            )
+        known = plain(texts(procedure.findings))
+        return doubts + [
+            one.about("In the validation: ")
+            for one in self._findings
+            if one.text not in known and one.code != "pair-notes"  # Those are counted above.
+        ]
+
+    @property
+    def _findings(self) -> tuple[Finding, ...]:
+        if self.format >= 5:
+            return from_json(self.document["findings"])
+        # Before codes, a note on pairs was known by starting with a method's name.
+        on_pairs = tuple(name + mark for name in self.document["methods"] for mark in ",:")
+        return from_json(
+            with_codes(
+                [text for text in self.document["warnings"] if not text.startswith(on_pairs)]
+            )
+        )
+
     def support(self, procedure: Procedure, conditions: Conditions) -> Support:
-        document, size = self.document, conditions.size
+        document = self.document
         figures = self.figures(procedure)
         lower, upper = figures["elub_lower"], figures["elub_upper"]
         if calibration := calibration_for(procedure, conditions):
@@ -189,31 +230,10 @@ class Validated:
             f"The given validation. {document['design']}: {figures['n_same']:,} same-source and "
             f"{figures['n_different']:,} different-source pairs, {sizes}."
         )
-        known = texts(procedure.findings)
-        doubts = self._doubts_of_age(procedure) if figures.get("digest") else [_UNMATCHED]
-        doubts += [
-            f"The validation has {counted(figures[key], word + ' value')}{fate}."
-            for key, word, fate in (
-                ("n_unreliable", "unreliable", ""),
-                ("n_unscored", "undefined", ", which it left out"),
-            )
-            if figures[key]
-        ]
-        if failed := [key for key, one in figures.get("criteria", {}).items() if not one["passed"]]:
-            doubts.append(f"The validation FAILED its criteria: {listing(failed)}.")
-        if (document["n_specific"], document["n_unknown"]) != size:
-            doubts.append(
-                f"The validation is of {sizes}; this case has {size[0]} against {size[1]}."
-            )
-        if figures.get("separate_runs", False) != conditions.separate_runs:
-            doubts.append(other_runs("validation", conditions.separate_runs))
-        # A warning that starts with a method's name lists its pairs, which are counted above.
-        on_pairs = tuple(name + mark for name in document["methods"] for mark in ",:")
-        doubts += [
-            f"In the validation: {text}"
-            for text in document["warnings"]
-            if text not in known and not text.startswith(on_pairs)
-        ]
+        tested = Conditions(
+            (document["n_specific"], document["n_unknown"]), figures.get("separate_runs", False)
+        )
+        doubts = [*self.doubts(procedure), *unlike("validation", tested, conditions)]
         design = {
             key: document.get(key) for key in ("design", "seed", "repeats", "rounds", "sha256")
         }

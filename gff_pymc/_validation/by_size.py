@@ -41,13 +41,11 @@ def of_folds(
         held_out = HeldOut(replace(settings, sampling=Sampling("exact"), estimator="auto"), folds)
 
     def pairs_at(size: Size) -> KnownPairs:
-        pairs = procedure.seen(
-            held_out.pairs(conditions._replace(size=size), runner, recalibrate or bool(fixed))
-        )
+        pairs = held_out.pairs(conditions._replace(size=size), runner, recalibrate or bool(fixed))
         if recalibrate:
-            calibrate_across_folds(pairs)
+            calibrate_across_folds(pairs, procedure.rules)
         elif fixed:
-            pairs.scores.calibrate(fixed, slice(None))
+            pairs.scores.calibrate(fixed, slice(None), procedure.rules)
         return pairs
 
     most = usual_count([folds.background])

@@ -1,19 +1,21 @@
 """A fitted map from a method's raw values to calibrated ones."""
 
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding, from_json, texts
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._spelling import flag
 from gff_pymc._validation.design.plan import Conditions
 
 # What a calibration was fitted on, unless that was given pairs.
 HELD_OUT = "the background's held-out pairs, at each case's sizes"
 FIVE_FOLDS = "the cross-validated background"  # once, for cases of every size
 
+MOST_MCSE = 0.3  # of a calibrated log10: a factor of two, the least that counts as support
 
 # A new ordinary source is the farthest one time in n + 1, but seldom half as far again.
 _FAR = 1.5
@@ -54,7 +56,7 @@ class Calibration:
     upper: float
     n_specific: int  # the usual replicate counts of the pairs that it was fitted on
     n_unknown: int
-    doubts: tuple[str, ...] = ()  # the warnings about those pairs
+    doubts: tuple[Finding, ...] = ()  # the warnings about those pairs
     basis: str | None = None  # one of those above, or a digest of the pairs, if it is known
     rows: tuple[str, ...] = ()  # a short checksum of each row of those pairs
     mcse: float = 0.0  # how far the Monte Carlo errors of those pairs move a calibrated log10
@@ -70,19 +72,13 @@ class Calibration:
     def stored(cls, fields: dict[str, Any]) -> "Calibration":
         """Rebuild a calibration from its fields in JSON's types."""
         listed = cls(**fields)
-        return replace(listed, doubts=tuple(listed.doubts), rows=tuple(listed.rows))
-
-    def __call__(self, raw: Any, denominator: Any = np.nan, distance: Any = np.nan) -> Array:
-        # Doubt about rarity takes support for Hp away, but is no evidence for Hd.
-        log10 = self._faded(self.held(raw, denominator))
-        log10 = np.maximum(log10, np.minimum(self._faded(raw), 0))
-        return np.where(is_unfamiliar(distance, self.farthest), np.minimum(log10, 0), log10)
+        return replace(listed, doubts=from_json(fields["doubts"]), rows=tuple(listed.rows))
 
     def held(self, raw: Any, denominator: Any) -> Array:
         """Return the raw value with its denominator held to the range of the pairs'."""
         return held_to(self.least_denominator, raw, denominator)
 
-    def _faded(self, raw: Array | float) -> Array:
+    def faded(self, raw: Array | float) -> Array:
         log10 = self.line(raw)
         if (edge := self.lowest_same) is not None:
             most = np.maximum(self.line(edge) - (edge - raw), 0)
@@ -95,13 +91,18 @@ class Calibration:
     def line(self, raw: Array | float) -> Array:
         return np.clip(self.intercept + self.slope * np.asarray(raw), self.lower, self.upper)
 
-    def fades(self, raw: Array | float) -> Array:
-        """Whether a value is weaker than the line's, for want of pairs like it."""
-        return np.abs(self._faded(raw)) < np.abs(self.line(raw))
+    @property
+    def why_faded(self) -> str:
+        return (
+            f"No same-source pair had a raw value below {self.lowest_same or 0:.2f}, and no "
+            f"different-source pair one above {self.highest_different or 0:.2f}. Beyond those, "
+            "support falls at least as fast as the raw value moves."
+        )
 
     def error(self, raw: Array | float, of_raw: Array | float) -> Array:
         """Return a calibrated value's Monte Carlo error."""
-        is_falling = self.fades(raw) & (self._faded(raw) != 0)
+        faded = np.abs(self.faded(raw))
+        is_falling = (faded > 0) & (faded < np.abs(self.line(raw)))
         return np.hypot(of_raw * np.where(is_falling, max(self.slope, 1), self.slope), self.mcse)
 
     def __str__(self) -> str:
@@ -139,35 +140,33 @@ class Calibration:
     @property
     def description(self) -> dict[str, Any]:
         hidden = ("rows", "account", "figures")
-        return {name: value for name, value in asdict(self).items() if name not in hidden}
+        shown = vars(self) | {"doubts": texts(self.doubts)}
+        return {name: value for name, value in shown.items() if name not in hidden}
 
-    def findings(self, raw: float, denominator: float, conditions: Conditions) -> list[Finding]:
-        n_specific, n_unknown = conditions.size
-        raw = float(self.held(raw, denominator)) if self(raw) > 0 else raw
-        doubts = [f"In the calibration's pairs: {text}" for text in self.doubts]
-        if self.fades(raw):
-            rarity, side = (
-                ("lower than for any same-source", "Hp")
-                if self.line(raw) > 0
-                else ("higher than for any different-source", "Hd")
+    def findings(self, conditions: Conditions) -> list[Finding]:
+        doubts = [doubt.about("In the calibration's pairs: ") for doubt in self.doubts]
+        if self.mcse > MOST_MCSE:
+            text = (
+                "The calibration rests on very few pairs that lie near its boundary, so Monte "
+                f"Carlo error could move a log10 by {self.mcse:.1f}. More {flag('draws')} would "
+                "steady it."
             )
-            doubts.append(
-                f"The model's own value is {rarity} pair that the method was calibrated on. The "
-                f"calibration's support for {side} was therefore weakened or withheld."
-            )
-        if (n_specific, n_unknown) != (self.n_specific, self.n_unknown):
-            doubts.append(
-                f"The calibration was fitted on {self.n_specific} against {self.n_unknown} "
-                f"replicates; this case has {n_specific} against {n_unknown}."
-            )
-        if conditions.separate_runs != self.separate_runs:
-            doubts.append(other_runs("calibration", conditions.separate_runs))
-        return [Finding("calibration", text) for text in doubts]
+            doubts.append(Finding("rough-calibration", text))
+        own = Conditions((self.n_specific, self.n_unknown), self.separate_runs)
+        return doubts + unlike("calibration", own, conditions)
 
 
-def other_runs(what: str, separate_runs: bool) -> str:
-    ways = ["in one run", "in separate runs"]
-    return (
-        f"The {what} is of pairs that were measured {ways[not separate_runs]}, but this case was "
-        f"measured {ways[separate_runs]}. It may overstate the value."
-    )
+def unlike(what: str, tested: Conditions, case: Conditions) -> list[Finding]:
+    """Warn where the pairs behind a calibration, range or validation are unlike the case."""
+    findings = []
+    if tested.size != case.size:
+        text = "The {} is of {} against {} replicates; this case has {} against {}."
+        findings.append(Finding("other-size", text.format(what, *tested.size, *case.size)))
+    if tested.separate_runs != case.separate_runs:
+        ways = ["in one run", "in separate runs"]
+        text = (
+            f"The {what} is of pairs that were measured {ways[tested.separate_runs]}, but this "
+            f"case was measured {ways[case.separate_runs]}. It may overstate the value."
+        )
+        findings.append(Finding("other-runs", text))
+    return findings

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._files import FORMAT_VERSION, FileName, atomic
+from gff_pymc._findings import as_json
 from gff_pymc._json import digest_of, plain
 from gff_pymc._validation.calibration import edge_of
 from gff_pymc._validation.metrics.criteria import verdicts
@@ -23,6 +24,7 @@ _SHOWN = (
     "rounds",
     "repeats",
 )
+_SINCE_FORMAT_5 = ("findings",)
 
 
 def to_dict(outcome: Outcome) -> dict[str, Any]:
@@ -34,7 +36,7 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
             "digest": fit.get("digest"),
             "digest_parts": fit.get("digest_parts"),
             "widest_same_source_gaps": outcome.widest_gaps,
-            "farthest_unknown": edge_of(outcome.scores[name].rarity[1], len(outcome.labels)),
+            "farthest_unknown": edge_of(outcome.scores[name].traits[1], len(outcome.labels)),
             "separate_runs": outcome.separate_runs,
             "drift": fit.get("drift"),
             "cautious": fit.get("cautious"),
@@ -55,7 +57,7 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
         {
             "methods": methods,
             **{key: getattr(outcome, key) for key in _SHOWN},
-            "warnings": outcome.all_warnings,
+            **as_json(outcome.all_findings),
             "refused": outcome.refused,
             "interval": outcome.interval,
             "format": FORMAT_VERSION,
@@ -67,6 +69,7 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
 def checksum(validation: dict[str, Any]) -> str:
     """Hash all that a case takes from a validation's JSON, however its numbers are spelt."""
     used = {key: validation.get(key) for key in (*_SHOWN, "methods", "warnings", "interval")}
+    used |= {key: validation[key] for key in _SINCE_FORMAT_5 if key in validation}
     return digest_of(json.loads(json.dumps(used), parse_int=float))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gff_pymc._guards.findings import texts
+from gff_pymc._findings import Finding, texts
 from gff_pymc._methods.base.fit import Effort, Fitted
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._numerics.linalg import Array
@@ -80,7 +80,7 @@ class HeldOut:
     ) -> KnownPairs:
         """Score each fold's trial. `halved` adds all that a calibration needs."""
 
-        def score(fold: int) -> tuple[list[Scores], tuple[str, ...]]:
+        def score(fold: int) -> tuple[list[Scores], list[Finding]]:
             fit, trial = self.fit_without(fold), trials[fold]
             first, second = (
                 seen_like(s, fit.background) for s in (trial.specifics, trial.unknowns)
@@ -94,14 +94,14 @@ class HeldOut:
                 score_trial(one, trial, runner, sampled, None, halved and one is fit)
                 for one in fits
             ]
-            return scores, texts(fit.chain_findings)
+            return scores, fit.chain_findings
 
-        by_fold, warnings = zip(*self._for_each_fold(score, runner), strict=True)
+        by_fold, findings = zip(*self._for_each_fold(score, runner), strict=True)
         whole, *halves = (Scores.joined(list(parts)) for parts in zip(*by_fold, strict=True))
         return replace(
             KnownPairs.of(whole, trials),
             halves=tuple(half.log10 for half in halves),
-            warnings=tuple(text for of_fold in warnings for text in of_fold),
+            findings=tuple(one for of_fold in findings for one in of_fold),
         )
 
     def _for_each_fold(self, work: Callable[[int], Any], runner: Runner) -> list[Any]:

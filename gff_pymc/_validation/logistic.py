@@ -9,18 +9,20 @@ from scipy.special import expit
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError
 from gff_pymc._numerics.linalg import LOG_10, Array
-from gff_pymc._validation.calibration import Calibration, edge_of, held_to
+from gff_pymc._spelling import flag
+from gff_pymc._validation.calibration import MOST_MCSE, Calibration, edge_of, held_to
 from gff_pymc._validation.design.plan import TimesTested
 from gff_pymc._validation.metrics.bounds import empirical_bounds
 from gff_pymc._validation.scoring import KnownPairs, Scores
+from gff_pymc._validation.stated import Rules
 
 # In log10, how far an unreliable value is taken to be out: twice its own error, and at least
 # twice the largest that a reliable one may have, since its own cannot be trusted.
 _ERRORS_OUT, _LEAST_OUT = 2, 0.2
 _UNKNOWN = 1000  # for an error that could not be estimated
-_MOST_MCSE = 0.3  # of a calibrated log10: a factor of two, the least that counts as support
 # The share of the pairs' unknowns whose rarity is not credited in full. More begins to cost.
 _RAREST_SHARE = 0.05
+_MOST_ROUGH_SHARE = 0.05
 _LARGEST_RAW = 1e6  # stands for an infinite value
 _ONCE = TimesTested()
 _HOPELESS = (
@@ -32,29 +34,33 @@ _HOPELESS = (
 _CONVERGED_GAIN = 1e-8
 
 
-def calibration_on(pairs: KnownPairs) -> Calibration:
+def calibration_on(pairs: KnownPairs, rules: Rules) -> Calibration:
     """Calibrate on these pairs, and measure how far their Monte Carlo errors move the result."""
     scores = pairs.scores
-    calibration = _fitted(pairs, scores.log10)
+    calibration = _fitted(pairs, scores.log10, rules)
     out = np.zeros(len(scores.log10))
     out[scores.unreliable] = np.fmin(np.maximum(_ERRORS_OUT * scores.errors, _LEAST_OUT), _UNKNOWN)
     against_truth = np.where(pairs.same, -out, out)
     try:
         reruns = pairs.halves or _with_errors(scores, out, against_truth)
         mcse = max(
-            (_largest_gap(calibration, _fitted(pairs, log10)) for log10 in reruns), default=0
+            (_largest_gap(calibration, _fitted(pairs, log10, rules)) for log10 in reruns), default=0
         )
     except InputError:  # The errors could leave nothing to calibrate.
         mcse = np.inf
-    if mcse > _MOST_MCSE and scores.n_unreliable:
+    # Halves measure the error, unless so many values are rough that the halves are too.
+    is_measured = (
+        pairs.halves and scores.n_unreliable < _MOST_ROUGH_SHARE * len(out) and mcse < np.inf
+    )
+    if mcse > MOST_MCSE and scores.n_unreliable and not is_measured:
         first = scores.notes[scores.note_codes[scores.unreliable][0]]
         raise InputError(
             f"Cannot calibrate: the errors of its {len(out):,} values could move a calibrated "
-            f"log10 by over {_MOST_MCSE}. Try more --draws, another prior or method, or fewer "
-            f"features. The first rough value: {first}"
+            f"log10 by over {MOST_MCSE}. Try more {flag('draws')}, another prior or method, or "
+            f"fewer features. The first rough value: {first}"
         )
     # Where support fades hangs on two extreme values, so their errors count against them.
-    inward = calibration.held(scores.log10 - against_truth, scores.rarity[0])
+    inward = calibration.held(scores.log10 - against_truth, scores.traits[0])
     return replace(calibration, mcse=mcse, **_edges(*pairs.split(inward)))
 
 
@@ -74,7 +80,7 @@ def _edges(same: Array, different: Array) -> dict[str, Any]:
     return {"lowest_same": edges[0], "highest_different": edges[1]}
 
 
-def calibrate_across_folds(pairs: KnownPairs) -> None:
+def calibrate_across_folds(pairs: KnownPairs, rules: Rules) -> None:
     """Calibrate each fold's values by the pairs that share no source with the fold.
 
     The fits behind those pairs did see the fold's sources, as a part of their background. Keeping
@@ -91,16 +97,17 @@ def calibrate_across_folds(pairs: KnownPairs) -> None:
     for held, trial in zip(by_trial, trials, strict=True):
         is_touched = np.isin(first, held) | np.isin(second, held)
         own_pairs = slice(start, start + len(trial.same))
-        scores.calibrate(_fitted(pairs, np.where(is_touched, np.nan, raw)), own_pairs)
+        of_others = _fitted(pairs, np.where(is_touched, np.nan, raw), rules)
+        scores.calibrate(of_others, own_pairs, rules)
         start = own_pairs.stop
-    if pairs.halves:  # They have measured the error that matters, so no single value is checked.
-        scores.note_codes[scores.unreliable & np.isfinite(raw)] = 0
 
 
-def _fitted(pairs: KnownPairs, log10: Array) -> Calibration:
-    denominators, distances = (x[~np.isnan(log10 + x)] for x in pairs.scores.rarity)
+def _fitted(pairs: KnownPairs, log10: Array, rules: Rules) -> Calibration:
+    denominators, distances = (
+        x[~np.isnan(log10 + x) & ("rarity" in rules)] for x in pairs.scores.traits[:2]
+    )
     least = float(np.quantile(denominators, _RAREST_SHARE)) if len(denominators) else None
-    same, different = pairs.split(held_to(least, log10, pairs.scores.rarity[0]))
+    same, different = pairs.split(held_to(least, log10, pairs.scores.traits[0]))
     if not (len(same) and len(different)):
         raise InputError("Cannot calibrate: the method has no value for one kind of pair.")
     intercept, slope = logistic(same, different, pairs.tests)

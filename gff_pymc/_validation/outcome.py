@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._errors import UndefinedError, check_choice, counted, listing
+from gff_pymc._findings import Finding, distinct
 from gff_pymc._json import plain
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation.design.plan import Size, TimesTested
@@ -36,7 +37,7 @@ class Outcome:
     seed: int
     n_specific: int
     n_unknown: int
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
     labels: Array
     pairs: tuple[Array, Array]  # places in `labels`
     scores: dict[str, Scores]
@@ -70,8 +71,8 @@ class Outcome:
         return max(self.calibration_mcse(name) or _USUAL_MCSE for name in self.scores)
 
     @cached_property
-    def all_warnings(self) -> tuple[str, ...]:
-        """The warnings, with one more for each cause of unscored or unreliable pairs."""
+    def all_findings(self) -> tuple[Finding, ...]:
+        """The findings, with one more for each cause of unscored or unreliable pairs."""
         notes = []
         for name in self.scores:
             causes = self.notes(name)
@@ -85,7 +86,7 @@ class Outcome:
                 notes.append(
                     f"{name}: the table of values has notes on {counted(more, 'more pair')}."
                 )
-        return tuple(dict.fromkeys([*notes, *self.warnings]))
+        return distinct([*(Finding("pair-notes", text) for text in notes), *self.findings])
 
     def name(self, method: str | None) -> str:
         if method is None and len(self.scores) == 1:

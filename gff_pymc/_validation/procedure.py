@@ -1,18 +1,14 @@
 """A method on a background, with all that is remembered about it."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, UndefinedError
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._guards.refusals import REMEDIES
 from gff_pymc._guards.samples import Guards
 from gff_pymc._json import digest_of, plain
@@ -21,17 +17,26 @@ from gff_pymc._methods.base.settings import Settings
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Sampling
+from gff_pymc._spelling import flag
 from gff_pymc._validation.calibration import Calibration
 from gff_pymc._validation.design.folds import Folds
 from gff_pymc._validation.design.plan import Conditions, Plan
 from gff_pymc._validation.held_out import HeldOut, Learnt
-from gff_pymc._validation.scoring import KnownPairs
+from gff_pymc._validation.stated import RULES, Rules
 
-RULES = "handling of non-detects and fragments"  # a part of a digest
+HANDLING = "handling of non-detects and fragments"  # a part of a digest
 RARITY = "limit on rarity"  # another
-# Whether rarity is limited and lacking features are left out. Only a report from before these
-# rules is made again without them.
-HAS_TODAYS_RULES = ContextVar("rules", default=True)
+
+
+@dataclass(frozen=True)
+class Support:
+    """A range in log10 and what it rests on, or no range and the reason."""
+
+    bounds: tuple[float, float] | None
+    basis: str
+    findings: tuple[Finding, ...] = ()
+    figures: dict[str, Any] = field(default_factory=dict)  # of the pairs behind it
+    files: dict[str, str] = field(default_factory=dict)  # a given validation's SHA-256, by name
 
 
 @dataclass(frozen=True)
@@ -46,12 +51,12 @@ class Provenance:
     folds: tuple[Array, tuple[Learnt, ...]] | None = None  # `Folds.sets` by label, and their fits
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Procedure:
     """What a case, a validation and a stored file are handed.
 
-    It owns the fit, the held-out fits, and the ranges and calibrations that were read from them.
-    Each is made when it is first needed, so a digest or a refusal costs no sampling.
+    Its fit, its held-out fits, and the ranges and calibrations that are read from those all follow
+    from its first fields. Each is made when first needed, so a digest or a refusal samples nothing.
     """
 
     settings: Settings
@@ -59,75 +64,87 @@ class Procedure:
     seed: int
     calibration: Calibration | None = None  # for the usual conditions
     provenance: Provenance = field(default_factory=Provenance)
-    # Ranges, or for a calibrated procedure calibrations, by the conditions that they are for.
-    readings: dict[Conditions, Any] = field(default_factory=dict)
-    _fit: Fitted | None = None
-    _held_out: HeldOut | None = None
-    limits_rarity: bool = field(default_factory=HAS_TODAYS_RULES.get)
-    on_fewer: dict[tuple[str, ...], "Procedure"] = field(default_factory=dict)  # by their features
+    rules: Rules = RULES
+    given_fit: Fitted | None = None  # from a file, a user's own draws or another procedure
+    given_held_out: HeldOut | None = None
+    # What has been worked out so far, by the conditions or the features that it is for.
+    ranges: dict[Conditions, Support] = field(default_factory=dict)
+    calibrations: dict[Conditions, Calibration] = field(default_factory=dict)
+    on_fewer: dict[tuple[str, ...], "Procedure"] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, settings: Settings, background: Sample, seed: int = 0) -> "Procedure":
+    def of(
+        cls, settings: Settings, background: Sample, seed: int = 0, rules: Rules = RULES
+    ) -> "Procedure":
         """Admit a background, by spots if its fragments leave the method undefined."""
         settings = settings.as_asked
         if background.runs is not None and len(set(background.runs)) == 1:
             raise InputError(
                 f"All rows of the background {background.origin.name} are of one run, so they "
-                "cannot show how runs differ. Leave --run-column out, and give --drift."
+                f"cannot show how runs differ. Leave {flag('run_column')} out, and give "
+                f"{flag('drift')}."
             )
         try:
-            return cls(*settings.admit(background), seed)
+            return cls(*settings.admit(background), seed, rules=rules)
         except UndefinedError:
             if background.may_use_spots:
                 with suppress(UndefinedError):
-                    return cls(*settings.admit(_with_spots(background, settings.label)), seed)
+                    return cls(
+                        *settings.admit(_with_spots(background, settings.label)), seed, rules=rules
+                    )
             raise
 
-    @property
+    @cached_property
     def fit(self) -> Fitted:
-        return self._fit or self.learn(None)
+        return self.given_fit or self.settings.fit(self.background, self.seed)
 
-    def learn(self, idata: Any) -> Fitted:
+    def fitted(self, idata: Any) -> "Procedure":
         """Fit the background now, perhaps from a user's own draws."""
-        self._fit = self.settings.fit(self.background, self.seed, idata=idata)
-        return self._fit
+        return replace(self, given_fit=self.settings.fit(self.background, self.seed, idata=idata))
 
-    @property
+    @cached_property
     def held_out(self) -> HeldOut:
-        if self._held_out is None:
-            settings, background = self.settings, self.background
-            if settings.has_exact_sampler:
-                sampling = Sampling("exact", settings.sampling.draws)
-                settings = replace(settings, sampling=sampling, estimator="auto")
-            p = len(background.features)
-            plan = Plan(is_frugal=settings.is_costly)
-            sets, stored = self.provenance.folds or (None, ())
-            folds = Folds.of(
-                background,
-                settings.least_specific(p),
-                settings.least_sources(p),
-                plan,
-                settings.drift,
-            )
-            if sets is not None:
-                folds = replace(folds, sets=sets[:, folds.background.places_in(background)])
-            self._held_out = HeldOut(settings, folds, stored=stored)
-        return self._held_out
+        if self.given_held_out:
+            return self.given_held_out
+        settings, background = self.settings, self.background
+        if settings.has_exact_sampler:
+            sampling = Sampling("exact", settings.sampling.draws)
+            settings = replace(settings, sampling=sampling, estimator="auto")
+        p = len(background.features)
+        least = settings.least_specific(p), settings.least_sources(p)
+        folds = Folds.of(background, *least, Plan(is_frugal=settings.is_costly), settings.drift)
+        sets, stored = self.provenance.folds or (None, ())
+        if sets is not None:
+            folds = replace(folds, sets=sets[:, folds.background.places_in(background)])
+        return HeldOut(settings, folds, stored=stored)
 
-    def with_calibration(self, calibration: Calibration | None) -> "Procedure":
-        """Return a procedure that shares this one's fits."""
-        provenance = replace(self.provenance, digest=None)
+    def with_its_fits(self) -> "Procedure":
+        """Return a copy whose own copies will share whichever fits this one has made."""
+        made = vars(self)
         return replace(
-            self, calibration=calibration, provenance=provenance, readings={}, on_fewer={}
+            self,
+            given_fit=made.get("fit", self.given_fit),
+            given_held_out=made.get("held_out", self.given_held_out),
         )
 
-    def reading(self, conditions: Conditions, read: Callable[[], Any]) -> Any:
-        """Return what was read from pairs like these, or else read it now."""
-        key = self.held_out.folds.key
-        for known, reading in self.readings.items():
-            if key(known) == key(conditions):
-                return reading
-        return self.readings.setdefault(conditions, read())
+    def with_calibration(self, calibration: Calibration | None) -> "Procedure":
+        return replace(
+            self.with_its_fits(),
+            calibration=calibration,
+            provenance=replace(self.provenance, digest=None),
+            ranges={},
+            calibrations={},
+            on_fewer={},
+        )
+
+    def uncalibrated(self, rules: Rules) -> "Procedure":
+        """Return the procedure ready for a new calibration, under these rules."""
+        if self.calibration or self.rules != rules:
+            return replace(self.with_calibration(None), rules=rules)
+        return self
+
+    def with_notices(self, notices: tuple[str, ...]) -> "Procedure":
+        return replace(self, provenance=replace(self.provenance, notices=notices))
 
     def suited_to(self, specifics: Sample) -> "Procedure":
         """Return this procedure, or one by spots if most specifics have too few fragments for it.
@@ -151,8 +168,8 @@ class Procedure:
     def _by_spots(self) -> "Procedure":
         background = _with_spots(self.background, self.settings.label)
         if not self.background.averaged:
-            return replace(self, background=background)
-        return Procedure.of(self.settings, background, self.seed)
+            return replace(self.with_its_fits(), background=background)
+        return Procedure.of(self.settings, background, self.seed, self.rules)
 
     def specific_refusals(self, specific: Summary) -> list[Finding]:
         return self.settings.specific_refusals(specific, self.background.features)
@@ -169,10 +186,10 @@ class Procedure:
     @cached_property
     def findings(self) -> list[Finding]:
         """The warnings that every value of this procedure carries."""
-        findings = [Finding("stored fit", text) for text in self.provenance.notices]
+        findings = [Finding("background-changed", text) for text in self.provenance.notices]
         if self.settings.drift and self.background.preparation.transform == "none":
             text = "To apply the drift, the values were taken to be log10 of concentrations."
-            findings.append(Finding("drift", text))
+            findings.append(Finding("logs-assumed", text))
         return findings + self.guards.of_background + self.settings.findings(self.background)
 
     @property
@@ -192,12 +209,6 @@ class Procedure:
     def drift_text(self) -> str | None:
         return self.settings.drift.text(self.background) if self.settings.drift else None
 
-    def seen(self, pairs: KnownPairs) -> KnownPairs:
-        """Return pairs without their rarity, if this procedure is from before it was limited."""
-        if not self.limits_rarity:
-            pairs.scores.rarity = np.full_like(pairs.scores.rarity, np.nan)
-        return pairs
-
     @cached_property
     def identity(self) -> dict[str, str]:
         """All that decides a value, by part. Seeds and sampler settings do not."""
@@ -209,12 +220,12 @@ class Procedure:
             "calibration": self.calibration.identity if self.calibration else None,
         }
         if rules := self.background.rules_for_cases:
-            parts[RULES] = rules
+            parts[HANDLING] = rules
         if (runs := self.background.runs) is not None:
             parts["runs"] = self.background.digest_by(factorise(runs.tolist())[1])
         if drift := self.settings.drift:
             parts["drift"] = drift.identity(self.background)
-        if self.calibration and self.limits_rarity:
+        if self.calibration and "rarity" in self.rules:
             parts[RARITY] = True
         return {name: part_digest(part) for name, part in parts.items()}
 
@@ -252,13 +263,6 @@ def is_calibrated(method: Candidate) -> bool:
     return isinstance(method, Procedure) and method.calibration is not None
 
 
-def under_todays_rules(procedure: Procedure) -> Procedure:
-    """Return the procedure uncalibrated, and ready for a new calibration."""
-    if procedure.calibration or procedure.limits_rarity != HAS_TODAYS_RULES.get():
-        return replace(procedure.with_calibration(None), limits_rarity=HAS_TODAYS_RULES.get())
-    return procedure
-
-
 def part_digest(part: Any) -> str:
     return digest_of(part)[:16]
 
@@ -268,4 +272,6 @@ def _with_spots(background: Sample, method: str) -> Sample:
         f"With each fragment's spots averaged, {method} has too few replicates, so every "
         f"row was used as one. For a value by fragments, {REMEDIES}."
     )
-    return background.by_spots().with_origin(warnings=(*background.origin.warnings, warning))
+    return background.by_spots().with_origin(
+        warnings=(*background.origin.warnings, Finding("spots-as-replicates", warning))
+    )

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._data.sample import Sample
-from gff_pymc._guards.findings import texts
+from gff_pymc._findings import Finding, texts
 from gff_pymc._json import plain
 from gff_pymc._methods.base.drift import Moves
 from gff_pymc._methods.base.fit import Effort, EstimatesNumerators, Fitted, Pairs, SummaryFitted
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._spelling import for_command
 from gff_pymc._validation.calibration import Calibration, edge_of
 from gff_pymc._validation.design.plan import (
     Size,
@@ -25,6 +26,7 @@ from gff_pymc._validation.design.plan import (
 )
 from gff_pymc._validation.metrics.basic import cllr, misleading_rates
 from gff_pymc._validation.metrics.intervals import Resampling
+from gff_pymc._validation.stated import Backing, Rules, stated_values
 from gff_pymc._validation.tasks import Output, Runner
 
 _BLOCK_VALUES = 500_000  # matrix entries in one block of pairs
@@ -47,19 +49,19 @@ class Scores:
     approximate_below: float | None = None  # a raw log10
     mcse: Array | None = None  # in log10, where each pair was estimated on its own
     errors: Array = field(default_factory=lambda: np.empty(0))  # the like, of the unreliable ones
-    # How rare each pair's unknown is: its log10 denominator, and its `Summary.distances`.
-    rarity: Array = None  # type: ignore[assignment]
+    # (3, pair): see `Fitted.traits`. Only the distances are known unless a calibration needs all.
+    traits: Array = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        if self.rarity is None:
-            self.rarity = np.broadcast_to(np.nan, (2, len(self.log10)))
+        if self.traits is None:
+            self.traits = np.broadcast_to(np.nan, (3, len(self.log10)))
 
     @classmethod
     def blank(cls, pairs: int) -> "Scores":
         return cls(
             np.full(pairs, np.nan),
             np.zeros(pairs, np.int32),
-            rarity=np.full((2, pairs), np.nan, np.float32),
+            traits=np.full((3, pairs), np.nan, np.float32),
         )
 
     @classmethod
@@ -70,7 +72,7 @@ class Scores:
         errors = [np.full(len(p.log10), np.nan) if p.mcse is None else p.mcse for p in parts]
         mcse = np.concatenate(errors) if any(p.mcse is not None for p in parts) else None
         whole.errors = np.concatenate([part.errors for part in parts])
-        whole.rarity = np.hstack([part.rarity for part in parts])
+        whole.traits = np.hstack([part.traits for part in parts])
         return replace(whole, approximate_below=max(screens, default=None), mcse=mcse)
 
     @property
@@ -81,11 +83,13 @@ class Scores:
     def n_unreliable(self) -> int:
         return int(self.unreliable.sum())
 
-    def calibrate(self, calibration: Calibration, at: Array | slice) -> None:
+    def calibrate(self, calibration: Calibration, at: Array | slice, rules: Rules) -> None:
         """Turn the raw values at these places into calibrated ones."""
         if self.mcse is not None:
             self.mcse[at] = calibration.error(self.log10[at], self.mcse[at])
-        self.log10[at] = calibration(self.log10[at], *self.rarity[:, at])
+        self.log10[at] = stated_values(
+            self.log10[at], self.traits[:, at], Backing(calibration), rules
+        )
 
     def codes(self, notes: Any) -> Array:
         """The codes of these notes, which are added if they are new."""
@@ -103,7 +107,7 @@ class KnownPairs:
     size: Size  # the usual one
     trials: list[Trial]
     halves: tuple[Array, ...] = ()  # the values again, by each half of the draws
-    warnings: tuple[str, ...] = ()  # about the chains of the fits that scored them
+    findings: tuple[Finding, ...] = ()  # about the chains of the fits that scored them
 
     @classmethod
     def of(cls, scores: Scores, trials: list[Trial]) -> "KnownPairs":
@@ -117,6 +121,9 @@ class KnownPairs:
         is_scored = ~np.isnan(log10)
         return log10[is_scored & self.same], log10[is_scored & ~self.same]
 
+    def calibrated(self, calibration: Calibration, rules: Rules) -> Array:
+        return stated_values(self.scores.log10, self.scores.traits, Backing(calibration), rules)
+
     def figures(self, log10: Array) -> dict[str, Any]:
         """Say how these values of the pairs did, under the keys of a validation's JSON."""
         same, different = self.split(log10)
@@ -129,7 +136,7 @@ class KnownPairs:
             "n_sources": len(same) // self.tests.of_source,
             "n_source_pairs": len(different) // self.tests.of_pair,
             "widest_same_source_gaps": widest_gaps(self.trials),
-            "farthest_unknown": edge_of(self.scores.rarity[1], len(labels)),
+            "farthest_unknown": edge_of(self.scores.traits[1], len(labels)),
         } | Resampling(log10, sources, len(labels), seed=0).of_means()
 
 
@@ -145,13 +152,18 @@ def score_trial(
 
     A method may approximate a pair that it excludes by far, unless it is of one source or `exact`
     marks it. `sampled` runs each pair as a case of its own. `is_to_calibrate` adds
-    the unknowns' commonness.
+    the other traits.
     """
     exact = trial.same if exact is None else exact
     specifics, unknowns = trial.specifics.summary, trial.unknowns.summary
+    limits = fit.gap_limits(trial.separate_runs)
     if not fit.settings.drift or not (trial.shifts or fit.settings.models_drift) or not len(exact):
         scores = _scored(fit, trial, trial.pairs, exact, None, runner, sampled, is_to_calibrate)
-        scores.rarity[1] = fit.background.summary.distances(unknowns.mean)[trial.pairs[1]]
+        scores.traits[1] = fit.background.summary.distances(unknowns.mean)[trial.pairs[1]]
+        if is_to_calibrate:
+            for at in _slices(len(exact), _MOVED_AT_ONCE):
+                gaps = specifics.mean[trial.pairs[0][at]] - unknowns.mean[trial.pairs[1][at]]
+                scores.traits[2, at] = (np.abs(gaps) / limits).max(1)
         return scores
     parts = []
     for at in _slices(len(exact), _MOVED_AT_ONCE):
@@ -167,8 +179,9 @@ def score_trial(
             scores := _scored(fit, trial, pairs, exact[at], moved, runner, sampled, is_to_calibrate)
         )
         scores.log10 += (moves.numerator - moves.denominator) / LOG_10
-        scores.rarity[0] += moves.denominator / LOG_10
-        scores.rarity[1] = fit.background.summary.distances(sides[1].mean)
+        scores.traits[0] += moves.denominator / LOG_10
+        scores.traits[1] = fit.background.summary.distances(sides[1].mean)
+        scores.traits[2] = (np.abs(sides[0].mean - sides[1].mean) / limits).max(1)
     return Scores.joined(parts)
 
 
@@ -190,7 +203,7 @@ def _scored(
     faults = [
         texts(settings.specific_refusals(summary[at], features)) for at in range(len(summary))
     ]
-    refusals = scores.codes([f"{UNUSABLE}{f[0]}" if f else "" for f in faults])
+    refusals = scores.codes([f"{UNUSABLE}{for_command(f[0])}" if f else "" for f in faults])
     scores.note_codes = refusals[pairs[0]]
     usable = np.flatnonzero(scores.note_codes == 0) if refusals.any() else slice(None)
     first, second, exact = pairs[0][usable], pairs[1][usable], exact[usable]
@@ -224,7 +237,7 @@ def _scored(
 
     if not isinstance(fit, SummaryFitted) or sampled or not settings.accepts_closed_form:
         if is_to_calibrate and not shifts:
-            scores.rarity[0] = (fit.log_commonness(others.mean) / LOG_10)[pairs[1]]
+            scores.traits[0] = (fit.log_commonness(others.mean) / LOG_10)[pairs[1]]
         runner = runner if fit.is_thread_safe else replace(runner, workers=1)
         controls, recovered = (list(side.split().values()) for side in (specifics, unknowns))
         cases = [(controls[i], recovered[j]) for i, j in zip(first, second, strict=True)]
@@ -246,9 +259,9 @@ def _scored(
     tasks = [partial(_denominators, fit, others[at], refines) for at in sources]
     below = run(tasks, "Scoring sources", settings.sampling.sampler == "exact")
     if (others.count == 1).all():
-        scores.rarity[0, usable] = (below["value"] / LOG_10).astype(np.float32)[second]
+        scores.traits[0, usable] = (below["value"] / LOG_10).astype(np.float32)[second]
     elif is_to_calibrate:
-        scores.rarity[0, usable] = (fit.log_commonness(others.mean) / LOG_10)[second]
+        scores.traits[0, usable] = (fit.log_commonness(others.mean) / LOG_10)[second]
     if isinstance(fit, EstimatesNumerators):
         bare = replace(fit, draws=None)  # which is far less to send to each worker
         tasks = [

@@ -1,44 +1,37 @@
 """Two readings of a background's held-out pairs, at a case's sizes: range and calibration."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from gff_pymc._data.matching import matched
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import InputError, UndefinedError
+from gff_pymc._errors import InputError, UndefinedError, message_of
+from gff_pymc._guards.refusals import REMEDIES
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._validation.calibration import HELD_OUT, Calibration
+from gff_pymc._spelling import VALIDATE, flag
+from gff_pymc._validation.calibration import HELD_OUT, Calibration, unlike
 from gff_pymc._validation.design.plan import LEAST_TESTED, Conditions, Trial
 from gff_pymc._validation.logistic import calibration_on
 from gff_pymc._validation.metrics.bounds import empirical_bounds
-from gff_pymc._validation.procedure import Procedure
+from gff_pymc._validation.procedure import Procedure, Support
 from gff_pymc._validation.scoring import KnownPairs, Scores, score_trial
 from gff_pymc._validation.tasks import Runner
 
 _LARGEST_GROUP = 5  # fragments. Few cases recover more from one source.
 _REMEDY = (
-    "To get one, run gff validate --json with --specific and --unknown files of known sources, "
-    "and pass its output as --validation."
+    f"To get one, run {VALIDATE} on specifics and unknowns of known sources, and pass its output "
+    f"as {flag('validation')}."
 )
 
 
-@dataclass(frozen=True)
-class Support:
-    """A range in log10 and what it rests on, or no range and the reason."""
-
-    bounds: tuple[float, float] | None
-    basis: str
-    warnings: tuple[str, ...] = ()
-    figures: dict[str, Any] = field(default_factory=dict)  # of the pairs behind it
-    files: dict[str, str] = field(default_factory=dict)  # a given validation's SHA-256, by name
-
-
-SKIPPED = Support(None, "It was not asked for (--no-range).")
+Reading = TypeVar("Reading", Support, Calibration)
+SKIPPED = Support(None, f"It was not asked for ({flag('no_range')}).")
 
 
 def support_for(procedure: Procedure, conditions: Conditions) -> Support:
@@ -58,38 +51,50 @@ def support_for(procedure: Procedure, conditions: Conditions) -> Support:
             f"Cross-validating {settings.label} needs sources with {least + 1} replicates, "
             "which the background lacks."
         )
-        return Support(None, f"{reason} {_REMEDY} Or use --spread shared or --method hierarchical.")
+        return Support(None, f"{reason} {_REMEDY}" + f" Or {REMEDIES}." * (least > 1))
     try:
         return _range_for(procedure, conditions)
     except UndefinedError as error:
-        return Support(None, f"The background cannot be cross-validated. {error} {_REMEDY}")
+        return Support(
+            None, f"The background cannot be cross-validated. {message_of(error)} {_REMEDY}"
+        )
 
 
 def _stored_support(procedure: Procedure, conditions: Conditions) -> Support:
     """Return the one range that `gff fit` worked out for a costly method, whatever the size."""
-    if not procedure.readings:
+    if not procedure.ranges:
         return Support(
             None,
-            f"A range for {procedure.settings.label} needs refits, which take minutes. To get one, "
-            "store the fit with gff fit and pass it as --fitted, or pass the output of gff "
-            "validate --json as --validation.",
+            f"A range for {procedure.settings.label} needs refits. To get one, store the fit with "
+            f"the command gff fit, or pass the output of {VALIDATE} as {flag('validation')}.",
         )
-    ((usual, support),) = procedure.readings.items()
+    ((usual, support),) = procedure.ranges.items()
     if conditions.separate_runs:
         return Support(None, f"The stored range is for one run. {_REMEDY}")
     if procedure.held_out.folds.key(conditions) == procedure.held_out.folds.key(usual):
         return support
-    doubt = "The range is for {} against {} replicates; this case has {} against {}."
-    return replace(support, warnings=(doubt.format(*usual.size, *conditions.size),))
+    return replace(support, findings=tuple(unlike("range", usual, conditions)))
+
+
+def _remembered(
+    known: dict[Conditions, Reading],
+    procedure: Procedure,
+    conditions: Conditions,
+    read: Callable[[], Reading],
+) -> Reading:
+    """Return what was read from pairs like these, or else read it now."""
+    key = procedure.held_out.folds.key
+    for earlier, reading in known.items():
+        if key(earlier) == key(conditions):
+            return reading
+    return known.setdefault(conditions, read())
 
 
 def _range_for(procedure: Procedure, conditions: Conditions) -> Support:
-    return procedure.reading(
-        conditions,
-        lambda: _range_of(
-            procedure.seen(procedure.held_out.pairs(conditions, Runner())), procedure.background
-        ),
-    )
+    def read() -> Support:
+        return _range_of(procedure.held_out.pairs(conditions, Runner()), procedure.background)
+
+    return _remembered(procedure.ranges, procedure, conditions, read)
 
 
 def _range_of(pairs: KnownPairs, background: Sample) -> Support:
@@ -132,14 +137,17 @@ def calibration_for(procedure: Procedure, conditions: Conditions) -> Calibration
         conditions = conditions._replace(size=folds.usual.size)
     if folds.key(conditions) == folds.key(folds.usual):
         return usual
-    return procedure.reading(conditions, partial(_calibration_of, procedure, conditions, Runner()))
+    read = partial(_calibration_of, procedure, conditions, Runner())
+    return _remembered(procedure.calibrations, procedure, conditions, read)
 
 
 def _calibration_of(procedure: Procedure, conditions: Conditions, runner: Runner) -> Calibration:
-    pairs = procedure.seen(procedure.held_out.pairs(conditions, runner, halved=True))
-    calibration = calibration_on(pairs)
-    figures = pairs.figures(calibration(pairs.scores.log10, *pairs.scores.rarity))
+    pairs = procedure.held_out.pairs(conditions, runner, halved=True)
+    calibration = calibration_on(pairs, procedure.rules)
+    figures = pairs.figures(pairs.calibrated(calibration, procedure.rules))
     account = _account(pairs, procedure.background)
+    if rough := pairs.scores.n_unreliable:
+        account += f" Of their {len(pairs.same):,} values, {rough:,} were unreliable."
     return replace(calibration, basis=HELD_OUT, account=account, figures=figures)
 
 
@@ -186,5 +194,5 @@ def score_pairs(
         if at.any() and (
             calibration := calibration_for(procedure, Conditions(size, trial.separate_runs))
         ):
-            scores.calibrate(calibration, at)
+            scores.calibrate(calibration, at, procedure.rules)
     return scores

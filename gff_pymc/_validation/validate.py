@@ -11,9 +11,10 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, UndefinedError
-from gff_pymc._guards.findings import each_defined, texts
+from gff_pymc._findings import Finding, each_defined, of_refused
 from gff_pymc._methods.base.fit import Effort
 from gff_pymc._methods.base.settings import Settings
+from gff_pymc._spelling import HIERARCHICAL, flag
 from gff_pymc._validation import by_size, doubts
 from gff_pymc._validation.calibration import HELD_OUT
 from gff_pymc._validation.design import plan as designs
@@ -23,13 +24,13 @@ from gff_pymc._validation.held_out import HeldOut
 from gff_pymc._validation.logistic import calibrate_across_folds, calibration_on
 from gff_pymc._validation.outcome import GROUPS, Outcome, check_scored
 from gff_pymc._validation.procedure import (
-    RULES,
+    HANDLING,
     Candidate,
     Procedure,
     is_calibrated,
-    under_todays_rules,
 )
 from gff_pymc._validation.scoring import Scores
+from gff_pymc._validation.stated import RULES, Rules
 from gff_pymc._validation.support import calibrated_on_background, score_pairs
 from gff_pymc._validation.tasks import Runner
 
@@ -46,13 +47,14 @@ class Study:
     sampler: str | None = None
     calibrated: bool = False
     for_calibration: bool = False  # whether a calibration will be fitted to its raw values
+    rules: Rules = RULES
 
 
 class _Run(NamedTuple):
     procedure: Procedure  # as it was validated
     scores: Scores
     description: dict[str, Any]
-    warnings: list[str]
+    findings: list[Finding]
     by_size: Callable[[], dict[Size, dict[str, Any]]]
 
 
@@ -82,10 +84,9 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
     admitted = [(name, (methods[name], wholes[name])) for name in wholes if name not in refused]
     runs = dict(each_defined(admitted, lambda both: _run(*both, trials, folds, study), refused))
     first = next(iter(runs.values())).procedure
-    warnings = [f"{name} has no values. {error}" for name, error in refused.items()]
-    warnings += [text for run in runs.values() for text in run.warnings]
-    warnings += doubts.about_sizes(trials, size)
-    warnings += doubts.about_samples(first, *study.given) if study.given else []
+    findings = of_refused(refused) + [one for run in runs.values() for one in run.findings]
+    findings += doubts.about_sizes(trials, size)
+    findings += doubts.about_samples(first, *study.given) if study.given else []
 
     labels, pairs = designs.sources_of(trials)
     inputs = study.background, *(study.given or ())
@@ -95,7 +96,7 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
         study.seed,
         usual_count([trial.specifics for trial in trials]),
         usual_count([trial.unknowns for trial in trials]),
-        tuple(warnings),
+        tuple(findings),
         labels=np.array(labels, object),
         pairs=pairs,
         scores={name: run.scores for name, run in runs.items()},
@@ -119,11 +120,13 @@ def _whole(method: Candidate, study: Study) -> Procedure:
     """Return the procedure that is being validated: the one given, or one on this background."""
     if isinstance(method, Settings):
         settings = method.for_many(study.sampler or method.sampling.sampler)
-        return Procedure.of(settings, study.background, study.seed)
+        return Procedure.of(settings, study.background, study.seed, study.rules)
     if method.background is study.background:
         return method
-    anew = Procedure.of(method.settings.for_many(study.sampler), study.background, study.seed)
-    parts = "background", "preparation", "runs", RULES
+    anew = Procedure.of(
+        method.settings.for_many(study.sampler), study.background, study.seed, study.rules
+    )
+    parts = "background", "preparation", "runs", HANDLING
     return method if all(anew.identity.get(p) == method.identity.get(p) for p in parts) else anew
 
 
@@ -145,8 +148,9 @@ def _folds(wholes: dict[str, Procedure], study: Study, refused: dict[str, str]) 
         least = math.ceil(least / spots) if background.may_use_spots else least
         if plan.case_size and plan.case_size[0] < least:
             raise UndefinedError(
-                f"{settings.label} needs a specific of at least {least}. Raise --case-size, or "
-                "use fewer features, --spread shared or --method hierarchical."
+                f"{settings.label} needs a specific of at least {least}. Raise "
+                f"{flag('case_size')}, or use fewer features, {flag('spread', 'shared')} or "
+                f"{HIERARCHICAL}."
             )
         check_testable(background, least, settings.least_sources(p))
         return least, settings.least_sources(p)
@@ -187,16 +191,16 @@ def _run(
         held_out = _held_out(whole, settings, folds, recalibrates and not is_sampled)
         is_sampled &= settings.sampling.sampler != "exact"
         if recalibrates and not whole.calibration:
-            whole = under_todays_rules(whole)
-        pairs = whole.seen(held_out.scored(trials, study.runner, wants_calibration, is_sampled))
-        scores, warnings = pairs.scores, list(pairs.warnings)
+            whole = whole.uncalibrated(study.rules)
+        pairs = held_out.scored(trials, study.runner, wants_calibration, is_sampled)
+        scores, findings = pairs.scores, list(pairs.findings)
         check_scored(whole.label, scores, same)
         calibration = fixed
         if fixed:
-            scores.calibrate(fixed, slice(None))
+            scores.calibrate(fixed, slice(None), whole.rules)
         elif recalibrates:
-            of_all = replace(calibration_on(pairs), basis=HELD_OUT)
-            calibrate_across_folds(pairs)
+            of_all = replace(calibration_on(pairs, whole.rules), basis=HELD_OUT)
+            calibrate_across_folds(pairs, whole.rules)
             calibration = whole.calibration or of_all
         scorer = replace(whole.with_calibration(calibration), settings=settings, seed=study.seed)
         at_sizes = partial(
@@ -207,16 +211,11 @@ def _run(
         scorer, (trial,) = whole, trials
         if is_given and study.sampler not in (None, whole.sampler):
             scorer = Procedure(
-                settings,
-                whole.background,
-                study.seed,
-                fixed,
-                whole.provenance,
-                limits_rarity=whole.limits_rarity,
+                settings, whole.background, study.seed, fixed, whole.provenance, whole.rules
             )
         if recalibrates:
-            scorer = calibrated_on_background(under_todays_rules(scorer), study.runner)
-            whole = under_todays_rules(whole)
+            scorer = calibrated_on_background(scorer.uncalibrated(study.rules), study.runner)
+            whole = whole.uncalibrated(study.rules)
         scores = score_pairs(
             scorer,
             trial,
@@ -225,11 +224,11 @@ def _run(
             None,
             study.for_calibration,
         )
-        warnings = list(texts(scorer.fit.chain_findings))
+        findings = scorer.fit.chain_findings
         check_scored(scorer.label, scores, same)
         at_sizes = partial(by_size.of_given, scorer, study.given, conditions, study.seed, local)
     if fixed:
-        warnings += doubts.about_calibration(fixed, trials)
+        findings += doubts.about_calibration(fixed, trials)
     is_unchanged = scorer.calibration is whole.calibration
     validated = whole if is_unchanged else whole.with_calibration(scorer.calibration)
     description = scorer.description | {
@@ -237,7 +236,7 @@ def _run(
         "digest_parts": validated.identity,
         "prior": whole.settings.prior_name,
     }
-    return _Run(whole, scores, description, [*texts(whole.findings), *warnings], at_sizes)
+    return _Run(whole, scores, description, whole.findings + findings, at_sizes)
 
 
 def _held_out(whole: Procedure, settings: Settings, folds: Folds, is_brief: bool) -> HeldOut:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import laboratory
+from helpers import laboratory, through
 
 import gff_pymc as gff
 from gff_pymc._validation.calibration import Calibration
@@ -141,7 +141,12 @@ def test_unfamiliar_material_gets_no_support_for_hp_but_may_for_hd(method):
 
 def test_rarity_beyond_the_pairs_adds_nothing_and_is_no_evidence_for_hd():
     line = Calibration(0, 1, -3, 3, 3, 1, least_denominator=-2)
-    assert line(np.array([2, 2, 2, -1]), np.array([0, -3, -9, -9])).tolist() == [2, 1, 0, -1]
+    assert through(line, np.array([2, 2, 2, -1]), np.array([0, -3, -9, -9])).tolist() == [
+        2,
+        1,
+        0,
+        -1,
+    ]
 
 
 def case_with(cells):
@@ -226,7 +231,9 @@ def test_the_limit_on_rarity_does_not_depend_on_the_unknowns_size():
     )
     method, centre = gff.calibrate(plain, *pairs), 10 ** plain.background.values.mean(0)
     result = method.compare([centre * 1.01, centre / 1.01], [centre])
-    assert result.log10 == pytest.approx(float(method._inner.calibration(result.log10_raw)))
+    assert result.log10 == pytest.approx(
+        float(through(method._inner.calibration, result.log10_raw))
+    )
 
 
 def test_one_mistyped_source_does_not_make_foreign_material_familiar():

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pymc as pm
 import pytest
+from helpers import codes
 from scipy import stats
 
 import gff_pymc as gff
@@ -43,7 +44,7 @@ def test_a_floor_wider_than_the_background_warns():
     pair = 10 ** indices.values[:3], 10 ** indices.values[-3:]
     for floor, warns in ((None, True), (1e-5, False)):
         result = method.compare(*pair, interval=4, interval_floor=floor, no_range=True)
-        assert ("wider than the whole background" in " ".join(result.warnings)) == warns
+        assert ("interval-wide-floor" in codes(result)) == warns
 
 
 def test_a_source_a_million_times_too_high_is_named():

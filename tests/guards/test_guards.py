@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import case, rows_of
+from helpers import case, codes, rows_of
 
 import gff_pymc as gff
 
@@ -35,7 +35,7 @@ def test_each_guard_reaches_every_form_of_the_result(change, message, exact, gla
 def test_logs_against_a_background_in_ppm(glass):
     ppm = replace(glass.background, values=100 * 10**glass.background.values)
     result = gff.Hierarchical().fit(ppm, sampler="exact").compare(*case(glass, 1, 1), no_range=True)
-    assert "specific seems to be on another scale" in " ".join(result.warnings)
+    assert "other-scale" in codes(result)
 
 
 def test_duplicated_sources_and_a_floor(glass):

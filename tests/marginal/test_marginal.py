@@ -70,7 +70,7 @@ def test_gibbs_rhat_is_that_of_arviz(fault):
 def test_no_divergence_goes_unmentioned(count, warnings, problems):
     found = Diagnostics(1.0, 1000, count, 2000)
     assert (len(found.warnings), len(found.problems)) == (warnings, problems)
-    assert len(Estimate(0.0, runs={"specific": found}).warnings) == warnings
+    assert len(Estimate(0.0, runs={"specific": found}).doubts) == warnings
 
 
 def test_diagnostics_name_each_failure():

@@ -116,5 +116,5 @@ def test_a_cases_reference_material_is_checked_and_changes_no_value(factors, war
     )
     assert result.log10 == alone.log10
     assert any("reference material NIST612" in note for note in result.notes)
-    raised = [text for text in result.warnings if "out of control" in text]
+    raised = [one.text for one in result.findings if one.code == "reference-out-of-control"]
     assert [warning in text for text in raised] == [True] * bool(warning)

@@ -10,8 +10,12 @@ from helpers import MODELS, assert_same_law, case
 from scipy import stats
 
 import gff_pymc as gff
+from gff_pymc._compat import inference_data
+from gff_pymc._methods.bayes import generative
 from gff_pymc._numerics.densities import log_likelihood
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._sampling.chains import sample
+from gff_pymc._sampling.draws import Sampling
 
 IS_OLD = az.__version__.startswith("0.")
 KINDS = {
@@ -114,8 +118,14 @@ def test_the_generative_models_have_the_same_posteriors_and_their_draws_are_take
         gff.models.conjugate_background(twenty, prior, generative=True),
         gff.models.conjugate_specific(specific, prior, generative=True),
     ]
-    options = {"nuts_sampler": "nutpie", "chains": 4, "random_seed": 1, "progressbar": False}
-    draws = [pm.sample(model=model, **options) for model in models]
+    numbers, rng = ours._inner.fit.conjugate, np.random.default_rng(1)
+    recipes = (
+        generative.background(twenty._sample, numbers),
+        generative.specific(specific._sample, numbers),
+    )
+    # Our own driver of PyMC's NUTS compiles nothing, which saves minutes on these models.
+    runs = [sample(replace(r, keep_free=True), Sampling("nuts"), rng, "") for r in recipes]
+    draws = [inference_data(run.draws.groups(twenty.features)) for run in runs]
     for theirs, exact in zip(draws, (ours.idata, expected.idata), strict=True):
         for name in exact.posterior.data_vars:
             assert_same_law(theirs.posterior[name].values, exact.posterior[name].values)

@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import told
 from openpyxl import Workbook
 
 import gff_pymc as gff
@@ -21,7 +22,7 @@ def spots(sources=3, each=4, seed=0):
 
 
 def warnings(data, **options):
-    return " ".join(gff.read_measurements(data, **options)._sample.origin.warnings)
+    return told(gff.read_measurements(data, **options))
 
 
 def named(names):

@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from helpers import codes, told
 
 import gff_pymc as gff
 from gff_pymc._data.preparation import Preparation
@@ -414,7 +415,7 @@ def test_names_are_split_at_spot_numbers(save, names, sources):
     ],
 )
 def test_a_doubt_is_told(save, text, warning):
-    assert re.search(warning, " ".join(spots(save(text)).origin.warnings))
+    assert re.search(warning, told(spots(save(text))))
 
 
 @pytest.mark.parametrize(
@@ -480,7 +481,7 @@ def test_files_of_one_spot_take_their_names(save, tmp_path):
         assert found.origin.warnings == ()
     pooled = spots([save("Ti49\n1\n2", "left.csv"), save("Ti49\n3\n5", "right.csv")])
     assert set(pooled.sources) == {"left"}
-    assert "--name-pattern" in pooled.origin.warnings[0]
+    assert codes(pooled) == ["names-pooled"]
 
 
 def test_standards_can_be_kept_and_sources_excluded(save):

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import laboratory
+from helpers import codes, laboratory
 
 import gff_pymc as gff
 
@@ -72,17 +72,17 @@ def test_only_one_side_names_its_fragments(background, pair):
     method = fit(background)
     result = method.compare(pair[0], pair[1].drop(columns="fragment"))
     assert (result.n_unknown, result.log10) == (1, method.compare(*pair).log10)
-    assert warned(result, "fragment_size=")
-    assert warned(method.compare(pair[0], pair[1][:1]), "has 1 spot")
+    assert "fragments-not-named" in codes(result)
+    assert "few-spots" in codes(method.compare(pair[0], pair[1][:1]))
     result = fit(background[::4].drop(columns="fragment")).compare(*pair)
-    assert (result.n_specific, warned(result, "background does not")) == (3, True)
+    assert (result.n_specific, "spots-unlike-background" in codes(result)) == (3, True)
 
 
 @pytest.mark.slow
 def test_a_method_that_means_leave_undefined_uses_the_rows(background, pair):
     result = fit(background, gff.GFF).compare(*pair)
     assert result.log10 == fit(background, gff.GFF, fragment="none").compare(*pair).log10
-    assert (result.n_specific, warned(result, "every row was used")) == (12, True)
+    assert (result.n_specific, "spots-as-replicates" in codes(result)) == (12, True)
     assert "every row was used" in repr(fit(background.assign(fragment=1)))
     with pytest.raises(gff.InputError, match=r"spread=.shared.*gff.Hierarchical"):
         fit(background, gff.GFF, fragment="fragment").compare(*pair)
@@ -95,7 +95,7 @@ def test_a_stored_fit_keeps_its_preparation(options, background, pair, tmp_path)
     method.save(tmp_path / "fit.nc")
     result = gff.load(tmp_path / "fit.nc").compare(*pair)
     assert result.to_dict() == method.compare(*pair).to_dict()
-    assert warned(result, "ignores them") == ("fragment" in options)
+    assert ("fragments-ignored" in codes(result)) == ("fragment" in options)
 
 
 @pytest.mark.parametrize("mark", ["<1", "n.d.", 0, -0.2, 1e-4])

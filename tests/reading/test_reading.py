@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from helpers import codes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -156,10 +157,8 @@ def test_options_settle_ambiguity(read):
     assert read("source;Pb208\nA;1.234,5\nA;2,500\n").values[:, 0].tolist() == [1234.5, 2.5]
     assert read("Pb208\n1,5\n2,5\n").values[:, 0].tolist() == [1.5, 2.5]
     czech = CLEAN.replace("A", "č").encode("cp1250")
-    assert "--encoding" in read(czech)._sample.origin.warnings[0]
-    assert (
-        "--encoding" in read("source,Вес\nA,1\nA,3\n".encode("cp1251"))._sample.origin.warnings[0]
-    )
+    assert codes(read(czech)) == ["encoding-guessed"]
+    assert codes(read("source,Вес\nA,1\nA,3\n".encode("cp1251"))) == ["encoding-guessed"]
     assert read(czech, encoding="cp1250").labels == ("č", "B")
 
 
@@ -179,7 +178,7 @@ def test_bad_cells_come_together_and_change_only_by_option(read):
         assert place in str(error.value)
     found = read(text, transform="log10", below_limit=0.5, bad_cells="drop")
     np.testing.assert_allclose(10**found.values, [*VALUES, [0.1, 50]])
-    dropped, substituted = found._sample.origin.warnings
+    dropped, substituted = (one.text for one in found._sample.origin.warnings)
     assert "dropped for 4 cell" in dropped
     assert "row 5" in substituted
 
@@ -203,7 +202,7 @@ def test_raw_samples_are_prepared_like_the_background(glass, exact):
         exact.compare(glass.specific.select(1), glass.unknown.select(1)).log10
     )
     assert (result.preparation, result.n_unknown) == ("log10", 2)
-    assert "dropped" in result.warnings[0]
+    assert codes(result)[0] == "cells-changed"
 
 
 def test_several_files_and_sheets(tmp_path):
@@ -230,7 +229,8 @@ def test_identifiers_are_never_features(read):
     with pytest.raises(gff.InputError, match="identifier"):
         read(text, source="Item", features=["Piece"])
     assert (
-        "'Item' holds several labels" in read(text, features=["Pb208"])._sample.origin.warnings[0]
+        "'Item' holds several labels"
+        in read(text, features=["Pb208"])._sample.origin.warnings[0].text
     )
 
 
@@ -268,14 +268,14 @@ def test_limits(read, monkeypatch, limit, message):
 
 
 def test_doubtful_tables_warn(read, tmp_path):
-    assert "row 5" in read(CLEAN + "Keskiarvo,2.417,30\n")._sample.origin.warnings[0]
+    assert "row 5" in read(CLEAN + "Keskiarvo,2.417,30\n")._sample.origin.warnings[0].text
     assert (
         "'Object' holds several"
-        in read(CLEAN.replace("source", "Object"))._sample.origin.warnings[0]
+        in read(CLEAN.replace("source", "Object"))._sample.origin.warnings[0].text
     )
     (tmp_path / "other.csv").write_text(CLEAN.replace("A", "C"))
     both = gff.read_measurements([tmp_path / "other.csv", read(CLEAN)._sample.origin.name])
-    assert "labels B occur in more than one" in both._sample.origin.warnings[0]
+    assert "labels B occur in more than one" in both._sample.origin.warnings[0].text
 
 
 def test_files_in_different_units_are_not_joined(tmp_path):

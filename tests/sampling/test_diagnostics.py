@@ -50,7 +50,7 @@ def test_chains_run_on_until_they_pass_and_else_name_the_variable_and_a_remedy(g
     method = gff.GFF(spread="shared").fit(glass.background, seed=1)
     with pytest.warns(gff.UnreliableWarning, match=r"slowest variable is \w+\[.*2,000 sweeps"):
         problems = method.compare(*case(glass, 1, 1), no_range=True).problems
-    assert 'gff.Hierarchical(sampler="exact")' in problems[-1]
+    assert "hierarchical method with its exact sampler" in problems[-1]
     remedy = gff.Hierarchical(sampler="exact").fit(glass.background)
     assert remedy.compare(*case(glass, 1, 1), no_range=True).reliable
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, build, case, laboratory, rows_of
+from helpers import ROOT, build, case, codes, laboratory, rows_of
 
 import gff_pymc as gff
 from gff_pymc._validation import scoring, tasks
@@ -118,7 +118,7 @@ def test_validating_on_the_calibrations_pairs_warns(exact, glass):
     first, second = ([d.select(*range(a, a + 10)) for d in glass[1:]] for a in (1, 11))
     method = gff.calibrate(exact, *first)
     assert "calibrated on measurements of 10" in " ".join(gff.validate(method, *glass[1:]).warnings)
-    assert "calibrated on" not in " ".join(gff.validate(method, *second).warnings)
+    assert "calibrated-on-these" not in codes(gff.validate(method, *second))
 
 
 def test_calibration_minimises_cllr_whatever_lies_far_away():

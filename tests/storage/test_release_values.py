@@ -91,3 +91,26 @@ def test_a_changed_value_fails_even_under_a_new_checksum(
     Path("forged.html").write_text(forged, encoding="utf-8")
     code, out, _ = command("verify forged.html")
     assert (code, "page says" in out, "was changed" in out) == (1, True, False)
+
+
+FORMAT_4 = ROOT / "tests/data/format-4-laboratory"  # The same files, as release 0.4.0 used them.
+
+
+@pytest.mark.parametrize(
+    "name", [*STORED, *(pytest.param(n, marks=pytest.mark.slow) for n in ("bf-model", "gff-model"))]
+)
+def test_a_fit_of_format_4_keeps_its_values(name):
+    model = FORMAT_4 / "mine.py" if "model" in name else None
+    pinned = json.loads((FORMAT_4 / "values.json").read_text())["stored"][name]
+    for today, then in zip(
+        values(gff.load(FORMAT_4 / f"{name}.nc", model=model)), pinned, strict=True
+    ):
+        assert today == {key: pytest.approx(then[key], abs=1e-4) for key in today}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["stored", "lone", "blank", "validation"])
+def test_a_report_of_format_4_verifies_and_says_if_it_was_corrected(name, command):
+    code, out, err = command(f"verify {FORMAT_4 / name}.html")
+    assert code == 0, out + err
+    assert ("CORRECTED SINCE" in out) == (name == "blank")

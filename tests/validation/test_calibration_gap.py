@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import codes, through
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,7 +19,7 @@ def test_fading_only_weakens_and_keeps_the_order(intercept, slope, lowest, highe
         intercept, slope, -2, 3, 3, 1, lowest_same=lowest, highest_different=highest
     )
     raw = np.linspace(-60, 60, 2401)
-    values, line = calibration(raw), np.clip(intercept + slope * raw, -2, 3)
+    values, line = through(calibration, raw), np.clip(intercept + slope * raw, -2, 3)
     assert (np.abs(values) <= np.abs(line)).all()
     assert (values * line >= 0).all()
     assert np.diff(values).min() > -1e-12
@@ -44,5 +45,5 @@ def test_a_gap_that_no_true_pair_showed_gets_no_support():
     for result in gaps:
         assert result.log10 <= max(result.log10_raw, 0)
     withheld = [result for result in gaps if result.log10 == 0]
-    assert any("lower than for any same-source pair" in text for text in withheld[0].warnings)
+    assert "no-pair-like-it" in codes(withheld[0])
     assert "no support is stated" in str(withheld[0])

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from helpers import ROOT, build, laboratory
+from helpers import ROOT, build, codes, laboratory, through
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,6 +17,7 @@ from gff_pymc._validation.design.folds import Folds
 from gff_pymc._validation.design.plan import Conditions, Plan, TimesTested, ranks_in_turns
 from gff_pymc._validation.logistic import calibrate_across_folds, calibration_on
 from gff_pymc._validation.scoring import UNRELIABLE, KnownPairs, Scores
+from gff_pymc._validation.stated import RULES
 
 
 def simple(sources, replicates=4, seed=0, between=5.0):
@@ -111,12 +112,12 @@ def test_a_calibration_follows_each_cases_sizes_unless_its_pairs_were_given():
     assert "1 against 1" in small.range_basis
     assert "3 against 3" in large.range_basis
     assert small.supported_range[1] < large.supported_range[1]
-    assert not any("fitted on" in text for text in small.warnings + large.warnings)
+    assert "other-size" not in codes(small) + codes(large)
     others = replace(samples, values=samples.values + 0.7)
     pair = calibrated.compare(samples.select(0), others.select(0))
     assert gff.validate(calibrated, samples, others).values.log10[0] == pytest.approx(pair.log10)
     fixed = gff.calibrate(method, samples, others).compare(CONTROL, RECOVERED)
-    assert "fitted on 1 against 1" in fixed.warnings[-1]
+    assert codes(fixed)[-1] == "other-size"
 
 
 def test_a_folds_calibration_never_saw_its_sources():
@@ -130,7 +131,7 @@ def test_a_folds_calibration_never_saw_its_sources():
 
     def first_fold(changed):
         scores = Scores(np.where(changed & ~in_fold, raw + 1, raw), np.zeros(len(raw), int))
-        calibrate_across_folds(KnownPairs.of(scores, trials))
+        calibrate_across_folds(KnownPairs.of(scores, trials), RULES)
         return scores.log10[in_fold].tolist()
 
     assert first_fold(is_touched) == first_fold(in_fold) != first_fold(~is_touched)
@@ -149,13 +150,13 @@ def known_pairs(unreliable, error):
 
 
 def test_unreliable_pairs_stop_a_calibration_only_if_they_could_move_it():
-    sound = calibration_on(known_pairs([], 0))
-    far = calibration_on(known_pairs(slice(-100, None), 1.0))
+    sound = calibration_on(known_pairs([], 0), RULES)
+    far = calibration_on(known_pairs(slice(-100, None), 1.0), RULES)
     assert (far.slope, far.upper, sound.mcse) == (sound.slope, sound.upper, 0)
     assert far.mcse < 0.011
     for error in (1.0, np.nan):
         with pytest.raises(gff.InputError, match="2,000 values could move"):
-            calibration_on(known_pairs(slice(300, 700), error))
+            calibration_on(known_pairs(slice(300, 700), error), RULES)
 
 
 @pytest.mark.slow
@@ -168,9 +169,9 @@ def test_a_calibrations_error_matches_its_spread_over_other_draws_of_the_folds(m
             "fit",
             lambda self, data, seed, effort, by=shift: fit(self, data, seed + by, effort),
         )
-        method._inner._held_out = None
+        method._inner = replace(method._inner, given_held_out=None)
         lines.append(gff.calibrate(method)._inner.calibration)
-    spread = np.std([line(np.linspace(-3, 2, 11)) for line in lines], 0, ddof=1).max()
+    spread = np.std([through(line, np.linspace(-3, 2, 11)) for line in lines], 0, ddof=1).max()
     assert spread / 2 < np.mean([line.mcse for line in lines]) < 5 * spread
     assert "Monte Carlo error is" in lines[0].summary
 
@@ -209,7 +210,7 @@ def test_a_calibration_of_format_2_keeps_its_numbers_at_every_size(tmp_path):
     method = gff.load(tmp_path / "again.nc")
     result = method.compare([[30, 31, 32, 33]], [[31, 30, 33, 32]])
     assert (result.log10, result.digest[:12]) == (pytest.approx(0.1487, abs=1e-3), "b0b9c0f9b130")
-    assert any("fitted on 3 against 1" in text for text in result.warnings)
+    assert "other-size" in codes(result)
 
 
 def test_only_an_uncalibrated_shared_spread_advises_calibrating():

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import build, case, rows_of
+from helpers import build, case, codes, rows_of, through
 
 import gff_pymc as gff
 from gff_pymc._casework.case import Request, compare_pair
@@ -172,7 +172,7 @@ def test_logistic_calibration_undoes_a_known_distortion():
     assert (300 * found.slope, found.intercept - 1000 * found.slope) == pytest.approx(
         (1, 0), abs=0.03
     )
-    assert (found(-1e9), found(1e9)) == (found.lower, found.upper)
+    assert (through(found, -1e9), through(found, 1e9)) == (found.lower, found.upper)
     assert 0 < logistic(same + 10, different - 10)[1] < 10
     with pytest.raises(gff.InputError, match="cannot be calibrated"):
         logistic(different, same)
@@ -188,7 +188,7 @@ def test_calibration_mends_the_defense_prior_and_shows_both_values(glass):
     result = calibrated.compare(*case(glass, 1, 2))
     assert result.log10_raw == raw.compare(*case(glass, 1, 2)).log10 < result.log10
     assert "Raw log10" in repr(result)
-    assert "fitted on 2 against 1" in result.warnings[-1]
+    assert codes(result)[-1] == "other-size"
 
 
 @pytest.mark.parametrize("name", [*NAMES, "gff-shared"])

@@ -13,6 +13,7 @@ from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array, diagonalise, ridged
 from gff_pymc._numerics.summary import Summary
+from gff_pymc._spelling import flag
 
 _MOST_PERCENT = 100
 _LEAST_RUNS = 3  # of one reference material. Two give no idea of a spread.
@@ -59,8 +60,8 @@ class Drift:
         if 100 * (history.log_base or np.inf) * np.sqrt(np.diag(covariance).max()) > _MOST_PERCENT:
             raise InputError(
                 f"The values of {history.origin.name} seem to be raw, or drift by over "
-                f"{_MOST_PERCENT}%. Give them on the background's scale, with --transform log10 "
-                "if both are raw."
+                f"{_MOST_PERCENT}%. Give them on the background's scale, with "
+                f"{flag('transform', 'log10')} if both are raw."
             )
         known = np.flatnonzero(by_run.count >= _LEAST_RUNS)
         means = {materials[at]: by_run.mean[at].tolist() for at in known}
@@ -72,7 +73,7 @@ class Drift:
         if (base := background.log_base) is None:
             raise InputError(
                 "Drift is a share of each value, so it needs logs, and the values of "
-                f"{background.origin.name} seem to be raw. Add --transform log10."
+                f"{background.origin.name} seem to be raw. Add {flag('transform', 'log10')}."
             )
         if self.percent:
             return (self.percent / 100 / base) ** 2 * np.eye(len(background.features))
@@ -84,7 +85,7 @@ class Drift:
         if missing := [name for name in features if feature_key(name) not in keys]:
             raise InputError(
                 f"The history of reference materials, {self.history}, lacks {listing(missing)}. "
-                "Leave them out with --features, or give the drift as a percentage."
+                f"Leave them out with {flag('features')}, or give the drift as a percentage."
             )
         return [keys.index(feature_key(name)) for name in features]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._sampling.draws import Draws
@@ -92,8 +92,7 @@ class Evidence:
     @property
     def doubts(self) -> list[Finding]:
         """What is worth a warning, though it does not spoil the value."""
-        chains = [Finding("chains", text) for part in self.parts.values() for text in part.warnings]
-        return [*chains, *self.cautions]
+        return [*self.numerator.doubts, *self.denominator.doubts, *self.cautions]
 
     @property
     def diagnostics(self) -> dict[str, dict[str, Any]]:

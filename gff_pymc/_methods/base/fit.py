@@ -4,13 +4,15 @@ import secrets
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
+from functools import cached_property
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_integer
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
+from gff_pymc._guards.limits import LEAST_SDS, gap_limits
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base.drift import Moves, as_if_without_drift
 from gff_pymc._methods.base.evidence import Evidence
@@ -80,16 +82,31 @@ class Fitted(ABC, Generic[Asked]):
         """
         return np.full(len(means), np.nan)
 
-    def rarity(
+    def traits(
         self, specifics: Summary, unknowns: Summary, separate_runs: bool, is_modelled: bool = True
     ) -> Array:
-        """Return (2, pair) each unknown's log10 commonness, and its `Summary.distances`."""
+        """Return (3, pair) each unknown's log10 commonness, its distance, and the widest gap."""
         commonness = np.full(len(unknowns), np.nan)
         if is_modelled and (moves := self.moves(specifics, unknowns, separate_runs)):
             commonness = self.log_commonness(unknowns.mean + moves.unknown) + moves.denominator
         elif is_modelled:
             commonness = self.log_commonness(unknowns.mean)
-        return np.array([commonness / LOG_10, self.background.summary.distances(unknowns.mean)])
+        distances = self.background.summary.distances(unknowns.mean)
+        gaps = np.abs(specifics.mean - unknowns.mean) / self.gap_limits(separate_runs)
+        return np.array([commonness / LOG_10, distances, gaps.max(-1)])
+
+    def gap_limits(self, separate_runs: bool) -> Array:
+        """Return for each feature the widest gap that two samples of one source may have."""
+        limits = self._gap_limits[separate_runs]
+        settings: Any = self.settings
+        if not (separate_runs and settings.drift):
+            return limits
+        variances = np.diag(settings.drift.covariance_for(self.background))
+        return np.hypot(limits, LEAST_SDS * np.sqrt(variances))
+
+    @cached_property
+    def _gap_limits(self) -> dict[bool, Array]:
+        return {apart: gap_limits(self.background, apart) for apart in (False, True)}
 
     def moves(self, specifics: Summary, unknowns: Summary, separate_runs: bool) -> Moves | None:
         """Say how the model's own term for drift moves these pairs, if it has one."""

@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Self
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import check_choice
+from gff_pymc._findings import Finding, refuse
 from gff_pymc._guards import refusals
-from gff_pymc._guards.findings import Finding, refuse
 from gff_pymc._methods.base.drift import Drift
 from gff_pymc._methods.base.fit import Effort, Fitted
 from gff_pymc._numerics.summary import Summary

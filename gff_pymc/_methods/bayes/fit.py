@@ -10,7 +10,7 @@ from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
 from gff_pymc._files import located, read_bytes
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.fit import Effort, stream
 from gff_pymc._methods.base.given_draws import adopted, adopted_background
@@ -29,6 +29,7 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Diagnostics, Draws, Run
 from gff_pymc._sampling.idata import posterior_of
+from gff_pymc._spelling import flag
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -133,8 +134,8 @@ class BayesSettings(Settings):
     def asked(cls, prior: Any = None, model: Any = None, **options: Any) -> Settings:
         if (prior is None) == (model is None):
             raise InputError(
-                f"A Bayes factor needs either a prior (--prior {_CHOICES}) or your own PyMC model "
-                "(--model FILE.py), and not both."
+                f"A Bayes factor needs either a prior ({flag('prior')} {_CHOICES}) or your own "
+                f"PyMC model ({flag('model')} FILE.py), and not both."
             )
         if model is not None:
             model = read_model(model)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import listing
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._methods.bayes.prior import PUBLISHED, Prior, implied_sds, in_order_of
 from gff_pymc._methods.bayes.user_model import Examined
 from gff_pymc._numerics.linalg import Array

@@ -8,7 +8,7 @@ import numpy as np
 
 from gff_pymc._data.measurements import measurements_of
 from gff_pymc._data.sample import Sample
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base.model_file import label_for, not_the_stored_model, text_checksum

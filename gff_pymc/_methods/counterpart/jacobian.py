@@ -5,6 +5,7 @@ import numpy as np
 from gff_pymc._errors import InputError, listing
 from gff_pymc._models.backend import Tensor, graph_replace, pt, pytensor
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._spelling import flag
 
 # Columns of length 1 with a smaller singular value are dependent, but for rounding.
 _SINGULAR = 1e-7
@@ -46,9 +47,9 @@ def check_full_rank(matrices: list[Array], owners: list[str]) -> None:
         at_fault.append(dict.fromkeys(involved.tolist()))
     if names := min(at_fault, key=len):
         raise InputError(
-            f"Some change of {listing(f'`{name}`' for name in names)} moves no observation, so the "
-            "Jacobian is singular and there is no fiducial density. Drop or fix a parameter, give "
-            "more observations, or let it keep its prior with --keep."
+            f"Some change of {listing(f'`{name}`' for name in names)} moves no observation, so "
+            "the Jacobian is singular and there is no fiducial density. Drop or fix a parameter, "
+            f"give more observations, or let it keep its prior with {flag('keep')}."
         )
 
 

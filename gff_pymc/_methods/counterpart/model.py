@@ -20,6 +20,7 @@ from gff_pymc._methods.counterpart.jacobian import check_full_rank, in_parameter
 from gff_pymc._models.backend import Tensor, ancestors, pm, pt, toposort, working
 from gff_pymc._models.likelihood import log_det
 from gff_pymc._sampling.tape.record import walk
+from gff_pymc._spelling import flag
 
 OF_A_SOURCE = ("source", "row", "spot")  # the dimensions that make a variable a random effect
 # Of the points, about the initial one, at which the Jacobian is tried. They suit any units.
@@ -89,7 +90,7 @@ def _roles(
     if others := [f"`{name}`" for name in potentials if name not in keep]:
         raise InputError(
             f"The Potential {listing(others)} is no part of a data-generating equation. Write it "
-            "as a distribution. If it is a prior, delete it, or name it in --keep."
+            f"as a distribution. If it is a prior, delete it, or name it in {flag('keep')}."
         )
     if not model.observed_RVs:
         raise InputError("The model has nothing observed. Give its likelihood observed=.")
@@ -97,7 +98,7 @@ def _roles(
     if discrete := [f"`{v.name}`" for v in parameters if not v.dtype.startswith("float")]:
         raise InputError(
             f"{listing(discrete)} is discrete, so it moves no observation smoothly. Let it keep "
-            "its prior with --keep."
+            f"its prior with {flag('keep')}."
         )
     if derived := [f"`{v.name}`" for v in parameters if getattr(v.owner.op, "inline_logprob", 0)]:
         raise InputError(
@@ -159,7 +160,7 @@ class _Equation:
         except noise.NoEquation as refusal:
             used = set(ancestors(refusal.parameters))
             names = listing(f"`{owner}`" for u, owner in self._u.items() if u in used)
-            remedy = f"Fix {names}, or name them in --keep, so that they keep their priors."
+            remedy = f"Fix {names}, or name them in {flag('keep')}, so that they keep their priors."
             raise InputError(
                 f"`{name}` {refusal.reason}. "
                 + (remedy if names else "It has no fiducial density. Use its Bayes factor.")

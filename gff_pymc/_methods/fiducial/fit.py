@@ -8,7 +8,7 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._marginal.average import average, log_mean
 from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.base.fit import Effort, stream
@@ -19,6 +19,7 @@ from gff_pymc._methods.shared.fit import SharedSettings, checked_dof
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Draws
+from gff_pymc._spelling import flag
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -117,7 +118,9 @@ class FiducialSettings(Settings):
         check_choice("spread", spread, ["own", "shared"])
         if spread == "own":
             if spread_dof is not None:
-                raise InputError("spread_dof is for the shared spread. Add --spread shared.")
+                raise InputError(
+                    f"spread_dof is for the shared spread. Add {flag('spread', 'shared')}."
+                )
             return cls(**options)
         # The shared spread always integrates the effects, so "integrated" is true of it too.
         effects = options.pop("random_effects", cls.random_effects)
@@ -149,8 +152,8 @@ class FiducialSettings(Settings):
             return []
         text = (
             "So many background sources have no replicates that the GFF's plug-in keeps only "
-            f"{kept:.0%} of the variance within a source, which overstates support "
-            "for Hp. Leave those sources out, or use --random-effects integrated, --spread shared "
-            "or the hierarchical method."
+            f"{kept:.0%} of the variance within a source, which overstates support for Hp. Leave "
+            f"those sources out, or use {flag('random_effects', 'integrated')}, "
+            f"{flag('spread', 'shared')} or the hierarchical method."
         )
-        return [Finding("shrunken plug-in", text, "refusal" if kept < _LEAST_SHARE else "warning")]
+        return [Finding("shrunken-plug-in", text, "refusal" if kept < _LEAST_SHARE else "warning")]

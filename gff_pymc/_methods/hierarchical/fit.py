@@ -9,7 +9,7 @@ import numpy as np
 from gff_pymc._data.names import in_order_of_mass
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._marginal.average import average
 from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate
@@ -32,6 +32,7 @@ from gff_pymc._numerics.densities import log_scatter_marginal
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Draws, Sampling
+from gff_pymc._spelling import either
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -227,10 +228,10 @@ class HierarchicalFit(SummaryFitted["HierarchicalSettings"]):
         text = (
             f"The samples differ more than one source's replicates do, chiefly in {feature}, in a "
             "way that the background's sources hardly do. The cautious model does not weigh such "
-            f"a difference, so its log10 of {unlowered:.1f} was lowered for it. Look at the spots, "
-            "and compare the value under --no-cautious."
+            f"a difference, so its log10 of {unlowered:.1f} was lowered for it. Look at the "
+            f"spots, and compare the value under {either('--no-cautious', 'cautious=False')}."
         )
-        return (Finding("that differ where the background's sources do not", text),)
+        return (Finding("dropped-direction", text),)
 
     def _of_strays(self, by_view: Array, value: float) -> tuple[Finding, ...]:
         if value < max(by_view[0] + _LIFTED, -_LIFTED):
@@ -240,7 +241,7 @@ class HierarchicalFit(SummaryFitted["HierarchicalSettings"]):
             "the value allows for that being a stray reading. Taken as measured, it gives log10 "
             f"{by_view[0]:.1f}. Look at its spots, and measure again."
         )
-        return (Finding("that differ mainly in one feature", text),)
+        return (Finding("stray-feature", text),)
 
     def _in_full(self, samples: Summary, marginals: Array) -> Evidence:
         """Form the plain model's evidence from the specific, the unknown and the two pooled."""

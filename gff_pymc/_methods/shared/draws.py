@@ -23,8 +23,8 @@ _FRESH_START = 4000  # sweeps of one chain
 _MOST_SWEEPS, _MOST_WORK, _SHARE_OF_A_FOLD = 128_000, 250_000_000, 8
 _REMEDY = (
     "The chains used their whole budget of {:,} sweeps. A few very odd sources are the usual "
-    "cause: take logs of raw values (--transform log10), or use --method hierarchical --sampler "
-    "exact, which needs no chains."
+    "cause: take logs of raw values, or use the hierarchical method with its exact sampler, which "
+    "needs no chains."
 )
 # Draws for each of two chains, and what they are to a fit's own. On seven real backgrounds these
 # leave a calibrated log10 an error of about 0.1 or less.

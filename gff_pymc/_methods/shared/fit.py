@@ -10,8 +10,8 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice, counted
+from gff_pymc._findings import Finding, refusal
 from gff_pymc._guards import refusals
-from gff_pymc._guards.findings import Finding, refusal
 from gff_pymc._marginal.average import average
 from gff_pymc._marginal.estimate import EXCLUDED, Estimate, Rough
 from gff_pymc._methods.base import predictive
@@ -31,6 +31,7 @@ from gff_pymc._numerics.random import random_effects
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.draws import Draws
+from gff_pymc._spelling import CALIBRATE
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -39,6 +40,9 @@ if TYPE_CHECKING:
 _FEW_DRAWS, _MORE_DRAWS = 64, 256
 _FURTHER_RUNS = 7  # that a denominator may get, each as long as the fit's own
 _WANTED_MCSE = 0.05  # in log10. A case whose average has a larger error is bridged.
+# A brief fit has hardly more draws than a case needs effective ones, so that check would fail sound
+# averages. Of its draws, this share must count.
+_BRIEF_SHARE_EFFECTIVE = 0.2
 _MOST_STEPPED = 400  # sources times features
 
 
@@ -188,6 +192,9 @@ class SharedFit(SummaryFitted["SharedSettings"]):
 
     def denominators(self, unknowns: Summary, refine_unreliable: bool) -> list[Estimate]:
         estimates = list(map(average, self._more.denominator_terms(unknowns)))
+        if self.effort is Effort.BRIEF:
+            least = _BRIEF_SHARE_EFFECTIVE * np.prod(self._more.shape)
+            estimates = [replace(one, least_ess=min(least, one.least_ess)) for one in estimates]
         rough = [at for at, one in enumerate(estimates) if one.needs_bridge(_WANTED_MCSE)]
         estimates = list(map(self._resting_on_chains, estimates))
         if refine_unreliable and rough:
@@ -254,7 +261,7 @@ class SharedSettings(Settings):
     estimators = ("auto", "average", "bridge")
     default_sampler = "exact"  # It draws from the same density in a twentieth of NUTS's time.
     models_drift = True
-    advice = "Uncalibrated, the shared spread is too sure of itself: --calibrate is advised."
+    advice = f"Uncalibrated, the shared spread is too sure of itself: {CALIBRATE} is advised."
 
     tau: float = 5.0
     spread_dof: float | None = None
@@ -281,7 +288,7 @@ class SharedSettings(Settings):
         if self.spread_dof is None or self.spread_dof >= (least := p - 1 + EXCESS_DOF[0]):
             return refusals.of_gross_readings(background)
         return refusal(
-            "spread dof",
+            "spread-dof",
             f"With {counted(p, 'feature')}, spread_dof must be at least {least:g}; got "
             f"{self.spread_dof:g}. Leave it out to have it learnt from the background.",
         )

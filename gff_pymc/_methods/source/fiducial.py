@@ -8,12 +8,13 @@ import numpy as np
 
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.source.fit import SourceFit, SourceSettings
 from gff_pymc._methods.source.user_model import SourceModel
 from gff_pymc._sampling.draws import Draws
+from gff_pymc._spelling import flag
 
 
 class FiducialSourceFit(SourceFit):
@@ -58,8 +59,8 @@ class FiducialSourceSettings(SourceSettings):
             model = SourceModel.from_file(model)
         if not isinstance(model, SourceModel):
             raise InputError(
-                "The fiducial factor of a model needs a source model in --model: a Python file "
-                "with a function model(data), or gff.SourceModel(function)."
+                f"The fiducial factor of a model needs a source model in {flag('model')}: a "
+                "Python file with a function model(data), or gff.SourceModel(function)."
             )
         names = keep.split(",") if isinstance(keep, str) else keep or ()
         return cls(model=model, keep=tuple(sorted({name.strip() for name in names})), **options)
@@ -91,7 +92,7 @@ class FiducialSourceSettings(SourceSettings):
 
     def findings(self, background: Sample) -> list[Finding]:
         text = f"This value is not wholly free of priors: those of {listing(self.keep)} were kept."
-        return super().findings(background) + [Finding("kept priors", text)] * bool(self.keep)
+        return super().findings(background) + [Finding("kept-priors", text)] * bool(self.keep)
 
     def resolved(self, background: Sample) -> Self:
         settings = super().resolved(background)
@@ -105,7 +106,7 @@ class FiducialSourceSettings(SourceSettings):
         known = settings.examined.population + settings.examined.prior_potentials
         if unknown := [name for name in self.keep if name not in known]:
             raise InputError(
-                f"--keep names {listing(unknown)}, but the parameters of {self.model.name} are "
-                f"{listing(known)}."
+                f"{flag('keep')} names {listing(unknown)}, but the parameters of "
+                f"{self.model.name} are {listing(known)}."
             )
         return settings

@@ -14,7 +14,7 @@ import numpy as np
 from gff_pymc._data import covariates
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
-from gff_pymc._guards.findings import Finding
+from gff_pymc._findings import Finding
 from gff_pymc._marginal.average import average, log_mean
 from gff_pymc._marginal.estimate import Estimate, Rough
 from gff_pymc._methods.base.evidence import Evidence

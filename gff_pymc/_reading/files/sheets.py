@@ -20,6 +20,7 @@ from gff_pymc._reading.files import workbook
 from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.vocabulary.numbers import looks_numeric
 from gff_pymc._reading.vocabulary.spot_names import Pattern
+from gff_pymc._spelling import flag
 
 # No laboratory's table is larger, and a larger file would exhaust the memory.
 MOST_BYTES = 500_000_000
@@ -160,7 +161,7 @@ def _decode(content: bytes, encoding: str | None, name: str) -> tuple[str, bool]
             return text.lstrip("\ufeff").rstrip("\x1a"), candidate != candidates[0]
     raise InputError(
         f"{name} is not text in {candidates[0]}. Save it as CSV or .xlsx, or name its encoding "
-        "with --encoding."
+        f"with {flag('encoding')}."
     )
 
 

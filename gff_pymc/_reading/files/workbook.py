@@ -12,6 +12,7 @@ from gff_pymc._errors import InputError, listing
 from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.vocabulary import headings
 from gff_pymc._reading.vocabulary.numbers import Uncalculated, looks_numeric
+from gff_pymc._spelling import flag
 
 _SEEN = 300  # rows, by which a sheet is judged
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
@@ -112,8 +113,8 @@ def _choose(pages: list[Any], sheet: str | None, name: str, findings: Findings) 
         cause = f"has no sheet {sheet!r}" if sheet else "is ambiguous"
         raise InputError(
             f"{name} {cause}: its sheets with data are "
-            f"{listing(repr(page.title) for page in filled) or 'none'}. "
-            "Choose one with --sheet."
+            f"{listing(repr(page.title) for page in filled) or 'none'}. Choose one with "
+            f"{flag('sheet')}."
         )
     for page in filled if not sheet else ():
         if page is not chosen[0]:

@@ -11,6 +11,7 @@ from gff_pymc._reading.tables.table import INDEX, Table
 from gff_pymc._reading.vocabulary import headings, spot_names
 from gff_pymc._reading.vocabulary.numbers import holds_values, looks_numeric
 from gff_pymc._reading.vocabulary.standards import is_standard
+from gff_pymc._spelling import flag
 
 # Headings that name samples rank first, as `headings.sample_rank` orders them. Then these:
 _SPOTS, _UNHEADED, _FILES, _OTHER = 10, 11, 12, 13
@@ -92,10 +93,11 @@ def find_names(table: Table, rows: Array, taken: set[int], findings: Findings) -
     for column in columns:
         if column is not chosen and _tells_apart(column, chosen):
             by = f"by its column {chosen.at + 1}" if chosen and chosen.count > 1 else "as one item"
-            findings.warnings.append(
+            findings.warn(
+                "names-pooled",
                 f"{table.name} has no source column and was read {by}, although its column "
                 f"{column.head or column.at + 1!r} holds several labels. If they are samples, "
-                "name it in --source-column."
+                f"name it in {flag('source_column')}.",
             )
     return None if chosen is None else chosen.at
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gff_pymc._data import names
 from gff_pymc._data.preparation import Preparation
-from gff_pymc._errors import InputError, listing
+from gff_pymc._errors import InputError, listing, message_of
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.findings import Findings
@@ -16,6 +16,7 @@ from gff_pymc._reading.tables.marked_rows import STANDARDS, Mark
 from gff_pymc._reading.tables.table import Table, filled_down
 from gff_pymc._reading.vocabulary import spot_names, standards
 from gff_pymc._reading.vocabulary.spot_names import split
+from gff_pymc._spelling import flag
 
 
 @dataclass
@@ -122,8 +123,9 @@ def _doubt_numbers(part: Part, findings: Findings) -> None:
     told = f"In {part.table.name}, {listing(given, 3)} were taken as spots of one sample."
     numbers = [int(name) for name in given if name.isdecimal()]
     if numbers and (min(numbers) > 2 or max(numbers) > 3 * len(part.table)):
-        findings.warnings.append(
-            f"{told} If they are samples, name their column in --source-column."
+        findings.warn(
+            "names-pooled",
+            f"{told} If they are samples, name their column in {flag('source_column')}.",
         )
     elif part.table.sections is None:
         findings.remarks.append(told)
@@ -141,7 +143,9 @@ def find_fragments(part: Part, preparation: Preparation, is_case: bool, findings
     except InputError as error:
         if is_asked:
             raise
-        findings.warnings.append(f"{error} Until then, its fragments are not known.")
+        findings.warn(
+            "fragments-not-named", f"{message_of(error)} Until then, its fragments are not known."
+        )
         return
     if column is None and is_asked and not is_case:
         raise table.lacks(heading, "fragment column", "fragment")
@@ -152,7 +156,8 @@ def find_fragments(part: Part, preparation: Preparation, is_case: bool, findings
     if is_asked:
         part.faults |= {row: f"{table.place(row, column)}: the label is blank" for row in blank}
     elif 0 < len(blank) < part.rows.sum() and not preparation.ignores_fragments:
-        findings.warnings.append(
+        findings.warn(
+            "fragments-not-named",
             f"{table.name}, {table.place(blank[0], column)} is blank. A source's rows that "
-            f"name no fragment, {len(blank)} in all, count as one."
+            f"name no fragment, {len(blank)} in all, count as one.",
         )

@@ -9,17 +9,22 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.samples.part import Part
 from gff_pymc._reading.vocabulary.headings import words
+from gff_pymc._spelling import flag
 
 ANY = "*"  # in place of a column's name: whichever looks like a run's
 _HEADING = re.compile(
     r"(analysis|measurement|acq|acquisition)?(run|date|day|session)(id|no|nr|number|date|time)?"
 )
 _TIME = re.compile(r"[ T]+\d\d?:\d\d.*")
+_NO_RUN = re.compile(r"(?i)#?n/?a|na[nt]|none|null|unknown|[-?]*")
 _LEAST_SOURCES = 10  # of a file that may be a background
 
 
-def read_runs(part: Part, heading: str | None, is_needed: bool) -> Array | None:
-    """Return the runs of the rows that are kept. Of a time stamp, the date is the run."""
+def read_runs(part: Part, heading: str | None, is_needed: bool, is_case: bool) -> Array | None:
+    """Return the runs of the rows that are kept. Of a time stamp, the date is the run.
+
+    A case's row may have no run, which is then "".
+    """
     table = part.table
     if heading is None or heading.casefold() == "none":
         return None
@@ -29,7 +34,7 @@ def read_runs(part: Part, heading: str | None, is_needed: bool) -> Array | None:
             raise table.lacks("run" if heading == ANY else heading, "run column", "run_column")
         return None
     runs = _labels(part, column)
-    if len(blank := np.flatnonzero(part.rows)[runs == ""]):
+    if not is_case and len(blank := np.flatnonzero(part.rows)[runs == ""]):
         raise InputError(
             f"{table.name}, {table.place(blank[0], column)}: the run is blank. Fill it in."
         )
@@ -47,10 +52,16 @@ def doubt_runs(parts: list[Part], is_case: bool, findings: Findings) -> None:
         sources, runs = (len(set(side)) for side in zip(*of_column, strict=True))
         if runs > 1 and len(of_column) < 1.5 * sources and (is_case or sources >= _LEAST_SOURCES):
             findings.guessed["run-column"] = "none"
-            findings.warnings.append(
-                f"The column {heading!r} of {parts[0].table.name} seems to name {runs} runs, which "
-                "were not allowed for. That can favour Hp. Name it in --run-column, or give "
-                "--run-column none."
+            harm = "can falsely favour Hp, as a case's samples usually share a run"
+            if is_case:
+                harm = (
+                    "can falsely favour Hd, if a control and a recovered sample differ in their run"
+                )
+            findings.warn(
+                "runs-not-named",
+                f"The column {heading!r} of {parts[0].table.name} seems to name {runs} runs, "
+                f"which were not allowed for. That {harm}. Name it in {flag('run_column')}, or "
+                f"give {flag('run_column', 'none')}.",
             )
             return
 
@@ -63,4 +74,5 @@ def _candidates(part: Part) -> list[int]:
 
 
 def _labels(part: Part, column: int) -> Array:
-    return np.array([_TIME.sub("", text) for text in part.table.text(column)[part.rows]], object)
+    days = (_TIME.sub("", text) for text in part.table.text(column)[part.rows])
+    return np.array(["" if _NO_RUN.fullmatch(day) else day for day in days], object)

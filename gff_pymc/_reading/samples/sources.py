@@ -1,7 +1,6 @@
 """From the names of rows or files to sources, over all the tables of one input."""
 
 import re
-import shlex
 from collections import Counter
 from fnmatch import fnmatchcase
 from itertools import groupby
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gff_pymc._data.spots import reference_as_sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.files.sheets import Format
@@ -18,8 +18,9 @@ from gff_pymc._reading.samples.part import Part, set_standards_aside, spot_numbe
 from gff_pymc._reading.tables.table import Table
 from gff_pymc._reading.vocabulary import spot_names, standards
 from gff_pymc._reading.vocabulary.spot_names import Pattern, split
+from gff_pymc._spelling import WHOLE_NAMES, flag
 
-_SETTLE = "--name-pattern"
+_SETTLE = f"{flag('name_pattern')}"
 _RUN_LENGTH = 3  # times a file's rows: the most spots that its run is taken to have had
 _SHORT_RUN = 99  # spots. Even a small file may be an excerpt of a run this long.
 _LEAST_ROWS = 6  # Fewer that differ may be a poor sample's replicates.
@@ -91,7 +92,9 @@ def _apply(pattern: Pattern, part: Part, form: Format, findings: Findings) -> bo
             matches = {odd[0]: by_file}
             odd = []
         elif are_labels or part.by == "file":
-            findings.warnings.append(f"No name in {table.name} fits the pattern {pattern.text!r}.")
+            findings.warn(
+                "matches-nothing", f"No name in {table.name} fits the pattern {pattern.text!r}."
+            )
             return False
     if form.keep_standards or part.by == "labels":
         kept = {name: (standards.plain(name), "") for name in odd if standards.is_standard(name)}
@@ -100,7 +103,7 @@ def _apply(pattern: Pattern, part: Part, form: Format, findings: Findings) -> bo
     if odd:
         raise InputError(
             f"In {table.name}, {listing(map(repr, odd), 5)} do not fit the pattern "
-            f"{pattern.text!r}. Change {_SETTLE}, or set them aside with --exclude."
+            f"{pattern.text!r}. Change {_SETTLE}, or set them aside with {flag('exclude')}."
         )
     pairs = [matches.get(name) or (name, "") for name in part.sources.tolist()]
     part.sources, part.fragments = (np.array(labels, object) for labels in zip(*pairs, strict=True))
@@ -151,11 +154,13 @@ def _split_names(parts: list[Part], name: str, findings: Findings) -> None:
             ):
                 doubtful += list(group)
     if differing:
+        findings.rows_differ = True
         findings.guessed["name-pattern"] = "{source}"
-        findings.warnings.append(
+        findings.warn(
+            "names-kept-apart",
             f"In {name}, {listing(differing, 4)} were taken as separate samples, since their "
-            "values differ as sources do. If that is right, give --name-pattern '{source}'."
-            + _suggestion("If they are spots of one", list(counts))
+            f"values differ as sources do. If that is right, give {WHOLE_NAMES}."
+            + _suggestion("If they are spots of one", list(counts)),
         )
     for part in parts:
         part.relabel(labels)
@@ -165,10 +170,11 @@ def _split_names(parts: list[Part], name: str, findings: Findings) -> None:
             "single spots."
         )
     if doubtful:
-        findings.warnings.append(
-            f"In {name}, the numbers in {listing(doubtful, 4)} were taken to count spots, so those "
-            "rows were pooled. If they count samples, give --name-pattern '{source}'."
-            + _suggestion("If they do count spots", list(counts))
+        findings.warn(
+            "names-pooled",
+            f"In {name}, the numbers in {listing(doubtful, 4)} were taken to count spots, so "
+            f"those rows were pooled. If they count samples, give {WHOLE_NAMES}."
+            + _suggestion("If they do count spots", list(counts)),
         )
 
 
@@ -194,10 +200,10 @@ def _pool(parts: list[Part], name: str, findings: Findings) -> None:
         return
     labels = dict.fromkeys(part.sources[0] for part in parts)
     if len(labels) > 1:
-        findings.warnings.append(
+        findings.warn(
+            "names-pooled",
             f"{name} name no samples, and were read as one item. If the files' names tell the "
-            "samples apart, give --name-pattern '{source}'."
-            + _suggestion("If they name spots", list(labels))
+            f"samples apart, give {WHOLE_NAMES}." + _suggestion("If they name spots", list(labels)),
         )
     for part in parts:
         part.relabel(dict.fromkeys(labels, next(iter(labels))))
@@ -211,20 +217,22 @@ def _check_pooled(parts: list[Part], findings: Findings) -> None:
     for part in parts:
         table, rows = part.table, np.flatnonzero(part.rows)
         wide = [label for label, spread in spreads([part], str).items() if spread > DIFFER]
+        findings.rows_differ |= bool(wide)
         if wide and len(set(part.given)) == 1 and len(rows) >= _LEAST_ROWS and len(parts) == 1:
             findings.remarks.append(
                 f"Nothing in {table.name} tells its samples apart, but its rows differ as sources "
-                "do, so each was taken as a sample. If they are one, give --name-pattern "
-                "'{source}'. Or name the samples in a column `source`."
+                f"do, so each was taken as a sample. If they are one, give {WHOLE_NAMES}. Or name "
+                "the samples in a column `source`."
             )
             part.sources = np.array([f"row {at + 1}" for at in range(len(table))], object)
             findings.guessed.pop("name-pattern", None)
         elif wide:
             findings.guessed.setdefault("name-pattern", "{source}")
-            findings.warnings.append(
+            findings.warn(
+                "names-pooled",
                 f"In {table.name}, the rows of {listing(wide, 4)} were taken as one sample each, "
-                "but differ as sources do. Name the column of samples in --source-column, or give "
-                "--name-pattern '{source}' if the names are right."
+                "but differ as sources do. Name the column of samples in "
+                f"{flag('source_column')}, or give {WHOLE_NAMES} if the names are right.",
             )
 
 
@@ -264,27 +272,22 @@ def _tell(
         and all(len(spot_label) == 1 for spot_label in spots.values())
     ):
         is_named = any(part.by == "names" for part in live)
-        is_told = any(
-            "differ as sources do" in text for text in (*findings.warnings, *findings.remarks)
-        )
+        is_told = findings.rows_differ
         if not is_told and (is_named or len({split(label)[0] for label in spots}) < len(spots)):
-            findings.warnings.append(
+            findings.warn(
+                "names-kept-apart",
                 f"Each label in {name} occurs once ({listing(spots, 3)}), so each row is a sample "
-                "of its own. If that is right, give --name-pattern '{source}'."
-                + _suggestion("If they name spots", list(spots))
+                f"of its own. If that is right, give {WHOLE_NAMES}."
+                + _suggestion("If they name spots", list(spots)),
             )
     labelled = (label for part in live if part.by == "labels" for label in set(part.given))
-    if kept := sorted(filter(standards.is_material, labelled)):
-        findings.warnings.append(
-            f"The labels {listing(kept, 4)} in the source column of {name} were read as samples. "
-            "If they are blanks or reference materials, set them aside with --exclude."
-        )
+    findings.warnings += map(reference_as_sample, sorted(filter(standards.is_material, labelled)))
 
 
 def _suggestion(condition: str, labels: list[str]) -> str:
     """Offer a pattern that splits all these names, or failing that say how to write one."""
     if pattern := spot_names.pattern_for(labels):
-        return f" {condition}, give --name-pattern {shlex.quote(pattern)}."
+        return f" {condition}, give {flag('name_pattern', pattern)}."
     return f" {condition}, give a pattern with {{source}} and {{spot}} that fits them all."
 
 
@@ -298,7 +301,8 @@ def doubt_shared_labels(parts: list[Part], name: str, findings: Findings) -> Non
     }
     holders = Counter(label for _, label in sorted(held))
     if len(holders) > 1 and (shared := [label for label, n in holders.items() if n > 1]):
-        findings.warnings.append(
+        findings.warn(
+            "shared-labels",
             f"The labels {listing(shared)} occur in more than one of {name}, and each was "
-            "taken as one source. If the files number their sources separately, relabel them."
+            "taken as one source. If the files number their sources separately, relabel them.",
         )

@@ -54,9 +54,10 @@ def find_blocks(sheet: Sheet, source: str, findings: Findings) -> list[Block]:
     column = keys.index(names.feature_key(source)) if names.feature_key(source) in keys else None
     is_wide = headings.chemistry(first)[1] > 1
     if any(sum(map(looks_numeric, row)) > max(len(first) // 2, 2) for row in rows[:at]):
-        findings.warnings.append(
+        findings.warn(
+            "rows-not-read",
             f"{sheet.name} has numbers above its header in row {sheet.numbers[at]}, which were not "
-            "read. If they are measurements, give them a header."
+            "read. If they are measurements, give them a header.",
         )
 
     pending: list[int] = []  # rows of text since the last row of values
@@ -186,9 +187,10 @@ def _doubt_twins(sheet: Sheet, blocks: list[Block], findings: Findings) -> None:
     first = _names(sheet, blocks[0]) if len(blocks) == 2 else []
     is_wide = headings.chemistry(blocks[0].header.names) > headings.chemistry(first)
     if len(first) > 1 and is_wide and first == _names(sheet, blocks[1]):
-        findings.warnings.append(
+        findings.warn(
+            "rows-may-be-summaries",
             f"In {sheet.name}, the rows from {sheet.numbers[blocks[1].body[0]]} on repeat the "
-            "names above them, and were read as further spots. If they hold errors, delete them."
+            "names above them, and were read as further spots. If they hold errors, delete them.",
         )
 
 

@@ -13,6 +13,7 @@ from gff_pymc._reading.tables.header_rows import Row, filled
 from gff_pymc._reading.tables.table import Table
 from gff_pymc._reading.vocabulary import headings, spot_names
 from gff_pymc._reading.vocabulary.numbers import Uncalculated, looks_numeric, plain_numbers
+from gff_pymc._spelling import flag
 
 # Rows are padded to the widest, so one stray cell far to the right could exhaust the memory.
 _MOST_CELLS = 250_000_000
@@ -73,7 +74,7 @@ def _table(sheet: Sheet, blocks: list[Block], several: bool) -> Table:
             raise InputError(
                 f"{sheet.name}, row {numbers[at]} has more values than the header in row "
                 f"{sheet.numbers[blocks[0].at]} has names. Name every column, quote any cell that "
-                "holds the separator, or set --separator."
+                f"holds the separator, or set {flag('separator')}."
             )
     kept = [column for column, name in enumerate(header) if name or (cells[:, column] != "").any()]
     titles = [_section(block, several) for block in blocks]

@@ -14,6 +14,7 @@ from gff_pymc._reading.tables.marked_rows import is_flag
 from gff_pymc._reading.tables.summaries import heads_kinds
 from gff_pymc._reading.vocabulary import headings
 from gff_pymc._reading.vocabulary.numbers import holds_values, is_value, looks_numeric
+from gff_pymc._spelling import flag
 
 Row = Sequence[Any]
 # No preamble is longer, and searching every row of a large file would be slow.
@@ -56,7 +57,7 @@ def find_header(sheet: Sheet, source: str) -> int:
     if plain is None:
         raise InputError(
             f"{sheet.name} has no header with numbers below it. If it has, name its separator "
-            "with --separator."
+            f"with {flag('separator')}."
         )
     # Below one feature, or others than elements, may stand a row such as `Value, SD`.
     is_second = plain > 0 and sum(bool(headings.qualifier(str(c))) for c in rows[plain]) > 1

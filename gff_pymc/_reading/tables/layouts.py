@@ -15,17 +15,18 @@ from gff_pymc._reading.tables.table import INDEX, Table, filled_down
 from gff_pymc._reading.vocabulary import headings, spot_names
 from gff_pymc._reading.vocabulary.numbers import holds_values, looks_numeric
 from gff_pymc._reading.vocabulary.units import is_unit_heading, one_unit
+from gff_pymc._spelling import flag
 
 # More than any instrument measures: such a table is probably transposed.
 MOST_FEATURES = 200
-_SETTLE = "--layout wide, long or transposed"
+_SETTLE = f"{flag('layout', 'wide')}, long or transposed"
 
 
 def check_features(count: int, name: str) -> None:
     if count > MOST_FEATURES:
         raise InputError(
             f"{name} has {count:,} features; the limit is {MOST_FEATURES}. Choose some with "
-            f"--features, or, if these are not features, set {_SETTLE}."
+            f"{flag('features')}, or, if these are not features, set {_SETTLE}."
         )
 
 
@@ -62,7 +63,7 @@ def _stack(table: Table, source: str, features: Sequence[str]) -> Table:
     if len(features) > 1:
         raise InputError(
             f"With a column for each sample, {table.name} holds one feature, but "
-            f"{listing(features)} are wanted. Name the one with --features."
+            f"{listing(features)} are wanted. Name the one with {flag('features')}."
         )
     cells = [
         (row, column)

@@ -142,7 +142,8 @@ def _doubt_means(part: Part, values: Array, rows: Array, findings: Findings) -> 
         varied = (spread > 1e-6 * np.abs(values[1:])).sum(1)
         doubted |= {*np.flatnonzero(close.all(1) & (varied > 4) & (count[:-1, 0] > 2)) + 1}
     for end in sorted(doubted)[:3]:
-        findings.warnings.append(
+        findings.warn(
+            "rows-may-be-summaries",
             f"{part.table.name}, {part.table.place(rows[end], 0)} is the mean of the rows above "
-            "it. If it is a summary and not a measurement, delete it."
+            "it. If it is a summary and not a measurement, delete it.",
         )

@@ -16,6 +16,7 @@ from gff_pymc._reading.tables.marked_rows import is_flag
 from gff_pymc._reading.tables.summaries import is_statistic
 from gff_pymc._reading.tables.table import Table
 from gff_pymc._reading.vocabulary import headings, numbers
+from gff_pymc._spelling import flag
 
 _RANKS = {"value": 0, "second": 1, "counts": 2}
 _STANDARD, _SETTINGS = "internal standards", "positions, times or settings"
@@ -85,14 +86,16 @@ def find_features(
             strangers += [head] if spelling is None and not parsed.analyte else []
     analytes_read = {headings.parse(feature).analyte for feature in features} - {None}
     if strangers and (len(analytes_read) > 1 or _are_chemical(table.analytes)):
-        findings.warnings.append(
+        findings.warn(
+            "column-taken",
             f"In {table.name}, {listing(map(repr, strangers))} counted among the features, though "
-            "the others are elements or oxides. Say which are measurements with --features."
+            "the others are elements or oxides. Say which are measurements with "
+            f"{flag('features')}.",
         )
     if not features:
         raise InputError(
             f"{table.name} has no columns of measurements among {listing(table.header)}. Check "
-            "--separator and --layout."
+            f"{flag('separator')} and {flag('layout')}."
         )
     check_features(len(features), table.name)
     return features
@@ -176,9 +179,10 @@ def _not_feature(part: Part, column: int, findings: Findings) -> str | None:
     ):
         return _SETTINGS
     if _is_counter(cells, part.sources[part.rows]):
-        findings.warnings.append(
+        findings.warn(
+            "column-left-out",
             f"Column {head!r} of {table.name} counts rows and was not taken for a feature. If it "
-            "is one, name it in --features."
+            f"is one, name it in {flag('features')}.",
         )
         return NOT_MEASURED
     if is_property:
@@ -205,9 +209,10 @@ def _count_numeric(part: Part) -> int:
 
 
 def _left_out(table: Table, head: str, findings: Findings) -> str:
-    findings.warnings.append(
+    findings.warn(
+        "column-left-out",
         f"Column {head!r} of {table.name} names no element and was not taken for a feature. If it "
-        "is one, name it in --features."
+        f"is one, name it in {flag('features')}.",
     )
     return "other quantities"
 

@@ -9,6 +9,7 @@ from gff_pymc._errors import counted, listing
 from gff_pymc._numerics import redundancy
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.findings import Findings
+from gff_pymc._spelling import flag
 
 _MOST_ROWS = 2000  # that are searched for relations. An exact one shows in far fewer.
 # Different quantities hardly ever agree to within 1%, but one quantity of several samples does.
@@ -35,11 +36,12 @@ def settle_copies(
     if not redundancy.rounding_explains(values, codes, is_repeat):
         findings.guessed["copies"] = "keep"
         named = (f"{place(row)} ({spots.sources[row]})" for row in rows)
-        findings.warnings.append(
+        findings.warn(
+            "copied-rows",
             f"{spots.origin.name} has {counted(len(rows), 'row')} identical to an earlier row of "
             f"the same source, more than rounding explains: {listing(named, 6)}. Copies count as "
-            "further replicates, which overstates the evidence. Give --copies drop, or --copies "
-            "keep if they are separate measurements."
+            f"further replicates, which overstates the evidence. Give {flag('copies', 'drop')}, "
+            f"or {flag('copies', 'keep')} if they are separate measurements.",
         )
     return np.ones(len(spots), bool)
 
@@ -54,15 +56,17 @@ def doubt_features(spots: Spots, has_names: bool, findings: Findings) -> None:
     codes = factorise(spots.sources.tolist())[1]
     distinct = ~redundancy.repeated_rows(spots.raw, codes)
     if related := redundancy.dependent_features(spots.raw[distinct], codes[distinct]):
-        findings.warnings.append(
+        findings.warn(
+            "dependent-features",
             f"In {name}, {listing(spots.features[at] for at in related)} are functions of one "
             "another, up to rounding, so one measurement counts twice. Leave one out with "
-            "--features."
+            f"{flag('features')}.",
         )
     levels = np.median(spots.raw, 0)
     if not has_names and np.ptp(levels) < _ALIKE * np.abs(levels).min():
-        findings.warnings.append(
+        findings.warn(
+            "columns-may-be-samples",
             f"The columns {listing(spots.features, 6)} of {name} were read as features, though "
-            "their values are alike. If each is a sample, give --layout columns, and otherwise "
-            "--features."
+            f"their values are alike. If each is a sample, give {flag('layout', 'columns')}, and "
+            f"otherwise {flag('features')}.",
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._spelling import flag
 
 _ERROR = re.compile(r"(±|\+/-) ?[\d.,]+([eE][-+−]?\d+)?%?$")  # as in 1.5 ± 0.1
 _NUMBER = re.compile(
@@ -115,8 +116,8 @@ def find_decimal(cells: Iterable[object], name: str, asked: str | None) -> str:
         return asked or "."
     examples = f"both {seen[',']!r} and {seen['.']!r}" if "." in seen else repr(seen[","])
     raise InputError(
-        f"{name} is ambiguous: in {examples}, a comma may mark decimals or thousands. "
-        "Settle it with --decimal , or --decimal . as the file has it."
+        f"{name} is ambiguous: in {examples}, a comma may mark decimals or thousands. Settle it "
+        f"with {flag('decimal', ',')} or {flag('decimal', '.')} as the file has it."
     )
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from gff_pymc._data.names import feature_key, in_order_of_mass
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import UndefinedError
+from gff_pymc._guards.refusals import REMEDIES
 from gff_pymc._methods.base.drift import Drift
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._validation.design.plan import (
@@ -33,7 +34,7 @@ from gff_pymc._validation.design.plan import (
     sizes_for,
     usual_draws,
 )
-from gff_pymc._validation.design.runs import Pairing, by_run, too_few_pairs
+from gff_pymc._validation.design.runs import LEAST_SOURCES, Pairing, by_run, too_few_pairs
 
 UNTESTED = -1  # in place of a fold's number
 _SEED = 0  # for shuffles that must be the same in every run
@@ -96,6 +97,14 @@ class Folds:
         if plan.repeats is None:
             by_fold = testable[np.argsort(partitions[0], kind="stable")]
             sets[:, by_fold[budget.most_tested :]] = UNTESTED
+        if apart := Pairing.of(background, least_specific, True):
+            # A source with too few replicates for a case of one run may still give one of two.
+            in_two = np.flatnonzero(
+                _can_give(background, apart, least_specific) & (apart.first != apart.second)
+            )
+            if len(np.intersect1d(in_two, testable)) < LEAST_SOURCES:
+                further = np.setdiff1d(in_two, testable)
+                sets[:, further] = np.arange(len(further)) % (partitions.max() + 1)
         return cls(background, sets, least_specific, budget, plan.repeats is None, drift)
 
     def __str__(self) -> str:
@@ -117,16 +126,22 @@ class Folds:
 
     @cached_property
     def _counts(self) -> Array:
-        return _counts_in(self.background, self._in_one_run)[self.sets[0] != UNTESTED]
+        counts = _counts_in(self.background, self._in_one_run)[self.sets[0] != UNTESTED]
+        return counts[counts > self.least_specific]
 
     @property
     def usual(self) -> Conditions:
         """Three fragments against one. Without fragments, a usual source's replicates halved."""
+        has_only_apart = bool(
+            not (self._in_one_run or self.drift)
+            and Pairing.of(self.background, self.least_specific, True)
+        )
         if self.background.averaged:
-            return Conditions((max(CASEWORK_SIZE[0], self.least_specific), CASEWORK_SIZE[1]))
+            size = max(CASEWORK_SIZE[0], self.least_specific), CASEWORK_SIZE[1]
+            return Conditions(size, has_only_apart)
         count = int(np.median(self._counts))
         k = min(count // 2, count - self.least_specific)
-        return Conditions((count - k, k))
+        return Conditions((count - k, k), has_only_apart)
 
     def key(self, conditions: Conditions) -> tuple[Any, ...]:
         """Say what the sources can give of these conditions. Equal keys mean equal trials."""
@@ -169,7 +184,9 @@ class Folds:
         repeats = len(self.sets)
         if rounds is None:
             rounds = math.ceil(usual_draws(self._counts, self.budget.cases) / repeats)
-        meetings = list(self._meetings(pairing))
+        can_give = _can_give(background, pairing, self.least_specific)
+        members = [(at, sources[can_give[sources]]) for at, sources in self.members]
+        meetings = list(self._meetings(pairing, members))
         enough = math.ceil(
             self.budget.pair_tests / max(sum(len(first) for first, _ in meetings), 1)
         )
@@ -177,7 +194,7 @@ class Folds:
         masks = self._sides(conditions.size, pairing, repeats * rounds)
         rng = np.random.default_rng(_SEED)
         trials = []
-        for (at, sources), meeting in zip(self.members, meetings, strict=True):
+        for (at, sources), meeting in zip(members, meetings, strict=True):
             is_held = np.isin(background.codes, sources)
             specifics, unknowns = (
                 drawn(background, is_held & mask[at * rounds : (at + 1) * rounds]) for mask in masks
@@ -239,14 +256,16 @@ class Folds:
         first, second = (rng.standard_normal((2, pairs, len(order))) @ root)[..., order.argsort()]
         return first, second if separate_runs else first
 
-    def _meetings(self, pairing: Pairing | None) -> Iterator[tuple[Array, Array]]:
+    def _meetings(
+        self, pairing: Pairing | None, members: list[tuple[int, Array]]
+    ) -> Iterator[tuple[Array, Array]]:
         """The pairs of sources that meet for the first time in each fold."""
         partners = len(self._counts)
         if self.is_capped:
             of_a_set = self.budget.most_pairs / len(self.sets)
             most_pairs = int(min(_MOST_WORK // len(self.background.labels), of_a_set))
             partners = max(1, most_pairs // len(self._counts))
-        for at, sources in self.members:
+        for at, sources in members:
             first, second = np.triu_indices(len(sources), 1)
             # Standing in a circle, each source meets so many of those after it.
             is_near = np.minimum(second - first, len(sources) - second + first) <= partners
@@ -279,15 +298,22 @@ def _counts_in(background: Sample, pairing: Pairing | None) -> Array:
     )
 
 
+def _can_give(background: Sample, pairing: Pairing | None, least_specific: int) -> Array:
+    """Mask the sources that have the replicates for a specific and an unknown."""
+    in_second_run = pairing.first != pairing.second if pairing else 0
+    return _counts_in(background, pairing) + in_second_run > least_specific
+
+
 def check_testable(background: Sample, least_specific: int, least_sources: int) -> None:
     n = len(background.labels)
     name = background.origin.name
     if (testable := (background.summary.count > least_specific).sum()) < LEAST_TESTED:
+        other = f"use fewer features, or {REMEDIES}" if least_specific > 1 else "add replicates"
         raise UndefinedError(
             "Cross-validation has no same-source pairs to speak of: a source needs "
             f"{least_specific + 1} replicates ({least_specific} as the specific and 1 as the "
-            f"unknown), and {testable} in {name} have that many. Give separate specific "
-            "and unknown files, or use fewer features, --spread shared or --method hierarchical."
+            f"unknown), and {testable} in {name} have that many. Give separate specific and "
+            f"unknown files, or {other}."
         )
     if n - 2 < least_sources:
         raise UndefinedError(

@@ -14,6 +14,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import factorise, positions
 from gff_pymc._errors import InputError, check_integer, listing
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._spelling import flag
 
 Size = tuple[int, int]  # the replicates of a specific and of an unknown
 Given = tuple[Sample, Sample] | None  # specifics and unknowns of known origin
@@ -129,9 +130,13 @@ def given(specifics: Sample, unknowns: Sample, plan: Plan, seed: int) -> Trial:
             "There are no different-source pairs: both inputs hold one source. Add others."
         )
     if plan.case_size is None and (plan.rounds or 1) > 1:
-        raise InputError("Given files are compared whole, once. For --rounds, add --case-size.")
+        raise InputError(
+            f"Given files are compared whole, once. For {flag('rounds')}, add {flag('case_size')}."
+        )
     if plan.repeats is not None:
-        raise InputError("--repeats is for cross-validation, and given files have no folds.")
+        raise InputError(
+            f"{flag('repeats')} is for cross-validation, and given files have no folds."
+        )
     sides = [specifics, unknowns]
     rounds = 1
     n, k = len(specifics.labels), len(unknowns.labels)
@@ -162,7 +167,7 @@ def _kept_to_runs(trial: Trial) -> Trial:
         raise InputError(
             "The given files have no same-source or no different-source pairs "
             f"{'of separate runs' if separate_runs else 'within a run'}. Add such samples, or "
-            "leave --run-column out and give --drift."
+            f"leave {flag('run_column')} out and give {flag('drift')}."
         )
     pairs = trial.pairs[0][kept], trial.pairs[1][kept]
     return replace(trial, pairs=pairs, separate_runs=separate_runs)

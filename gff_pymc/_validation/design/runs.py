@@ -8,10 +8,12 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import UndefinedError
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._spelling import flag
 from gff_pymc._validation.design.plan import main_runs
 
-# With fewer pairs of sources within a run, or sources in two runs, a calibration would be a guess.
-_LEAST_PAIRS, _LEAST_SOURCES = 30, 10
+# With fewer pairs of sources, or fewer sources in two runs, a calibration would be a guess.
+_LEAST_PAIRS, LEAST_SOURCES = 30, 10
+_MOST_COUNTED = 2000  # sources, among which those pairs are looked for
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,12 @@ class Pairing:
             return cls(main, main, False) if sizes @ (sizes - 1) >= 2 * _LEAST_PAIRS else None
         other = main_runs(background, ~is_main)
         has_two = np.array([run is not None for run in other])
-        if (has_two & (count > least_specific)).sum() < _LEAST_SOURCES:
-            return None
-        return cls(main, np.where(has_two, other, main), True)
+        pairing = cls(main, np.where(has_two, other, main), True)
+        is_usable = count + has_two > least_specific
+        usable = np.flatnonzero(is_usable)[:_MOST_COUNTED]
+        pairs = pairing.allows(usable[:, None], usable).sum() - has_two[usable].sum()
+        is_enough = (is_usable & has_two).sum() >= LEAST_SOURCES and pairs >= 2 * _LEAST_PAIRS
+        return pairing if is_enough else None
 
     def allows(self, first: Array, second: Array) -> Array:
         """Whether these sources may be paired, in either role."""
@@ -62,9 +67,12 @@ def by_run(runs: Array, count: int, largest: int) -> Array | None:
 def too_few_pairs(background: Sample, separate_runs: bool) -> UndefinedError:
     wanted = f"{_LEAST_PAIRS} pairs of sources that were measured in one run"
     if separate_runs:
-        wanted = f"{_LEAST_SOURCES} sources that were measured in two named runs"
+        wanted = (
+            f"{LEAST_SOURCES} sources that were measured in two named runs, and {_LEAST_PAIRS} "
+            "pairs of sources from separate runs"
+        )
     return UndefinedError(
         f"To test a case of {'separate runs' if separate_runs else 'one run'}, the background "
-        f"needs {wanted}, and {background.origin.name} has fewer. Give the drift between runs with "
-        "--drift, as a percentage or as a file of reference materials."
+        f"needs {wanted}, and {background.origin.name} has fewer. Give the drift between runs "
+        f"with {flag('drift')}, as a percentage or as a file of reference materials."
     )

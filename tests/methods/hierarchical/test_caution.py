@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import covariance, laboratory, summary
+from helpers import codes, covariance, laboratory, summary
 from scipy import special, stats
 
 import gff_pymc as gff
@@ -111,7 +111,7 @@ def test_one_feature_cannot_exclude_a_true_source_but_two_can(non_detects, metho
     excluded = method.compare(pair[0], spiked.assign(Ti49=3 * spiked.Ti49), no_range=True)
     assert excluded.log10 < -2
     for other in (excluded, method.compare(*pair, no_range=True)):
-        assert not any("differ mainly" in text for text in other.warnings)
+        assert "stray-feature" not in codes(other)
     found = gff.validate(method, pair[0], pd.concat([spiked, pair[1].assign(source=9)]))
     assert found.log10()[0].item() == pytest.approx(result.log10, abs=1e-4)
 

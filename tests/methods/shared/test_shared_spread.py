@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import case, unbalanced
+from helpers import case, codes, unbalanced
 
 import gff_pymc as gff
 from gff_pymc._compat import inference_data
@@ -92,7 +92,7 @@ def test_a_far_exclusion_is_left_rough_and_says_so(glass):
     result = method.compare(rows, rows[:2] + 0.5, no_range=True)
     assert (result.estimator, result.reliable) == ("rough average", True)
     assert result.log10 < -10
-    assert any("It is rough" in text for text in result.warnings)
+    assert "rough-exclusion" in codes(result)
 
 
 def test_a_reading_too_gross_to_compute_with_is_named(glass):

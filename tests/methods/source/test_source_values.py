@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from helpers import MODELS
+from helpers import MODELS, codes
 from scipy import stats
 from scipy.special import logsumexp
 
@@ -381,7 +381,7 @@ def test_a_density_that_lacks_its_constant_gets_it(fitted):
     specific, unknown = np.array([[1.0, 1.05], [1.02, 1.03]]), np.array([[1.01, 1.06]])
     result = fitted(model, plain_background(2), centre=centre).compare(specific, unknown)
     assert_agrees(result, log_marginal, specific, unknown)
-    assert "density of your own" in " ".join(result.warnings)
+    assert "normalisation" in codes(result)
 
 
 @pytest.mark.slow

@@ -44,8 +44,9 @@ def _named(table: Table, findings: Findings) -> Table:
         columns[0] = columns[at] = np.where(samples, comments, first_column)
         return replace(table, columns=columns, names=at)
     if are_groups:
-        findings.warnings.append(
+        findings.warn(
+            "names-pooled",
             f"The selections of {table.name} are named by their group alone, and each group was "
-            "read as one sample. If a group holds several, export the selections' own names."
+            "read as one sample. If a group holds several, export the selections' own names.",
         )
     return table
