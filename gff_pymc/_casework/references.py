@@ -19,21 +19,27 @@ _FALSE_ALARM_CHANCE = 0.003  # for a run, as under a control chart's three stand
 _MOST_CHANGE, _NOISE_SDS = np.log(1.1), 4
 
 
-def with_references_apart(samples: Sample, drift: Drift | None) -> Sample:
-    """Set aside as reference materials the sources that the drift's history knows by name."""
+def with_references_apart(
+    specifics: Sample, unknowns: Sample, drift: Drift | None
+) -> tuple[Sample, Sample]:
+    """Set aside as reference materials the unknowns that the drift's history knows by name."""
     known = {*map(_key, drift.means)} if drift else set()
-    is_reference = np.array([_key(label) in known for label in samples.sources])
+    is_reference = np.array([_key(label) in known for label in unknowns.sources])
     if is_reference.all() or not is_reference.any():
-        return samples
+        return specifics, unknowns
     references = {
         label: dict(zip(part.features, part.spots.concentrations.T.tolist(), strict=True))
-        for label, part in samples.take(is_reference).split().items()
+        for label, part in unknowns.take(is_reference).split().items()
     }
-    settled = [*map(reference_as_sample, references)]
-    return samples.take(~is_reference).with_origin(
-        references=samples.origin.references | references,
-        warnings=tuple(one for one in samples.origin.warnings if one not in settled),
+    unknowns = unknowns.take(~is_reference).with_origin(
+        references=unknowns.origin.references | references
     )
+    settled = [*map(reference_as_sample, references)]
+    specifics, unknowns = (
+        side.with_origin(warnings=tuple(one for one in side.origin.warnings if one not in settled))
+        for side in (specifics, unknowns)
+    )
+    return specifics, unknowns
 
 
 def control_checks(

@@ -37,8 +37,8 @@ def run_case(
     A method that cannot take the case is refused before anything is sampled, and the others go on.
     """
     seed = choose_seed(request.seed)
+    specifics, unknowns = with_references_apart(specifics, unknowns, settings_of(methods[0]).drift)
     controls = list(specifics.split().values())
-    unknowns = with_references_apart(unknowns, settings_of(methods[0]).drift)
 
     def admit(method: Candidate) -> list[Procedure]:
         """Return the procedure for each control."""

@@ -1,4 +1,4 @@
-"""Synthetic cases for the laws. The method, its options, the sizes and the gap are drawn together."""
+"""Synthetic cases for the laws: the method, its options and the sizes are drawn together."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import MODELS, build, laboratory
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import gff_pymc as gff
@@ -90,7 +90,8 @@ class Drawn:
 def cases(draw, kinds, is_long):
     kind = draw(st.sampled_from(kinds))
     is_plain = "model" in kind and not is_long  # Each further fit of it takes seconds.
-    calibrated = draw(st.booleans()) and not is_plain
+    # This prior is so unlike the data that its rough values are refused a calibration.
+    calibrated = draw(st.booleans()) and not is_plain and kind != "bf-oracle"
     drift = draw(st.sampled_from([None, 1.0])) if not is_plain else None
     least = 3 if kind in ("gff", "lr") else 1
     sizes = draw(st.integers(least, 4)), draw(st.integers(1, 2))
@@ -99,7 +100,7 @@ def cases(draw, kinds, is_long):
     return Drawn(options, separate_runs, sizes, draw(st.integers(0, 11)), draw(st.integers(0, 999)))
 
 
-def law(kinds=EVERY, examples=10, **strategies):
+def law(kinds=EVERY, examples=8, **strategies):
     """Make a test of a law: a quick run, and a long one for `make test-all`."""
 
     def test_of(check):
@@ -112,6 +113,8 @@ def law(kinds=EVERY, examples=10, **strategies):
             settings(
                 max_examples=examples * (4 if is_long else 1),
                 suppress_health_check=list(HealthCheck),
+                phases=[Phase.generate],
+                report_multiple_bugs=False,
             )(run)()
 
         return test

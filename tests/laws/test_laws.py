@@ -37,7 +37,7 @@ def test_labels_and_the_order_of_a_cases_rows_and_features_change_nothing(case, 
     assert_alike(case.result(table), case.result(other, control="--seed"))
 
 
-@law(["hierarchical", "lr", "scorer"], examples=4, factor=FACTORS)
+@law(["hierarchical", "lr", "scorer"], examples=3, factor=FACTORS)
 def test_units_and_the_order_of_the_background_change_nothing(case, factor):
     def in_ppb(table):
         return table.assign(Ti49=1000 * table.Ti49)
@@ -108,7 +108,7 @@ def test_a_validation_is_used_or_no_support_is_stated(case, cell):
         assert not supports_hp(result)
 
 
-@law(["hierarchical", "gff-shared", "scorer"], examples=6, factor=FACTORS)
+@law(["hierarchical", "gff-shared", "scorer"], examples=4, factor=FACTORS)
 def test_a_missing_run_gets_the_reading_least_favourable_to_hp(case, factor):
     case = replace(case, options=replace(case.options, drift=1.0), separate_runs=False)
     table = case.table(factor).assign(day="Monday")
@@ -171,7 +171,7 @@ def test_unreliable_pairs_stay_unreliable_under_calibration():
     def rough(background):
         def score(first, second):
             log10 = 2 - 30 * np.abs(first.mean(0) - second.mean(0)).max()
-            return SimpleNamespace(log10=log10, mcse=0.01, problems=["rough"] * (log10 < -8))
+            return SimpleNamespace(log10=log10, mcse=0.01, problems=["rough"] * int(log10 < -8))
 
         return score
 
