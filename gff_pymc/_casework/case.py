@@ -7,7 +7,7 @@ from typing import Any
 from gff_pymc._casework import doubts
 from gff_pymc._casework.references import control_checks
 from gff_pymc._casework.value import Value
-from gff_pymc._casework.weighing import Readings, Request, Weighed, Weighing, weigh_pair
+from gff_pymc._casework.weighing import Readings, Request, Tamed, Weighed, Weighing, weigh_pair
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import listing
 from gff_pymc._findings import Finding, distinct
@@ -99,8 +99,8 @@ def case_of(weighing: Weighing, request: Request) -> Case:
         )
         statement = statement.held_to(0, "not-covered", text)
         findings.append(Finding("not-covered", f"{text} Fit and validate on those features."))
-    for cells, readings in weighing.without_wild:
-        most, finding = _without_wild(weighing, cells, readings, request)
+    for tamed in weighing.without_wild:
+        most, finding = _without_wild(weighing, tamed, request)
         reason = (
             "A wild value adds no support for Hp, so the value is held to what the other "
             "measurements give."
@@ -126,8 +126,10 @@ def _stated(weighed: Weighed, weighing: Weighing, request: Request) -> _Stated:
     if line and not line.is_of_background and weighed.reading.left_out:
         is_covered = False
         support = replace(support, bounds=_narrowed((line.lower, line.upper), support.bounds))
-    backing = Backing(weighed.calibration, support.bounds, support.figures.get("farthest_unknown"))
-    rules = request.rules & procedure.rules
+    rules, farthest = request.rules & procedure.rules, support.figures.get("farthest_unknown")
+    if not support.bounds and "unfamiliar-without-range" in rules:
+        farthest = procedure.guards.far
+    backing = Backing(weighed.calibration, support.bounds, farthest)
     statement = stated(weighed.evidence.log10, weighed.traits, backing, rules)
     return _Stated(weighed, support, statement, is_covered)
 
@@ -148,10 +150,9 @@ def _failures(each: list[_Stated], readings: Readings) -> list[str]:
     return readings.failures + [f"The value {name} is unreliable." for name in unreliable]
 
 
-def _without_wild(
-    weighing: Weighing, cells: Any, readings: Readings, request: Request
-) -> tuple[float, Finding]:
+def _without_wild(weighing: Weighing, tamed: Tamed, request: Request) -> tuple[float, Finding]:
     """Return the most that may be stated beside these wild cells, and a finding that names them."""
+    cells, readings = tamed.is_wild, tamed.readings
     names = [
         name for both in zip(weighing.given, cells, strict=True) for name in named_cells(*both)
     ]
@@ -165,8 +166,7 @@ def _without_wild(
         outcome = f"Without {them} the log10 is {log10:.2f}"
         outcome += f", and the value for {specific} excludes {unknown}" * (log10 < 0)
     if request.interval:
-        is_hole = weighing.is_hole[0] | cells[0], weighing.is_hole[1] | cells[1]
-        is_apart = request.interval.of_case(*weighing.given, is_hole)["distinguishable"]
+        is_apart = request.interval.of_case(*weighing.given, tamed.is_unused)["distinguishable"]
         outcome += (
             f"; the interval criterion then {'tells' if is_apart else 'cannot tell'} the samples "
             "apart"

@@ -1,6 +1,6 @@
 """Sorting recovered fragments into sources, by the marginal likelihood of each partition."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations
@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._data.fragments import averages
 from gff_pymc._data.holes import holes
 from gff_pymc._data.matching import matched
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._findings import texts
-from gff_pymc._guards.limits import gap_limits
 from gff_pymc._methods.base.fit import Fitted, SummaryFitted
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.summary import Summary
@@ -27,7 +27,7 @@ Scored = dict[Group, float]  # natural logs
 
 # A group that is a million times worse than its members apart is not tried with further members.
 _HOPELESS = -6 * LOG_10
-_FORBIDDEN = -1e9  # It outweighs any likelihood, and unlike infinity leaves differences defined.
+_MOST_ROUGH = 1.0  # in log10
 _MOST_GROUPED = 100  # fragments. The search takes a time that grows faster than their pairs.
 _MOST_SEARCHED = 8  # fragments, which have 4,140 partitions
 
@@ -68,25 +68,45 @@ def pooled(unknowns: Sample, members: tuple[str, ...], label: str) -> Sample:
     return replace(sample, spots=replace(spots, sources=sources, fragments=fragments))
 
 
-def of_fragments(procedure: Procedure, unknowns: Sample) -> Grouping:
-    """Group fragments on the features that all have. A wide gap in any other keeps two apart."""
+def of_fragments(procedure: Procedure, unknowns: Sample, left_out: Array | None = None) -> Grouping:
+    """Group only fragments that have the same features, so that no hole hides a difference.
+
+    Release 0.4.0 grouped them all, without the features that `left_out` masks and their own holes.
+    """
     unknowns = matched(unknowns, procedure.background)
-    is_hole = holes(unknowns, None)
-    if not (is_holed := is_hole.any(0)).any():
-        return group(procedure.fit, unknowns)
-    shown = np.ma.masked_array(unknowns.prepared, is_hole)
-    means = np.ma.array(
-        [shown[unknowns.spot_codes == at].mean(0) for at in range(len(unknowns.labels))]
-    )
-    is_wide = np.abs(means[:, None] - means) > gap_limits(procedure.background, False)
-    holed = np.array(unknowns.features)[is_holed].tolist()
-    fewer = without_features(procedure.with_calibration(None), holed)
-    return group(
-        fewer.fit, matched(unknowns, fewer.background), is_wide.filled(False)[..., is_holed].any(-1)
+    is_holed = averages(1.0 * holes(unknowns, None), unknowns.spot_codes) > 0
+    if left_out is not None:
+        is_holed |= is_holed.any(0) | left_out
+    parts = []
+    for pattern in np.unique(is_holed, axis=0):
+        labels = np.array(unknowns.labels, object)[(is_holed == pattern).all(1)]
+        if pattern.all() or len(labels) == 1:
+            alone = tuple((label,) for label in labels)
+            parts.append(Grouping(alone, None, None, True, procedure.settings.label))
+            continue
+        holed = np.array(unknowns.features)[pattern].tolist()
+        fewer = without_features(procedure.with_calibration(None), holed) if holed else procedure
+        parts.append(group(fewer.fit, matched(unknowns.select(*labels), fewer.background)))
+    return joined(parts, unknowns.labels)
+
+
+def joined(parts: list[Grouping], labels: tuple[str, ...]) -> Grouping:
+    """Join the groupings of separate fragments. The least sure of them gives the margin."""
+
+    def in_order(groups: Iterable[tuple[str, ...]]) -> tuple[tuple[str, ...], ...]:
+        return tuple(sorted(groups, key=lambda members: labels.index(members[0])))
+
+    closest = min(parts, key=lambda part: np.inf if part.margin is None else part.margin)
+    others = [members for part in parts if part is not closest for members in part.members]
+    return replace(
+        closest,
+        members=in_order([*others, *closest.members]),
+        runner_up=closest.runner_up and in_order([*others, *closest.runner_up]),
+        exhaustive=all(part.exhaustive for part in parts),
     )
 
 
-def group(fit: Fitted, unknowns: Sample, are_apart: Array | None = None) -> Grouping:
+def group(fit: Fitted, unknowns: Sample) -> Grouping:
     """Find the likeliest partition. The specific plays no part, so it cannot sway the groups."""
     log_marginals: Any = _by_summaries if isinstance(fit, SummaryFitted) else _by_chain_rule
     known: dict[Group, float] = {}
@@ -94,12 +114,7 @@ def group(fit: Fitted, unknowns: Sample, are_apart: Array | None = None) -> Grou
     def scores(partitions: list[Partition]) -> list[float]:
         if new := sorted({g for partition in partitions for g in partition} - known.keys()):
             known.update(log_marginals(fit, unknowns, new, known))
-        return [sum(map(score, partition)) for partition in partitions]
-
-    def score(members: Group) -> float:
-        if are_apart is not None and are_apart[np.ix_(members, members)].any():
-            return known[members] + _FORBIDDEN
-        return known[members]
+        return [sum(known[g] for g in partition) for partition in partitions]
 
     n = len(unknowns.labels)
     if n > _MOST_GROUPED:
@@ -145,7 +160,13 @@ def _by_chain_rule(fit: Fitted, unknowns: Sample, new: list[Group], known: Score
                 *earlier, last = (unknowns.labels[at] for at in members)
                 sides = pooled(unknowns, tuple(earlier), "group"), unknowns.select(last)
                 evidence = fit.weigh_one_of_many(*sides)
-                if evidence.problems:
+                # A rough average still tells a group from none.
+                is_rough = (
+                    evidence.estimator == "average"
+                    and evidence.mcse < _MOST_ROUGH
+                    and np.isfinite(evidence.log10)
+                )
+                if evidence.problems and (fit.chain_findings or not is_rough):
                     raise InputError(
                         f"The fragments cannot be grouped, as the value of {last} against "
                         f"{listing(earlier)} is unreliable. {' '.join(texts(evidence.problems))} "

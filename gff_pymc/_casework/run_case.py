@@ -74,7 +74,10 @@ def run_case(
     if group:
         unknowns = groups.as_fragments(unknowns)
         with progress_bar("Grouping the fragments", None):
-            grouping = groups.of_fragments(procedures[0][0], unknowns)
+            grouper, left_out = procedures[0][0], None
+            if "fewer-spots" not in request.rules:
+                left_out = holes(matched(specifics, grouper.background), None).any(0)
+            grouping = groups.of_fragments(grouper, unknowns, left_out)
         pools = [
             groups.pooled(unknowns, members, f"group {number}")
             for number, members in enumerate(grouping.members, 1)

@@ -1,7 +1,7 @@
 """Weighing one pair: once, or in each way that its holes, wild cells and runs allow."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -12,6 +12,7 @@ from gff_pymc._data.holes import (
     Masks,
     holes,
     is_partial,
+    matched_by_substitutes,
     refuse_unreplaced,
     spots_to_keep,
     why_lacking,
@@ -61,7 +62,6 @@ class Reading:
     specific: Sample
     unknown: Sample
     left_out: dict[str, str]  # features, with the reasons
-    separate_runs: bool
     name: str  # such as "without Sr88", or "" for the pair as it was given
 
 
@@ -87,6 +87,15 @@ class Readings:
 
 
 @dataclass(frozen=True, eq=False)
+class Tamed:
+    """The readings of a pair without its wild cells."""
+
+    is_wild: Masks
+    is_unused: Masks  # those cells and the holes
+    readings: Readings
+
+
+@dataclass(frozen=True, eq=False)
 class Weighing:
     """All that is computed for a pair before a value is stated."""
 
@@ -95,7 +104,7 @@ class Weighing:
     is_hole: Masks
     is_run_unknown: bool
     readings: Readings
-    without_wild: list[tuple[Masks, Readings]]  # for each choice of the wild cells
+    without_wild: list[Tamed]  # for each choice of the wild cells
 
 
 def seen_by(procedure: Procedure, sample: Sample, role: str) -> Sample:
@@ -123,24 +132,36 @@ def weigh_pair(
 ) -> Weighing:
     whole, rules = procedure.background, request.rules
     given = checked_against(specific, whole, "specific"), checked_against(unknown, whole, "unknown")
-    has_holes = "fewer-features" in rules
-    is_hole = holes(*given) & has_holes, holes(*given[::-1]) & has_holes
+    is_untested = matched_by_substitutes(given, whole) & ("fewer-spots" in rules)
+
+    def holes_beside(wild: Any) -> Masks:
+        first, second = holes(*given, wild[1]), holes(*given[::-1], wild[0])
+        return first | is_untested | wild[0], second | is_untested | wild[1]
+
+    first, second = holes_beside((False, False))
+    is_hole = first & ("fewer-features" in rules), second & ("fewer-features" in rules)
     suited = procedure.suited_to(given[0])
     if request.validation:
         request.validation.figures(suited)  # A mismatch is refused before anything is sampled.
-    designs = _designs(procedure, given, request)
+    is_run_unknown = len(_designs(procedure, given, request)) > 1
     seed = procedure.seed if request.seed is None else choose_seed(request.seed)
 
     def weigh(
         choices: list[tuple[Masks, Array]], is_hole: Masks, idata: Any
     ) -> tuple[list[Weighed], list[InputError]]:
         weighed, errors = [], []
-        for (kept, columns), separate_runs in product(choices, designs):
-            reading = _reading(given, is_hole, kept, columns, separate_runs, len(designs) > 1)
-            try:
-                weighed.append(_weighed(procedure, reading, seed, idata))
-            except InputError as error:
-                errors.append(error)
+        for kept, columns in choices:
+            reading = _reading(given, is_hole, kept, columns)
+            designs = _designs(procedure, (reading.specific, reading.unknown), request)
+            for is_apart in designs:
+                runs = ("in separate runs" if is_apart else "in one run") * (len(designs) > 1)
+                name = ", ".join(filter(None, [reading.name, runs]))
+                try:
+                    weighed.append(
+                        _weighed(procedure, replace(reading, name=name), is_apart, seed, idata)
+                    )
+                except InputError as error:
+                    errors.append(error)
         return weighed, errors
 
     def keeping_features(is_hole: Masks, idata: Any) -> tuple[list[Weighed], list[InputError]]:
@@ -168,10 +189,13 @@ def weigh_pair(
     )
     for first, second in product(*choices) if "wild-value" in rules else ():
         if first.any() or second.any():
-            tamed, failures = keeping_features((is_hole[0] | first, is_hole[1] | second), None)
-            without_wild.append(((first, second), Readings(tamed, [*map(message_of, failures)])))
+            is_unused = holes_beside((first, second))
+            tamed, failures = keeping_features(is_unused, None)
+            without_wild.append(
+                Tamed((first, second), is_unused, Readings(tamed, [*map(message_of, failures)]))
+            )
     readings = Readings(weighed, [*map(message_of, errors)])
-    return Weighing(suited, given, is_hole, len(designs) > 1, readings, without_wild)
+    return Weighing(suited, given, is_hole, is_run_unknown, readings, without_wild)
 
 
 def _designs(procedure: Procedure, given: tuple[Sample, Sample], request: Request) -> list[bool]:
@@ -202,8 +226,6 @@ def _reading(
     is_hole: Masks,
     kept: Masks,
     columns: Array,
-    separate_runs: bool,
-    names_runs: bool,
 ) -> Reading:
     left_out = {}
     for at in np.flatnonzero(~columns).tolist():
@@ -219,21 +241,19 @@ def _reading(
     ]
     parts = [f"without the spots that hold {listing(dropped, 4)}"] * bool(dropped)
     parts += [f"without {listing(left_out)}"] * bool(left_out)
-    parts += ["in separate runs" if separate_runs else "in one run"] * names_runs
     specific, unknown = (
         sample if rows.all() else sample.only_spots(rows)
         for sample, rows in zip(given, kept, strict=True)
     )
-    return Reading(specific, unknown, left_out, separate_runs, ", ".join(parts))
+    return Reading(specific, unknown, left_out, ", ".join(parts))
 
 
-def _weighed(procedure: Procedure, reading: Reading, seed: int, idata: Any) -> Weighed:
+def _weighed(procedure: Procedure, reading: Reading, apart: bool, seed: int, idata: Any) -> Weighed:
     procedure = procedure_for(without_features(procedure, reading.left_out), reading.specific)
     specific = seen_by(procedure, reading.specific, "specific")
     unknown = seen_by(procedure, reading.unknown, "unknown")
     refuse_unreplaced(specific)
     refuse_unreplaced(unknown)
-    apart = reading.separate_runs
     conditions = Conditions((len(specific), len(unknown)), apart)
     evidence = procedure.fit.weigh_case(specific, unknown, apart, seed, idata)
     calibration = calibration_for(procedure, conditions)

@@ -12,17 +12,21 @@ from gff_pymc._spelling import flag
 Masks = tuple[Array, Array]  # of the specific's and of the unknown's
 
 
-def holes(sample: Sample, other: Sample | None) -> Array:
+def holes(sample: Sample, other: Sample | None, is_wild: Array | bool = False) -> Array:
     """Mask the cells (spots, features) that are blank, or that say nothing against the other.
 
     "Under 10" says nothing against 3, or against "under 2". With no other sample, a non-detect is
-    a hole unless it is substituted.
+    a hole unless it is substituted. The other's wild cells show nothing.
     """
     spots = sample.spots
     blank = np.zeros(spots.raw.shape, bool) if spots.blank is None else spots.blank
     if other is None or spots.stated is None:
         return blank | np.isnan(sample.prepared)
-    shown = np.ma.masked_invalid(other.spots.concentrations).mean(0).filled(-np.inf)
+    shown = (
+        np.ma.masked_invalid(np.where(is_wild, np.nan, other.spots.concentrations))
+        .mean(0)
+        .filled(-np.inf)
+    )
     if other.spots.stated is not None and _substitutes(sample):
         # Equal limits agree, but only a procedure that substitutes has been tested on that.
         theirs = np.fmax.reduce(other.spots.relative(other.spots.stated))
@@ -32,6 +36,16 @@ def holes(sample: Sample, other: Sample | None) -> Array:
     fills_fragment = (averages(1.0 * (is_above | blank), fragments) == 1)[fragments]
     # One such spot among detected ones spoils the mean only if its substitute is too high.
     return blank | (is_above & (fills_fragment | (sample.concentrations > shown)))
+
+
+def matched_by_substitutes(pair: tuple[Sample, Sample], background: Sample) -> Array:
+    """Mask the features that neither side detects, where the background has no such non-detects.
+
+    Their substitutes would agree perfectly, in a way that no pair of known origin has tested.
+    """
+    is_missed = pair[0].replaced.all(0) & pair[1].replaced.all(0)
+    highest = np.where(background.replaced, background.prepared, -np.inf).max(0)
+    return is_missed & (np.maximum(*(side.prepared.min(0) for side in pair)) > highest + 1e-9)
 
 
 def why_lacking(sample: Sample, is_hole: Array, column: int) -> str:

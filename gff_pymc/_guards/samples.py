@@ -44,7 +44,7 @@ class Guards:
         within = summary[~self._wild].within_covariance
         self._within = ridged(within, (summary.count - 1).sum())
         self._centre = summary.grand_mean
-        self._far = max(
+        self.far = max(
             _FAR * summary.distances(summary.mean).max(), np.sqrt(chdtri(p, _FALSE_ALARM_CHANCE))
         )
         self._low = background.values.min(0)
@@ -115,7 +115,7 @@ class Guards:
                 f"{listing(features[outside])} is far outside its range. Check the units and "
                 "the transform."
             )
-        elif self._summary.distances(summary.mean) > self._far:
+        elif self._summary.distances(summary.mean) > self.far:
             warnings["far-outside"] = (
                 f"The {role} lies far outside the background, so its rarity is extrapolated. Check "
                 "its units and scale, and that the background is the relevant population."

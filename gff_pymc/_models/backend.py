@@ -51,3 +51,14 @@ def working() -> Iterator[None]:
     flags = {"floatX": "float64", "cxx": "", "mode": "FAST_COMPILE", "traceback__limit": 0}
     with LOCK, quiet(), pytensor.config.change_flags(**flags), _POOLS.limit(limits=1):
         yield
+
+
+def substituted(graph: Tensor, replacements: dict[Tensor, Tensor]) -> Tensor:
+    """Replace variables, and copy nothing that does not depend on them."""
+    depending = dict(replacements)
+    for node in toposort([graph], blockers=list(replacements)):
+        if any(one in depending for one in node.inputs):
+            new = node.clone_with_new_inputs([depending.get(one, one) for one in node.inputs])
+            for old, output in zip(node.outputs, new.outputs, strict=True):
+                depending.setdefault(old, output)
+    return depending.get(graph, graph)

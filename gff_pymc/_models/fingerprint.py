@@ -7,7 +7,7 @@ Early stored fits hold only the first.
 """
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,9 +42,12 @@ def same_model(stored: dict[str, str], current: dict[str, str], same_text: bool 
     return all(same(stored[role].split("/"), current[role].split("/")) for role in current)
 
 
-def graph_hash(graphs: list[Tensor]) -> str:
-    """Hash graphs by their operations and constants, whatever their variables are called."""
-    return _of_graph(graphs, [])
+def graph_hash(graphs: list[Tensor], inputs: Sequence[Tensor] = ()) -> str:
+    """Hash graphs by their operations and constants, whatever their variables are called.
+
+    Of the `inputs`, only the places count.
+    """
+    return _of_graph(graphs, [*inputs])
 
 
 def _structure(graphs: dict[str, Tensor]) -> str:

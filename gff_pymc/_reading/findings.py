@@ -71,7 +71,7 @@ class Findings:
     def record(self, preparation: Preparation) -> tuple[Finding, ...]:
         """The changes and doubts that a result must state."""
         changes = {
-            "Rows were dropped for": self.bad if preparation.bad_cells == "drop" else [],
+            "Rows or cells were dropped for": self.bad if preparation.bad_cells == "drop" else [],
             f"{preparation.below_limit} of the limit was substituted in": self.substituted,
         }
         recorded = [

@@ -84,7 +84,7 @@ def _partition(groups: tuple[tuple[str, ...], ...]) -> str:
 
 def certainty(grouping: Grouping) -> str:
     if grouping.margin is None or grouping.runner_up is None:
-        return "There is only one recovered fragment, so there is nothing to group."
+        return "No two recovered fragments could have been grouped."
     among = "all groupings" if grouping.exhaustive else "the groupings that a search tried"
     changed = [
         _partition(tuple(g for g in chosen if g not in other))

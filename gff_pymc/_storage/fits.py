@@ -126,7 +126,12 @@ def _folds_to_store(procedure: Procedure) -> tuple[Array | None, list[dict[str, 
     They are stored if later cases will need them, and take little time to make.
     """
     calibration = procedure.calibration
-    if not procedure.settings.has_exact_sampler or (calibration and not calibration.follows_sizes):
+    is_at_hand = procedure.settings.has_exact_sampler or (
+        calibration
+        and procedure.settings.is_costly
+        and (procedure.given_held_out or procedure.provenance.folds)
+    )
+    if not is_at_hand or (calibration and not calibration.follows_sizes):
         return None, []
     try:
         held_out = procedure.held_out

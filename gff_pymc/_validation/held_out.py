@@ -43,7 +43,7 @@ class HeldOut:
                 *self.settings.admit(rest), fold, self.effort, draws, learnt
             )
         else:
-            fit = self.settings.fit(rest, fold, self.effort)
+            fit = self.settings.for_folds_of(self.folds.background).fit(rest, fold, self.effort)
         if self.effort is Effort.BRIEF:
             self._fits[fold] = fit
         return fit

@@ -236,7 +236,9 @@ def _scored(
         return replace(scores, mcse=mcse, errors=mcse[scores.unreliable])
 
     if not isinstance(fit, SummaryFitted) or sampled or not settings.accepts_closed_form:
-        if is_to_calibrate and not shifts:
+        if is_to_calibrate and shifts:
+            scores.traits[0] = fit.log_commonness(others.mean[pairs[1]] + shifts[1]) / LOG_10
+        elif is_to_calibrate:
             scores.traits[0] = (fit.log_commonness(others.mean) / LOG_10)[pairs[1]]
         runner = runner if fit.is_thread_safe else replace(runner, workers=1)
         controls, recovered = (list(side.split().values()) for side in (specifics, unknowns))

@@ -19,6 +19,7 @@ RULES: Rules = frozenset(
     {
         "rarity",
         "unfamiliar",
+        "unfamiliar-without-range",
         "wide-gap",
         "fewer-features",
         "fewer-spots",

@@ -167,3 +167,37 @@ def test_the_manual_lists_every_code_and_no_other():
     }
     assert made - listed == set()
     assert {code for code in listed if f'"{code}"' not in source} == set()
+
+
+def test_a_slip_does_not_turn_the_other_sides_non_detects_into_holes():
+    table = CASE.table()
+    table.loc[table.source == "Q", "Sr88"] = f"<{0.95 * table.Sr88[:9].mean()}"
+    assert stated(CASE.result(table)) <= 0
+    table.loc[0, "Sr88"] /= 10
+    assert stated(CASE.result(table)) <= 0
+
+
+def test_dropping_bad_cells_keeps_a_samples_only_telling_value():
+    table = CASE.table(4.0)
+    table.loc[[9, 10], "Sr88"], table.loc[11, "Ti49"] = "<9000", "3o.1"
+    options = {"transform": "log10", "non_detects": "substitute", "bad_cells": "drop"}
+    method = gff.GFF(spread="shared").fit(gff.read_measurements(BACKGROUND, **options), seed=1)
+    assert CASE.result(table, method, no_range=True).favours == "Hd"
+
+
+@pytest.mark.parametrize("cell", ["<1", "<9000", "n.d."])
+def test_non_detects_on_both_sides_are_no_match_unless_the_background_has_them(cell):
+    blank, marked = (CASE.result(CASE.table().assign(Sr88=each)) for each in ("", cell))
+    assert stated(marked) == stated(blank)
+
+
+def test_a_dropped_spot_does_not_decide_the_runs():
+    table = Drawn(CASE.options, False, (3, 2), 0, 0).table(1.15)
+    table["day"] = np.where(table.fragment == 5, "b", "a")
+    days = BACKGROUND.assign(day=BACKGROUND.source % 4)
+    method = gff.Hierarchical(sampler="exact", drift=2).fit(
+        gff.read_measurements(days, transform="log10", run="day")
+    )
+    blank = table.assign(Sr88=table.Sr88.mask(table.fragment == 5, ""))
+    without = CASE.result(table[:12], method, no_range=True)
+    assert stated(CASE.result(blank, method, no_range=True)) <= stated(without)

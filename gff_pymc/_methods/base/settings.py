@@ -81,6 +81,10 @@ class Settings:
         """Fill in what depends on the background, such as a named prior's numbers."""
         return self
 
+    def for_folds_of(self, whole: Sample) -> Self:
+        """Return the settings for fits to parts of this background, which may share work."""
+        return self
+
     def with_sampler(self, sampler: str | None) -> Self:
         return replace(self, sampling=replace(self.sampling, sampler=sampler))
 

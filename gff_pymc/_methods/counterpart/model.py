@@ -17,7 +17,7 @@ from pymc.model.fgraph import clone_model
 from gff_pymc._errors import InputError, listing
 from gff_pymc._methods.counterpart import noise
 from gff_pymc._methods.counterpart.jacobian import check_full_rank, in_parameters, or_impossible
-from gff_pymc._models.backend import Tensor, ancestors, pm, pt, toposort, working
+from gff_pymc._models.backend import Tensor, ancestors, pm, pt, substituted, working
 from gff_pymc._models.likelihood import log_det
 from gff_pymc._sampling.tape.record import walk
 from gff_pymc._spelling import flag
@@ -181,17 +181,6 @@ class _Equation:
         size = sum(part.type.shape[0] for part in self._observations)
         observations = pt.specify_shape(pt.concatenate(self._observations), size)
         return substituted(in_parameters(observations, list(self._u)), self._meanings)
-
-
-def substituted(graph: Tensor, replacements: dict[Tensor, Tensor]) -> Tensor:
-    """Replace variables, and copy nothing that does not depend on them."""
-    depending = dict(replacements)
-    for node in toposort([graph], blockers=list(replacements)):
-        if any(one in depending for one in node.inputs):
-            new = node.clone_with_new_inputs([depending.get(one, one) for one in node.inputs])
-            for old, output in zip(node.outputs, new.outputs, strict=True):
-                depending.setdefault(old, output)
-    return depending.get(graph, graph)
 
 
 def _check_slopes(model: Any, slopes: Tensor, owners: list[str]) -> None:

@@ -11,10 +11,12 @@ from gff_pymc._errors import InputError, listing
 from gff_pymc._findings import Finding
 from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._methods.base.settings import Settings
-from gff_pymc._methods.source.fit import SourceFit, SourceSettings
+from gff_pymc._methods.source.fit import JointOf, SourceFit, SourceSettings
 from gff_pymc._methods.source.user_model import SourceModel
 from gff_pymc._sampling.draws import Draws
 from gff_pymc._spelling import flag
+
+_NO_STATISTICS = "left out: the draws were resampled, so they do not line up with the run's"
 
 
 class FiducialSourceFit(SourceFit):
@@ -26,18 +28,22 @@ class FiducialSourceFit(SourceFit):
     def pymc_model(self) -> Any:
         return self._counterpart().model
 
-    def _sample(self, rng: np.random.Generator) -> Draws:
+    def _drawn(self, joint_of: JointOf | None, length: int, rng: np.random.Generator) -> Draws:
         """Sample under the priors and reweight. If the weights are poor, sample the Potential."""
-        from gff_pymc._methods.source import reweighting, sampling
+        from gff_pymc._methods.source import reweighting
 
         written, fiducial = self._as_written(), self._counterpart()
-        options = self._examined.population, self.settings.sampling, rng, self.effort
         try:
             adjust = reweighting.to_fiducial(written, fiducial, rng)
-            draws, route = sampling.sample(written, *options, adjust), "reweighted from the priors"
-        except reweighting.PoorWeights:
-            draws, route = sampling.sample(fiducial.model, *options), "sampled directly"
-        return replace(draws, attrs=draws.attrs | {"fiducial_draws": route})
+            draws = self._run(written, joint_of, length, rng, adjust)
+            attrs = {"fiducial_draws": "reweighted from the priors", "sample_stats": _NO_STATISTICS}
+            return replace(draws, stats={}, attrs=draws.attrs | attrs)
+        except reweighting.PoorWeights as poor:
+            # The priors may lie far from the data, but a draw under them has seen the data.
+            for variable in fiducial.model.free_RVs:
+                fiducial.model.set_initval(variable, poor.last_draw[variable.name])
+        draws = self._run(fiducial.model, joint_of, length, rng)
+        return replace(draws, attrs=draws.attrs | {"fiducial_draws": "sampled directly"})
 
     def predictions(self, specific: Sample | None, seed: int) -> Predictions:
         predictions = super().predictions(specific, seed)

@@ -5,7 +5,8 @@ E[M(Yₛ ∪ Yᵤ | φ)] / E[M(Yₛ | φ) M(Yᵤ | φ)], where M integrates one 
 """
 
 import hashlib
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -16,20 +17,24 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._findings import Finding
 from gff_pymc._marginal.average import average, log_mean
+from gff_pymc._marginal.bridge import bridge
 from gff_pymc._marginal.estimate import Estimate, Rough
 from gff_pymc._methods.base.evidence import Evidence
-from gff_pymc._methods.base.fit import Fitted, PriorTerms, refuse_specific, stream
+from gff_pymc._methods.base.fit import Effort, Fitted, PriorTerms, refuse_specific, stream
 from gff_pymc._methods.base.model_file import label_for, not_the_stored_model, text_checksum
 from gff_pymc._methods.base.predictive import Predictions, thinned
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.source.maths import strides
 from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
 from gff_pymc._numerics.linalg import LOG_10, Array
+from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.draws import Draws
 
 if TYPE_CHECKING:
     from gff_pymc._methods.source.integral import Integral
     from gff_pymc._methods.source.marginals import Marginals
+    from gff_pymc._methods.source.reusable import Joint
+    from gff_pymc._methods.source.sampling import Adjust
 
 # More draws are used until the checks pass and the error in log10 is below this: the first for a
 # case, and the second for each of a validation's many pairs.
@@ -37,17 +42,59 @@ _CASE_MCSE, _PAIR_MCSE = 0.02, 0.1
 # A pair that every draw puts below this is left rough. To back such a value would take 100,000
 # sources.
 _FAR = -5 * LOG_10
+# Draws in each chain: of a fit or a bridge, of a fold, and those of a fold that its pairs use. What
+# counts there is the error of the calibration, to which each rough value adds little.
+_LENGTH, _FOLD_LENGTH, _FOLD_KEPT = 1000, 500, 40
+_FOLD_SHARE_EFFECTIVE = 0.2
+JointOf = Callable[[Any], "tuple[Joint, dict[str, Array]] | None"]
 
 
 class SourceFit(Fitted["SourceSettings"]):
     def pymc_model(self) -> Any:
         return self._as_written()
 
-    def _sample(self, rng: np.random.Generator) -> Draws:
-        from gff_pymc._methods.source import sampling
+    def _drawn(self, joint_of: "JointOf | None", length: int, rng: np.random.Generator) -> Draws:
+        """Sample the background's model, or a density that is made from it."""
+        return self._run(self._as_written(), joint_of, length, rng)
+
+    def _run(
+        self,
+        model: Any,
+        joint_of: "JointOf | None",
+        length: int,
+        rng: np.random.Generator,
+        adjust: "Adjust | None" = None,
+    ) -> Draws:
+        from gff_pymc._methods.source import joints, sampling
+        from gff_pymc._models.backend import working
 
         population, lengths = self._examined.population, self.settings.sampling
-        return sampling.sample(self.pymc_model(), population, lengths, rng, self.effort)
+        with working():
+            joint, kept = (joint_of and joint_of(model)) or (None, {})
+        if joint is None:
+            sampler = sampling.sampler_for(model, lengths)
+            return sampling.sample(model, sampler, population, lengths, length, rng, adjust)
+        wanted = [v.name for v in model.free_RVs if adjust or v.name in population]
+
+        def own_part(values: dict[str, Array]) -> dict[str, Array]:
+            values = joints.without_held_out(model, values, kept)
+            return adjust(values) if adjust else values
+
+        sampler = joint.sampler(lengths, wanted)
+        return sampling.sample(model, sampler, population, lengths, length, rng, own_part)
+
+    def _fold_joint(self, model: Any) -> Any:
+        from gff_pymc._methods.source import joints
+
+        if (
+            self.settings.whole is None
+            or not self._examined.population
+            or "jacobian" in model.named_vars
+        ):
+            return None
+        return joints.of_fold(
+            self.settings.model, self._examined, self.settings.whole, self.background, model
+        )
 
     def _as_written(self) -> Any:
         """Build the user's `pm.Model` of the background."""
@@ -65,8 +112,19 @@ class SourceFit(Fitted["SourceSettings"]):
         if self.settings.sampling.sampler == "exact":
             raise InputError(f"{self.settings.label} has no exact sampler. Use nuts.")
         check_unchanged(self.settings.model, self._examined)
+        rng = stream(self.seed, "background")
+        if self.effort is not Effort.CASES:
+            draws = self._drawn(self._fold_joint, _FOLD_LENGTH, rng)
+            names = self._examined.population or draws.values
+            stride = max(1, draws.values[next(iter(names))].shape[1] // _FOLD_KEPT)
+            return replace(
+                self,
+                draws=replace(
+                    draws, values={n: draws.values[n][:, ::stride] for n in names}, stats={}
+                ),
+            )
         if idata is None:
-            return replace(self, draws=self._sample(stream(self.seed, "background")))
+            return replace(self, draws=self._drawn(None, _LENGTH, rng))
         model, population = self.pymc_model(), self._examined.population
         kept = model.free_RVs + model.deterministics
         given = adopt(model, idata, kept, "this source model of the background").draws
@@ -126,7 +184,6 @@ class SourceFit(Fitted["SourceSettings"]):
 
     def _averaged(self, wanted: float, specific: Sample, unknown: Sample, seed: int) -> Evidence:
         assert self.draws is not None
-        assert self.draws.diagnostics is not None
         marginals, integrals = self.marginals, self._integrals(specific, unknown, seed)
         failures: tuple[str, ...] = ()
         far = _FAR
@@ -138,6 +195,9 @@ class SourceFit(Fitted["SourceSettings"]):
             with np.errstate(all="ignore"):
                 parts = [replace(average(pooled), failures=failures), average(alone + other)]
                 is_far = bool((pooled - alone - other).max() < far)
+            if self.effort is not Effort.CASES:
+                least = _FOLD_SHARE_EFFECTIVE * np.prod(marginals.shape)
+                parts = [replace(part, least_ess=least) for part in parts]
             error = np.hypot(parts[0].mcse, parts[1].mcse) / LOG_10
             if error <= wanted and not any(part.problems for part in parts):
                 break
@@ -147,11 +207,18 @@ class SourceFit(Fitted["SourceSettings"]):
                 is_far and (wanted == _PAIR_MCSE or parts[0].mcse / LOG_10 <= _PAIR_MCSE)
             ):
                 break
+        may_bridge = wanted == _CASE_MCSE and self.settings.estimator == "auto" and not failures
+        if may_bridge and not (self.draws.diagnostics and self.draws.diagnostics.problems):
+            samples = self._samples(specific, unknown)
+            for at, roles in enumerate((["pooled"], ["specific", "unknown"])):
+                if parts[at].problems:
+                    sources = {role: samples[role] for role in roles}
+                    parts[at] = self._bridged(sources, seed) or parts[at]
         # The specific's marginal cancels. Without it, the parts are on the other methods' scale.
         of_specific = log_mean(alone)[0]
-        runs = {"background": self.draws.diagnostics}
+        runs = {"background": self.draws.diagnostics} if self.draws.diagnostics else {}
         numerator, denominator = (
-            replace(part, value=part.value - of_specific, runs=runs) for part in parts
+            replace(part, value=part.value - of_specific, runs=runs | part.runs) for part in parts
         )
         if wanted == _PAIR_MCSE:
             return Evidence(numerator, denominator)
@@ -160,11 +227,71 @@ class SourceFit(Fitted["SourceSettings"]):
         terms |= {name: used.values[name] for name in self._examined.population}
         return Evidence(numerator, denominator, Draws(terms, None, {}, used.dims, used.coords))
 
+    def _bridged(self, sources: dict[str, SourceData], seed: int) -> Estimate | None:
+        """Estimate E[Π M(source | φ)] by a bridge to draws of φ that have seen these sources.
+
+        Their density over the background's is that very product. There is none for a source with
+        several peaks, between which a chain would not move.
+        """
+        from gff_pymc._methods.source import joints
+        from gff_pymc._methods.source.marginals import Marginals
+
+        assert self.draws is not None
+        user, examined, ours = self.settings.model, self._examined, self.draws.values
+        integrals = [self.marginals.of(data, seed, role) for role, data in sources.items()]
+        peaks: list[Any] = [integral.sole_peak for integral in integrals]
+        if any(peak is None for peak in peaks):
+            return None
+        further = list(zip(sources.values(), peaks, strict=True))
+        with progress_bar("Sampling again, with the case", None):
+            target = self._drawn(
+                lambda model: (joints.with_case(model, user, examined, ours, further), {}),
+                _LENGTH,
+                stream(seed, "numerator" if "pooled" in sources else "denominator"),
+            )
+            # One set of integrals serves both, so that their noise has one law.
+            both = {
+                name: np.concatenate(
+                    [x.reshape(1, -1, *x.shape[2:]) for x in (ours[name], target.values[name])], 1
+                )
+                for name in examined.population
+            }
+            marginals = Marginals(user, examined, self.background, both)
+            terms: Any = sum(
+                marginals.of(data, seed, f"{role}, bridged").at_every(1)
+                for role, data in sources.items()
+            )
+        again: Any = sum(integral.at_every(1) for integral in integrals)
+        at_base, at_target = np.split(terms[0], [again.size])
+        chains = len(target.values[examined.population[0]])
+        estimate = bridge(at_base.reshape(again.shape), at_target.reshape(chains, -1), again)
+        assert target.diagnostics is not None
+        return replace(
+            estimate, runs={f"background and {' and '.join(sources)}": target.diagnostics}
+        )
+
+    def log_commonness(self, means: Array) -> Array:
+        """Average the logs over a few draws. That is steady, and alike for a fold and a case."""
+        background, logs = self.background, []
+        for mean in means:
+            nearest = background.take(np.abs(background.values - mean).sum(1).argmin()[None])
+            lone = nearest.only_spots(np.arange(len(nearest.spots)) == 0)
+            data = SourceData.of(
+                replace(lone, prepared=mean[None], replaced=np.zeros((1, len(mean)), bool)),
+                background,
+            )
+            integral = self.marginals.of(data, self.seed, "unknown")
+            logs.append(integral.at_every(strides(self.marginals.shape)[0]).mean())
+        return np.array(logs)
+
     def _integrals(self, specific: Sample, unknown: Sample, seed: int) -> list["Integral"]:
+        samples = self._samples(specific, unknown)
+        return [self.marginals.of(data, seed, role) for role, data in samples.items()]
+
+    def _samples(self, specific: Sample, unknown: Sample) -> dict[str, SourceData]:
         first, second = (SourceData.of(sample, self.background) for sample in (specific, unknown))
         pooled = first.joined(second, as_one_source=True)
-        samples = {"specific": first, "unknown": second, "pooled": pooled}
-        return [self.marginals.of(data, seed, role) for role, data in samples.items()]
+        return {"specific": first, "unknown": second, "pooled": pooled}
 
     def log_predictive(self, sources: Sample) -> list[Estimate]:
         each = (SourceData.of(source, self.background) for source in sources.split().values())
@@ -206,6 +333,10 @@ class SourceSettings(Settings):
     model: SourceModel
     examined: Examined | None = None  # None until it has met a background
     spots_checksum: str = ""  # of that background, whose digest covers only its replicates
+    whole: Sample | None = field(default=None, compare=False, repr=False)  # that folds are cut from
+
+    def for_folds_of(self, whole: Sample) -> Self:
+        return replace(self, whole=whole)
 
     @classmethod
     def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> Settings:

@@ -16,6 +16,7 @@ _ANCHOR_POWER = 1000
 MOST_PEAKS = 16  # Each costs as much as a whole integral, and k features can make 2^k.
 _TRIAL_DRAWS = 8  # at which a peak is sought in full, to see how far it moves
 _DRAWS_AT_ONCE = 256  # This bounds the memory of their curvatures.
+_SLIGHT = 6  # A peak with e^-6 of the mass can be missed by a chain at no cost.
 _LOST = 20  # A search that ends so far below the pilot's log density is tried from there too.
 
 
@@ -62,6 +63,16 @@ class Integral:
             trial = graph.integrand(self._observed, others[:1])
             rng = np.random.default_rng(entropy)
             self._proposal = maths.best_proposal(trial, self._modes(others[:1]), rng)
+
+    @property
+    def sole_peak(self) -> Array | None:
+        """θ at its peak under the first draw, or None if a second peak matters."""
+        if not len(self._graph.start):
+            return self._graph.start
+        mass = (self._peaks.height + self._peaks.log_volume)[self._kept]
+        if len(mass) > 1 and mass[1] > mass[0] - _SLIGHT:
+            return None
+        return self._peaks.centre[self._kept[0]]
 
     def _find_peaks(self, rows: list[Array]) -> None:
         # One search has no anchor. It starts where the model itself does.

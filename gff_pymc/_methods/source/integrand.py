@@ -6,10 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._methods.counterpart.model import substituted
 from gff_pymc._methods.source import maths
 from gff_pymc._methods.source.model import population_variables, source_terms, source_variables
-from gff_pymc._models.backend import Tensor, graph_replace, pm, pt, rewrite_graph, toposort, working
+from gff_pymc._models.backend import (
+    Tensor,
+    graph_replace,
+    pm,
+    pt,
+    rewrite_graph,
+    substituted,
+    toposort,
+    working,
+)
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.density import Graph
 from gff_pymc._sampling.tape.record import walk

@@ -51,11 +51,17 @@ class Marginals:
             model = build(user, data)
             variables = population_variables(model)
             values = unconstrained(model, variables, draws)
+            observed = flat(observations(model).values())
+        self._observes = {
+            part: np.array_equal(observed, getattr(data, part).ravel())
+            for part in ("values", "spots")
+        }
         self._population = {v.name: x for v, x in zip(variables, values, strict=True)}
         self._scale = background.values.std(0)
         self._anchors = _far_apart(background.values, self._scale, _BACKGROUND_ANCHORS)
         self._constants: dict[str, float] = {}
         self._graphs: dict[str, SourceGraph] = {}
+        self._designs: dict[bytes, tuple[str, SourceGraph, str, str]] = {}
         self._integral = lru_cache(_MOST_SAMPLES)(self._new_integral)
 
     def of(self, data: SourceData, seed: int, role: str) -> Integral:
@@ -64,6 +70,10 @@ class Marginals:
 
     def _new_integral(self, named: "_Named") -> Integral:
         data = named.data
+        design = data.design
+        if design in self._designs:  # Its law is then known, which spares building the model.
+            key, graph, name, part = self._designs[design]
+            return self._integral_on(graph, key, {name: getattr(data, part)}, named)
         with working():
             model = build(self._user, data)
             observed = observations(model)
@@ -77,6 +87,17 @@ class Marginals:
             self._graphs[key] = graph
             if len(self._graphs) > _MOST_GRAPHS:
                 del self._graphs[next(iter(self._graphs))]
+                self._designs.clear()
+        for part in ("values", "spots") if len(observed) == 1 and not data.below.any() else ():
+            ((name, array),) = observed.items()
+            if np.array_equal(array, getattr(data, part)) and self._observes[part]:
+                self._designs[design] = key, graph, name, part
+        return self._integral_on(graph, key, observed, named)
+
+    def _integral_on(
+        self, graph: SourceGraph, key: str, observed: dict[str, Array], named: "_Named"
+    ) -> Integral:
+        data = named.data
 
         def observed_if_all(row: Array) -> Array:
             """Return what the model would observe if every replicate were this row."""

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._methods.counterpart.model import Counterpart, substituted
+from gff_pymc._methods.counterpart.model import Counterpart
 from gff_pymc._methods.source.model import population_variables
 from gff_pymc._methods.source.sampling import Adjust
-from gff_pymc._models.backend import INTERPRETED, pm, working
+from gff_pymc._models.backend import INTERPRETED, pm, substituted, working
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._numerics.monte_carlo import pareto_k
 from gff_pymc._progress import progress_bar
@@ -25,23 +25,24 @@ _MOST_K, _LEAST_SHARE = 0.5, 0.3
 class PoorWeights(Exception):
     """The priors are too far from the Jacobian for their draws to stand in."""
 
+    def __init__(self, values: dict[str, Array]) -> None:
+        self.last_draw = {name: x[0, -1] for name, x in values.items()}
+
 
 def to_fiducial(written: Any, fiducial: Counterpart, rng: np.random.Generator) -> Adjust:
     """Return a function that resamples each chain in its own order, so it can be diagnosed."""
 
-    def adjust(values: dict[str, Array], stats: dict[str, Array]) -> Any:
+    def adjust(values: dict[str, Array]) -> dict[str, Array]:
         logs = log_weights(written, fiducial, values)
         weights = np.exp(logs - logs.max())
         share = weights.mean() ** 2 / (weights**2).mean()
         if not (share >= _LEAST_SHARE and pareto_k(logs) < _MOST_K):
-            raise PoorWeights
+            raise PoorWeights(values)
         chains, length = weights.shape
         marks = (np.arange(length) + rng.random((chains, 1))) / length
         ends = np.cumsum(weights, 1) / weights.sum(1, keepdims=True)
         chosen = np.arange(chains)[:, None], np.array([*map(np.searchsorted, ends[:, :-1], marks)])
-        # The statistics stay those of the run, so that no divergence is resampled away.
-        stats = {name: x for name, x in stats.items() if name not in ("lp", "logp")}
-        return {name: x[chosen] for name, x in values.items()}, stats
+        return {name: x[chosen] for name, x in values.items()}
 
     return adjust
 

@@ -11,50 +11,39 @@ from typing import Any
 import numpy as np
 
 from gff_pymc._compat import quiet
-from gff_pymc._methods.base.fit import Effort
 from gff_pymc._models.backend import LOCK, pytensor, working
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._progress import is_progress_shown, progress_bar
-from gff_pymc._sampling.by_pm_sample import PYMC_LENGTH, pm_sample
+from gff_pymc._sampling.by_pm_sample import PYMC_LENGTH, check_finished, pm_sample
 from gff_pymc._sampling.draws import GIVEN, Draws, Sampling
 from gff_pymc._sampling.idata import attributes_of, posterior_of, statistics_of
 
-_FOLD_LENGTH = 500
 _USUAL_ACCEPTANCE = 0.8
 _NUDGE = 1e-6  # relative, and so too small to matter in any units
 # A run that fails its diagnostics is made once more, this much longer and with smaller steps.
 _LENGTHENING, _CAREFUL_ACCEPTANCE = 3, 0.95
 
 
-Adjust = Callable[[dict[str, Array], dict[str, Array]], tuple[dict[str, Array], dict[str, Array]]]
+# From draws, tuning steps, a seed and a target acceptance, to values, statistics and attributes.
+Sampler = Callable[..., tuple[dict[str, Array], dict[str, Array], dict[str, Any]]]
+Adjust = Callable[[dict[str, Array]], dict[str, Array]]
 
 
 def sample(
     model: Any,
+    sampler: Sampler,
     population: tuple[str, ...],
     sampling: Sampling,
+    length: int,
     rng: np.random.Generator,
-    effort: Effort,
     adjust: Adjust | None = None,
 ) -> Draws:
-    """Sample the model, by nutpie if it is installed. A fold's fit keeps the population alone.
-
-    `adjust` changes the values and the sampler's statistics before they are diagnosed.
-    """
-    length = PYMC_LENGTH if effort is Effort.CASES else _FOLD_LENGTH
-    sampler = _sampler(model, sampling)
+    """Sample a model, by default for so many draws. `adjust` changes them before diagnosis."""
 
     def run(draws: int, acceptance: float) -> Draws:
-        tune = length if sampling.tune is None else sampling.tune
-        idata = sampler(draws, tune, int(rng.integers(2**31)), acceptance)
-        posterior, stats = posterior_of(idata), statistics_of(idata)
-        values = {v.name: posterior[v.name].values for v in model.free_RVs + model.deterministics}
-        if adjust:
-            values, stats = adjust(values, stats)
-        if effort is not Effort.CASES and population:
-            values = {name: values[name] for name in population}
-        attrs = {key: value for key, value in attributes_of(idata).items() if key != GIVEN}
-        return labelled(model, population, values, stats, attrs)
+        tune = min(length, PYMC_LENGTH) if sampling.tune is None else sampling.tune
+        values, stats, attrs = sampler(draws, tune, int(rng.integers(2**31)), acceptance)
+        return labelled(model, population, adjust(values) if adjust else values, stats, attrs)
 
     logger = logging.getLogger("pymc")
     level = logger.level
@@ -70,22 +59,20 @@ def sample(
     return draws
 
 
-def _sampler(model: Any, sampling: Sampling) -> Callable[..., Any]:
-    """Return a function that samples the model.
+def sampler_for(model: Any, sampling: Sampling, jittered: set[Any] | None = None) -> Sampler:
+    """Return a function that samples the model, by nutpie if it is installed.
 
     nutpie jitters each start by up to 1, whatever the units. That would throw a source's mean into
-    another family, so only transformed variables, such as scales, are jittered.
+    another family, so by default only transformed variables, such as scales, are jittered.
     """
-
-    def by_pymc(draws: int, tune: int, seed: int, acceptance: float) -> Any:
-        ours = {"draws": draws, "tune": tune, "random_seed": seed, "target_accept": acceptance}
-        return pm_sample(model, sampling, ours)
+    if jittered is None:
+        jittered = {v for v in model.free_RVs if model.rvs_to_transforms[v]}
+    is_free_to_choose = sampling.sampler != "metropolis" and sampling.sample_kwargs is None
 
     @cache
     def compiled() -> Any:
         import nutpie
 
-        jittered = {v for v in model.free_RVs if model.rvs_to_transforms[v]}
         with working():
             start = model.initial_point(0)
         # nutpie refuses a start where any slope is exactly zero, as at a prior's centre.
@@ -93,27 +80,36 @@ def _sampler(model: Any, sampling: Sampling) -> Callable[..., Any]:
         others = {
             v: (x := start[v.name]) + _NUDGE * (np.abs(x) + _NUDGE) * nudges.normal(size=x.shape)
             for v in model.free_RVs
-            if v not in jittered
+            if v not in jittered and v.name in start
         }
         with progress_bar("Compiling the model", None):
             return nutpie.compile_pymc_model(model, initial_points=others, jitter_rvs=jittered)
 
-    def by_nutpie(draws: int, tune: int, seed: int, acceptance: float) -> Any:
-        import nutpie
+    def run(draws: int, tune: int, seed: int, acceptance: float, data: Any = None) -> Any:
+        options = {"draws": draws, "tune": tune, "target_accept": acceptance}
+        if is_free_to_choose and find_spec("nutpie"):
+            import nutpie
 
-        return nutpie.sample(
-            compiled(),
-            draws=draws,
-            tune=tune,
-            chains=sampling.chains,
-            seed=seed,
-            target_accept=acceptance,
-            save_warmup=False,
-            progress_bar=is_progress_shown(),
-        )
+            used = {n: x for n, x in (data or {}).items() if n in compiled().shared_data}
+            idata = nutpie.sample(
+                compiled().with_data(**used),
+                chains=sampling.chains,
+                seed=seed,
+                save_warmup=False,
+                progress_bar=is_progress_shown() and not data,
+                **options,
+            )
+            check_finished(idata, sampling.chains, draws)
+        else:
+            for name, value in (data or {}).items():
+                model[name].set_value(value)
+            idata = pm_sample(model, sampling, options | {"random_seed": seed})
+        posterior = posterior_of(idata)
+        values = {v.name: posterior[v.name].values for v in model.free_RVs + model.deterministics}
+        attrs = {key: value for key, value in attributes_of(idata).items() if key != GIVEN}
+        return values, statistics_of(idata), attrs
 
-    is_free_to_choose = sampling.sampler != "metropolis" and sampling.sample_kwargs is None
-    return by_nutpie if is_free_to_choose and find_spec("nutpie") else by_pymc
+    return run
 
 
 def labelled(

@@ -67,7 +67,12 @@ class SourceData:
 
     def to_bytes(self) -> bytes:
         """Return a key that is equal only for equal measurements."""
-        arrays = self.values, self.spots, self.spot_row, self.below, self.limits
+        return self.values.tobytes() + self.spots.tobytes() + self.design
+
+    @property
+    def design(self) -> bytes:
+        """A key for all but the measured numbers."""
+        arrays = self.spot_row, self.below, self.limits
         return b"".join(array.tobytes() for array in (*arrays, *self.covariates.values()))
 
 

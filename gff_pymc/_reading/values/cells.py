@@ -51,6 +51,7 @@ def read_cells(
     fragments = factorise(list(zip(part.sources[rows], part.fragments[rows], strict=True)))[1]
     has_none = averages(1.0 * np.isnan(values), fragments) == 1
     is_lacking = may_lack & (has_none & ~has_none.all(1, keepdims=True))[fragments]
+    is_bad, has_fault = np.zeros(values.shape, bool), ~usable
     for row, at in np.argwhere(unusable).tolist():
         cell = table.columns[columns[at]][rows[row]]
         text = "" if cell != cell else str(cell).strip()
@@ -68,7 +69,16 @@ def read_cells(
             continue
         elif not (is_missed and preparation.non_detects):
             findings.bad.append(f"{where}: {_fault(shorten(text), values[row, at], preparation)}")
-            usable[row] = False
+            usable[row], is_bad[row, at] = False, True
+    if may_lack and preparation.bad_cells == "drop":
+        # A row with a sample's only number for some feature stays, and loses its bad cells alone.
+        sources = factorise(part.sources[rows].tolist())[1]
+        is_lost = averages(1.0 * (~unusable & usable[:, None]), sources)[sources] == 0
+        has_fault |= is_bad[:, -1] & bool(preparation.internal_standard)
+        stays = ~has_fault & (is_lost & ~unusable).any(1)
+        is_bad &= stays[:, None]
+        values[is_bad], stated[is_bad], texts[is_bad] = np.nan, np.nan, ""
+        usable |= stays
     _doubt_means(part, values[usable], rows[usable], findings)
     return values, stated, texts, usable
 

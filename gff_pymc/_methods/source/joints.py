@@ -1,0 +1,99 @@
+"""The densities that are sampled after a source model's own fit: a fold's, and a case's."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gff_pymc._data.sample import Sample
+from gff_pymc._methods.source.model import (
+    build,
+    dims_of,
+    observations,
+    population_variables,
+    source_terms,
+    source_variables,
+)
+from gff_pymc._methods.source.reusable import Joint
+from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
+from gff_pymc._models.backend import pt, substituted
+from gff_pymc._numerics.linalg import Array
+from gff_pymc._sampling.target import unconstrained
+
+
+def of_fold(
+    user: SourceModel, examined: Examined, whole: Sample, rest: Sample, own: Any
+) -> tuple[Joint, dict[str, Array]] | None:
+    """Return a fold's density in the whole background's form, and its own part of each dimension.
+
+    The held-out sources stay in the model, but their observations count for nothing, and priors see
+    the rest alone. It is None if those observations cannot be told from the others.
+    """
+    is_kept = np.isin(whole.sources, rest.labels)
+    kept = {
+        "source": np.isin(whole.labels, rest.labels),
+        "row": is_kept,
+        "spot": is_kept[whole.replicate_of],
+    }
+    data = SourceData.of(whole, rest)
+    shifts = ~is_kept[:, None] * rest.values.std(0) / 10
+    moved = replace(data, values=data.values + shifts, spots=data.spots + shifts[data.spot_row])
+    model = build(user, data)
+    before, after, wanted = (observations(m) for m in (model, build(user, moved), own))
+    if examined.source_potentials or before.keys() != wanted.keys():
+        return None
+    log_density = model.logp(model.free_RVs + model.potentials)
+    for variable in model.observed_RVs:
+        counts = before[variable.name] == after[variable.name]
+        if counts.sum() != wanted[variable.name].size:
+            return None
+        (terms,) = model.logp([variable], sum=False)
+        counts = counts.all(tuple(range(terms.ndim, counts.ndim)))
+        log_density += pt.switch(pt.constant(1.0 * counts) > 0, terms, 0).sum()
+    start = model.initial_point(0)
+    return Joint(model, log_density, {v: start[v.name] for v in model.value_vars}), kept
+
+
+def without_held_out(
+    model: Any, values: dict[str, Array], kept: dict[str, Array]
+) -> dict[str, Array]:
+    values = dict(values)
+    for variable in source_variables(model):
+        for axis, dim in enumerate(dims_of(model, variable), 2):
+            if dim in kept and variable.name in values:
+                values[variable.name] = values[variable.name].compress(kept[dim], axis)
+    return values
+
+
+def with_case(
+    background: Any,
+    user: SourceModel,
+    examined: Examined,
+    draws: dict[str, Array],
+    sources: list[tuple[SourceData, Array]],
+) -> Joint:
+    """Return the background's density times that of these further sources, each with its peak.
+
+    A fiducial model keeps its Jacobian, which is the background's alone.
+    """
+    first = {v.name: draws[v.name][:1, :1] for v in background.free_RVs}
+    points = unconstrained(background, background.free_RVs, first)
+    start = {
+        background.rvs_to_values[v]: x[0, 0]
+        for v, x in zip(background.free_RVs, points, strict=True)
+    }
+    log_density = background.logp()
+    for data, peak in sources:
+        model = build(user, data)
+        shared = {
+            model.rvs_to_values[v]: background.rvs_to_values[background[v.name]]
+            for v in population_variables(model)
+        }
+        log_density += substituted(
+            model.logp(source_terms(model, examined.prior_potentials)), shared
+        )
+        shapes = model.initial_point(0)
+        for value in (model.rvs_to_values[v] for v in source_variables(model)):
+            own, peak = np.split(peak, [shapes[value.name].size])
+            start[value] = own.reshape(shapes[value.name].shape)
+    return Joint(background, log_density, start)
