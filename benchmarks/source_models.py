@@ -1,12 +1,12 @@
 """Source models: time and Cllr on CSAFE glass, and every method's `loo` against refitting.
 
-Give the parts to run: `times`, `cllr` (both need GFF_CSAFE_DIR) and `loo`.
+Give the parts to run: `cases`, `calibrated`, `cllr`, `makers` (which need GFF_CSAFE_DIR) and `loo`.
 """
 
 import os
-import resource
 import sys
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import arviz as az
@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 import gff_pymc as gff
+from gff_pymc._data.measurements import measurements_of, sample_of
 from gff_pymc._methods.base.fit import SummaryFitted
 from gff_pymc._methods.source.user_model import SourceData
 
@@ -24,46 +25,66 @@ def read_csafe() -> gff.Measurements:
     return gff.read_measurements(os.environ["GFF_CSAFE_DIR"], source="pane", transform="log10")
 
 
-def times() -> None:
-    """Twenty-two panes are the background. The pairs are among 32 samples of the other six."""
-    csafe = read_csafe()
-    held = csafe.labels[2::5]
-    start = time.perf_counter()
-    method = gff.BayesFactor(model=MODELS / "families.py")
-    method.fit(csafe.select(*(label for label in csafe.labels if label not in held)), seed=1)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"fit: {time.perf_counter() - start:.0f} s, {memory:.0f} MB", flush=True)
+def fragments(pane: gff.Measurements, places: list[int]) -> gff.Measurements:
+    return measurements_of(sample_of(pane).take(np.array(places)))
 
-    spots = csafe.select(*held).raw.rename(columns={"source": "pane"})
-    number = spots.groupby("pane").fragment.transform(lambda f: f.factorize()[0])
-    spots = spots.assign(pane=spots.pane + "-" + (number // 4).astype(str))
-    is_kept = spots.pane.isin(spots.pane.unique()[:32])
-    controls, recovered = spots[is_kept & (number % 4 < 3)], spots[is_kept & (number % 4 == 3)]
-    labels = recovered.pane.unique()
-    for first, second in ((0, 0), (7, 7), (13, 14), (19, 25), (26, 2)):
+
+def cases() -> None:
+    """Weigh true pairs and neighbouring panes by `two_level.py`. 22 others are the background."""
+    csafe = read_csafe()
+    held = [csafe.select(csafe.labels[at]) for at in (1, 2, 9, 10, 20, 21)]
+    others = csafe.select(*(set(csafe.labels) - {pane.labels[0] for pane in held}))
+    for kind in (gff.BayesFactor, gff.GFF):
         start = time.perf_counter()
-        result = method.compare(
-            controls[controls.pane == labels[first]], recovered[recovered.pane == labels[second]]
-        )
-        print(f"case: {time.perf_counter() - start:.1f} s, log10 {result.log10:.2f}", flush=True)
+        method = kind(model=MODELS / "two_level.py").fit(others, seed=1)
+        print(f"{kind.__name__} fit: {time.perf_counter() - start:.0f} s", flush=True)
+        for first, second in [*zip(range(6), range(6), strict=True), (0, 1), (2, 3), (4, 5)]:
+            start = time.perf_counter()
+            result = method.compare(fragments(held[first], [0, 1, 2]), fragments(held[second], [5]))
+            print(
+                f"{first} v {second}: {time.perf_counter() - start:.1f} s, log10 "
+                f"{result.log10:.2f} by {result.estimator}, reliable {result.reliable}",
+                flush=True,
+            )
+
+
+def calibrated() -> None:
     start = time.perf_counter()
-    figures = gff.validate(method, controls, recovered).metrics.iloc[0]
-    print(
-        f"{figures.n_same + figures.n_different} pairs: {time.perf_counter() - start:.0f} s, "
-        f"{figures.n_unreliable} unreliable",
-        flush=True,
-    )
+    gff.calibrate(gff.BayesFactor(model=MODELS / "two_level.py").fit(read_csafe(), seed=1))
+    print(f"calibrated fit: {time.perf_counter() - start:.0f} s", flush=True)
 
 
 def cllr() -> None:
-    """Cross-validate the mixture beside the built-in methods, on the same pairs."""
-    methods = [
-        gff.BayesFactor(model=MODELS / "families.py"),
-        gff.Hierarchical(),
-        gff.calibrate(gff.GFF(spread="shared").fit(read_csafe(), seed=1)),
+    """Cross-validate `glass.py` under both factors beside the built-in GFF, on the same pairs."""
+    file = MODELS / "glass.py"
+    methods = [gff.BayesFactor(model=file), gff.GFF(model=file), gff.GFF(spread="shared")]
+    found = gff.validate(methods, background=read_csafe(), calibrated=True, seed=1)
+    columns = [
+        "cllr",
+        "cllr_lower",
+        "cllr_upper",
+        "misleading_same",
+        "misleading_different",
+        "n_unreliable",
+        "n_same",
+        "n_different",
     ]
-    start = time.perf_counter()
-    print(gff.validate(methods, seed=1), f"\n{time.perf_counter() - start:.0f} s", flush=True)
+    print(found.metrics[columns].round(3).to_string(), flush=True)
+
+
+def makers() -> None:
+    """Calibrate on one maker's panes, and weigh pairs of different panes of the other's."""
+    csafe = read_csafe()
+    ours, theirs = ([label for label in csafe.labels if label[0] == maker] for maker in "AB")
+    method = gff.calibrate(
+        gff.BayesFactor(model=MODELS / "glass.py").fit(csafe.select(*ours), seed=1)
+    )
+    panes = [csafe.select(label) for label in theirs]
+    values = [
+        method.compare(fragments(first, [0, 1, 2]), fragments(second, [5])).log10_supported
+        for first, second in pairwise(panes)
+    ]
+    print(f"{sum(value > 1 for value in values)} of {len(values)} are over 10", flush=True)
 
 
 def held_out_log_density(method: gff.Method, source: gff.Measurements) -> float:
@@ -94,5 +115,6 @@ def loo() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("times", "cllr", "loo"):
-        {"times": times, "cllr": cllr, "loo": loo}[part]()
+    parts = {part.__name__: part for part in (cases, calibrated, cllr, makers, loo)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

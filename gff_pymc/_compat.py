@@ -46,22 +46,21 @@ def inference_data(groups: dict[str, Any]) -> Any:
     return xarray.DataTree.from_dict(groups)
 
 
-def elpd_data(by_source: dict[str, float], folds: int, has_doubts: bool) -> Any:
-    """Put log predictive densities in the form that `az.compare` takes. Its `p` is not known."""
+def elpd_data(by_source: dict[str, float], p: float, folds: int, has_doubts: bool) -> Any:
+    """Put log predictive densities in the form that `az.compare` takes."""
     import xarray
 
     terms = xarray.DataArray([*by_source.values()], {"source": [*by_source]}, "source")
     n = len(terms)
     total, error = float(terms.sum()), float(n**0.5 * terms.std())
     common = {"n_samples": 0, "n_data_points": n, "warning": has_doubts}
-    unknown = float("nan")
     if arviz().__version__.startswith("0."):  # It knows no k-fold, and prints only a loo.
-        fields = {"elpd_loo": total, "se": error, "p_loo": unknown, **common, "loo_i": terms}
+        fields = {"elpd_loo": total, "se": error, "p_loo": p, **common, "loo_i": terms}
         return arviz().ELPDData(fields | {"scale": "log"})
     from arviz_stats import utils
 
     kind = getattr(utils, "ELPDDataLOOKFold", None) or partial(utils.ELPDData, kind="loo_kfold")
-    figures = {"elpd": total, "se": error, "p": unknown, "good_k": None, "elpd_i": terms}
+    figures = {"elpd": total, "se": error, "p": p, "good_k": None, "elpd_i": terms}
     return kind(scale="log", n_folds=folds, **figures, **common)
 
 

@@ -3,6 +3,8 @@
 The families' centres and all correlations are read off the background, and only shares, sizes and
 tails are learnt. Learning them all from a few dozen sources of many features leaves them so
 uncertain that a case's average rests on a handful of draws. `az.loo` does not refit those parts.
+
+It is here to show how to write a mixture. For casework, `glass.py` does better.
 """
 
 import numpy as np

@@ -247,7 +247,8 @@ class Method:
         Returns
         -------
         ELPDData
-            Its `warning` is set if some fold's chains, or some source's average, failed a check.
+            Its `p` is how much better the full fit predicts those sources. Its `warning`
+            is set if some fold's chains, or some source's average, failed a check.
         """
         procedure = self._procedure
         held_out = procedure.held_out
@@ -255,7 +256,9 @@ class Method:
             found, doubts = held_out.log_predictive()
         by_source = {label: found[label] for label in procedure.background.labels if label in found}
         folds = sum(of_set == 0 for of_set, _ in held_out.folds.members)
-        return elpd_data(by_source, folds, bool(doubts))
+        fitted = procedure.fit.log_predictive(procedure.background.select(*by_source))
+        p = sum(estimate.value for estimate in fitted) - sum(by_source.values())
+        return elpd_data(by_source, p, folds, bool(doubts))
 
     def _repr_html_(self) -> str:
         return as_html(repr(self))

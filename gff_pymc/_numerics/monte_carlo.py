@@ -35,7 +35,12 @@ def normal_scores(draws: Array) -> Array:
     size = columns.shape[1]
     scores = np.empty(columns.shape)
     quantiles = ndtri((np.arange(size) + 5 / 8) / (size + 1 / 4))
-    np.put_along_axis(scores, columns.argsort(1), quantiles, 1)
+    order = columns.argsort(1)
+    np.put_along_axis(scores, order, quantiles, 1)
+    for at in np.flatnonzero((np.diff(np.take_along_axis(columns, order, 1)) == 0).any(1)):
+        _, codes, counts = np.unique(columns[at], return_inverse=True, return_counts=True)
+        ranks = np.cumsum(counts) - (counts - 1) / 2  # Ties share their mean rank.
+        scores[at] = ndtri((ranks - 3 / 8) / (size + 1 / 4))[codes]
     return scores.T.reshape(draws.shape)
 
 

@@ -129,13 +129,17 @@ def on_one_vector(
 ) -> tuple[Tensor, list[Tensor]]:
     """Rewrite graphs in terms of one vector of the model's value variables."""
     vector = pt.vector("vector", shape=(sum(point[v.name].size for v in model.value_vars),))
-    pieces = {}
-    at = 0
-    for variable in model.value_vars:
-        value = point[variable.name]
-        piece = vector[at : at + value.size].reshape(value.shape).astype(variable.dtype)
-        pieces[variable], at = variable.type.filter_variable(piece), at + value.size
+    pieces = pieces_of(vector, {v: point[v.name] for v in model.value_vars})
     return vector, graph_replace(graphs, pieces, strict=False)
+
+
+def pieces_of(vector: Tensor, examples: dict[Tensor, Array]) -> dict[Tensor, Tensor]:
+    """Cut a vector into a piece for each variable, in its example's shape."""
+    pieces, at = {}, 0
+    for variable, example in examples.items():
+        piece = vector[at : at + example.size].reshape(example.shape).astype(variable.dtype)
+        pieces[variable], at = variable.type.filter_variable(piece), at + example.size
+    return pieces
 
 
 def _standardise_mean(recipe: Recipe, model: Any, graphs: list[Tensor]) -> list[Tensor] | None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,8 @@ from gff_pymc._validation.held_out import Learnt
 from gff_pymc._validation.procedure import Procedure, Provenance, Support
 from gff_pymc._validation.stated import RULES
 from gff_pymc._version import versions
+
+_FOR_A_SLASH = "\N{DIVISION SLASH}"
 
 
 def check_storable(procedure: Procedure) -> None:
@@ -72,7 +74,9 @@ def save(procedure: Procedure, path: FileName) -> Path | None:
         "versions": procedure.provenance.versions or versions(),
         "diagnostics": asdict(draws.diagnostics) if draws and draws.diagnostics else None,
         "dims": draws.dims if draws else None,
-        "coords": draws.coords if draws else None,
+        "coords": {dim: [*map(_storable, labels)] for dim, labels in draws.coords.items()}
+        if draws
+        else None,
         "attrs": draws.attrs if draws else None,
         "folds": [{name: value.shape for name, value in part.items()} for part in of_folds],
         "readings": [
@@ -107,9 +111,37 @@ def save(procedure: Procedure, path: FileName) -> Path | None:
             for name, contents in arrays.items()
             if contents
         },
-        **(draws.groups(background.features) if draws else {}),
+        **(_for_netcdf(draws).groups(background.features) if draws else {}),
     }
     return container.write(path, plain(header), groups)
+
+
+def _storable(label: Any) -> Any:
+    """Write a coordinate in JSON's types. A date is marked, so that it comes back as one."""
+    if isinstance(label, date | np.datetime64):
+        return {"date": str(np.datetime64(label))}
+    return label if isinstance(plain(label), str | int | float) else str(label)
+
+
+def _label(stored: Any) -> Any:
+    return np.datetime64(stored["date"]) if isinstance(stored, dict) else stored
+
+
+def _for_netcdf(draws: Draws) -> Draws:
+    """Spell names as netCDF allows, which is without a slash. The header keeps the true ones."""
+    return replace(
+        draws,
+        values={_without_slash(name): x for name, x in draws.values.items()},
+        dims={_without_slash(n): [*map(_without_slash, dims)] for n, dims in draws.dims.items()},
+        coords={
+            _without_slash(dim): [_label(_storable(x)) for x in labels]
+            for dim, labels in draws.coords.items()
+        },
+    )
+
+
+def _without_slash(name: str) -> str:
+    return name.replace("/", _FOR_A_SLASH)
 
 
 def _variables(arrays: dict[str, Any]) -> dict[str, Any]:
@@ -179,11 +211,11 @@ def load(path: FileName, model: Any) -> Procedure:
         diagnostics = Diagnostics(**header["diagnostics"]) if header["diagnostics"] else None
         stats = groups.get("sample_stats", {})
         draws = Draws(
-            groups["posterior"],
+            {name.replace(_FOR_A_SLASH, "/"): x for name, x in groups["posterior"].items()},
             diagnostics,
             stats,
             header["dims"],
-            header["coords"],
+            {dim: [*map(_label, labels)] for dim, labels in header["coords"].items()},
             header["attrs"],
         )
     calibration = Calibration.stored(header["calibration"]) if header["calibration"] else None

@@ -61,3 +61,8 @@ def test_raw_concentrations_with_odd_sources_pass(nfi_folder):
     logs = logs.select(*np.random.default_rng(1).choice(logs.labels, 120, replace=False))
     raw = gff.Measurements(10**logs.values, logs.features, logs.sources)
     assert "Background draws" not in repr(gff.GFF(spread="shared").fit(raw, seed=1))
+
+
+def test_tied_draws_share_their_rank_as_in_arviz():
+    draws = np.random.default_rng(0).normal(size=(4, 500)).round()
+    assert rank_rhat(draws[..., None])[0] == pytest.approx(float(arviz().rhat(draws)), abs=1e-6)

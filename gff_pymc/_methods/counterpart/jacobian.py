@@ -36,7 +36,7 @@ def jacobian(vector: Tensor, x: Tensor) -> Tensor:
     return pt.broadcast_to(rows, (vector.shape[0], *x.type.shape)).reshape((vector.shape[0], -1))
 
 
-def check_full_rank(matrices: list[Array], owners: list[str]) -> None:
+def check_full_rank(matrices: list[Array], owners: list[str], hint: str = "") -> None:
     """Refuse a Jacobian that is singular at all these points. `owners` names its columns."""
     at_fault = []
     for matrix in matrices:
@@ -49,7 +49,7 @@ def check_full_rank(matrices: list[Array], owners: list[str]) -> None:
         raise InputError(
             f"Some change of {listing(f'`{name}`' for name in names)} moves no observation, so "
             "the Jacobian is singular and there is no fiducial density. Drop or fix a parameter, "
-            f"give more observations, or let it keep its prior with {flag('keep')}."
+            f"give more observations, or let it keep its prior with {flag('keep')}.{hint}"
         )
 
 

@@ -7,12 +7,13 @@ the parameters, and J = ∂y/∂u with all noise fixed.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from pymc.logprob.abstract import _logprob
 from pymc.model.fgraph import clone_model
+from pytensor.raise_op import Assert
 
 from gff_pymc._errors import InputError, listing
 from gff_pymc._methods.counterpart import noise
@@ -22,6 +23,7 @@ from gff_pymc._models.likelihood import log_det
 from gff_pymc._sampling.tape.record import walk
 from gff_pymc._spelling import flag
 
+_DIFFERENTIATES_ORDERED = not pm.__version__.startswith("5.")
 OF_A_SOURCE = ("source", "row", "spot")  # the dimensions that make a variable a random effect
 # Of the points, about the initial one, at which the Jacobian is tried. They suit any units.
 _JITTERS = 0.3, 0.03, 1e-3, 1e-5
@@ -40,12 +42,17 @@ class Counterpart:
 def counterpart(original: Any, effects: Sequence[str] | None, keep: Sequence[str]) -> Counterpart:
     if not isinstance(original, pm.Model):
         raise InputError(f"fiducial takes a pm.Model; got {type(original).__name__}.")
+    if missing := [v.name for v in original.observed_RVs if _has_missing_values(original, v)]:
+        raise InputError(
+            f"The observed data of `{missing[0].removesuffix('_observed')}` hold missing values "
+            "(NaN), and no equation generates those. Leave them out of observed=."
+        )
     with working():
         model = _cloned(original)
         parameters, kept = _roles(model, effects, keep)
         equation = _Equation(model, parameters, kept)
         slopes, log_stretch = equation.slopes(), equation.log_stretch
-        _check_slopes(model, slopes, equation.owners)
+        _check_slopes(model, slopes, equation, _effects_hint(parameters) * (effects is None))
         for parameter in parameters:
             kind: Any = type(parameter.owner.op)
             op: Any = object.__new__(_without_prior(kind))
@@ -53,8 +60,13 @@ def counterpart(original: Any, effects: Sequence[str] | None, keep: Sequence[str
             parameter.owner.op = op
         # Without the transforms' term, this is the Jacobian in the parameters themselves.
         height = log_det(slopes.T @ slopes, len(equation.owners)) / 2 - log_stretch
-        pm.Potential("jacobian", or_impossible(height), model=model)
+        pm.Potential("jacobian", or_impossible(_at_present_sizes(height, model)), model=model)
     return Counterpart(model, [v.name for v in parameters], slopes, log_stretch)
+
+
+def _has_missing_values(model: Any, variable: Tensor) -> bool:
+    is_imputed = f"{variable.name.removesuffix('_observed')}_unobserved" in model.named_vars
+    return is_imputed or bool(np.isnan(model.rvs_to_values[variable].eval()).any())
 
 
 def _cloned(original: Any) -> Any:
@@ -125,6 +137,7 @@ class _Equation:
         self.owners: list[str] = []  # of the entries of u
         self.log_stretch = pt.zeros(())
         self._observations: list[Tensor] = []
+        self.checks: list[tuple[str, Tensor]] = []  # by the variable whose logcdf is in doubt
         start, shapes = model.initial_point(0), model.eval_rv_shapes()
         for variable in sorted(model.basic_RVs, key=lambda v: len(set(ancestors([v])))):
             value = model.rvs_to_values[variable]
@@ -146,6 +159,11 @@ class _Equation:
         u = pt.tensor(dtype=variable.dtype, shape=shape)
         self._u[u] = variable.name
         self.owners += [variable.name] * int(np.prod(shape))
+        if transform and "ordered" in transform.name and not _DIFFERENTIATES_ORDERED:
+            raise InputError(
+                f"`{variable.name}` has an ordered transform, whose Jacobian PyMC 5 cannot "
+                "differentiate. Write it as a first value and positive gaps, or use PyMC 6."
+            )
         inputs = variable.owner.inputs
         value = transform.forward(variable, *inputs) if transform else variable
         self._meanings[u] = u.type.filter_variable(value.astype(u.dtype))
@@ -156,7 +174,7 @@ class _Equation:
 
     def _drawn(self, name: str, law: Tensor, value: Tensor) -> Tensor:
         try:
-            return noise.generated(law, value, self._hold, self._moves)
+            return noise.generated(law, value, self._hold, self._moves, partial(self._check, name))
         except noise.NoEquation as refusal:
             used = set(ancestors(refusal.parameters))
             names = listing(f"`{owner}`" for u, owner in self._u.items() if u in used)
@@ -168,6 +186,9 @@ class _Equation:
 
     def _moves(self, graph: Tensor) -> bool:
         return not self._u.keys().isdisjoint(ancestors([graph]))
+
+    def _check(self, name: str, condition: Tensor) -> None:
+        self.checks.append((name, substituted(condition.all(), self._meanings)))
 
     def _hold(self, graph: Tensor) -> Tensor:
         constant = graph.type()
@@ -183,24 +204,60 @@ class _Equation:
         return substituted(in_parameters(observations, list(self._u)), self._meanings)
 
 
-def _check_slopes(model: Any, slopes: Tensor, owners: list[str]) -> None:
-    (graph,) = model.replace_rvs_by_values([slopes])
+def _effects_hint(parameters: list[Tensor]) -> str:
+    """Say how to name random effects that were taken for parameters, if there may be any."""
+    if not (arrays := [v.name for v in parameters if v.ndim]):
+        return ""
+    return (
+        f" If {listing(arrays)} holds random effects, name it in effects=, or give it the "
+        "dimension `source`."
+    )
+
+
+def _at_present_sizes(graph: Tensor, model: Any) -> Tensor:
+    """Have a graph whose shapes are fixed say so, should `pm.set_data` change them."""
+    text = (
+        "The fiducial model was made for data of another length. Call pm.set_data on the model as "
+        "you wrote it, and then gff.models.fiducial again."
+    )
+    return substituted(
+        graph,
+        {
+            data: Assert(text)(data, pt.eq(data.shape, np.array(data.get_value().shape, int)).all())
+            for data in model.data_vars
+            if hasattr(data, "get_value") and data.ndim
+        },
+    )
+
+
+def _check_slopes(model: Any, slopes: Tensor, equation: _Equation, hint: str) -> None:
+    owners = equation.owners
+    graphs = model.replace_rvs_by_values([slopes, *(check for _, check in equation.checks)])
     start, rng = model.initial_point(0), np.random.default_rng(0)
-    matrices = []
+    matrices, unsound = [], list[str]()
     for jitter in _JITTERS:
         point = {
             name: (x + jitter * rng.normal(size=x.shape) * (x.dtype.kind == "f")).astype(x.dtype)
             for name, x in start.items()
         }
         with suppress(ValueError), np.errstate(all="ignore"):
-            (matrix,) = walk([graph], {v: np.asarray(point[v.name]) for v in model.value_vars})
+            matrix, *hold = walk(graphs, {v: np.asarray(point[v.name]) for v in model.value_vars})
             matrices += [matrix] if np.isfinite(matrix).all() else []
+            unsound += [
+                name for (name, _), holds in zip(equation.checks, hold, strict=True) if not holds
+            ]
+    if unsound:
+        raise InputError(
+            f"PyMC's logcdf for `{unsound[0]}` is not the integral of its logp, so its Jacobian "
+            "would be wrong. Choose another law for it, or write its equation for "
+            "gff.models.fiducial_density."
+        )
     if not matrices:
         raise InputError(
             f"The Jacobian in {listing(dict.fromkeys(owners))} is not finite near the model's "
             "initial point. Give them an initval at which the observations are possible."
         )
-    check_full_rank(matrices, owners)
+    check_full_rank(matrices, owners, hint)
 
 
 class _NoPrior:

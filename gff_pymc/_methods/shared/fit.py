@@ -68,7 +68,9 @@ class SharedFit(SummaryFitted["SharedSettings"]):
         return self.background_recipe().build()
 
     def draws_to_review(self) -> Draws:
-        return with_named_terms(self._draws, self.background, stream(self.seed, "predictive"))
+        return with_named_terms(
+            self._draws, self.background, self.settings.tau, stream(self.seed, "predictive")
+        )
 
     def halves(self) -> list[Self]:
         return self._split_by_chain()

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from gff_pymc._data.sample import Sample
-from gff_pymc._numerics.linalg import kept_definite
-from gff_pymc._numerics.random import random_effects
+from gff_pymc._numerics.linalg import Array, diagonalise, kept_definite
+from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Draws
 
+_SWEEPS = 4  # From a source's own mean, the weights of the t settle within so many.
 
-def with_named_terms(draws: Draws, background: Sample, rng: np.random.Generator) -> Draws:
-    """Add standard deviations, correlations, and each source's gap from the population's mean.
 
-    A source's own mean is drawn from its replicates and the shared spread. It is not shrunk toward
-    the population, which would hide an odd source.
-    """
+def with_named_terms(
+    draws: Draws, background: Sample, tau: float, rng: np.random.Generator
+) -> Draws:
+    """Add standard deviations, correlations, and each source's random effect."""
     values, dims = dict(draws.values), dict(draws.dims)
     features, sources = background.features, background.summary
     rows, columns = np.triu_indices(len(features), 1)
@@ -27,10 +27,27 @@ def with_named_terms(draws: Draws, background: Sample, rng: np.random.Generator)
             name = f"{level}_correlation"
             values[name] = covariance[..., rows, columns] / sds[..., rows] / sds[..., columns]
             dims[name] = ["pair"]
-    factor = np.linalg.cholesky(kept_definite(values["within_covariance"]))
-    errors = random_effects(factor, None, len(sources), rng) / np.sqrt(sources.count)[:, None]
-    values["source_effect"] = sources.mean + errors - values["mean"][:, :, None]
+    values["source_effect"] = _effects(values, sources, tau, rng)
     dims["source_effect"] = ["source", "feature"]
     pairs = [f"{features[a]} & {features[b]}" for a, b in zip(rows, columns, strict=True)]
     coords = draws.coords | {"source": list(background.labels), "pair": pairs}
     return replace(draws, values=values, dims=dims, coords=coords)
+
+
+def _effects(
+    values: dict[str, Array], sources: Summary, tau: float, rng: np.random.Generator
+) -> Array:
+    """Draw each source's mean less the population's, under the t law and the shared spread.
+
+    The t is a normal whose precision has a gamma weight, so the two are drawn in turn.
+    """
+    ratios, rotation = diagonalise(
+        values["between_covariance"], kept_definite(values["within_covariance"])
+    )
+    ratios, count = ratios[:, :, None], sources.count[:, None]
+    effects = gaps = (sources.mean - values["mean"][:, :, None]) @ rotation.mT
+    for _ in range(_SWEEPS):
+        squares = (effects**2 / ratios).sum(-1, keepdims=True)
+        precision = count + rng.chisquare(tau + sources.p, squares.shape) / (tau + squares) / ratios
+        effects = (count * gaps + np.sqrt(precision) * rng.standard_normal(gaps.shape)) / precision
+    return effects @ np.linalg.inv(rotation).mT

@@ -21,7 +21,7 @@ from gff_pymc._models.backend import (
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.density import Graph
 from gff_pymc._sampling.tape.record import walk
-from gff_pymc._sampling.target import at_draws
+from gff_pymc._sampling.target import at_draws, pieces_of
 
 NO_LIKELIHOOD = 1e-30  # as a power. Zero would turn an impossible point into NaN.
 _LAW_DRAWS = 128  # These miss a family that holds one source in twenty once in 700 times.
@@ -95,13 +95,7 @@ class SourceGraph:
             return modes[maths.weighty(modes, maths.distinct(modes))[:_MOST_FAMILIES]]
 
     def _in_terms_of(self, vector: Tensor) -> Tensor:
-        pieces = dict(self._fixed)
-        at = 0
-        for variable, example in self._examples.items():
-            piece = vector[at : at + example.size].reshape(example.shape).astype(variable.dtype)
-            pieces[variable] = variable.type.filter_variable(piece)
-            at += example.size
-        return substituted(self._log_density, pieces)
+        return substituted(self._log_density, self._fixed | pieces_of(vector, self._examples))
 
     def integrand(self, observed: Array, draws: Array) -> Any:
         """Return the `maths.Integrand` whose problems have these observations and draws of φ.

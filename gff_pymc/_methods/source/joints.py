@@ -49,7 +49,7 @@ def of_fold(
             return None
         (terms,) = model.logp([variable], sum=False)
         counts = counts.all(tuple(range(terms.ndim, counts.ndim)))
-        log_density += pt.switch(pt.constant(1.0 * counts) > 0, terms, 0).sum()
+        log_density += pt.switch(counts, terms, 0).sum()
     start = model.initial_point(0)
     return Joint(model, log_density, {v: start[v.name] for v in model.value_vars}), kept
 

@@ -23,6 +23,7 @@ _NEAR = 0.01
 _SAME_MODE = 0.25  # the like, between two modes that one proposal covers
 # A mode with e^-20 of the mass at the pilot draw is taken to matter at no draw.
 _NEGLIGIBLE = 20
+_MOST_BEND = 1e12  # In a funnel the curvature would overflow, and the search is lost anyway.
 _FAILED = 10_000
 _LEAST_SHAPE, _LEAST_SECANT = 1e-9, 1e-100  # of a proposal that can still be inverted
 # Importance samples for each draw and mode. In many coordinates they then cost about as much as
@@ -145,6 +146,7 @@ def _curvature(
     beside = integrand(moved.reshape(-1, size), np.repeat(active, size), True)[1]
     change = (slope[:, None] - beside.reshape(n, size, size)) * np.sign(steps)[..., None]
     scaled = np.nan_to_num(change * lengths[:, None], nan=0, posinf=0, neginf=0)
+    scaled = np.clip(scaled, -_MOST_BEND, _MOST_BEND)
     bends, axes = np.linalg.eigh((scaled + scaled.mT) / 2)
     sizes = np.maximum(np.abs(bends), 1e-12)
     factor = lengths[..., None] * axes / np.sqrt(sizes)[:, None]

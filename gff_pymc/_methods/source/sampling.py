@@ -59,14 +59,13 @@ def sample(
     return draws
 
 
-def sampler_for(model: Any, sampling: Sampling, jittered: set[Any] | None = None) -> Sampler:
+def sampler_for(model: Any, sampling: Sampling) -> Sampler:
     """Return a function that samples the model, by nutpie if it is installed.
 
     nutpie jitters each start by up to 1, whatever the units. That would throw a source's mean into
-    another family, so by default only transformed variables, such as scales, are jittered.
+    another family, so only transformed variables, such as scales, are jittered.
     """
-    if jittered is None:
-        jittered = {v for v in model.free_RVs if model.rvs_to_transforms[v]}
+    jittered = {v for v in model.free_RVs if model.rvs_to_transforms[v]}
     is_free_to_choose = sampling.sampler != "metropolis" and sampling.sample_kwargs is None
 
     @cache
@@ -80,7 +79,7 @@ def sampler_for(model: Any, sampling: Sampling, jittered: set[Any] | None = None
         others = {
             v: (x := start[v.name]) + _NUDGE * (np.abs(x) + _NUDGE) * nudges.normal(size=x.shape)
             for v in model.free_RVs
-            if v not in jittered and v.name in start
+            if v not in jittered
         }
         with progress_bar("Compiling the model", None):
             return nutpie.compile_pymc_model(model, initial_points=others, jitter_rvs=jittered)
