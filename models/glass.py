@@ -46,6 +46,9 @@ def model(data):
     # A row is a fragment's mean. The fewer its spots, the more of their scatter is left in it.
     spots = np.bincount(data.spot_row)
     usual = len(data.background.raw) / len(rows)
-    within = pm.LogNormal("within", 0, 1) * np.sqrt((1 + usual / spots) / 2)
-    chol = within[:, None, None] * root
-    pm.MvStudentT("y", nu=TAILS, mu=mean[data.source], chol=chol, observed=data.values)
+    within = pm.LogNormal("within", 0, 1)
+    for count in np.unique(spots):
+        chol = within * np.sqrt((1 + usual / count) / 2) * root
+        at = spots == count
+        mu, values = mean[data.source[at]], data.values[at]
+        pm.MvStudentT(f"y{count}", nu=TAILS, mu=mu, chol=chol, observed=values)

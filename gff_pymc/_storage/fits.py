@@ -128,11 +128,10 @@ def _label(stored: Any) -> Any:
 
 
 def _for_netcdf(draws: Draws) -> Draws:
-    """Spell names as netCDF allows, which is without a slash. The header keeps the true ones."""
+    """Spell dimensions as netCDF allows, which is without a slash. The header keeps the true ones."""
     return replace(
         draws,
-        values={_without_slash(name): x for name, x in draws.values.items()},
-        dims={_without_slash(n): [*map(_without_slash, dims)] for n, dims in draws.dims.items()},
+        dims={n: [*map(_without_slash, dims)] for n, dims in draws.dims.items()},
         coords={
             _without_slash(dim): [_label(_storable(x)) for x in labels]
             for dim, labels in draws.coords.items()
@@ -211,7 +210,7 @@ def load(path: FileName, model: Any) -> Procedure:
         diagnostics = Diagnostics(**header["diagnostics"]) if header["diagnostics"] else None
         stats = groups.get("sample_stats", {})
         draws = Draws(
-            {name.replace(_FOR_A_SLASH, "/"): x for name, x in groups["posterior"].items()},
+            groups["posterior"],
             diagnostics,
             stats,
             header["dims"],

@@ -17,7 +17,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._findings import Finding
 from gff_pymc._marginal.average import average, log_mean
-from gff_pymc._marginal.bridge import bridge
+from gff_pymc._marginal.bridge import quotient
 from gff_pymc._marginal.estimate import Estimate, Rough
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.fit import Effort, Fitted, PriorTerms, refuse_specific, stream
@@ -230,45 +230,50 @@ class SourceFit(Fitted["SourceSettings"]):
     def _bridged(self, sources: dict[str, SourceData], seed: int) -> Estimate | None:
         """Estimate E[Π M(source | φ)] by a bridge to draws of φ that have seen these sources.
 
-        Their density over the background's is that very product. There is none for a source with
-        several peaks, between which a chain would not move.
+        Their density over the background's is that very product. If two sources are too far for
+        one bridge, they are added in turn. There is none for a source with several peaks, between
+        which a chain would not move.
         """
         from gff_pymc._methods.source import joints
-        from gff_pymc._methods.source.marginals import Marginals
+        from gff_pymc._methods.source.marginals import log_ratio_between
 
         assert self.draws is not None
-        user, examined, ours = self.settings.model, self._examined, self.draws.values
-        integrals = [self.marginals.of(data, seed, role) for role, data in sources.items()]
-        peaks: list[Any] = [integral.sole_peak for integral in integrals]
-        if any(peak is None for peak in peaks):
+        user, examined, ours = self.settings.model, self._examined, self.draws
+        peaks: dict[str, Any] = {
+            role: self.marginals.of(data, seed, role).sole_peak for role, data in sources.items()
+        }
+        if any(peak is None for peak in peaks.values()):
             return None
-        further = list(zip(sources.values(), peaks, strict=True))
-        with progress_bar("Sampling again, with the case", None):
-            target = self._drawn(
-                lambda model: (joints.with_case(model, user, examined, ours, further), {}),
-                _LENGTH,
-                stream(seed, "numerator" if "pooled" in sources else "denominator"),
-            )
-            # One set of integrals serves both, so that their noise has one law.
-            both = {
-                name: np.concatenate(
-                    [x.reshape(1, -1, *x.shape[2:]) for x in (ours[name], target.values[name])], 1
+
+        def seen(roles: list[str]) -> Draws:
+            further = [(sources[role], peaks[role]) for role in roles]
+            rng = np.random.default_rng([seed, *"".join(roles).encode()])
+            with progress_bar("Sampling again, with the case", None):
+                return self._drawn(
+                    lambda model: (
+                        joints.with_case(model, user, examined, ours.values, further),
+                        {},
+                    ),
+                    _LENGTH,
+                    rng,
                 )
-                for name in examined.population
-            }
-            marginals = Marginals(user, examined, self.background, both)
-            terms: Any = sum(
-                marginals.of(data, seed, f"{role}, bridged").at_every(1)
-                for role, data in sources.items()
+
+        def span(base: Draws, target: Draws, roles: list[str]) -> Estimate:
+            added = {role: sources[role] for role in roles}
+            estimate = log_ratio_between(base, target, added, user, examined, self.background, seed)
+            assert target.diagnostics is not None
+            return replace(
+                estimate, runs={f"background with {' and '.join(roles)}": target.diagnostics}
             )
-        again: Any = sum(integral.at_every(1) for integral in integrals)
-        at_base, at_target = np.split(terms[0], [again.size])
-        chains = len(target.values[examined.population[0]])
-        estimate = bridge(at_base.reshape(again.shape), at_target.reshape(chains, -1), again)
-        assert target.diagnostics is not None
-        return replace(
-            estimate, runs={f"background and {' and '.join(sources)}": target.diagnostics}
-        )
+
+        first, *others = sources
+        estimate = span(ours, end := seen([*sources]), [*sources])
+        if estimate.problems and others:
+            start, rest = span(ours, middle := seen([first]), [first]), span(middle, end, others)
+            joined = quotient(start, replace(rest, value=-rest.value))
+            # The two share the middle's draws, which can at most double the variance of their sum.
+            return replace(joined, mcse=2**0.5 * joined.mcse, runs=start.runs | rest.runs)
+        return estimate
 
     def log_commonness(self, means: Array) -> Array:
         """Average the logs over a few draws. That is steady, and alike for a fold and a case."""

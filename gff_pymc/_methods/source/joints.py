@@ -40,12 +40,12 @@ def of_fold(
     moved = replace(data, values=data.values + shifts, spots=data.spots + shifts[data.spot_row])
     model = build(user, data)
     before, after, wanted = (observations(m) for m in (model, build(user, moved), own))
-    if examined.source_potentials or before.keys() != wanted.keys():
+    if examined.source_potentials or wanted.keys() - before.keys():
         return None
     log_density = model.logp(model.free_RVs + model.potentials)
     for variable in model.observed_RVs:
         counts = before[variable.name] == after[variable.name]
-        if counts.sum() != wanted[variable.name].size:
+        if counts.sum() != np.size(wanted.get(variable.name, [])):
             return None
         (terms,) = model.logp([variable], sum=False)
         counts = counts.all(tuple(range(terms.ndim, counts.ndim)))

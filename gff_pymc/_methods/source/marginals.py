@@ -9,6 +9,8 @@ import numpy as np
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._marginal.average import log_mean
+from gff_pymc._marginal.bridge import bridge
+from gff_pymc._marginal.estimate import Estimate
 from gff_pymc._methods.source.checks import check_unchanged
 from gff_pymc._methods.source.integral import Integral
 from gff_pymc._methods.source.integrand import NO_LIKELIHOOD, SourceGraph, flat
@@ -23,6 +25,7 @@ from gff_pymc._methods.source.model import (
 from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
 from gff_pymc._models.backend import working
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._sampling.draws import Draws
 from gff_pymc._sampling.target import unconstrained
 
 # Searches for a mode start near so many of a sample's rows, of the background's, and of its
@@ -52,16 +55,21 @@ class Marginals:
             variables = population_variables(model)
             values = unconstrained(model, variables, draws)
             observed = flat(observations(model).values())
-        self._observes = {
-            part: np.array_equal(observed, getattr(data, part).ravel())
-            for part in ("values", "spots")
-        }
+        # The measurements that the model observes as they are, in any order, if it does.
+        self._part = next(
+            (
+                part
+                for part in ("values", "spots")
+                if np.array_equal(np.sort(observed), np.sort(getattr(data, part), None))
+            ),
+            None,
+        )
         self._population = {v.name: x for v, x in zip(variables, values, strict=True)}
         self._scale = background.values.std(0)
         self._anchors = _far_apart(background.values, self._scale, _BACKGROUND_ANCHORS)
         self._constants: dict[str, float] = {}
         self._graphs: dict[str, SourceGraph] = {}
-        self._designs: dict[bytes, tuple[str, SourceGraph, str, str]] = {}
+        self._designs: dict[bytes, tuple[SourceGraph, str, list[int]]] = {}
         self._integral = lru_cache(_MOST_SAMPLES)(self._new_integral)
 
     def of(self, data: SourceData, seed: int, role: str) -> Integral:
@@ -70,10 +78,8 @@ class Marginals:
 
     def _new_integral(self, named: "_Named") -> Integral:
         data = named.data
-        design = data.design
-        if design in self._designs:  # Its law is then known, which spares building the model.
-            key, graph, name, part = self._designs[design]
-            return self._integral_on(graph, key, {name: getattr(data, part)}, named)
+        if data.design in self._designs:  # Its law is then known, which spares building the model.
+            return self._integral_on(*self._designs[data.design], named)
         with working():
             model = build(self._user, data)
             observed = observations(model)
@@ -88,27 +94,36 @@ class Marginals:
             if len(self._graphs) > _MOST_GRAPHS:
                 del self._graphs[next(iter(self._graphs))]
                 self._designs.clear()
-        for part in ("values", "spots") if len(observed) == 1 and not data.below.any() else ():
-            ((name, array),) = observed.items()
-            if np.array_equal(array, getattr(data, part)) and self._observes[part]:
-                self._designs[design] = key, graph, name, part
-        return self._integral_on(graph, key, observed, named)
+        if self._part and not data.below.any():
+            numbers = getattr(data, self._part).ravel().tolist()
+            place = {number: at for at, number in enumerate(numbers)}
+            places = [place.get(number, -1) for number in flat(observed.values()).tolist()]
+            if sorted(places) == list(range(len(numbers))):
+                self._designs[data.design] = graph, key, places
+                return self._integral_on(graph, key, places, named)
+        return self._integral_on(graph, key, None, named)
 
     def _integral_on(
-        self, graph: SourceGraph, key: str, observed: dict[str, Array], named: "_Named"
+        self, graph: SourceGraph, key: str, places: list[int] | None, named: "_Named"
     ) -> Integral:
+        """`places` says which of the sample's measurements are observed, if that is known."""
         data = named.data
+
+        def observed_in(data: SourceData) -> Array:
+            if self._part and places:
+                return getattr(data, self._part).ravel()[places]
+            with working():
+                return flat(observations(build(self._user, data)).values())
+
+        observed = observed_in(data)
 
         def observed_if_all(row: Array) -> Array:
             """Return what the model would observe if every replicate were this row."""
             spots = np.where(data.below, data.spots, row)
             made_up = replace(data, values=np.tile(row, (len(data.values), 1)), spots=spots)
-            first, *others = observed.values()
-            for real, alike in ((data.values, made_up.values), (data.spots, spots)):
-                if not others and np.array_equal(first, real):
-                    return alike.ravel()  # which spares building the model
-            with working():
-                return flat(observations(build(self._user, made_up)).values())
+            if self._part and np.array_equal(observed, getattr(data, self._part).ravel()):
+                return getattr(made_up, self._part).ravel()
+            return observed_in(made_up)
 
         means = self._background.summary.mean
         gaps = (((means - data.values.mean(0)) / self._scale) ** 2).sum(1)
@@ -116,9 +131,7 @@ class Marginals:
         rows += [*means[np.argsort(gaps)[:_NEAREST_ANCHORS]]]
         measurements, seed, role = named.key
         entropy = [seed, zlib.crc32(measurements), zlib.crc32(role.encode())]
-        integral = partial(
-            Integral, graph, flat(observed.values()), observed_if_all, rows, self.shape
-        )
+        integral = partial(Integral, graph, observed, observed_if_all, rows, self.shape)
         if self._examined.custom_laws and key not in self._constants:
             self._constants[key] = self._log_constant(
                 *(integral([n], NO_LIKELIHOOD) for n in (0, 1))
@@ -141,6 +154,35 @@ class Marginals:
             )
         value, variance, _ = log_mean(terms, independent=True)
         return value if value**2 > 16 * variance else 0.0
+
+
+def log_ratio_between(
+    base: Draws,
+    target: Draws,
+    added: dict[str, SourceData],
+    user: SourceModel,
+    examined: Examined,
+    background: Sample,
+    seed: int,
+) -> Estimate:
+    """Bridge from draws of φ to draws that have also seen the added sources."""
+    shapes = [draws.values[examined.population[0]].shape[:2] for draws in (base, target)]
+
+    def log_terms(draws: list[Draws], purpose: str) -> Array:
+        strung = {
+            name: np.concatenate([chain for one in draws for chain in one.values[name]])[None]
+            for name in examined.population
+        }
+        marginals = Marginals(user, examined, background, strung)
+        integrals = (marginals.of(data, seed, f"{role}, {purpose}") for role, data in added.items())
+        return np.sum([integral.at_every(1)[0] for integral in integrals], 0)
+
+    # One set of integrals shapes the bridge at both ends, so that their noise has one law.
+    at_base, at_target = np.split(log_terms([base, target], "shape"), [np.prod(shapes[0])])
+    again = log_terms([base], "average")
+    return bridge(
+        at_base.reshape(shapes[0]), at_target.reshape(shapes[1]), again.reshape(shapes[0])
+    )
 
 
 @dataclass(frozen=True)

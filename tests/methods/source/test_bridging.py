@@ -57,7 +57,7 @@ def test_a_bridged_value_matches_the_closed_form(features, sources, kind):
         )
         for last in (-1, -2)
     )
-    assert (result.reliable, result.estimator) == (True, "bridge")
+    assert (result.problems, result.estimator) == ((), "bridge")
     assert result.log10 == pytest.approx(
         (same - apart) / np.log(10), abs=max(0.05, 3 * result.mcse)
     )
@@ -131,7 +131,7 @@ def test_dates_slashes_and_nan_are_stored_whole(tmp_path):
             {"day": pd.date_range("2026-01-01", periods=2), "X/Si": ["a", "b"]}
         )
         known_spreads(data)
-        extra = pm.Normal("per/day", dims=("day", "X/Si"))
+        extra = pm.Normal("extra", dims=("day", "X/Si"))
         pm.Deterministic("root", pm.math.sqrt(extra), dims=("day", "X/Si"))
 
     codes = np.repeat(np.arange(8), 2)
