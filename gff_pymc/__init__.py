@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gff_pymc import datasets, metrics
-    from gff_pymc._api.casework import compare_case, sensitivity, write_report
+    from gff_pymc._api.casework import activity, compare_case, sensitivity, write_report
     from gff_pymc._api.methods import (
         GFF,
         BayesFactor,
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation
     from gff_pymc._api.screening import screen_features
     from gff_pymc._api.validation import calibrate, study, validate
+    from gff_pymc._casework.activity.survey import Survey
+    from gff_pymc._casework.activity.value import Activity
     from gff_pymc._data.measurements import Measurements
     from gff_pymc._errors import InputError, UnreliableWarning
     from gff_pymc._methods.bayes.prior import Prior
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "GFF",
+    "Activity",
     "BayesFactor",
     "CaseResults",
     "Hierarchical",
@@ -45,11 +48,13 @@ __all__ = [
     "Scorer",
     "Sensitivity",
     "SourceModel",
+    "Survey",
     "UnreliableWarning",
     "UserModel",
     "Validation",
     "VerbalScale",
     "__version__",
+    "activity",
     "calibrate",
     "compare_case",
     "datasets",
@@ -68,11 +73,13 @@ __all__ = [
 
 # Names load on first use, since some take seconds and the command must start at once.
 _HOMES = {
-    "_api.casework": "compare_case sensitivity write_report",
+    "_api.casework": "activity compare_case sensitivity write_report",
     "_api.methods": "GFF BayesFactor Hierarchical LikelihoodRatio Method Scorer load",
     "_api.results": "CaseResults Result Sensitivity Validation",
     "_api.screening": "screen_features",
     "_api.validation": "calibrate study validate",
+    "_casework.activity.survey": "Survey",
+    "_casework.activity.value": "Activity",
     "_data.measurements": "Measurements",
     "_errors": "InputError UnreliableWarning",
     "_methods.bayes.prior": "Prior",

@@ -43,7 +43,17 @@ def inference_data(groups: dict[str, Any]) -> Any:
     groups = {name: data.assign_attrs(usual) for name, data in groups.items()}
     if arviz().__version__.startswith("0."):
         return arviz().InferenceData(**groups)
-    return xarray.DataTree.from_dict(groups)
+    return xarray.DataTree.from_dict(without_slashes(groups))
+
+
+def without_slashes(groups: dict[str, Any]) -> dict[str, Any]:
+    """Spell a dimension such as X/Si with a division slash, as a DataTree and netCDF need."""
+    return {
+        name: data.rename(
+            {dim: dim.replace("/", "\N{DIVISION SLASH}") for dim in data.dims if "/" in dim}
+        )
+        for name, data in groups.items()
+    }
 
 
 def elpd_data(by_source: dict[str, float], p: float, folds: int, has_doubts: bool) -> Any:

@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from gff_pymc._api.methods import Method, shows_progress, validated, warn_if_unreliable, with_drift
 from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation, inner, result_of
 from gff_pymc._casework import sensitivity as prior_sensitivity
 from gff_pymc._casework import whole
+from gff_pymc._casework.activity.value import Activity, activity_of
 from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.run_case import run_case
 from gff_pymc._casework.weighing import Request
-from gff_pymc._errors import InputError
+from gff_pymc._errors import InputError, listing
 from gff_pymc._files import FileName, checksums, folder_from, write_text
 from gff_pymc._guards.refusals import without_constants
 from gff_pymc._progress import progress_shown
@@ -36,8 +38,9 @@ def compare_case(
     interval: float | None = None,
     interval_floor: float | None = None,
     separate_runs: bool = False,
+    person: str | None = None,
 ) -> CaseResults:
-    """Weigh every recovered sample of a case against each control.
+    """Weigh every recovered sample of a case against each control, and join them in a conclusion.
 
     Parameters
     ----------
@@ -49,6 +52,8 @@ def compare_case(
         The controls. All other sources are unknowns.
     group : bool
         Also sort the recovered fragments into sources, and weigh each group.
+    person : str, optional
+        The column that says whose each recovered fragment is. Each person gets a conclusion.
     seed, validation, no_range, interval, interval_floor, separate_runs
         As in `Method.compare`.
 
@@ -70,7 +75,7 @@ def compare_case(
         raise InputError("methods must be one or more fitted methods, such as gff.GFF().fit(data).")
     background = inner(given[0]).background
     specifics, unknowns = whole.split_case(
-        read_like(case_file, background, "case", is_case=True), specific_id
+        read_like(case_file, background, "case", is_case=True, person=person), specific_id
     )
     criterion = Interval.asked(interval, interval_floor, background)
     request = Request(seed, no_range, validated(validation), criterion, separate_runs)
@@ -78,6 +83,44 @@ def compare_case(
         weighed = run_case([*map(inner, given)], background, specifics, unknowns, request, group)
     warn_if_unreliable([*map(result_of, weighed.every_case)])
     return CaseResults(weighed)
+
+
+def activity(
+    case: CaseResults | None, survey: Any, transfer: Any, *, person: str | None = None
+) -> Activity:
+    """Weigh a person's glass at activity level: did this person break the controls' sources?
+
+    Parameters
+    ----------
+    case : CaseResults or None
+        From `compare_case`, usually with `group=True`. None means that no glass was found.
+    survey : Survey or dict
+        How much glass people carry by chance. A dict holds your own `group_probabilities`, from 0
+        groups, and `size_probabilities`, from 1 fragment.
+    transfer : list, array (draw, n) or dict of those by control
+        T_0, T_1, ...: the chance that so many fragments are transferred, stay and are found.
+    person : str, optional
+        Needed if the case has several.
+
+    References
+    ----------
+    Evett and Buckleton (1990), "The interpretation of glass evidence. A practical approach".
+
+    Examples
+    --------
+    >>> import gff_pymc as gff
+    >>> tables = {"group_probabilities": [0.9, 0.1], "size_probabilities": [1.0]}
+    >>> gff.activity(None, tables, [0.1, 0.9]).log10
+    -1.0
+    """
+    if case is None:
+        return activity_of(None, survey, transfer)
+    if not isinstance(case, CaseResults):
+        raise InputError(f"case must be what gff.compare_case returns; got {type(case).__name__}.")
+    by_person = {one.person: one for one in inner(case).leading}
+    if person not in by_person and (person is not None or len(by_person) > 1):
+        raise InputError(f"Choose a person with person=. The case has {listing(by_person)}.")
+    return activity_of(by_person.get(person) or next(iter(by_person.values())), survey, transfer)
 
 
 def sensitivity(
@@ -156,6 +199,7 @@ def write_report(
     scale: VerbalScale | FileName | None = None,
     command: str | None = None,
     details: Mapping[str, Any] | FileName | None = None,
+    activity: Activity | Sequence[Activity] = (),
 ) -> None:
     """Write one HTML page that needs no other file and prints well.
 
@@ -174,6 +218,8 @@ def write_report(
     details : TOML file or dict, optional
         For a case: its `reference`, `examiner`, `reviewer`, `background`, `items`, `propositions`
         and other particulars.
+    activity : Activity or list of them
+        For a case: adds a section on the activity level.
 
     Examples
     --------
@@ -197,5 +243,7 @@ def write_report(
         )
     if given := validated(validation):
         whole_case = whole.validated_by(whole_case, given)
+    activities = [activity] if isinstance(activity, Activity) else list(activity)
+    whole_case = replace(whole_case, activities=activities)
     page = pages.of_case(whole_case, read_scale(scale), Details.read(details), record, command)
     return write_text(path, page)

@@ -168,7 +168,7 @@ class Method:
         idata : InferenceData or DataTree, optional
             Your own draws of the specific's model from `gff.models`.
         validation : Validation, or the output of `gff validate --json`, optional
-            Supplies the supported range. It must be of this very fit.
+            Supplies the supported range. It must be of this very fit. A list gives several.
         no_range : bool
             Skip the range, which otherwise comes from cross-validating the background, once.
         interval : float, optional
@@ -606,10 +606,12 @@ def load(path: FileName, *, model: UserModel | SourceModel | FileName | None = N
     return method_of(open_fit(path, model))
 
 
-def validated(validation: Validation | FileName | None) -> Validated | None:
-    if isinstance(validation, Validation):
-        return Validated(validation.to_dict())
-    return None if validation is None else Validated.read(validation)
+def validated(validation: Any) -> Validated | None:
+    given = validation if isinstance(validation, list | tuple) else [validation]
+    parts = [
+        one.to_dict() if isinstance(one, Validation) else one for one in given if one is not None
+    ]
+    return Validated.of(parts) if parts else None
 
 
 def warn_if_unreliable(results: list[Result]) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from gff_pymc._casework import power_scale
 from gff_pymc._casework.case import Case
+from gff_pymc._casework.conclusion import Conclusion
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._casework.value import Value, figures_of
 from gff_pymc._casework.whole import WholeCase
@@ -158,6 +159,15 @@ class CaseResults:
     """
 
     _inner: WholeCase
+
+    @cached_property
+    def conclusions(self) -> list[Conclusion]:
+        """One value for each method and person, from all controls and all that person's groups.
+
+        Each has `person`, `method`, `controls`, `groups`, `log10_supported`, `favours`, `shares`,
+        `reliable`, `withheld` and `findings`.
+        """
+        return [replace(one, findings=in_python(one.findings)) for one in self._inner.conclusions]
 
     @cached_property
     def results(self) -> list[Result]:

@@ -16,6 +16,7 @@ from gff_pymc._reading.roles import as_sample, read_background_like, read_given
 from gff_pymc._validation import calibrating, studies
 from gff_pymc._validation.design.plan import Plan
 from gff_pymc._validation.procedure import Candidate, Procedure
+from gff_pymc._validation.scope import Scope
 from gff_pymc._validation.tasks import Runner
 
 
@@ -40,6 +41,8 @@ def validate(
     criteria: Mapping[str, float] | FileName | None = None,
     repeats: int | None = None,
     separate_runs: bool = False,
+    case_shape: str | tuple[int, int] | None = None,
+    scope: Mapping[str, Any] | None = None,
 ) -> Validation:
     """Score every specific against every unknown, and measure how well each method does.
 
@@ -81,6 +84,11 @@ def validate(
         Add the interval criterion's error rates on the same pairs, as in `Method.compare`.
     separate_runs : bool
         Test pairs whose two sides were measured in different runs.
+    case_shape : "CxG" or (C, G), optional
+        Validate the conclusions of whole cases, with C controls and G recovered sources.
+    scope : dict, optional
+        Further `sizes`, `case_shapes` and `separate_runs` to cover, with an `author`, an `approver`
+        and a `version`. A case outside them then states no support.
     criteria : TOML file or dict, optional
         Limits such as `max_cllr`. Each method is reported as having passed or failed them.
 
@@ -127,6 +135,8 @@ def validate(
             calibrated=calibrated,
             interval=Interval.asked(interval, interval_floor, background),
             criteria=criteria,
+            case_shape=case_shape,
+            scope=None if scope is None else Scope.read(scope),
         )
     return validation_of(outcome)
 

@@ -27,6 +27,7 @@ class Case:
     statement: Statement
     weighed: Weighed  # the reading that is stated
     support: Support
+    backing: Backing
     weighing: Weighing
     request: Request
 
@@ -52,6 +53,7 @@ class Case:
 class _Stated:
     weighed: Weighed
     support: Support
+    backing: Backing
     statement: Statement
     is_covered: bool  # by the validation and the calibration that the user gave, if any
 
@@ -108,7 +110,7 @@ def case_of(weighing: Weighing, request: Request) -> Case:
         statement = statement.held_to(most, "wild-value", reason)
         findings.append(finding)
     value = _value(chosen, statement, weighing, request, findings)
-    return Case(value, statement, chosen.weighed, chosen.support, weighing, request)
+    return Case(value, statement, chosen.weighed, chosen.support, chosen.backing, weighing, request)
 
 
 def _stated(weighed: Weighed, weighing: Weighing, request: Request) -> _Stated:
@@ -131,7 +133,7 @@ def _stated(weighed: Weighed, weighing: Weighing, request: Request) -> _Stated:
         farthest = procedure.guards.far
     backing = Backing(weighed.calibration, support.bounds, farthest)
     statement = stated(weighed.evidence.log10, weighed.traits, backing, rules)
-    return _Stated(weighed, support, statement, is_covered)
+    return _Stated(weighed, support, backing, statement, is_covered)
 
 
 def _narrowed(bounds: Any, others: tuple[float, float] | None) -> tuple[float, float]:

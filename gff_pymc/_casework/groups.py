@@ -59,6 +59,27 @@ def as_fragments(unknowns: Sample) -> Sample:
     return replace(unknowns, spots=replace(spots, sources=np.array(labels, object)))
 
 
+def persons_of(unknowns: Sample) -> dict[str, str | None]:
+    """Say whose each unknown is. With no column of persons, all are one person's."""
+    if unknowns.spots.persons is None or not any(unknowns.spots.persons):
+        return dict.fromkeys(unknowns.labels)
+    named: dict[str, set[str]] = {label: set() for label in unknowns.labels}
+    for label, person in zip(unknowns.spots.sources, unknowns.spots.persons, strict=True):
+        named[label] |= {person} - {""}
+    for label, persons in named.items():
+        if len(persons) != 1:
+            fault = (
+                f"is listed under {listing(sorted(persons))}"
+                if persons
+                else "has no person, though others have one"
+            )
+            raise InputError(
+                f"In {unknowns.origin.name}, {label} {fault}. Give each recovered item one "
+                "person, and a label of its own."
+            )
+    return {label: persons.pop() for label, persons in named.items()}
+
+
 def pooled(unknowns: Sample, members: tuple[str, ...], label: str) -> Sample:
     """Join these unknowns into one source, in which each is still a fragment."""
     sample = unknowns.select(*members)

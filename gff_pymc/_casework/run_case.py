@@ -38,6 +38,8 @@ def run_case(
     """
     seed = choose_seed(request.seed)
     specifics, unknowns = with_references_apart(specifics, unknowns, settings_of(methods[0]).drift)
+    unknowns = groups.as_fragments(unknowns) if group else unknowns
+    persons = groups.persons_of(unknowns)
     controls = list(specifics.split().values())
 
     def admit(method: Candidate) -> list[Procedure]:
@@ -72,19 +74,25 @@ def run_case(
     grouping = None
     pools = []
     if group:
-        unknowns = groups.as_fragments(unknowns)
         with progress_bar("Grouping the fragments", None):
             grouper, left_out = procedures[0][0], None
             if "fewer-spots" not in request.rules:
                 left_out = holes(matched(specifics, grouper.background), None).any(0)
-            grouping = groups.of_fragments(grouper, unknowns, left_out)
+            owned = [
+                [label for label in persons if persons[label] == one]
+                for one in dict.fromkeys(persons.values())
+            ]
+            parts = [
+                groups.of_fragments(grouper, unknowns.select(*labels), left_out) for labels in owned
+            ]
+            grouping = groups.joined(parts, unknowns.labels)
         pools = [
             groups.pooled(unknowns, members, f"group {number}")
             for number, members in enumerate(grouping.members, 1)
         ]
     batches = [list(unknowns.split().values()), *([pool] for pool in pools)]
     cases, *group_cases = _weigh_batches(controls, procedures, batches, request)
-    return WholeCase(cases, refused, grouping, group_cases)
+    return WholeCase(cases, refused, grouping, group_cases, persons)
 
 
 def _weigh_batches(

@@ -142,7 +142,7 @@ def weigh_pair(
     is_hole = first & ("fewer-features" in rules), second & ("fewer-features" in rules)
     suited = procedure.suited_to(given[0])
     if request.validation:
-        request.validation.figures(suited)  # A mismatch is refused before anything is sampled.
+        request.validation.check(suited)  # A mismatch is refused before anything is sampled.
     is_run_unknown = len(_designs(procedure, given, request)) > 1
     seed = procedure.seed if request.seed is None else choose_seed(request.seed)
 

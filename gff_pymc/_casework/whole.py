@@ -1,13 +1,17 @@
 """A whole case: every control against every recovered fragment and group, by every method."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gff_pymc._casework import groups
+from gff_pymc._casework.activity.value import Activity
 from gff_pymc._casework.case import Case, case_of
+from gff_pymc._casework.conclusion import Conclusion, concluded, pairs_of
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample, rows_of
 from gff_pymc._errors import InputError, listing
@@ -31,6 +35,8 @@ class WholeCase:
     refused: dict[str, str] = field(default_factory=dict)  # why a method has no values
     grouping: groups.Grouping | None = None
     group_cases: list[list[Case]] = field(default_factory=list)  # for each group
+    persons: dict[str, str | None] = field(default_factory=dict)  # of each unknown
+    activities: list[Activity] = field(default_factory=list)  # if they were asked for
 
     @property
     def every_case(self) -> list[Case]:
@@ -41,13 +47,40 @@ class WholeCase:
         """The largest Monte Carlo error of a value. A rough one counts as barely reliable."""
         return max(float(np.fmin(case.value.mcse, MOST_MCSE)) for case in self.every_case)
 
+    @property
+    def members(self) -> dict[str, tuple[str, ...]]:
+        """The fragments behind each unknown that a conclusion rests on."""
+        if not self.grouping:
+            return {case.value.unknown: (case.value.unknown,) for case in self.cases}
+        return {f"group {at}": group for at, group in enumerate(self.grouping.members, 1)}
+
+    @cached_property
+    def conclusions(self) -> list[Conclusion]:
+        """One for each method and person, the first method's first."""
+        members, seen = self.members, Counter[tuple[str, str]]()
+        parts: dict[tuple[int, str | None], list[Case]] = {}
+        for case in self.every_case[len(self.cases) :] or self.cases:
+            pair = case.value.specific, case.value.unknown
+            parts.setdefault((seen[pair], self.persons.get(members[pair[1]][0])), []).append(case)
+            seen[pair] += 1  # Each pair comes once for each method, in the methods' order.
+        return [
+            concluded(person, cases, members, self.findings_of(cases) + _about_shape(cases))
+            for (_, person), cases in sorted(parts.items(), key=lambda part: part[0][0])
+        ]
+
+    @property
+    def leading(self) -> list[Conclusion]:
+        """The first method's conclusions."""
+        return self.conclusions[: len({one.person for one in self.conclusions})]
+
     def mapped(self, change: Callable[[Case], Case]) -> "WholeCase":
         group_cases = [[*map(change, cases)] for cases in self.group_cases]
         return replace(self, cases=[*map(change, self.cases)], group_cases=group_cases)
 
     @property
     def findings(self) -> list[Finding]:
-        return of_refused(self.refused) + self.findings_of(self.every_case)
+        of_shapes = [f for one in self.conclusions for f in _about_shape(pairs_of(one))]
+        return of_refused(self.refused) + self.findings_of(self.every_case) + of_shapes
 
     def findings_of(self, some: list[Case]) -> list[Finding]:
         """List these cases' findings once each, after the samples that they concern, unless all."""
@@ -75,10 +108,13 @@ class WholeCase:
 
     def to_dict(self) -> dict[str, Any]:
         document: dict[str, Any] = {
+            "conclusions": [one.to_dict() for one in self.conclusions],
             "results": [case.value.to_dict() for case in self.cases],
             "refused": self.refused,
             **as_json(self.findings),
         }
+        if self.activities:
+            document["activity"] = [one.to_dict() for one in self.activities]
         if grouping := self.grouping:
             document["groups"] = [
                 {"members": members, "results": [case.value.to_dict() for case in cases]}
@@ -86,6 +122,15 @@ class WholeCase:
             ]
             document["grouping"] = {k: v for k, v in vars(grouping).items() if k != "members"}
         return plain(document)
+
+
+def _about_shape(cases: Sequence[Case]) -> list[Finding]:
+    first = cases[0]
+    if not first.request.validation:
+        return []
+    shape = len({c.value.specific for c in cases}), len({c.value.unknown for c in cases})
+    is_apart = any(case.value.separate_runs for case in cases)
+    return first.request.validation.about_shape(first.weighing.procedure, shape, is_apart)
 
 
 def _concerning(cases: list[Case], every: list[Case]) -> str:
@@ -127,7 +172,7 @@ def _same_spots(first: Sample, second: Sample) -> bool:
 
 def validated_by(whole: WholeCase, given: Validated) -> WholeCase:
     """Give the cases the ranges of a validation, which must cover the first method."""
-    given.figures(whole.cases[0].weighing.procedure)
+    given.check(whole.cases[0].weighing.procedure)
 
     def ranged(case: Case) -> Case:
         if not given.covers(case.weighing.procedure):

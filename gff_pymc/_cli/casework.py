@@ -1,6 +1,7 @@
 """The commands for one case."""
 
 import textwrap
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +10,11 @@ import typer
 
 from gff_pymc._casework import defaults
 from gff_pymc._casework import sensitivity as prior_sensitivity
+from gff_pymc._casework.activity.value import activity_of
 from gff_pymc._casework.case import compare_pair
 from gff_pymc._casework.run_case import run_case
 from gff_pymc._casework.weighing import Request
+from gff_pymc._cli.config import CONFIG
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.options import (
@@ -106,7 +109,7 @@ def compare(
     fitted: StoredFit = None,
     separate_runs: SeparateRuns = False,
     validation: Annotated[
-        Text, option("Take the range from `gff validate --json`.", None, "FILE.json")
+        Texts, option("From `gff validate --json`. May be repeated.", None, "FILE.json")
     ] = None,
     no_range: NoRange = False,
     report: Report = None,
@@ -136,7 +139,7 @@ def compare(
         raise InputError("--details and --scale are for the report. Add --report FILE.html.")
     words = read_scale(scale)
     particulars = Details.read(details)
-    given = Validated.read(validation) if validation else None
+    given = Validated.of(validation) if validation else None
     loaded = choice.load(fitted, data) if fitted else None
     methods = [] if loaded else choice.build()
     background = loaded.background if loaded else data.read_background(bool(choice.drift))
@@ -156,6 +159,14 @@ def compare(
     whole_case = run_case(
         candidates, background, specifics, unknowns, request, group, choice.calibrate
     )
+    if (asked := CONFIG.get().tables.get("activity")) is not None:
+        if not (isinstance(asked, dict) and "transfer" in asked):
+            raise InputError(
+                "[activity] needs transfer, the chances T_0, T_1, ..., which have no default."
+            )
+        survey = {key: value for key, value in asked.items() if key != "transfer"}
+        activities = [activity_of(one, survey, asked["transfer"]) for one in whole_case.leading]
+        whole_case = replace(whole_case, activities=activities)
     text = tables.whole_text(whole_case)
     text += f"\n\n{aligned(tables.of_steps(whole_case.every_case))}" if steps else ""
     show(text, whole_case.to_dict(), whole_case.findings, json)

@@ -24,6 +24,7 @@ _NUMBERS: dict[type, tuple[str, tuple[type, ...]]] = {
     int: ("a whole number", (int,)),
     float: ("a number", (int, float)),
 }
+_TABLES = "scope", "activity"  # that hold no flags
 _NOT_KEYS = "config", "write_config", "help"
 
 
@@ -32,6 +33,7 @@ class Config:
     paths: tuple[str, ...] = ()
     applied: dict[str, Any] = field(default_factory=dict)  # by key, as the file has them
     defaults: dict[str, Any] = field(default_factory=dict)  # by parameter, as the parser takes them
+    tables: dict[str, Any] = field(default_factory=dict)  # those of `_TABLES` that the file has
 
 
 CONFIG: ContextVar[Config] = ContextVar("config", default=Config())  # noqa: B039
@@ -47,6 +49,7 @@ def read_config(path: str, command: str, commands: Mapping[str, Any], given: set
     if not table:
         raise InputError(f"{path} sets no option. gff inspect --write-config writes a first one.")
     sections = {name: table.pop(name) for name in readers if isinstance(table.get(name), dict)}
+    tables = {name: table.pop(name) for name in _TABLES if name in table}
     every_flag = {key: option for flags in readers.values() for key, option in flags.items()}
     settings = _checked(path, table, every_flag)
     flags = readers[command]
@@ -72,7 +75,7 @@ def read_config(path: str, command: str, commands: Mapping[str, Any], given: set
         flags[key].name: _value(path, key, value, flags[key], hints[flags[key].name])
         for key, value in applied.items()
     }
-    return Config((path,), applied, defaults)
+    return Config((path,), applied, defaults, tables)
 
 
 def _names(command: Any) -> set[str]:

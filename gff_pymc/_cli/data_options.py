@@ -34,6 +34,9 @@ class DataOptions:
     run_column: Annotated[
         Text, option("The column of runs, such as a date. Pairs then keep to runs.", "Data", "NAME")
     ] = None
+    person_column: Annotated[
+        Text, option("The column that says whose each recovered fragment is.", "Data", "NAME")
+    ] = None
     features: Annotated[Text, option("Default: all measured columns.", "Data", "A,B")] = None
     covariates: Annotated[Text, option("Further columns, for a source model.", "Data", "A,B")] = (
         None
@@ -127,7 +130,10 @@ class DataOptions:
             features_chosen=origin.features_chosen or self.features is not None,
             preparation=replace(origin.preparation, **own),
         )
-        return read_like(paths, background, role, Format(**given(self, Format)), label, is_case)
+        person = self.person_column if is_case and role != "specific" else None
+        return read_like(
+            paths, background, role, Format(**given(self, Format)), label, is_case, person
+        )
 
     def left_out(self, stored: Sample) -> list[str]:
         """List a stored fit's features that --features does not name."""

@@ -8,6 +8,7 @@ import typer
 
 from gff_pymc._casework import defaults
 from gff_pymc._casework.run_validation import run_validation
+from gff_pymc._cli.config import CONFIG
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.options import (
@@ -30,6 +31,7 @@ from gff_pymc._report.record import RERUN, rules_in_force
 from gff_pymc._validation import export, studies
 from gff_pymc._validation.design.plan import Plan
 from gff_pymc._validation.procedure import Candidate
+from gff_pymc._validation.scope import Scope
 from gff_pymc._validation.tasks import Runner
 
 
@@ -49,6 +51,9 @@ def validate(
     case_size: Annotated[
         Text,
         option("Draw M control and K recovered replicates (with fragments: 3:1).", None, "M:K"),
+    ] = None,
+    case_shape: Annotated[
+        Text, option("Validate conclusions of C controls and G recovered sources.", None, "CxG")
     ] = None,
     rounds: Annotated[int | None, option("How often to draw them.", None, "N")] = None,
     criteria: Annotated[Text, option("Limits that must be met.", None, "FILE.toml")] = None,
@@ -94,6 +99,10 @@ def validate(
             calibrated=choice.calibrate,
             interval=criterion.read(background),
             criteria=criteria,
+            case_shape=case_shape,
+            scope=Scope.read(CONFIG.get().tables["scope"])
+            if "scope" in CONFIG.get().tables
+            else None,
             rules=rules_in_force(),
         )
         show(validations.as_text(outcome), export.to_dict(outcome), outcome.all_findings, json)

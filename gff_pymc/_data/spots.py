@@ -46,6 +46,7 @@ class Spots:
     runs: Array | None = None  # labels
     blank: Array | None = None  # a mask of the cells that a case's fragment has no value for
     covariates: Array | None = None  # (spots, `origin.covariates`), as text
+    persons: Array | None = None  # on whom each was found, or ""
     places: Array | None = None  # where each stands in its file
 
     def __len__(self) -> int:

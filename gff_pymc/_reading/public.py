@@ -35,6 +35,7 @@ def read_measurements(
     copies: str | None = None,
     run: str | None = None,
     covariates: Sequence[str] = (),
+    person: str | None = None,
 ) -> Measurements:
     """Read and prepare replicate measurements.
 
@@ -58,6 +59,8 @@ def read_measurements(
     run : str, optional
         The column that names each row's run: one day's measuring. A date will do. Pairs of known
         origin then keep to runs, as a case does. "none" says that no column does.
+    person : str, optional
+        The column that says on whom each recovered fragment was found.
     covariates : list of str
         Further columns, for a source model. A case needs them too.
     fragment_size : int, optional
@@ -108,7 +111,7 @@ def read_measurements(
     if features is not None:
         features = features.split(",") if isinstance(features, str) else list(map(str, features))
     further = covariates.split(",") if isinstance(covariates, str) else list(covariates or ())
-    reader = Reader(source, features, preparation, form, run=run, needs_runs=True)
+    reader = Reader(source, features, preparation, form, run=run, person=person, needs_runs=True)
     sample = prepare(replace(reader, covariates=further).read(data))
 
     return measurements_of(warned_of_unmatched(sample, []))

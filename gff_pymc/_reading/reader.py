@@ -23,6 +23,7 @@ from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.files.sheets import Format, check_rows, read_sheet
 from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.samples.part import Part, find_fragments, name_rows
+from gff_pymc._reading.samples.persons import read_persons
 from gff_pymc._reading.samples.runs import doubt_runs, read_runs
 from gff_pymc._reading.samples.sources import doubt_shared_labels, settle_sources
 from gff_pymc._reading.tables import marked_rows as rows
@@ -60,6 +61,7 @@ class Reader:
     run: str | None = None  # the column of runs
     needs_runs: bool = False  # whether a file without that column is refused
     covariates: Sequence[str] = ()  # A sample that is read to match a background may lack them.
+    person: str | None = None  # the column that says whose each recovered fragment is
     is_case: bool = False  # If so, a fragment may lack features, and reference materials are kept.
 
     def read(self, data: Any) -> Spots:
@@ -149,6 +151,7 @@ class Reader:
             np.concatenate(known) if known else None,
             blank if blank.any() else None,
             np.column_stack([*further.values()]) if further else None,
+            read_persons(parts, self.person, self.is_case, findings),
             _places(parts),
         )
         kept = doubts.settle_copies(spots, usable, _placer(parts), self.form.copies, findings)
@@ -260,7 +263,7 @@ class Reader:
 
     def _reserved(self, table: Table) -> set[int]:
         """The columns that the user has given another role than a name's or a feature's."""
-        roles = self.preparation.fragment_column, self.run, *self.covariates
+        roles = self.preparation.fragment_column, self.run, self.person, *self.covariates
         keys = {names.feature_key(name) for name in roles if name}
         return {at for at, head in enumerate(table.header) if names.feature_key(head) in keys}
 

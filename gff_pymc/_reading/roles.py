@@ -36,6 +36,7 @@ def read_like(
     form: Format = _DETECTED,
     label: str | None = None,
     is_case: bool = False,
+    person: str | None = None,
 ) -> Sample:
     """A specific or unknown sample, with the background's features and preparation."""
     origin = background.origin
@@ -53,6 +54,7 @@ def read_like(
             label,
             origin.run_column,
             covariates=list(origin.covariates),
+            person=person,
             is_case=is_case,
         )
         data = prepare(reader.read(data))

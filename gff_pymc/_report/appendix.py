@@ -13,7 +13,7 @@ from gff_pymc._numerics.monte_carlo import (
     tail_ess,
     variance_of_mean,
 )
-from gff_pymc._report import results, tables
+from gff_pymc._report import answers, results, tables
 from gff_pymc._report.plots import traces
 from gff_pymc._report.text import Rows
 from gff_pymc._sampling.draws import Draws
@@ -32,6 +32,7 @@ def context(whole: WholeCase, main_cases: list[Case]) -> dict[str, Any]:
     features = first.value.features
     return {
         "values": None if is_lone else tables.of_cases(whole.every_case),
+        "concluded": answers.figures(whole),
         "steps": tables.of_steps(whole.every_case),
         "compared": _compared(Comparison.of(whole.cases, {}))
         if is_lone and whole.cases[1:]

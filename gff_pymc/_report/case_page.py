@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._casework.activity.value import Activity
 from gff_pymc._casework.case import Case, fragments_used
 from gff_pymc._casework.drivers import drivers
 from gff_pymc._casework.interval import Interval
@@ -15,7 +16,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import listing
 from gff_pymc._findings import texts
 from gff_pymc._report import appendix, digits, first_page, results, tables, validations
-from gff_pymc._report.conclusions import by_first_method, words_for
+from gff_pymc._report.answers import by_first_method, words_for
 from gff_pymc._report.details import Details
 from gff_pymc._report.plots import features as feature_plots
 from gff_pymc._report.text import Rows
@@ -54,6 +55,7 @@ def context(whole: WholeCase, scale: VerbalScale, details: Details, today: str) 
     inputs = background, *specifics, *unknowns
     return {
         "details": details,
+        "activities": [(one, _activity_figure(one)) for one in whole.activities],
         "page": first_page.context(whole, as_given[0], as_given[1], scale, details, today),
         "scale": scale,
         "first": first,
@@ -99,6 +101,12 @@ def _calibrations(cases: list[Case]) -> dict[str, Any]:
     return {f"for {listing(pairs, 40)}": description for description, pairs in served.values()}
 
 
+def _activity_figure(activity: Activity) -> str | None:
+    from gff_pymc._report.plots import figures  # Matplotlib is slow to load.
+
+    return figures.data_uri(figures.of_activity(activity)) if activity.moves else None
+
+
 def _lone(case: Case, scale: VerbalScale) -> dict[str, Any]:
     return {
         "headline": results.headline(case),
@@ -116,7 +124,7 @@ def _conclusions(cases: list[Case], scale: VerbalScale) -> Rows:
         [
             case.value.specific,
             case.value.unknown,
-            tables.favoured(case),
+            results.favoured(case),
             words_for(case, scale) or ("not validated" if case.value.reliable else "UNRELIABLE"),
             *(tables.criterion(case) for _ in criterion),
         ]

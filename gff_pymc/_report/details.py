@@ -7,17 +7,15 @@ from typing import Any
 from gff_pymc._errors import InputError
 from gff_pymc._files import read_toml
 
-PROPOSITIONS = {
-    "Hp": "The recovered material came from the specific source: that of the control.",
-    "Hd": "The recovered material came from another source, like those of the background.",
-}
+_SIDES = "Hp", "Hd"
 
 
 @dataclass(frozen=True)
 class Details:
     particulars: dict[str, str] = field(default_factory=dict)  # the reference, and any other
     items: dict[str, str] = field(default_factory=dict)  # a description for each label
-    propositions: dict[str, str] = field(default_factory=PROPOSITIONS.copy)
+    propositions: dict[str, str] = field(default_factory=dict)  # the examiner's own, if any
+    by_control: dict[str, dict[str, str]] = field(default_factory=dict)  # the like, for each
     background: str = ""  # what it is a sample of
     examiner: str = ""
     reviewer: str = ""
@@ -39,24 +37,36 @@ class Details:
         name = "details" if isinstance(details, Mapping) else details
         if not table:
             raise InputError(f"{name} is empty. Give at least a reference, or leave it out.")
-        sides = {key: table.pop(key) for key in list(table) if key.capitalize() in PROPOSITIONS}
-        given = table.pop("propositions", sides or PROPOSITIONS)
-        propositions = {}
+        sides = {key: table.pop(key) for key in list(table) if key.capitalize() in _SIDES}
+        given, by_control = table.pop("propositions", sides), {}
         if isinstance(given, Mapping):
-            propositions = {key.capitalize(): _text(text) for key, text in given.items()}
-        if propositions.keys() != PROPOSITIONS.keys() or not all(propositions.values()):
-            raise InputError(
-                f'{name}: propositions must be a table of two sentences, Hp = "..." and Hd = "...".'
-            )
+            by_control = {
+                str(k): _propositions(name, v) for k, v in given.items() if isinstance(v, Mapping)
+            }
+            given = {key: text for key, text in given.items() if str(key) not in by_control}
         items = table.pop("items") if isinstance(table.get("items"), Mapping) else {}
         particulars = {key.replace("_", " ").capitalize(): _text(v) for key, v in table.items()}
         named = [particulars.pop(key, "") for key in ("Background", "Examiner", "Reviewer")]
         return cls(
             particulars,
             {str(label): _text(text) for label, text in items.items()},
-            {side: propositions[side] for side in PROPOSITIONS},
+            _propositions(name, given) if given else {},
+            by_control,
             *named,
         )
+
+
+def _propositions(name: Any, given: Any) -> dict[str, str]:
+    sides = (
+        {key.capitalize(): _text(text) for key, text in given.items()}
+        if isinstance(given, Mapping)
+        else {}
+    )
+    if sides.keys() != set(_SIDES) or not all(sides.values()):
+        raise InputError(
+            f'{name}: propositions must be a table of two sentences, Hp = "..." and Hd = "...".'
+        )
+    return {side: sides[side] for side in _SIDES}
 
 
 def _text(value: Any) -> str:

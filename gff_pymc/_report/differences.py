@@ -12,7 +12,8 @@ _MOST_DIFFERENCES = 8  # that are shown. One changed value can alter dozens of l
 _CONTEXT = 10  # words shown on either side of a difference
 # The titles of the columns and rows that hold values, in the reports of every release.
 _COLUMNS = "Stated log10", "Model's own", "Supported range", "Range"
-_ROWS = "Raw log10", "Supported range, log10", "Cllr", "Cllr_min"
+_CONCLUSION = "Conclusion, log10"  # since release 0.5.0
+_ROWS = "Raw log10", "Supported range, log10", "Cllr", "Cllr_min", _CONCLUSION
 _NUMBER = re.compile(r"-?\d+(?:\.(\d+))?")
 _HEADLINE = re.compile(r"values in detail</h2>\s*<p>[^=]*= (-?[\d.]+)")
 _FACTOR = re.compile(r"(10\^)?(\d[\d,.]*) times as probable")
@@ -57,6 +58,8 @@ def _difference(shown: str, computed: str) -> str:
 def in_values(page: str, again: str, mcse: float) -> list[str]:
     """Say which values differ by more than rounding and a Monte Carlo error in log10 explain."""
     shown, computed = _values(page), _values(again)
+    if all(name != _CONCLUSION for name, _ in shown):
+        computed = [value for value in computed if value[0] != _CONCLUSION]
     if not shown or [name for name, _ in shown] != [name for name, _ in computed]:
         return ["The page does not hold the same values as the one that the files give."]
     faults = [
@@ -65,7 +68,12 @@ def in_values(page: str, again: str, mcse: float) -> list[str]:
         # Cllr is a mean over many pairs, whose errors mostly cancel.
         if not _agree(old, new, mcse / (2 * _ERRORS) if name.startswith("Cllr") else mcse)
     ]
-    stated = [abs(x) for name, text in shown if "Stated" in name for x, _ in _numbers(text)]
+    stated = [
+        abs(x)
+        for name, text in shown
+        if "Stated" in name or name == _CONCLUSION
+        for x, _ in _numbers(text)
+    ]
     for power, factor in _FACTOR.findall(page):
         number = float(factor.replace(",", ""))
         log10 = number if power else math.log10(number or math.inf)

@@ -4,12 +4,13 @@ import re
 from typing import Any
 
 from gff_pymc._casework.case import Case, fragments_used
+from gff_pymc._casework.conclusion import pairs_of
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
-from gff_pymc._errors import counted, listing
+from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._findings import texts
-from gff_pymc._report import conclusions, digits, results, tables
+from gff_pymc._report import answers, digits, results, tables
 from gff_pymc._report.details import Details
 from gff_pymc._report.verbal import VerbalScale
 
@@ -31,26 +32,76 @@ def context(
     details: Details,
     today: str,
 ) -> dict[str, Any]:
-    cases = conclusions.concluding(whole)
+    cases = answers.concluding(whole)
     validated = [case for case in cases if case.support.bounds]
     typical = max(cases, key=lambda case: len(case.value.features))
     criterion = typical.value.interval
     return {
-        "not_validated": conclusions.NOT_VALIDATED if len(validated) < len(cases) else None,
+        "not_validated": answers.NOT_VALIDATED if len(validated) < len(cases) else None,
         "controls": _items(specifics, details),
         "recovered": _items(unknowns, details),
-        "conclusions": conclusions.conclusions(whole, scale),
-        "why_limited": conclusions.why_limited(cases),
+        "conclusions": answers.answers(whole, scale, details),
+        "why_limited": answers.why_limited(cases),
         "is_grouped": bool(whole.grouping) and len(unknowns) > 1,
-        "is_several": len(cases) > 1,
-        "conflict": tables.conflicts(conclusions.by_first_method(whole.every_case)),
+        "is_one_person": whole.leading[0].person is None and len(unknowns) > 1,
+        "has_activity": bool(whole.activities),
+        "own_propositions": _own_propositions(whole, details),
+        "conflict": tables.conflicts(answers.by_first_method(whole.every_case)),
         "background": _background(typical, details, today),
         "criterion": _criterion(criterion) if criterion else None,
         "drift": _drift(cases),
-        "warnings": texts(whole.findings_of(cases)),
+        "warnings": texts(finding for one in whole.leading for finding in one.findings),
         "method": _method(typical),
-        "performance": _performance(validated),
+        "performance": _performance(validated) + _of_whole_cases(whole),
     }
+
+
+def _own_propositions(whole: WholeCase, details: Details) -> str | None:
+    """Give the examiner's wording, unless it could be read as naming one of several controls."""
+    controls = whole.leading[0].controls
+    if unknown := details.by_control.keys() - set(controls):
+        raise InputError(
+            f"The details have propositions for {listing(sorted(unknown))}, but the controls are "
+            f"{listing(controls)}."
+        )
+    own = (
+        details.propositions
+        if len(controls) > 1
+        else details.by_control.get(controls[0], details.propositions)
+    )
+    if not own:
+        return None
+    text = f"In the examiner's words, Hp: {own['Hp']} Hd: {own['Hd']}"
+    if len(controls) > 1:
+        text += (
+            f" The conclusion is of any of {listing(controls)}. If these words mean one of them, "
+            "read that control's own line."
+        )
+    return text
+
+
+def _of_whole_cases(whole: WholeCase) -> str:
+    """State how the conclusions of cases as large as these did, if the validation tested any."""
+    sentences = []
+    for one in whole.leading:
+        first, shape = pairs_of(one)[0], (len(one.controls), len(one.groups))
+        validation, procedure = first.request.validation, first.weighing.procedure
+        if (
+            shape != (1, 1)
+            and validation
+            and (part := validation.of_shape(procedure, shape, first.value.separate_runs))
+        ):
+            same, different = (
+                digits.rate(part.figures(procedure), f"misleading_{kind}")
+                for kind in ("same", "different")
+            )
+            controls, sources = part.document["case_shape"]
+            sentences.append(
+                f" In whole cases of {counted(controls, 'control')} and "
+                f"{counted(sources, 'recovered source')}, the conclusion wrongly favoured Hd in "
+                f"{same} and Hp in {different}."
+            )
+    return "".join(dict.fromkeys(sentences))
 
 
 def _items(samples: list[Sample], details: Details) -> str:

@@ -36,6 +36,7 @@ def of_validation(outcome: Outcome, record: Record, command: str | None = None) 
         "tables": validations.full_tables(outcome),
         "by_size": validations.size_table(outcome),
         "reference": "",
+        "further": validations.further_table(outcome),
         "criteria": validations.criteria_table(outcome),
         "remarks": validations.remarks(outcome),
         "worst": [pair for name in outcome.scores for pair in outcome.most_misleading(name, 5)],

@@ -30,14 +30,14 @@ def own_value(value: Value) -> str:
 
 
 def stated_value(case: Case) -> str:
-    """The supported value. One that is held at a bound gets a sign that says so."""
+    """The supported value. One that is held at a bound says so."""
     if case.value.reliable and case.value.withheld:
         return "0.00 (withheld)"
     if not case.value.reliable:
         return own_value(case.value)
     if not case.statement.is_at_bound:
         return own_value(replace(case.value, log10=case.statement.log10))
-    return f"{'>=' if case.statement.log10 > 0 else '<='} {case.statement.log10:.2f}"
+    return f"{case.statement.log10:.2f} (limit)"
 
 
 def headline(case: Case) -> str:
@@ -47,7 +47,7 @@ def headline(case: Case) -> str:
     name = f"log10 {symbol}"
     stated = stated_value(case)
     name = f"calibrated {name}" if case.procedure.calibration else name
-    return f"{name} {stated}" if stated[0] in "<>" else f"{name} = {stated}"
+    return f"{name} = {stated}"
 
 
 def side(case: Case) -> str | None:
@@ -55,12 +55,24 @@ def side(case: Case) -> str | None:
     return case.value.favours if case.value.reliable else None
 
 
-def factor(case: Case) -> str:
+def favoured(case: Case) -> str:
+    if not (favours := side(case)):
+        if not case.value.reliable:
+            return "UNRELIABLE"
+        return "withheld" if case.value.withheld else "neither"
+    is_at_bound = case.statement.is_at_bound
+    times = factor(case.statement.log10, is_at_bound)
+    return (
+        f"{'same' if favours == 'Hp' else 'other'} source, {times} times{' (limit)' * is_at_bound}"
+    )
+
+
+def factor(log10: float, is_at_bound: bool) -> str:
     """The stated ratio to two digits. A bound is rounded down."""
-    size = abs(case.statement.log10)
+    size = abs(log10)
     if size >= _LARGEST_WRITTEN_OUT:
-        return f"{'' if case.statement.is_at_bound else 'about '}10^{size:.1f}"
-    if not case.statement.is_at_bound:
+        return f"{'' if is_at_bound else 'about '}10^{size:.1f}"
+    if not is_at_bound:
         return f"about {float(f'{10**size:.2g}'):,g}"
     step = 10.0 ** (math.floor(size) - 1)
     return f"{math.floor(10**size / step + 1e-9) * step:,g}"
@@ -80,8 +92,9 @@ def meaning(case: Case) -> str:
         else " by the model alone (not validated)"
     )
     return (
-        f"The measurements favour {favoured}{basis}: they are {factor(case)} times as probable "
-        f"under {favoured} as under {other}.{HELD * case.statement.is_at_bound}"
+        f"The measurements favour {favoured}{basis}: they are "
+        f"{factor(case.statement.log10, case.statement.is_at_bound)} times as probable under "
+        f"{favoured} as under {other}.{HELD * case.statement.is_at_bound}"
     )
 
 

@@ -7,24 +7,12 @@ from gff_pymc._casework.groups import Grouping
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._casework.whole import WholeCase
 from gff_pymc._errors import listing
-from gff_pymc._report import conclusions, results
+from gff_pymc._report import answers, results
+from gff_pymc._report.details import Details
 from gff_pymc._report.text import Rows, aligned, listed, wrapped
 from gff_pymc._report.verbal import DEFAULT_SCALE
 
 Columns = dict[str, Callable[[Case], str]]
-NOT_TO_MULTIPLY = (
-    "Values of different groups or fragments must not be multiplied: that needs propositions "
-    "about activity."
-)
-
-
-def favoured(case: Case) -> str:
-    if not (side := results.side(case)):
-        if not case.value.reliable:
-            return "UNRELIABLE"
-        return "withheld" if case.value.withheld else "neither"
-    limit = " (limit)" * case.statement.is_at_bound
-    return f"{'same' if side == 'Hp' else 'other'} source, {results.factor(case)} times{limit}"
 
 
 def criterion(case: Case) -> str:
@@ -72,7 +60,7 @@ def of_steps(cases: list[Case]) -> Rows:
 
 
 def _for_terminal(cases: list[Case]) -> Rows:
-    columns: Columns = {"Favours": favoured, "log10": results.stated_value}
+    columns: Columns = {"Favours": results.favoured, "log10": results.stated_value}
     if cases[0].value.interval:
         columns["Interval criterion"] = criterion
     return _rows(_names(cases) | columns, cases)
@@ -125,20 +113,26 @@ def _ranges_in_brief(cases: list[Case]) -> list[str]:
 
 def whole_text(whole: WholeCase) -> str:
     every = whole.every_case
-    if len(every) == 1:
+    if len(every) == 1 and not whole.activities:
         return results.as_text(every[0], warnings=False)
     first = whole.fullest
-    concluding = conclusions.concluding(whole)
+    concluding = answers.concluding(whole)
     lines = []
     if not all(case.support.bounds for case in concluding):
-        lines += [wrapped(conclusions.NOT_VALIDATED), ""]
-    for one in conclusions.conclusions(whole, DEFAULT_SCALE):
-        said = " ".join(filter(None, [one.sentence, one.difference]))
-        lines += [wrapped(f"{one.subject}:"), wrapped(said, "  ", "  ")]
-    remarks = [conclusions.why_limited(concluding), conflicts(every)]
+        lines += [wrapped(answers.NOT_VALIDATED), ""]
+    for one in answers.answers(whole, DEFAULT_SCALE, Details()):
+        lines += [wrapped(f"{one.title}. {one.sentence}"), *listed(one.propositions.items())]
+        lines += [wrapped(text, "  ", "    ") for text in one.by_control]
+        lines += (
+            ["", "It is the mean of these pairs' ratios:", aligned(one.parts)] if one.parts else []
+        )
+        lines.append("")
+    lines += [wrapped(f"At activity level. {one!r}", later="  ") + "\n" for one in whole.activities]
+    lines = "\n".join(lines).rstrip().splitlines()
+    remarks = [answers.why_limited(concluding), conflicts(every)]
     remarks += [certainty(whole.grouping)] if whole.grouping else []
     lines += [line for remark in remarks if remark for line in ("", wrapped(remark))]
-    lines += ["", aligned(_for_terminal(every))]
+    lines += ["", "Every pair:", aligned(_for_terminal(every))]
     methods = dict.fromkeys(
         ", ".join(
             filter(None, [v.label, v.prior, v.sampler, f"seed {v.seed}", f"digest {v.digest[:12]}"])
@@ -156,8 +150,6 @@ def whole_text(whole: WholeCase) -> str:
             else []
         ),
     ]
-    if len({case.value.unknown for case in every}) > 1:
-        facts.append(("Note", NOT_TO_MULTIPLY))
     facts += [("Warnings", f"{len(whole.findings)}, below")] if whole.findings else []
     return "\n".join([*lines, "", *listed(facts)])
 

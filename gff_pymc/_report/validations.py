@@ -16,6 +16,11 @@ _METHODS_ABREAST = 3  # that fit a printed page
 def counts(outcome: Outcome) -> str:
     same = outcome.same.sum()
     different = (~outcome.same).sum()
+    if outcome.case_shape:
+        return (
+            f"{same:,} cases under Hp and {different:,} under Hd, with controls of "
+            f"{outcome.n_specific} {outcome.unit}"
+        )
     tests = outcome.tests
     text = f"{same:,} same-source and {different:,} different-source pairs"
     if max(tests) > 1:
@@ -107,6 +112,48 @@ def criteria_table(outcome: Outcome) -> Rows:
     return [["Method", "Criterion", "Limit", "Found", "Verdict"], *rows] if rows else []
 
 
+def further_table(outcome: Outcome) -> Rows:
+    """Tabulate all the sizes, shapes and run designs that a validation covers, if several."""
+    rows = [["Method", "Cases", "Cllr", "Misleads: same/other", "Criteria"]]
+    for part in (outcome, *outcome.further) if outcome.further else ():
+        cases = (
+            "whole, {}x{}".format(*part.case_shape)
+            if part.case_shape
+            else f"pairs, {part.n_specific}:{part.n_unknown}"
+        )
+        for name, figures in part.metrics.items():
+            failed = [
+                key
+                for key, one in verdicts(part.criteria or {}, figures).items()
+                if not one["passed"]
+            ]
+            rows.append(
+                [
+                    name,
+                    f"{cases}, {'separate runs' if part.separate_runs else 'one run'}",
+                    digits.figure(figures, "cllr"),
+                    " / ".join(
+                        digits.rate(figures, f"misleading_{kind}").partition(" ")[0]
+                        for kind in _KINDS
+                    ),
+                    f"FAILED {', '.join(failed)}"
+                    if failed
+                    else "passed"
+                    if part.criteria
+                    else "none",
+                ]
+            )
+    return rows if rows[1:] else []
+
+
+def signed(scope: dict[str, Any] | None) -> list[str]:
+    """Say which version of the procedure was validated, and by whom."""
+    named = [
+        f"{key} {scope[key]}" for key in ("version", "author", "approver") if scope and scope[key]
+    ]
+    return [f"The validated procedure: {'; '.join(named)}."] if named else []
+
+
 def interval_rates(interval: dict[str, Any]) -> str:
     return (
         f"On the same pairs, the interval criterion ({interval_rule(interval)}) excludes "
@@ -116,7 +163,9 @@ def interval_rates(interval: dict[str, Any]) -> str:
 
 
 def remarks(outcome: Outcome) -> list[str]:
-    sentences = [interval_rates(outcome.interval)] if outcome.interval else []
+    sentences = signed(outcome.scope) + (
+        [interval_rates(outcome.interval)] if outcome.interval else []
+    )
     for name, scores in outcome.scores.items():
         if prior := outcome.fits.get(name, {}).get("prior"):
             sentences.append(f"For {name}, the prior is {prior}.")
@@ -148,4 +197,5 @@ def as_text(outcome: Outcome) -> str:
         ]:
             lines.append(f"Most misleading for {name}: {', '.join(pairs)}")
     lines += remarks(outcome)
+    lines += ["", aligned(further_table(outcome))] if outcome.further else []
     return "\n".join([*lines, "", aligned(criteria_table(outcome))] if outcome.criteria else lines)

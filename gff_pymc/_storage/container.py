@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._compat import without_slashes
 from gff_pymc._errors import InputError
 from gff_pymc._files import FORMAT_VERSION, FileName, atomic, check_replaceable, read_bytes
 from gff_pymc._numerics.linalg import Array
@@ -40,7 +41,7 @@ def write(path: FileName, header: dict[str, Any], groups: dict[str, Any]) -> Pat
     }
     # HDF5 can crash the process when a disk is full, so it writes to memory.
     content = io.BytesIO()
-    tree = xarray.DataTree.from_dict({"/": root, **groups})
+    tree = xarray.DataTree.from_dict({"/": root, **without_slashes(groups)})
     tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     with atomic(path) as scratch:
         scratch.write_bytes(content.getvalue())

@@ -30,8 +30,6 @@ from gff_pymc._validation.procedure import Procedure, Provenance, Support
 from gff_pymc._validation.stated import RULES
 from gff_pymc._version import versions
 
-_FOR_A_SLASH = "\N{DIVISION SLASH}"
-
 
 def check_storable(procedure: Procedure) -> None:
     if procedure.settings.name not in METHODS:
@@ -57,6 +55,7 @@ def save(procedure: Procedure, path: FileName) -> Path | None:
         "range": procedure.ranges,
         "calibration": procedure.calibrations,
     }
+    coords = {dim: [*map(_storable, x)] for dim, x in draws.coords.items()} if draws else {}
     header = procedure.description | {
         "calibration": asdict(procedure.calibration) if procedure.calibration else None,
         "has_short_digest": procedure.provenance.digest is not None,
@@ -74,9 +73,7 @@ def save(procedure: Procedure, path: FileName) -> Path | None:
         "versions": procedure.provenance.versions or versions(),
         "diagnostics": asdict(draws.diagnostics) if draws and draws.diagnostics else None,
         "dims": draws.dims if draws else None,
-        "coords": {dim: [*map(_storable, labels)] for dim, labels in draws.coords.items()}
-        if draws
-        else None,
+        "coords": coords,
         "attrs": draws.attrs if draws else None,
         "folds": [{name: value.shape for name, value in part.items()} for part in of_folds],
         "readings": [
@@ -111,7 +108,7 @@ def save(procedure: Procedure, path: FileName) -> Path | None:
             for name, contents in arrays.items()
             if contents
         },
-        **(_for_netcdf(draws).groups(background.features) if draws else {}),
+        **(replace(draws, coords=_labels(coords)).groups(background.features) if draws else {}),
     }
     return container.write(path, plain(header), groups)
 
@@ -123,24 +120,11 @@ def _storable(label: Any) -> Any:
     return label if isinstance(plain(label), str | int | float) else str(label)
 
 
-def _label(stored: Any) -> Any:
-    return np.datetime64(stored["date"]) if isinstance(stored, dict) else stored
-
-
-def _for_netcdf(draws: Draws) -> Draws:
-    """Spell dimensions as netCDF allows, which is without a slash. The header keeps the true ones."""
-    return replace(
-        draws,
-        dims={n: [*map(_without_slash, dims)] for n, dims in draws.dims.items()},
-        coords={
-            _without_slash(dim): [_label(_storable(x)) for x in labels]
-            for dim, labels in draws.coords.items()
-        },
-    )
-
-
-def _without_slash(name: str) -> str:
-    return name.replace("/", _FOR_A_SLASH)
+def _labels(coords: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    return {
+        dim: [np.datetime64(x["date"]) if isinstance(x, dict) else x for x in stored]
+        for dim, stored in coords.items()
+    }
 
 
 def _variables(arrays: dict[str, Any]) -> dict[str, Any]:
@@ -214,7 +198,7 @@ def load(path: FileName, model: Any) -> Procedure:
             diagnostics,
             stats,
             header["dims"],
-            {dim: [*map(_label, labels)] for dim, labels in header["coords"].items()},
+            _labels(header["coords"]),
             header["attrs"],
         )
     calibration = Calibration.stored(header["calibration"]) if header["calibration"] else None

@@ -24,7 +24,7 @@ _SHOWN = (
     "rounds",
     "repeats",
 )
-_SINCE_FORMAT_5 = ("findings",)
+_SINCE_FORMAT_5 = ("findings", "case_shape", "scope", "further")
 
 
 def to_dict(outcome: Outcome) -> dict[str, Any]:
@@ -60,6 +60,9 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
             **as_json(outcome.all_findings),
             "refused": outcome.refused,
             "interval": outcome.interval,
+            "case_shape": outcome.case_shape,
+            "scope": outcome.scope,
+            "further": [*map(to_dict, outcome.further)],
             "format": FORMAT_VERSION,
         }
     )

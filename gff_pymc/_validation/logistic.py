@@ -1,5 +1,6 @@
 """Fitting the logistic calibration, and its bounds, to pairs of known origin."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -37,14 +38,15 @@ _CONVERGED_GAIN = 1e-8
 def calibration_on(pairs: KnownPairs, rules: Rules) -> Calibration:
     """Calibrate on these pairs, and measure how far their Monte Carlo errors move the result."""
     scores = pairs.scores
-    calibration = _fitted(pairs, scores.log10, rules)
+    calibration = fitted_line(pairs, scores.log10, rules)
     out = np.zeros(len(scores.log10))
     out[scores.unreliable] = np.fmin(np.maximum(_ERRORS_OUT * scores.errors, _LEAST_OUT), _UNKNOWN)
     against_truth = np.where(pairs.same, -out, out)
     try:
         reruns = pairs.halves or _with_errors(scores, out, against_truth)
         mcse = max(
-            (_largest_gap(calibration, _fitted(pairs, log10, rules)) for log10 in reruns), default=0
+            (_largest_gap(calibration, fitted_line(pairs, log10, rules)) for log10 in reruns),
+            default=0,
         )
     except InputError:  # The errors could leave nothing to calibrate.
         mcse = np.inf
@@ -86,23 +88,24 @@ def calibrate_across_folds(pairs: KnownPairs, rules: Rules) -> None:
     The fits behind those pairs did see the fold's sources, as a part of their background. Keeping
     them out of those too would square the number of fits.
     """
-    scores, trials = pairs.scores, pairs.trials
-    raw = scores.log10.copy()
+    lines, start = [fitted_line(pairs, log10, rules) for log10 in without_each_fold(pairs)], 0
+    for line, trial in zip(lines, pairs.trials, strict=True):
+        pairs.scores.calibrate(line, slice(start, start := start + len(trial.same)), rules)
+
+
+def without_each_fold(pairs: KnownPairs) -> Iterator[Array]:
+    """Yield for each fold the raw values, with NaN for every pair that has one of its sources."""
+    trials = pairs.trials
     _, codes = factorise([label for trial in trials for label in trial.truth[0]])
     by_trial = np.split(codes, np.cumsum([len(trial.truth[0]) for trial in trials])[:-1])
     first, second = np.hstack(
         [held[np.array(t.pairs)] for held, t in zip(by_trial, trials, strict=True)]
     )
-    start = 0
-    for held, trial in zip(by_trial, trials, strict=True):
-        is_touched = np.isin(first, held) | np.isin(second, held)
-        own_pairs = slice(start, start + len(trial.same))
-        of_others = _fitted(pairs, np.where(is_touched, np.nan, raw), rules)
-        scores.calibrate(of_others, own_pairs, rules)
-        start = own_pairs.stop
+    for held in by_trial:
+        yield np.where(np.isin(first, held) | np.isin(second, held), np.nan, pairs.scores.log10)
 
 
-def _fitted(pairs: KnownPairs, log10: Array, rules: Rules) -> Calibration:
+def fitted_line(pairs: KnownPairs, log10: Array, rules: Rules) -> Calibration:
     denominators, distances = (
         x[~np.isnan(log10 + x) & ("rarity" in rules)] for x in pairs.scores.traits[:2]
     )

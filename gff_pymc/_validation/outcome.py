@@ -15,6 +15,7 @@ from gff_pymc._validation.design.plan import Size, TimesTested
 from gff_pymc._validation.metrics import basic as metrics
 from gff_pymc._validation.metrics.bounds import empirical_bounds, supported_cllr
 from gff_pymc._validation.metrics.intervals import Resampling
+from gff_pymc._validation.procedure import Procedure
 from gff_pymc._validation.scoring import Scores
 
 # Each pair that is estimated on its own fails with figures of its own, which would fill pages.
@@ -57,6 +58,10 @@ class Outcome:
     widest_gaps: dict[str, float] = field(default_factory=dict)  # see `plan.widest_gaps`
     # For each method, a function that gives its figures at the sizes of case around this one.
     by_size: dict[str, Callable[[], dict[Size, dict[str, Any]]]] = field(default_factory=dict)
+    procedures: dict[str, Procedure] = field(default_factory=dict)
+    case_shape: tuple[int, int] | None = None  # if its values are the conclusions of whole cases
+    further: tuple["Outcome", ...] = ()  # of other sizes, shapes or runs
+    scope: dict[str, Any] | None = None  # as the laboratory declared it
 
     @cached_property
     def same(self) -> Array:

@@ -79,6 +79,14 @@ class Statement:
     def is_at_bound(self) -> bool:
         return self.steps[-1].name in BOUNDS and not self.withheld
 
+    @property
+    def without_lower_bound(self) -> float:
+        """The stated log10, unless that is an exclusion which was raised to its bound."""
+        if not (self.is_at_bound and self.log10 < 0):
+            return self.log10
+        first = next(at for at, step in enumerate(self.steps) if step.name in BOUNDS)
+        return min(self.steps[first - 1].log10, self.log10)
+
     def held_to(self, most: float, name: str, reason: str) -> "Statement":
         """Take away any support for Hp beyond `most`. A doubt is no evidence for Hd."""
         if not self.log10 > (most := max(most, 0.0)):

@@ -111,6 +111,7 @@ def validate(methods: dict[str, Candidate], study: Study) -> tuple[Outcome, list
         refused=refused,
         separate_runs=trials[0].separate_runs,
         widest_gaps=designs.widest_gaps(trials),
+        procedures={name: run.procedure for name, run in runs.items()},
         by_size={name: run.by_size for name, run in runs.items()},
     )
     return outcome, trials

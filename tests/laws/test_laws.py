@@ -182,3 +182,47 @@ def test_unreliable_pairs_stay_unreliable_under_calibration():
         for calibrated in (False, True)
     ]
     assert counts[0] == counts[1] > 0
+
+
+TABLES = {
+    "group_probabilities": [0.99, 0.003, 0.002, 0.001],
+    "size_probabilities": [0.6, 0.2, 0.1, 0.1],
+}
+
+
+def several(case, factors):
+    """The control, and a recovered item at each of these multiples of its Sr88."""
+    items = [
+        replace(case, seed=case.seed + at)
+        .table(factor)
+        .query("source == 'Q'")
+        .assign(source=f"Q{at}")
+        for at, factor in enumerate(factors)
+    ]
+    return pd.concat([case.table().query("source == 'K'"), *items], ignore_index=True)
+
+
+@law(STORABLE, examples=4)
+def test_order_and_a_further_exclusion_never_raise_a_conclusion(case):
+    table = several(case, [1.0, 1.05])
+    (plain,) = case.weigh(table, group=True).conclusions
+    other = case.table().query("source == 'K'")
+    other = other.assign(source="L", Ti49=5 * other.Ti49)
+    table = pd.concat([several(case, [1.0, 1.05, 6.0]), other])
+    wider, reversed_ = (
+        case.weigh(rows, None, controls, group=True).conclusions[0]
+        for rows, controls in ((table, ["K", "L"]), (table[::-1], ["L", "K"]))
+    )
+    assert wider.log10 == pytest.approx(reversed_.log10, abs=4 * wider.mcse + 0.011)
+    assert wider.log10 <= max(plain.log10, 0) + 4 * plain.mcse
+
+
+@law(
+    STORABLE,
+    examples=4,
+    factors=st.lists(st.sampled_from([0.2, 2.0, 9.0]), min_size=1, max_size=3, unique=True),
+)
+def test_groups_far_from_every_control_never_favour_hp_at_either_level(case, factors):
+    weighed = case.weigh(several(case, factors))
+    assert weighed.conclusions[0].log10 <= 0
+    assert (gff.activity(weighed, TABLES, [0.1, 0.5, 0.4]).log10 or 0) <= 0

@@ -64,7 +64,7 @@ def generated(law: Tensor, value: Tensor, hold: Hold, moves: Moves, check: Check
         return pt.cumsum(pt.concatenate(steps, -1), -1)
     if isinstance(op, pm.AR):
         start = generated(inputs[2], value[..., : op.ar_order], hold, moves, check)
-        return _autoregressive(op, *inputs[:2], start, value, hold)
+        return _autoregressive(op, inputs[0], inputs[1], start, value, hold)
     try:
         for roles, kinds in _ROLES.items():
             if isinstance(op, kinds):

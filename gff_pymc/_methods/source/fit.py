@@ -71,10 +71,16 @@ class SourceFit(Fitted["SourceSettings"]):
         population, lengths = self._examined.population, self.settings.sampling
         with working():
             joint, kept = (joint_of and joint_of(model)) or (None, {})
+        wanted = [v.name for v in model.free_RVs if adjust or v.name in population]
+        if joint is None and any("/" in dim for dim in model.coords):  # ArviZ 1 takes no such name.
+            with working():
+                joint, wanted = (
+                    joints.as_it_is(model),
+                    [v.name for v in model.free_RVs + model.deterministics],
+                )
         if joint is None:
             sampler = sampling.sampler_for(model, lengths)
             return sampling.sample(model, sampler, population, lengths, length, rng, adjust)
-        wanted = [v.name for v in model.free_RVs if adjust or v.name in population]
 
         def own_part(values: dict[str, Array]) -> dict[str, Array]:
             values = joints.without_held_out(model, values, kept)

@@ -50,8 +50,12 @@ def of_fold(
         (terms,) = model.logp([variable], sum=False)
         counts = counts.all(tuple(range(terms.ndim, counts.ndim)))
         log_density += pt.switch(counts, terms, 0).sum()
+    return replace(as_it_is(model), log_density=log_density), kept
+
+
+def as_it_is(model: Any) -> Joint:
     start = model.initial_point(0)
-    return Joint(model, log_density, {v: start[v.name] for v in model.value_vars}), kept
+    return Joint(model, model.logp(), {v: start[v.name] for v in model.value_vars})
 
 
 def without_held_out(

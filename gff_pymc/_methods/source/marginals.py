@@ -178,7 +178,7 @@ def log_ratio_between(
         return np.sum([integral.at_every(1)[0] for integral in integrals], 0)
 
     # One set of integrals shapes the bridge at both ends, so that their noise has one law.
-    at_base, at_target = np.split(log_terms([base, target], "shape"), [np.prod(shapes[0])])
+    at_base, at_target = np.split(log_terms([base, target], "shape"), [int(np.prod(shapes[0]))])
     again = log_terms([base], "average")
     return bridge(
         at_base.reshape(shapes[0]), at_target.reshape(shapes[1]), again.reshape(shapes[0])

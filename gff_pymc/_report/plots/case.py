@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from gff_pymc._casework.activity.value import FACTORS, Activity
 from gff_pymc._casework.case import Case
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._errors import check_choice
-from gff_pymc._report.plots.axes import axes, text, value_axis
+from gff_pymc._report.plots.axes import axes, mark_zero, text, value_axis
 from gff_pymc._report.plots.svg import BLUE, GREY, ORANGE
 
 
@@ -71,4 +72,15 @@ def sensitivity(values: Comparison, ax: Axes | None = None) -> Axes:
     ax.set_ylim(len(results) - 0.5, -0.8)
     ax.margins(x=0.08)
     value_axis(ax, log10[np.isfinite(log10)], "the model's log10 value (Hd below 0, Hp above)")
+    return ax
+
+
+def activity(value: Activity, ax: Axes | None = None) -> Axes:
+    ax = axes(ax)
+    for (name, moves), marker in zip(value.moves.items(), "os^v", strict=False):
+        ax.semilogx([*moves], [*moves.values()], marker=marker, label=name)
+    mark_zero(ax, "y")
+    ax.set_xticks(FACTORS, [f"{factor:g}" for factor in FACTORS])
+    ax.set(xlabel="The input is multiplied by", ylabel="log10 at activity level")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
     return ax

@@ -10,6 +10,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from gff_pymc._casework.activity.value import Activity
 from gff_pymc._casework.sensitivity import Comparison
 from gff_pymc._files import FileName, atomic
 from gff_pymc._report.plots import case as case_plots
@@ -56,6 +57,10 @@ def of_sensitivity(values: Comparison) -> Figure:
     figure = _grid([partial(case_plots.sensitivity, values)], 1 + 0.35 * len(values.cases))
     figure.set_figwidth(_WIDTH)
     return figure
+
+
+def of_activity(activity: Activity) -> Figure:
+    return _grid([partial(case_plots.activity, activity)], 3.0)
 
 
 def _write(figure: Figure, target: Any, form: str) -> None:

@@ -100,7 +100,7 @@ class Folds:
         if apart := Pairing.of(background, least_specific, True):
             # A source with too few replicates for a case of one run may still give one of two.
             in_two = np.flatnonzero(
-                _can_give(background, apart, least_specific) & (apart.first != apart.second)
+                can_give(background, apart, least_specific) & (apart.first != apart.second)
             )
             if len(np.intersect1d(in_two, testable)) < LEAST_SOURCES:
                 further = np.setdiff1d(in_two, testable)
@@ -167,6 +167,16 @@ class Folds:
     def without(self, sources: Array) -> Sample:
         return self.background.take(~np.isin(self.background.codes, sources))
 
+    def pairing(self, separate_runs: bool) -> tuple[Pairing | None, bool]:
+        """Return how pairs keep to runs, and whether they then need no simulated drift."""
+        background = self.background
+        real = (
+            Pairing.of(background, self.least_specific, True) if separate_runs else self._in_one_run
+        )
+        if not (real or self.drift) and (separate_runs or background.runs is not None):
+            raise too_few_pairs(background, separate_runs)
+        return real or self._in_one_run, real is not None
+
     def trials(self, conditions: Conditions, rounds: int | None = None) -> list[Trial]:
         """Make a trial of each fold. A source's replicates are drawn `rounds` times in each set.
 
@@ -175,17 +185,12 @@ class Folds:
         the background has too few such pairs, they are shifted by the drift.
         """
         background, separate_runs = self.background, conditions.separate_runs
-        real = (
-            Pairing.of(background, self.least_specific, True) if separate_runs else self._in_one_run
-        )
-        if not (real or self.drift) and (separate_runs or background.runs is not None):
-            raise too_few_pairs(background, separate_runs)
-        pairing = real or self._in_one_run
+        pairing, is_real = self.pairing(separate_runs)
         repeats = len(self.sets)
         if rounds is None:
             rounds = math.ceil(usual_draws(self._counts, self.budget.cases) / repeats)
-        can_give = _can_give(background, pairing, self.least_specific)
-        members = [(at, sources[can_give[sources]]) for at, sources in self.members]
+        is_usable = can_give(background, pairing, self.least_specific)
+        members = [(at, sources[is_usable[sources]]) for at, sources in self.members]
         meetings = list(self._meetings(pairing, members))
         enough = math.ceil(
             self.budget.pair_tests / max(sum(len(first) for first, _ in meetings), 1)
@@ -204,7 +209,7 @@ class Folds:
             if pairing:
                 kept = pairing.allows(*(sources[side % len(sources)] for side in pairs))
                 pairs = pairs[0][kept], pairs[1][kept]
-            shifts = None if real else self._shifts(len(pairs[0]), separate_runs, rng)
+            shifts = None if is_real else self.shifts(len(pairs[0]), separate_runs, rng)
             trials.append(
                 Trial(
                     specifics, unknowns, pairs, (truth, truth), rounds, tests, separate_runs, shifts
@@ -242,7 +247,7 @@ class Folds:
             of_second[has_rest] = rest[has_rest]
         return [first, second]
 
-    def _shifts(
+    def shifts(
         self, pairs: int, separate_runs: bool, rng: np.random.Generator
     ) -> tuple[Array, Array] | None:
         """Draw each pair's drift: one for both sides, or one each."""
@@ -298,7 +303,7 @@ def _counts_in(background: Sample, pairing: Pairing | None) -> Array:
     )
 
 
-def _can_give(background: Sample, pairing: Pairing | None, least_specific: int) -> Array:
+def can_give(background: Sample, pairing: Pairing | None, least_specific: int) -> Array:
     """Mask the sources that have the replicates for a specific and an unknown."""
     in_second_run = pairing.first != pairing.second if pairing else 0
     return _counts_in(background, pairing) + in_second_run > least_specific

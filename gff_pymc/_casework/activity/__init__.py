@@ -1,0 +1,1 @@
+"""The value at activity level: did this person break the window?"""
