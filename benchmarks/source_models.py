@@ -58,18 +58,22 @@ def cllr() -> None:
     """Cross-validate `glass.py` under both factors beside the built-in GFF, on the same pairs."""
     file = MODELS / "glass.py"
     methods = [gff.BayesFactor(model=file), gff.GFF(model=file), gff.GFF(spread="shared")]
-    found = gff.validate(methods, background=read_csafe(), calibrated=True, seed=1)
-    columns = [
-        "cllr",
-        "cllr_lower",
-        "cllr_upper",
-        "misleading_same",
-        "misleading_different",
-        "n_unreliable",
-        "n_same",
-        "n_different",
-    ]
-    print(found.metrics[columns].round(3).to_string(), flush=True)
+    columns = ["cllr", "cllr_lower", "cllr_upper", "misleading_same", "misleading_different"]
+    for method in methods:
+        start = time.perf_counter()
+        # The built-in method gets the two sets of folds that a source model does.
+        repeats = None if "model" in method.settings else 2
+        found = gff.validate(
+            method, background=read_csafe(), calibrated=True, seed=1, repeats=repeats
+        )
+        figures = found.metrics.assign(
+            unreliable=lambda m: m.n_unreliable / (m.n_same + m.n_different)
+        )
+        print(
+            figures[[*columns, "unreliable"]].round(3).to_string(),
+            f"{time.perf_counter() - start:.0f} s",
+            flush=True,
+        )
 
 
 def makers() -> None:

@@ -39,19 +39,35 @@ _SNIFFED = 2**22  # bytes
 _CURLY_QUOTES = "“”‘’„"
 
 
+@contextmanager
+def set_to(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def with_slashes(path: FileName) -> str:
+    """Spell a path that was written under Windows as this system does."""
+    name = os.fspath(path)
+    return name if os.path.exists(name) else name.replace("\\", "/")
+
+
 def located(path: FileName) -> Path:
     """Return where a named file or folder is."""
-    named = Path(path)
+    named = Path(with_slashes(path))
     for old in (named, *named.parents):
         if (new := MOVED.get().get(old)) is not None:
             return new / named.relative_to(old)
     return named.expanduser()
 
 
-def read_bytes(path: FileName) -> bytes:
+def read_bytes(path: FileName, most: int = -1) -> bytes:
     _check_name(path)
     try:
-        return located(path).read_bytes()
+        with located(path).open("rb") as file:
+            return file.read(most)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
@@ -97,6 +113,10 @@ def check_replaceable(path: FileName, kind: str | None = None) -> None:
         raise InputError(
             f"{path} exists, and is no {kind}. Choose another name, or delete it first."
         )
+
+
+def is_stored_fit(path: FileName) -> bool:
+    return _kind(located(path)) == "stored fit"
 
 
 def _kind(file: Path) -> str:

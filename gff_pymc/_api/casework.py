@@ -39,6 +39,7 @@ def compare_case(
     interval_floor: float | None = None,
     separate_runs: bool = False,
     person: str | None = None,
+    outside_scope: bool = False,
 ) -> CaseResults:
     """Weigh every recovered sample of a case against each control, and join them in a conclusion.
 
@@ -54,7 +55,7 @@ def compare_case(
         Also sort the recovered fragments into sources, and weigh each group.
     person : str, optional
         The column that says whose each recovered fragment is. Each person gets a conclusion.
-    seed, validation, no_range, interval, interval_floor, separate_runs
+    seed, validation, no_range, interval, interval_floor, separate_runs, outside_scope
         As in `Method.compare`.
 
     Examples
@@ -78,7 +79,9 @@ def compare_case(
         read_like(case_file, background, "case", is_case=True, person=person), specific_id
     )
     criterion = Interval.asked(interval, interval_floor, background)
-    request = Request(seed, no_range, validated(validation), criterion, separate_runs)
+    request = Request(
+        seed, no_range, validated(validation), criterion, separate_runs, outside_scope=outside_scope
+    )
     with progress_shown(shows_progress(given[0])):
         weighed = run_case([*map(inner, given)], background, specifics, unknowns, request, group)
     warn_if_unreliable([*map(result_of, weighed.every_case)])
@@ -200,6 +203,7 @@ def write_report(
     command: str | None = None,
     details: Mapping[str, Any] | FileName | None = None,
     activity: Activity | Sequence[Activity] = (),
+    outside_scope: bool = False,
 ) -> None:
     """Write one HTML page that needs no other file and prints well.
 
@@ -220,6 +224,8 @@ def write_report(
         and other particulars.
     activity : Activity or list of them
         For a case: adds a section on the activity level.
+    outside_scope : bool
+        With `validation`: as in `Method.compare`.
 
     Examples
     --------
@@ -242,7 +248,7 @@ def write_report(
             f"{type(subject).__name__}."
         )
     if given := validated(validation):
-        whole_case = whole.validated_by(whole_case, given)
+        whole_case = whole.validated_by(whole_case, given, outside_scope)
     activities = [activity] if isinstance(activity, Activity) else list(activity)
     whole_case = replace(whole_case, activities=activities)
     page = pages.of_case(whole_case, read_scale(scale), Details.read(details), record, command)

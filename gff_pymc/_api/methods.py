@@ -155,6 +155,7 @@ class Method:
         interval: float | None = None,
         interval_floor: float | None = None,
         separate_runs: bool = False,
+        outside_scope: bool = False,
     ) -> Result:
         """Weigh one unknown against one specific source.
 
@@ -177,13 +178,23 @@ class Method:
             Its least standard deviation, as a share of the control's mean. By default 0.03.
         separate_runs : bool
             The two were measured in different runs. A run column says so by itself.
+        outside_scope : bool
+            State a value although the validation failed, or does not cover the case.
+
         Warns
         -----
         UnreliableWarning
             If the computation fails its checks.
         """
         criterion = Interval.asked(interval, interval_floor, self._procedure.background)
-        request = Request(seed, no_range, validated(validation), criterion, separate_runs)
+        request = Request(
+            seed,
+            no_range,
+            validated(validation),
+            criterion,
+            separate_runs,
+            outside_scope=outside_scope,
+        )
         specific = read_one_source(specific, self._procedure.background, "specific")
         unknown = read_one_source(unknown, self._procedure.background, "unknown")
         with progress_shown(self._shows_progress):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from gff_pymc._archive import from_python
 from gff_pymc._casework import power_scale
 from gff_pymc._casework.case import Case
 from gff_pymc._casework.conclusion import Conclusion
@@ -17,7 +18,9 @@ from gff_pymc._files import FileName
 from gff_pymc._findings import Finding, in_python, texts
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._report import results, tables, validations
+from gff_pymc._report.details import Details
 from gff_pymc._report.text import with_warnings
+from gff_pymc._report.verbal import read_scale
 from gff_pymc._spelling import for_python
 from gff_pymc._validation import export
 from gff_pymc._validation.outcome import Outcome
@@ -97,6 +100,10 @@ class Result(Value):
         """
         draws = self._case.weighed.evidence.draws
         return inference_data(draws.groups(self.features)) if draws else None
+
+    def archive(self, path: FileName, *, scale: Any = None, details: Any = None) -> None:
+        """Write this pair's archive, as `CaseResults.archive` does."""
+        from_python.write(WholeCase([self._inner]), path, read_scale(scale), Details.read(details))
 
     def power_scale(self, powers: Sequence[float] = (0.8, 1.25)) -> "pd.DataFrame":
         """Return the uncalibrated value with the priors raised to each power, by reweighting.
@@ -197,6 +204,14 @@ class CaseResults:
         every = dict(enumerate(map(result_of, self._inner.every_case)))
         keys = "specific", "unknown", "label", "log10_supported", "log10", "mcse", "reliable"
         return _frame(every, keys)
+
+    def archive(self, path: FileName, *, scale: Any = None, details: Any = None) -> None:
+        """Write a zip file that `gff verify` can check by itself, of the first method's values.
+
+        It holds the report, the fit, the measurements and plain tables of all behind the values.
+        `scale` and `details` are as in `write_report`.
+        """
+        from_python.write(self._inner, path, read_scale(scale), Details.read(details))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `gff compare --json` prints."""

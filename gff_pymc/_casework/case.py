@@ -14,6 +14,7 @@ from gff_pymc._findings import Finding, distinct
 from gff_pymc._guards.limits import named_cells
 from gff_pymc._numerics.linalg import LOG_10
 from gff_pymc._sampling.draws import describe_sampler
+from gff_pymc._spelling import flag, for_command
 from gff_pymc._validation.procedure import Procedure, Support
 from gff_pymc._validation.stated import Backing, Statement, stated
 from gff_pymc._validation.support import SKIPPED, support_for
@@ -109,6 +110,25 @@ def case_of(weighing: Weighing, request: Request) -> Case:
         )
         statement = statement.held_to(most, "wild-value", reason)
         findings.append(finding)
+    if validation := request.validation:
+        sizes = len(weighing.given[0]), len(weighing.given[1])
+        conditions = chosen.weighed.conditions
+        if weighing.procedure.background.averaged == weighing.given[0].averaged:
+            conditions = conditions._replace(size=sizes)  # A hole takes no case out of the scope.
+        findings += validation.about_shape(
+            weighing.procedure, request.shape, conditions.separate_runs
+        )
+        gaps = " ".join(validation.gaps(weighing.procedure, conditions, request.shape))
+        if gaps and request.outside_scope:
+            text = (
+                "OUTSIDE THE VALIDATED SCOPE. The value is stated only because "
+                f"{flag('outside_scope')} was given. {gaps}"
+            )
+            findings.append(Finding("scope-overridden", text))
+        elif gaps and "scope" in request.rules:
+            text = f"No support is stated, as the validation does not back this case. {gaps}"
+            statement = statement.withheld_as("outside-scope", for_command(text))
+            findings.append(Finding("outside-scope", text))
     value = _value(chosen, statement, weighing, request, findings)
     return Case(value, statement, chosen.weighed, chosen.support, chosen.backing, weighing, request)
 
@@ -193,7 +213,7 @@ def _value(
     evidence, calibration, interval = weighed.evidence, weighed.calibration, request.interval
     references = [*specific.origin.references.items(), *unknown.origin.references.items()]
     of_references, out_of_control = control_checks(
-        references, procedure.background, procedure.settings.drift
+        references, procedure.background, procedure.settings.drift, request.history
     )
     findings = [*evidence.problems, *findings, *doubts.about(weighed), *out_of_control]
     findings += interval.findings(*weighing.given) if interval else []

@@ -92,6 +92,8 @@ def concluded(
         if all(v.withheld for v in values)
         else None
     )
+    if outside := [v.withheld or "" for v in values if v.steps[-1].name == "outside-scope"]:
+        log10, withheld = 0.0, " ".join(dict.fromkeys(outside))
     favours = ("Hp" if log10 > 0 else "Hd") if abs(log10) > 2 * mcse and is_reliable else None
     if len(cases) == 1 and is_reliable:
         favours = values[0].favours

@@ -8,8 +8,8 @@ from scipy.special import stdtrit
 
 from gff_pymc._data.fragments import usual_spreads
 from gff_pymc._data.sample import Sample
-from gff_pymc._data.spots import reference_as_sample
-from gff_pymc._errors import counted
+from gff_pymc._data.spots import IN_RUN, as_references, reference_as_sample
+from gff_pymc._errors import counted, listing
 from gff_pymc._findings import Finding
 from gff_pymc._methods.base.drift import Drift
 from gff_pymc._numerics.linalg import LOG_10, Array
@@ -17,6 +17,7 @@ from gff_pymc._numerics.linalg import LOG_10, Array
 _FALSE_ALARM_CHANCE = 0.003  # for a run, as under a control chart's three standard deviations
 # Within a run, a change is out of control if it is over a tenth and beyond the noise of spots.
 _MOST_CHANGE, _NOISE_SDS = np.log(1.1), 4
+_PARTED = 1.25  # times a drift. From 30 runs, its standard error is about half of that change.
 
 
 def with_references_apart(
@@ -27,14 +28,12 @@ def with_references_apart(
     is_reference = np.array([_key(label) in known for label in unknowns.sources])
     if is_reference.all() or not is_reference.any():
         return specifics, unknowns
-    references = {
-        label: dict(zip(part.features, part.spots.concentrations.T.tolist(), strict=True))
-        for label, part in unknowns.take(is_reference).split().items()
-    }
+    aside = unknowns.take(is_reference)
+    references = as_references(aside.spots, aside.spots.sources)
     unknowns = unknowns.take(~is_reference).with_origin(
         references=unknowns.origin.references | references
     )
-    settled = [*map(reference_as_sample, references)]
+    settled = [*map(reference_as_sample, aside.labels)]
     specifics, unknowns = (
         side.with_origin(warnings=tuple(one for one in side.origin.warnings if one not in settled))
         for side in (specifics, unknowns)
@@ -43,10 +42,17 @@ def with_references_apart(
 
 
 def control_checks(
-    references: list[tuple[str, dict[str, list[float]]]], background: Sample, drift: Drift | None
+    references: list[tuple[str, dict[str, list[float]]]],
+    background: Sample,
+    drift: Drift | None,
+    history: Drift | None,
 ) -> tuple[list[str], list[Finding]]:
-    """Return a sentence on each material, and a warning of each that is out of control."""
-    notes, findings = [], []
+    """Return a sentence on each material, and a warning of each that is out of control.
+
+    `drift` is the fit's. `history` is today's, if that has grown since, and then does the checking.
+    """
+    notes, findings = [], _about_history(references, background, drift, history)
+    drift = history or drift
     for name, by_feature in references:
         logs = _logs(
             np.array([by_feature[feature] for feature in background.features]).T, background
@@ -73,8 +79,33 @@ def control_checks(
     return notes, findings
 
 
+def _about_history(
+    references: list[Any], background: Sample, drift: Drift | None, history: Drift | None
+) -> list[Finding]:
+    findings = []
+    known = (history or drift or Drift()).means
+    if known and not {*map(_key, known)} & {_key(name) for name, _ in references}:
+        text = (
+            "The case holds none of the reference materials that have a history "
+            f"({listing(known, 4)}), so its run was not checked. Measure one with each case."
+        )
+        findings.append(Finding("no-reference", text))
+    if drift and history:
+        then, now = (np.sqrt(np.diag(one.covariance_for(background))) for one in (drift, history))
+        changes = np.abs(np.log(now / then))
+        if changes.max() > np.log(_PARTED):
+            at = changes.argmax()
+            text = (
+                f"The reference materials now show {now[at] / then[at]:.1f} times the drift in "
+                f"{background.features[at]} that the stored fit allows for. Fit and validate "
+                "again."
+            )
+            findings.append(Finding("drift-parted", text))
+    return findings
+
+
 def _key(name: str) -> str:
-    return re.sub(r"[\W_]|srm", "", name.casefold())
+    return re.sub(r"[\W_]|srm", "", name.partition(IN_RUN)[0].casefold())
 
 
 def _logs(values: Array, background: Sample) -> Any:

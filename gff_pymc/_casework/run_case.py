@@ -1,5 +1,6 @@
 """Running a whole case. The command line and `compare_case` both call `run_case`."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -37,7 +38,9 @@ def run_case(
     A method that cannot take the case is refused before anything is sampled, and the others go on.
     """
     seed = choose_seed(request.seed)
-    specifics, unknowns = with_references_apart(specifics, unknowns, settings_of(methods[0]).drift)
+    specifics, unknowns = with_references_apart(
+        specifics, unknowns, request.history or settings_of(methods[0]).drift
+    )
     unknowns = groups.as_fragments(unknowns) if group else unknowns
     persons = groups.persons_of(unknowns)
     controls = list(specifics.split().values())
@@ -91,7 +94,16 @@ def run_case(
             for number, members in enumerate(grouping.members, 1)
         ]
     batches = [list(unknowns.split().values()), *([pool] for pool in pools)]
-    cases, *group_cases = _weigh_batches(controls, procedures, batches, request)
+    members = grouping.members if grouping else [(label,) for label in persons]
+    n_groups = Counter(persons[group[0]] for group in members)
+    owners = persons | {
+        pool.labels[0]: persons[group[0]] for pool, group in zip(pools, members, strict=False)
+    }
+    requests = {
+        label: replace(request, shape=(len(controls), n_groups[person]))
+        for label, person in owners.items()
+    }
+    cases, *group_cases = _weigh_batches(controls, procedures, batches, requests)
     return WholeCase(cases, refused, grouping, group_cases, persons)
 
 
@@ -99,15 +111,16 @@ def _weigh_batches(
     controls: list[Sample],
     procedures: list[list[Procedure]],
     batches: list[list[Sample]],
-    request: Request,
+    requests: dict[str, Request],
 ) -> list[list[Case]]:
-    """Weigh each batch of unknowns. `fits` holds, for each control, a fit of each method.
+    """Weigh each batch of unknowns. `procedures` holds, for each control, one of each method.
 
     A given validation must cover the first method, and serves the others that it covers.
     """
     total = sum(map(len, procedures)) * sum(map(len, batches))
 
     def weigh(control: Sample, unknown: Sample, procedure: Procedure, is_first: bool) -> Case:
+        request = requests[unknown.labels[0]]
         if is_first or not request.validation or request.validation.covers(procedure):
             return compare_pair(procedure, control, unknown, request)
         case = compare_pair(procedure, control, unknown, replace(request, validation=None))

@@ -22,6 +22,7 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing, message_of
 from gff_pymc._findings import refuse
 from gff_pymc._guards.limits import named_cells, wild_cells
+from gff_pymc._methods.base.drift import Drift
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._numerics.linalg import Array
@@ -46,6 +47,9 @@ class Request:
     interval: Interval | None = None
     separate_runs: bool = False
     rules: Rules = RULES
+    outside_scope: bool = False  # whether to state a value that the validation does not back
+    history: Drift | None = None  # of reference materials, if it has grown since the fit
+    shape: tuple[int, int] = (1, 1)  # the controls and groups of the conclusion that it is for
 
     def __post_init__(self) -> None:
         if self.no_range and self.validation:

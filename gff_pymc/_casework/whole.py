@@ -1,7 +1,7 @@
 """A whole case: every control against every recovered fragment and group, by every method."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from gff_pymc._casework import groups
 from gff_pymc._casework.activity.value import Activity
 from gff_pymc._casework.case import Case, case_of
-from gff_pymc._casework.conclusion import Conclusion, concluded, pairs_of
+from gff_pymc._casework.conclusion import Conclusion, concluded
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample, rows_of
 from gff_pymc._errors import InputError, listing
@@ -64,7 +64,7 @@ class WholeCase:
             parts.setdefault((seen[pair], self.persons.get(members[pair[1]][0])), []).append(case)
             seen[pair] += 1  # Each pair comes once for each method, in the methods' order.
         return [
-            concluded(person, cases, members, self.findings_of(cases) + _about_shape(cases))
+            concluded(person, cases, members, self.findings_of(cases))
             for (_, person), cases in sorted(parts.items(), key=lambda part: part[0][0])
         ]
 
@@ -73,14 +73,19 @@ class WholeCase:
         """The first method's conclusions."""
         return self.conclusions[: len({one.person for one in self.conclusions})]
 
+    def of_first_method(self) -> "WholeCase":
+        def first(cases: list[Case]) -> list[Case]:
+            return cases[:: len(self.conclusions) // len(self.leading)]
+
+        return replace(self, cases=first(self.cases), group_cases=[*map(first, self.group_cases)])
+
     def mapped(self, change: Callable[[Case], Case]) -> "WholeCase":
         group_cases = [[*map(change, cases)] for cases in self.group_cases]
         return replace(self, cases=[*map(change, self.cases)], group_cases=group_cases)
 
     @property
     def findings(self) -> list[Finding]:
-        of_shapes = [f for one in self.conclusions for f in _about_shape(pairs_of(one))]
-        return of_refused(self.refused) + self.findings_of(self.every_case) + of_shapes
+        return of_refused(self.refused) + self.findings_of(self.every_case)
 
     def findings_of(self, some: list[Case]) -> list[Finding]:
         """List these cases' findings once each, after the samples that they concern, unless all."""
@@ -124,15 +129,6 @@ class WholeCase:
         return plain(document)
 
 
-def _about_shape(cases: Sequence[Case]) -> list[Finding]:
-    first = cases[0]
-    if not first.request.validation:
-        return []
-    shape = len({c.value.specific for c in cases}), len({c.value.unknown for c in cases})
-    is_apart = any(case.value.separate_runs for case in cases)
-    return first.request.validation.about_shape(first.weighing.procedure, shape, is_apart)
-
-
 def _concerning(cases: list[Case], every: list[Case]) -> str:
     def names(some: list[Case], key: str) -> list[str]:
         return list(dict.fromkeys(getattr(case.value, key) for case in some))
@@ -170,14 +166,17 @@ def _same_spots(first: Sample, second: Sample) -> bool:
     return np.allclose(values, other, rtol=1e-9, atol=0, equal_nan=True)
 
 
-def validated_by(whole: WholeCase, given: Validated) -> WholeCase:
+def validated_by(whole: WholeCase, given: Validated, outside_scope: bool) -> WholeCase:
     """Give the cases the ranges of a validation, which must cover the first method."""
     given.check(whole.cases[0].weighing.procedure)
 
     def ranged(case: Case) -> Case:
         if not given.covers(case.weighing.procedure):
             return case
-        return case_of(case.weighing, replace(case.request, validation=given, no_range=False))
+        return case_of(
+            case.weighing,
+            replace(case.request, validation=given, no_range=False, outside_scope=outside_scope),
+        )
 
     return whole.mapped(ranged)
 

@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from gff_pymc._archive import tables as archived
+from gff_pymc._archive import zip_file
 from gff_pymc._casework import defaults
 from gff_pymc._casework import sensitivity as prior_sensitivity
 from gff_pymc._casework.activity.value import activity_of
@@ -32,21 +34,19 @@ from gff_pymc._cli.options import (
     split_priors,
 )
 from gff_pymc._cli.output import check_outputs, files_among, show, write_page
-from gff_pymc._data.description import headline
 from gff_pymc._data.example import example_files
 from gff_pymc._data.measurements import sample_of
 from gff_pymc._data.synthetic import synthetic_glass
 from gff_pymc._errors import InputError, check_choice, listing
 from gff_pymc._files import make_folder, write_text
-from gff_pymc._findings import as_json
 from gff_pymc._methods.base.fit import choose_seed
 from gff_pymc._methods.bayes.fit import BayesSettings, read_model
 from gff_pymc._methods.bayes.prior import ATTITUDES
 from gff_pymc._methods.fiducial.fit import FiducialSettings
 from gff_pymc._reading.findings import warned_of_unmatched
-from gff_pymc._report import pages, results, tables
+from gff_pymc._report import pages, results, stored_fit, tables
 from gff_pymc._report.details import Details
-from gff_pymc._report.record import rules_in_force
+from gff_pymc._report.record import Record, rules_in_force
 from gff_pymc._report.text import aligned
 from gff_pymc._report.verbal import read_scale
 from gff_pymc._storage import fits as stored
@@ -96,6 +96,10 @@ def example(
         write_text(folder / name, text)
     print(f"Wrote {listing(folder / name for name in files)}.")
     print("They are synthetic. In truth, Q1, Q2 and Q4 are from K, and Q3 and Q5 are not.")
+    print(
+        f"Next: gff compare --config {folder / 'lab.toml'} --case-file {folder / 'run.csv'} "
+        "--report case.html --archive case.zip"
+    )
 
 
 def compare(
@@ -113,6 +117,16 @@ def compare(
     ] = None,
     no_range: NoRange = False,
     report: Report = None,
+    archive: Annotated[
+        Text,
+        option("Write the report with all that it rests on, for gff verify.", None, "FILE.zip"),
+    ] = None,
+    outside_scope: Annotated[
+        bool,
+        typer.Option(
+            "--outside-scope", metavar="", help="State values that the validation does not back."
+        ),
+    ] = False,
     details: Annotated[
         Text, option("For the report: the case's particulars.", None, "FILE.toml")
     ] = None,
@@ -134,8 +148,8 @@ def compare(
         choice.drift,
     )
     read = files_among(data.background, *case.paths, *named)
-    check_outputs({"report": report}, read)
-    if (details or scale) and not report:
+    check_outputs({"report": report, "archive": archive}, read)
+    if (details or scale) and not (report or archive):
         raise InputError("--details and --scale are for the report. Add --report FILE.html.")
     words = read_scale(scale)
     particulars = Details.read(details)
@@ -146,7 +160,14 @@ def compare(
     specifics, unknowns = case.read(data, background)
     seed = loaded.seed if loaded and choice.seed is None else choose_seed(choice.seed)
     request = Request(
-        seed, no_range, given, criterion.read(background), separate_runs, rules_in_force()
+        seed,
+        no_range,
+        given,
+        criterion.read(background),
+        separate_runs,
+        rules_in_force(),
+        outside_scope,
+        choice.history_beside(loaded) if loaded else None,
     )
 
     if loaded:
@@ -170,15 +191,13 @@ def compare(
     text = tables.whole_text(whole_case)
     text += f"\n\n{aligned(tables.of_steps(whole_case.every_case))}" if steps else ""
     show(text, whole_case.to_dict(), whole_case.findings, json)
-    if report:
-        write_page(
-            partial(pages.of_case, whole_case, words, particulars),
-            report,
-            seed,
-            read,
-            whole_case.mcse,
-            loaded,
-        )
+    if report or archive:
+        page = partial(pages.of_case, whole_case, words, particulars)
+
+        def pack(record: Record) -> None:
+            zip_file.write(str(archive), page, record, archived.of_case(whole_case))
+
+        write_page(page, report, seed, read, whole_case.mcse, loaded, pack if archive else None)
 
 
 def fit(
@@ -220,31 +239,16 @@ def fit(
     fitted = calibrate(fitted, pairs, Runner()) if choice.calibrate else fitted
     read_ahead(fitted, even_if_costly=True)
     kept = stored.save(fitted, out)
-    findings = fitted.fit.chain_findings + fitted.findings
-    findings += fitted.calibration.doubts if fitted.calibration else ()
-    summary = {
-        "out": out,
-        "method": method.name,
-        "label": fitted.label,
-        "digest": fitted.digest,
-        "cautious": fitted.is_cautious,
-        "seed": fitted.seed,
-        "features": fitted.background.features,
-        "calibration": fitted.calibration.summary if fitted.calibration else None,
-        "drift": fitted.drift_text,
-        "earlier_fit": kept and str(kept),
-        **as_json(findings),
-    }
-    text = f"Stored {fitted.label}, seed {fitted.seed}, digest {fitted.digest[:12]}, in {out}"
-    text += f"\n{headline(fitted.background)}"
-    if caution := results.caution_text(fitted.settings.options):
-        text += f"\nCaution is {caution}"
-    text += f"\n{textwrap.fill(fitted.calibration.summary, 100)}" if fitted.calibration else ""
-    text += f"\nDrift between runs: {fitted.drift_text}" if fitted.drift_text else ""
+    text, summary, findings = stored_fit.described(fitted)
     text += (
         f"\nThe earlier fit is kept as {kept}, so that its reports still verify." if kept else ""
     )
-    show(text, summary, findings, json)
+    show(
+        f"Stored in {out}: {text}",
+        {"out": out, "earlier_fit": kept and str(kept)} | summary,
+        findings,
+        json,
+    )
 
 
 def prior(
@@ -283,19 +287,30 @@ def sensitivity(
     sampler: Sampler = None,
     seed: Seed = None,
     no_range: NoRange = False,
+    fitted: StoredFit = None,
     json: Json = False,
 ) -> None:
     """Run one case under several priors, beside the GFF and the LR."""
-    check_outputs({"picture": plot}, data.background_files, *case.paths, prior, model)
+    check_outputs({"picture": plot}, data.background_files, *case.paths, prior, model, fitted)
     if plot:
         check_choice("The plot's file type", Path(plot).suffix.lower(), [".png", ".pdf", ".svg"])
-    background = data.read_background()
+    loaded = MethodOptions().load(fitted, data) if fitted else None
+    background = loaded.background if loaded else data.read_background()
     specific, unknown = case.read(data, background)
     if len(specific.labels) > 1 or len(unknown.labels) > 1:
         raise InputError("Choose one pair with --specific-id and --unknown-id.")
     priors = [*split_priors(prior), *map(read_model, model or [])] or None
+    priors = priors or (list(ATTITUDES) if loaded and not sweep else None)
     comparison = prior_sensitivity.sensitivity(
-        background, specific, unknown, priors, sweep, sampler, spread, Request(seed, no_range)
+        background,
+        specific,
+        unknown,
+        priors,
+        sweep,
+        sampler,
+        spread,
+        Request(seed, no_range),
+        [loaded] if loaded else [],
     )
     show(tables.comparison_text(comparison), comparison.to_dict(), comparison.findings, json)
     if plot:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from gff_pymc._errors import InputError
-from gff_pymc._files import read_toml
+from gff_pymc._files import read_toml, with_slashes
 from gff_pymc._methods.bayes.prior import ATTITUDES
 
 # Options that exclude each other. A flag on one side wins over the file's keys on the other.
@@ -67,7 +67,7 @@ def read_config(path: str, command: str, commands: Mapping[str, Any], given: set
             passed_over |= first
         elif first & given or (first == {"fitted"} and "fitted" in keys):
             passed_over |= second
-    if "report" not in given | keys.keys():
+    if not {"report", "archive"} & (given | keys.keys()):
         passed_over.update(_FOR_A_REPORT)
     applied = {key: settings[key] for name, key in keys.items() if name not in passed_over}
     hints = commands[command].callback.__annotations__
@@ -148,4 +148,4 @@ def _relative_to(config: str, text: str, metavar: str) -> str:
         is_path = not re.fullmatch(r"[-+\d.e% ]+", text)
     if not is_path or text.startswith("~"):
         return text
-    return os.path.join(os.path.dirname(config), text)
+    return os.path.join(os.path.dirname(with_slashes(config)), text)

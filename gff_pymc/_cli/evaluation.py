@@ -26,8 +26,9 @@ from gff_pymc._cli.output import check_outputs, files_among, resumable, show, wr
 from gff_pymc._files import make_folder, write_text
 from gff_pymc._reading.findings import warned_of_unmatched
 from gff_pymc._reading.nfi import loader_for_study
-from gff_pymc._report import pages, validations
+from gff_pymc._report import changes, pages, validations
 from gff_pymc._report.record import RERUN, rules_in_force
+from gff_pymc._storage.validation_part import Part
 from gff_pymc._validation import export, studies
 from gff_pymc._validation.design.plan import Plan
 from gff_pymc._validation.procedure import Candidate
@@ -57,6 +58,9 @@ def validate(
     ] = None,
     rounds: Annotated[int | None, option("How often to draw them.", None, "N")] = None,
     criteria: Annotated[Text, option("Limits that must be met.", None, "FILE.toml")] = None,
+    against: Annotated[
+        Text, option("Show what changed since this validation.", None, "FILE.json")
+    ] = None,
     values: Annotated[Text, option("Write every pair's value.", None, "FILE.csv")] = None,
     report: Report = None,
     json: Json = False,
@@ -67,12 +71,14 @@ def validate(
         unknown,
         fitted,
         criteria,
+        against,
         split_priors(choice.prior),
         choice.model,
         choice.drift,
     )
     read = files_among(data.background, *named)
     check_outputs({"table of values": values, "report": report}, read)
+    earlier = Part.read(against).document if against else None
     plan = Plan.asked(folds, case_size, rounds, repeats, separate_runs)
     loaded = choice.load(fitted, data) if fitted else None
     built = [] if loaded else choice.build()
@@ -105,7 +111,11 @@ def validate(
             else None,
             rules=rules_in_force(),
         )
-        show(validations.as_text(outcome), export.to_dict(outcome), outcome.all_findings, json)
+        text, document = validations.as_text(outcome), export.to_dict(outcome)
+        if earlier:
+            document["changes"] = changes.between(earlier, document)
+            text += f"\n\n{changes.as_text(document['changes'], str(against))}"
+        show(text, document, outcome.all_findings, json)
         if values and not RERUN.get():
             export.to_csv(outcome, values)
         if report:

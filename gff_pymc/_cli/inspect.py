@@ -9,6 +9,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from gff_pymc._api.methods import open_fit
 from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Json, Text, Texts, option
 from gff_pymc._cli.output import check_outputs, show
@@ -18,7 +19,7 @@ from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import prepare
 from gff_pymc._data.spots import Spots
 from gff_pymc._errors import InputError, counted, listing
-from gff_pymc._files import write_text
+from gff_pymc._files import is_stored_fit, located, write_text
 from gff_pymc._findings import Finding, as_json
 from gff_pymc._guards.limits import named_cells, slips
 from gff_pymc._reading.clean_table import write_table
@@ -26,6 +27,7 @@ from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.findings import grouped, unmatched_warnings
 from gff_pymc._reading.reader import Reader, Reading
+from gff_pymc._report import stored_fit
 
 # For each section, so that it fits a screen. JSON has them all.
 _MOST_LINES = 30
@@ -47,9 +49,13 @@ def inspect(
     write_config: Annotated[
         Text, option("Write how they were read, as options for --config.", None, "FILE.toml")
     ] = None,
+    model: Annotated[Text, option("For a stored fit of your own model.", None, "FILE.py")] = None,
     json: Json = False,
 ) -> None:
-    """Show how files are read: their samples and features, and what was set aside."""
+    """Show how files are read and what was set aside, or describe a stored fit."""
+    if files and len(files) == 1 and located(files[0]).is_file() and is_stored_fit(files[0]):
+        text, summary, findings = stored_fit.described(open_fit(files[0], model))
+        return show(f"{files[0]} is a stored fit: {text}", summary, findings, json)
     if not (files or data.background):
         raise InputError("Name the file to inspect, as in: gff inspect run.csv")
     kind = "archive" if str(out).lower().endswith(".xlsx") else "table"
@@ -65,16 +71,16 @@ def inspect(
     if write_config:
         write_text(write_config, config_text(data, paths, reading))
     reading = _with_fragments(reading)
-    spots, findings = reading.spots, reading.findings
+    spots, found = reading.spots, reading.findings
     warnings = [*spots.origin.warnings, *unmatched_warnings([spots.origin]), *_slips(reading)]
     summary = {
         "sources": dict(Counter(spots.sources.tolist())),
         "fragments": _fragments(spots),
         "features": spots.features,
         "units": spots.origin.units,
-        "set_aside": [asdict(item) for item in findings.aside],
-        "bad_cells": findings.bad,
-        "non_detects": findings.non_detects,
+        "set_aside": [asdict(item) for item in found.aside],
+        "bad_cells": found.bad,
+        "non_detects": found.non_detects,
         "notes": spots.origin.notes,
         **as_json(warnings),
     }

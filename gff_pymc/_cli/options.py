@@ -15,6 +15,7 @@ from gff_pymc._cli.data_options import DataOptions
 from gff_pymc._cli.flags import Text, Texts, given, option
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice, listing
+from gff_pymc._methods.base.drift import Drift
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.registry import METHODS
 from gff_pymc._reading.findings import warned_of_unmatched
@@ -172,6 +173,11 @@ class MethodOptions:
         print(f"Note: {for_command(defaults.NOTE)}", file=sys.stderr)
         return [shared]
 
+    def history_beside(self, stored: Procedure) -> Drift | None:
+        """Return today's history of reference materials. The stored fit keeps its own drift."""
+        drift = read_drift(self.drift, stored.background)
+        return drift if drift and drift.history else None
+
     def load(self, path: str, data: DataOptions) -> Procedure:
         procedure = open_fit(path, self.model)
         if rerun := RERUN.get():
@@ -189,13 +195,15 @@ class MethodOptions:
         if self.drift:
             drift = read_drift(self.drift, procedure.background)
             identities = [d and d.identity(procedure.background) for d in (drift, settings.drift)]
-            kept["drift"] = self.drift if identities[0] == identities[1] else None
+            are_histories = all(d and d.history for d in (drift, settings.drift))
+            kept["drift"] = self.drift if are_histories or identities[0] == identities[1] else None
         free = ("model", "calibrate", "seed")
         asked = {name: value for name, value in given(self, self).items() if name not in free}
         conflicts = [name for name, value in asked.items() if value != kept.get(name)]
         if conflicts := conflicts + data.conflicts(procedure.background):
             raise InputError(
-                f"{path} fixes what {_flags(conflicts)} would change. Leave that out, or fit again."
+                f"{path} fixes what {_flags(conflicts)} would change. Leave that out of the "
+                "command and of any config file, or fit again."
             )
         left_out, line = data.left_out(procedure.background), procedure.calibration
         if left_out and line and not line.is_of_background:

@@ -39,15 +39,17 @@ def show(text: str, data: dict[str, Any], findings: Iterable[Finding], is_json: 
 
 def write_page(
     page_for: Callable[[Record], str],
-    path: FileName,
+    path: FileName | None,
     seed: int,
     read: list[str],
     mcse: float,
     stored: Procedure | None = None,
+    archive: Callable[[Record], None] | None = None,
 ) -> None:
     """Write a report, with a record of this command, its seed and the files that it read.
 
-    `mcse` is the largest Monte Carlo error of its values, which `gff verify` may need.
+    `mcse` is the largest Monte Carlo error of its values, which `gff verify` may need. `archive`
+    packs the page with its files.
     """
     config = CONFIG.get()
     files = checksums([*read, *config.paths])
@@ -59,8 +61,11 @@ def write_page(
     if not ("seed" in config.applied or any(word.startswith("--seed") for word in words)):
         words = [*words, "--seed", str(seed)]
     notices = [*stored.provenance.notices] if stored else []
-    record = Record(words, folder_from(path), files, config=config.applied, notices=notices)
-    write_text(path, page_for(record))
+    record = Record(words, files=files, config=config.applied, notices=notices)
+    if archive:
+        archive(record)
+    if path:
+        write_text(path, page_for(replace(record, folder=folder_from(path))))
 
 
 def files_among(*entries: list[str] | str | None) -> list[str]:

@@ -7,8 +7,8 @@ commands that make reports can be run, and they write nothing.
 import contextlib
 import glob
 import hashlib
-from collections.abc import Callable, Iterator
-from contextvars import ContextVar
+import tempfile
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -16,9 +16,10 @@ from typing import Annotated, Any
 
 import typer
 
+from gff_pymc._archive import zip_file
 from gff_pymc._cli.flags import Text, option
-from gff_pymc._errors import InputError, counted, listing, message_of
-from gff_pymc._files import MOVED, located, read_bytes
+from gff_pymc._errors import InputError, counted, listing, message_of, visible
+from gff_pymc._files import MOVED, located, read_bytes, set_to, with_slashes
 from gff_pymc._report import differences
 from gff_pymc._report.record import RERUN, Record, Rerun
 from gff_pymc._report.text import wrapped
@@ -26,63 +27,124 @@ from gff_pymc._storage.migrations import rules_of
 from gff_pymc._validation.stated import RULES, Rules
 from gff_pymc._version import versions
 
+Verdict = tuple[Record | None, list[str], list[str]]  # with the faults, and any remarks
+
 
 def verify(
     context: typer.Context,
-    report: Annotated[str, typer.Argument(metavar="REPORT.html", help="From compare or validate.")],
+    report: Annotated[
+        str, typer.Argument(metavar="REPORT.html|CASE.zip", help="From compare or validate.")
+    ],
     model: Annotated[
         Text, option("The model file that the report names. It is run as Python.", None, "FILE.py")
     ] = None,
 ) -> None:
-    """Check a report against its files, and compute its values again.
+    """Check a report or a case's archive against its files, and compute its values again.
 
     Exits with 1 if any differ.
     """
+    trusted = Path(model).expanduser().resolve() if model else None
+    is_archive = read_bytes(report, 2) == b"PK" or report.lower().endswith(".zip")
+    check = _of_archive if is_archive else _of_report
+    record, faults, remarks = check(context, report, trusted)
+    for line in [*(_other_versions(record) if record else ()), *remarks, *faults]:
+        print(wrapped(visible(line), later="  "))
+    if faults or not record:
+        print(f"NOT VERIFIED: {report}")
+        raise typer.Exit(1)
+    checked = "The whole page was made again, and agrees in every value and word."
+    if _is_by_values(record):
+        checked = (
+            "Its values were computed again, and agree within their Monte Carlo errors. Its "
+            "wording was not compared, as it is from another version or from Python."
+        )
+    files = counted(len(record.files), "file")
+    print(
+        wrapped(f"Verified: {report} matches the checksums of its {files}. {checked}", later="  ")
+    )
+
+
+def _is_by_values(record: Record) -> bool:
+    return record.versions != versions() or record.is_from_python
+
+
+def _of_report(context: Any, report: str, trusted: Path | None) -> Verdict:
     page = read_bytes(report).decode(errors="replace")
     record, is_untouched = Record.taken_from(page, report)
-    faults = [] if is_untouched else [f"{report} was changed after it was written."]
-    trusted = Path(model).expanduser().resolve() if model else None
     home = Path(report).expanduser().resolve().parent
-    with contextlib.chdir(_folder(home, record)), _set(MOVED, _moves(home, record)):
-        missing = [name for name in record.files if not located(name).is_file()]
-        faults += [
-            f"{name} has changed: its checksum is not the one that the report records."
-            for name, checksum in record.files.items()
-            if name not in missing and not _has(located(name), checksum)
-        ]
-        unchecked = [
+    with contextlib.chdir(_folder(home, record)), set_to(MOVED, _moves(home, record)):
+        faults, remarks = _of_files(context, page, record, trusted)
+        remarks += [
             f"{name}, from which the stored fit was made, has changed or is not at hand. The fit "
             "holds its measurements as they were."
             for name, checksum in record.earlier_files.items()
             if not _has(located(name), checksum)
         ]
-        if missing:
-            faults.append(
-                f"The values cannot be computed again, as {listing(missing)} cannot be found. Put "
-                "the files where they lay beside the report, or run gff verify in their folder."
-            )
-        else:
-            try:
-                changes = _changes(page, record, partial(_made_again, context, record, trusted))
-                faults += changes[0]
-                unchecked += changes[1]
-            except InputError as error:
-                faults.append(f"The values cannot be computed again. {message_of(error)}")
-    for line in [*_other_versions(record), *unchecked, *faults]:
-        print(wrapped(line, later="  "))
-    if faults:
-        print(f"NOT VERIFIED: {report}")
-        raise typer.Exit(1)
-    files = counted(len(record.files), "file")
-    checked = "The whole page was made again, and agrees in every value and word."
-    if record.versions != versions():
-        checked = (
-            "Its values were computed again, and agree within their Monte Carlo errors. Its "
-            "wording was not compared, as it is from another version."
-        )
-    print(
-        wrapped(f"Verified: {report} matches the checksums of its {files}. {checked}", later="  ")
+    return (
+        record,
+        [f"{report} was changed after it was written."] * (not is_untouched) + faults,
+        remarks,
     )
+
+
+def _of_archive(context: Any, archive: str, trusted: Path | None) -> Verdict:
+    """Check an archive in a temporary folder, from its members alone."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if faults := zip_file.unpack(archive, folder):
+            return None, faults, []
+        if not (folder / zip_file.REPORT).is_file():
+            return None, [f"The member {zip_file.REPORT} is missing."], []
+        page = (folder / zip_file.REPORT).read_bytes().decode(errors="replace")
+        record, is_untouched = Record.taken_from(page, f"The member {zip_file.REPORT}")
+        members = record.tables | {
+            record.archived.get(n, n): sha for n, sha in record.files.items()
+        }
+        altered = [zip_file.REPORT] * (not is_untouched) + [
+            member
+            for member, sha in members.items()
+            if not (zip_file.is_inside(member) and _has(folder / member, sha))
+        ]
+        if altered:
+            return (
+                record,
+                [f"The member {member} was altered, or is missing." for member in altered],
+                [],
+            )
+        moves = {}
+        for file, member in record.archived.items():
+            named, inside = Path(with_slashes(file)), Path(member)
+            for old, new in zip((named, *named.parents), (inside, *inside.parents), strict=False):
+                moves[old] = folder / new
+                if old.name in ("", ".."):
+                    break
+            if trusted and not trusted.exists() and trusted.name == named.name:
+                trusted = folder / member
+        with contextlib.chdir(folder), set_to(MOVED, moves):
+            return record, *_of_files(context, page, record, trusted)
+
+
+def _of_files(
+    context: Any, page: str, record: Record, trusted: Path | None
+) -> tuple[list[str], list[str]]:
+    """Check a page's files, and compute its values again. Return the faults, and any remarks."""
+    missing = [name for name in record.files if not located(name).is_file()]
+    faults = [
+        f"{name} has changed: its checksum is not the one that the report records."
+        for name, checksum in record.files.items()
+        if name not in missing and not _has(located(name), checksum)
+    ]
+    if missing:
+        return [
+            *faults,
+            f"The values cannot be computed again, as {listing(missing)} cannot be found. Put the "
+            "files where they lay beside the report, or run gff verify in their folder.",
+        ], []
+    try:
+        changes, remarks = _changes(page, record, partial(_made_again, context, record, trusted))
+    except InputError as error:
+        return [*faults, f"The values cannot be computed again. {message_of(error)}"], []
+    return faults + changes, remarks
 
 
 def _changes(
@@ -90,7 +152,7 @@ def _changes(
 ) -> tuple[list[str], list[str]]:
     """Say where a page differs from what its files gave then, and from what they give today."""
     again, mcse = make(RULES)
-    if record.versions == versions():
+    if not _is_by_values(record):
         return differences.in_words(page, again), []
     today = differences.in_values(page, again, mcse)
     rules = rules_of(record.versions.get("gff_pymc", ""))
@@ -107,9 +169,14 @@ def _changes(
 def _folder(of_report: Path, record: Record) -> Path:
     """Choose the folder that holds most of the files: that of the command, or this one."""
     folders = [
-        folder for folder in (of_report / record.folder, of_report, Path()) if folder.is_dir()
+        folder
+        for folder in (of_report / with_slashes(record.folder), of_report, Path())
+        if folder.is_dir()
     ]
-    return max(folders, key=lambda folder: sum((folder / name).is_file() for name in record.files))
+    return max(
+        folders,
+        key=lambda folder: sum((folder / with_slashes(name)).is_file() for name in record.files),
+    )
 
 
 def _has(file: Path, checksum: str) -> bool:
@@ -120,27 +187,18 @@ def _moves(home: Path, record: Record) -> dict[Path, Path]:
     """Find folders that were renamed with the report, and a fit that was kept under its digest."""
     moves: dict[Path, Path] = {}
     for name, checksum in record.files.items():
-        named = Path(name)
+        named = Path(with_slashes(name))
         for old, new in product(named.parents, (home, *home.parents)):
-            with _set(MOVED, moves):
+            with set_to(MOVED, moves):
                 if not located(name).is_file() and (new / named.relative_to(old)).is_file():
                     moves[old] = new
-        with _set(MOVED, moves):
+        with set_to(MOVED, moves):
             file = located(name)
         if not _has(file, checksum):
             kept = file.parent.glob(f"{glob.escape(file.stem)}.*{glob.escape(file.suffix)}")
             if found := [other for other in kept if _has(other, checksum)]:
                 moves[named] = found[0]
     return moves
-
-
-@contextlib.contextmanager
-def _set(variable: ContextVar[Any], value: Any) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
 
 
 def _other_versions(record: Record) -> list[str]:
@@ -183,7 +241,7 @@ def _made_again(
         if read_bytes(trusted) != read_bytes(named):
             raise InputError(f"--model is not the same file as the report's {named}.")
     rerun = Rerun(record, rules)
-    with _set(RERUN, rerun), parsed:
+    with set_to(RERUN, rerun), parsed:
         command.invoke(parsed)
     if not rerun.pages:
         raise InputError("Its command makes no report.")

@@ -54,3 +54,11 @@ def with_units(spots: Spots) -> str:
 
 def by_feature(features: Sequence[str], counts: Array) -> str:
     return listing(f"{n} in {feature}" for feature, n in zip(features, counts, strict=True) if n)
+
+
+def in_brief(background: Sample) -> str:
+    """Tell one background from another by its size and its digest."""
+    return (
+        f"{counted(len(background.labels), 'source')} in {counted(len(background), 'replicate')} "
+        f"(digest {background.digest[:12]})"
+    )

@@ -25,6 +25,15 @@ specific-id = "K"
 group = true
 interval = 4
 details = "case.toml"
+
+# What gff validate covers. A case outside it states no support.
+[scope]
+sizes = ["3:1", "3:2", "3:3"]  # control fragments : fragments of a recovered group
+case_shapes = ["1x3"]  # up to so many controls x groups
+separate_runs = false
+author = "Your name"
+approver = "Your colleague's name"
+version = "1"
 """
 _DETAILS = """reference = "Synthetic example"
 examiner = "Your name"

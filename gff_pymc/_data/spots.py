@@ -10,6 +10,8 @@ from gff_pymc._findings import Finding
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._spelling import flag
 
+IN_RUN = " in run "  # between a reference material's name and its run
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -69,6 +71,18 @@ class Spots:
         return replace(
             self, raw=self.raw[:, columns], stated=stated, blank=blank, features=features
         )
+
+
+def as_references(spots: Spots, materials: Array) -> dict[str, dict[str, list[float]]]:
+    """Sort spots by material and run, so that no good run hides a bad one. "" is no material."""
+    names = materials.astype(object)
+    if spots.runs is not None and len(set(spots.runs[names != ""])) > 1:
+        names = np.where(names == "", names, names + IN_RUN + spots.runs)
+    return {
+        name: dict(zip(spots.features, spots.concentrations[names == name].T.tolist(), strict=True))
+        for name in dict.fromkeys(names)
+        if name
+    }
 
 
 def reference_as_sample(label: str) -> Finding:

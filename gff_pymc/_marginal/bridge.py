@@ -20,12 +20,12 @@ def bridge(at_base: Array, at_target: Array, again_at_base: Array | None = None)
     Where the ratio is only estimated without bias, give an independent second estimate at the base.
     The first then serves only as the bridge function, whose noise biases nothing.
     """
-    noise = 0 if again_at_base is None else again_at_base - at_base
+    averaged = at_base if again_at_base is None else again_at_base
     log_odds = np.log(at_target.size / at_base.size)
     value = float(np.median(at_target))
     failures = ("the iteration did not converge",)
     for _ in range(1000):
-        above = log_mean(noise - np.logaddexp(log_odds, value - at_base))
+        above = log_mean(averaged - np.logaddexp(log_odds + at_base, value))
         below = log_mean(-np.logaddexp(log_odds + at_target - value, 0))
         value += (step := above[0] - below[0])
         if abs(step) < _CONVERGED_STEP:

@@ -21,7 +21,7 @@ def write_table(reading: Reading, path: str) -> None:
         _write_workbook(reading, path)
         return
     text = io.StringIO()
-    csv.writer(text).writerows([_guarded(cell) for cell in row] for row in _rows(reading))
+    csv.writer(text).writerows([guarded(cell) for cell in row] for row in _rows(reading))
     # Without the byte-order mark, Excel takes the text for the local code page.
     write_text(path, text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue())
 
@@ -37,7 +37,7 @@ def _rows(reading: Reading) -> Iterator[list[str | float]]:
     yield from np.column_stack([*labels.values(), cells]).tolist()
 
 
-def _guarded(cell: str | float) -> str | float:
+def guarded(cell: str | float) -> str | float:
     """An apostrophe keeps a spreadsheet from calculating text. The reader takes it off again."""
     is_risky = isinstance(cell, str) and _CALCULATED.match(cell) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if is_risky else cell

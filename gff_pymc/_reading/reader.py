@@ -24,7 +24,7 @@ from gff_pymc._reading.files.sheets import Format, check_rows, read_sheet
 from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.samples.part import Part, find_fragments, name_rows
 from gff_pymc._reading.samples.persons import read_persons
-from gff_pymc._reading.samples.runs import doubt_runs, read_runs
+from gff_pymc._reading.samples.runs import ANY, doubt_runs, read_runs
 from gff_pymc._reading.samples.sources import doubt_shared_labels, settle_sources
 from gff_pymc._reading.tables import marked_rows as rows
 from gff_pymc._reading.tables.exports import tables_of
@@ -80,7 +80,8 @@ class Reader:
         """Read a case's reference materials, which were set aside as samples."""
         form = replace(self.form, keep_standards=True, exclude=())
         try:
-            return references_among(replace(self, form=form, label=None).inspect(data).spots)
+            every_row = replace(self, form=form, label=None, run=self.run or ANY)
+            return references_among(every_row.inspect(data).spots)
         except InputError:  # Rows that were set aside need not be readable.
             return {}
 

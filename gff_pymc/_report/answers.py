@@ -134,7 +134,7 @@ def _sentence(conclusion: Conclusion, scale: VerbalScale) -> str:
 
 def _parts(conclusion: Conclusion, members: dict[str, tuple[str, ...]]) -> Rows:
     """Tabulate the pairs behind a conclusion, the largest share first."""
-    if len(conclusion.shares) == 1:
+    if len(conclusion.shares) == 1 or conclusion.withheld:
         return []
     rows = [["Control", "Recovered", "That pair by itself", "Share"]]
     parts = sorted(

@@ -24,9 +24,11 @@ _TWO_DIGITS = 0.05  # in log10: how far a ratio moves when it is cut to two digi
 
 
 def in_words(page: str, again: str) -> list[str]:
-    """Say where a page differs from the one that its files give. Plots vary between machines."""
+    """Say where a page differs from the one that its files give. Plots and slashes may vary."""
     shown, computed = (
-        re.sub(r'"data:image/[\w+]+;base64,[\w+/=]*"', "", without_record(text)).splitlines()
+        re.sub(r'"data:image/[\w+]+;base64,[\w+/=]*"', "", without_record(text))
+        .replace("\\", "/")
+        .splitlines()
         for text in (page, again)
     )
     changes = difflib.SequenceMatcher(None, shown, computed, autojunk=False).get_opcodes()

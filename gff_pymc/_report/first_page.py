@@ -10,7 +10,7 @@ from gff_pymc._data.names import feature_key
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._findings import texts
-from gff_pymc._report import answers, digits, results, tables
+from gff_pymc._report import answers, digits, results, tables, validations
 from gff_pymc._report.details import Details
 from gff_pymc._report.verbal import VerbalScale
 
@@ -21,6 +21,7 @@ _METHODS = {
     "lr": "a ratio of maximised likelihoods",
     "hierarchical": "a hierarchical model whose law of sources is learnt from the background",
 }
+_SAID_ABOVE = "outside-scope", "scope-overridden"
 _MOST_DESCRIBED = 8  # kinds of item. The table of items has them all.
 
 
@@ -38,6 +39,9 @@ def context(
     criterion = typical.value.interval
     return {
         "not_validated": answers.NOT_VALIDATED if len(validated) < len(cases) else None,
+        "overridden": texts(
+            f for case in cases for f in case.value.findings if f.code == "scope-overridden"
+        ),
         "controls": _items(specifics, details),
         "recovered": _items(unknowns, details),
         "conclusions": answers.answers(whole, scale, details),
@@ -50,9 +54,17 @@ def context(
         "background": _background(typical, details, today),
         "criterion": _criterion(criterion) if criterion else None,
         "drift": _drift(cases),
-        "warnings": texts(finding for one in whole.leading for finding in one.findings),
+        "warnings": texts(
+            finding
+            for one in whole.leading
+            for finding in one.findings
+            if finding.code not in _SAID_ABOVE
+        ),
         "method": _method(typical),
-        "performance": _performance(validated) + _of_whole_cases(whole),
+        "performance": " ".join(
+            [_performance(validated), *validations.signed(typical.support.figures.get("scope"))]
+        )
+        + _of_whole_cases(whole),
     }
 
 

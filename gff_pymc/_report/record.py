@@ -31,6 +31,9 @@ class Record:
     earlier_files: dict[str, str] = field(default_factory=dict)  # and of those behind a stored fit
     config: dict[str, Any] = field(default_factory=dict)  # the options that a file of them set
     notices: list[str] = field(default_factory=list)  # what a stored fit said of its files then
+    archived: dict[str, str] = field(default_factory=dict)  # each file's member, in an archive
+    tables: dict[str, str] = field(default_factory=dict)  # the SHA-256 of that archive's others
+    is_from_python: bool = False  # If so, its command gives its values but not its words.
     made: str = field(default_factory=_now)
     versions: dict[str, str] = field(default_factory=versions)
 
@@ -68,9 +71,15 @@ class Record:
             fields = json.loads(html.unescape(match[1]))
             checksum = fields.pop("sha256")
             record = cls(**fields)
-            tables = record.files, record.earlier_files, record.versions
+            tables = (
+                record.files,
+                record.earlier_files,
+                record.versions,
+                record.archived,
+                record.tables,
+            )
             texts = [*record.arguments, *record.notices, record.folder, record.made]
-            texts += [text for table in tables for text in table.values()]
+            texts += [text for table in tables for entry in table.items() for text in entry]
             is_sound = all(isinstance(text, str) and "\0" not in text for text in texts)
         except (ValueError, KeyError, TypeError, AttributeError):
             is_sound = False

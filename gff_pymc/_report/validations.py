@@ -149,7 +149,9 @@ def further_table(outcome: Outcome) -> Rows:
 def signed(scope: dict[str, Any] | None) -> list[str]:
     """Say which version of the procedure was validated, and by whom."""
     named = [
-        f"{key} {scope[key]}" for key in ("version", "author", "approver") if scope and scope[key]
+        f"{key} {scope[key]}"
+        for key in ("version", "author", "approver")
+        if scope and scope.get(key)
     ]
     return [f"The validated procedure: {'; '.join(named)}."] if named else []
 

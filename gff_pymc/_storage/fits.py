@@ -13,7 +13,7 @@ from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import Origin, Spots, factorise
 from gff_pymc._errors import InputError, UndefinedError
-from gff_pymc._files import FileName, folder_from
+from gff_pymc._files import FileName, folder_from, with_slashes
 from gff_pymc._findings import from_json
 from gff_pymc._json import digest_of, plain
 from gff_pymc._methods.base.drift import Drift
@@ -212,7 +212,7 @@ def load(path: FileName, model: Any) -> Procedure:
         Provenance(
             header["versions"],
             header["date"],
-            str(Path(path).expanduser().resolve().parent / header["folder"]),
+            str(Path(path).expanduser().resolve().parent / with_slashes(header["folder"])),
             folds=folds,
         ),
         RULES if header["limits_rarity"] else RULES - {"rarity"},

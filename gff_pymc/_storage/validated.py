@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from gff_pymc._errors import listing
 from gff_pymc._files import FileName
 from gff_pymc._findings import Finding
 from gff_pymc._spelling import flag
@@ -16,6 +17,7 @@ from gff_pymc._validation.procedure import Procedure, Support
 @dataclass(frozen=True)
 class Validated:
     parts: tuple[Part, ...]
+    documents: tuple[dict[str, Any], ...]  # as they were given
 
     @classmethod
     def of(cls, given: Iterable[dict[str, Any] | FileName]) -> "Validated":
@@ -23,10 +25,11 @@ class Validated:
         wholes = [Part(one) if isinstance(one, dict) else Part.read(one) for one in given]
         return cls(
             tuple(
-                Part(document, whole.file)
+                Part(document, whole.file, whole.document.get("scope") or {})
                 for whole in wholes
                 for document in (whole.document, *whole.document.get("further", ()))
-            )
+            ),
+            tuple(whole.document for whole in wholes),
         )
 
     def covers(self, procedure: Procedure) -> bool:
@@ -49,7 +52,7 @@ class Validated:
             return (
                 tested.separate_runs != conditions.separate_runs,
                 gap,
-                part.figures(procedure).get("passed", True),
+                not part.failed(procedure),
             )
 
         return min(
@@ -69,20 +72,40 @@ class Validated:
             covering,
             key=lambda part: (
                 part.document["case_shape"],
-                part.figures(procedure).get("passed", True),
+                not part.failed(procedure),
             ),
             default=None,
         )
 
+    def gaps(self, procedure: Procedure, conditions: Conditions, shape: Shape) -> list[str]:
+        """Say why these validations do not back a case, and what to validate.
+
+        Sizes and shapes count only where a scope was declared. Otherwise they get a warning.
+        """
+        pairs = self._nearest(procedure, conditions)
+        tested = pairs.conditions(procedure)
+        whole = (
+            self.of_shape(procedure, shape, conditions.separate_runs) if shape != (1, 1) else pairs
+        )
+        gaps = [
+            f"It FAILED its criteria ({listing(failed)}): mend the procedure, and validate again."
+            for part in (pairs, whole)
+            if part and (failed := part.failed(procedure))
+        ][:1]
+        if tested.separate_runs != conditions.separate_runs:
+            runs = "separate runs" if conditions.separate_runs else "one run"
+            gaps.append(f"Validate cases of {runs}: separate_runs = true in the scope covers both.")
+        if any(part.scope.get("sizes") for part in self.parts) and tested.size != conditions.size:
+            gaps.append(
+                "Add {}:{} to the scope's sizes, and validate again.".format(*conditions.size)
+            )
+        if any(part.scope.get("case_shapes") for part in self.parts) and not whole:
+            gaps.append("Add {}x{} to the scope's case_shapes, and validate again.".format(*shape))
+        return gaps
+
     def about_shape(self, procedure: Procedure, shape: Shape, separate_runs: bool) -> list[Finding]:
-        if shape == (1, 1):
+        if shape == (1, 1) or self.of_shape(procedure, shape, separate_runs):
             return []
-        if part := self.of_shape(procedure, shape, separate_runs):
-            return [
-                one.about("For whole cases: ")
-                for one in part.doubts(procedure)
-                if one.code == "criteria-failed"
-            ]
         text = "{}x{}".format(*shape)
         return [
             Finding(

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from gff_pymc._data.description import in_brief
 from gff_pymc._data.names import feature_key
 from gff_pymc._errors import InputError, counted, listing
 from gff_pymc._files import FORMAT_VERSION, FileName, read_bytes
@@ -57,6 +58,7 @@ class Part:
 
     document: dict[str, Any]
     file: dict[str, str] = field(default_factory=dict)  # its SHA-256 by name, if it was read
+    scope: dict[str, Any] = field(default_factory=dict)  # of the validation that it is a part of
 
     @classmethod
     def read(cls, path: FileName) -> "Part":
@@ -116,14 +118,29 @@ class Part:
         methods = self.document["methods"].values()
         nearest = min(methods, key=lambda entry: len(self._differences(entry, procedure)))
         if differences := self._differences(nearest, procedure):
+            then = {
+                "method": listing(entry["label"] for entry in methods),
+                "features": listing(self.document["features"]),
+                "preparation": self.document["preparation"],
+                "background": self.document.get("background"),
+                "drift": nearest.get("drift") or "none",
+            }
+            now = {
+                "method": procedure.label,
+                "features": listing(procedure.background.features),
+                "preparation": procedure.background.steps,
+                "background": in_brief(procedure.background),
+                "drift": procedure.drift_text or "none",
+            }
+            changes = [
+                f" Its {n} was {then[n]}, and the case's is {now[n]}."
+                for n in now
+                if then[n] not in (None, now[n]) and (n in differences or n == "method")
+            ]
             raise InputError(
-                f"The validation is of another fit: it differs in its {listing(differences)}. It "
-                f"is of {listing(entry['label'] for entry in methods)} on "
-                f"{listing(self.document['features'])} "
-                f"(preparation: {self.document['preparation']}), but the case uses "
-                f"{procedure.label} on {listing(procedure.background.features)} (preparation: "
-                f"{procedure.background.steps}). Validate that, with the same background, prior "
-                "and calibration."
+                "The validation is of another fit: it differs in its "
+                f"{listing(differences)}.{''.join(changes)} Validate this fit, or give the fit "
+                "that was validated."
             )
         return nearest
 
@@ -181,6 +198,10 @@ class Part:
         }
         return [text for text, is_so in applies.items() if is_so]
 
+    def failed(self, procedure: Procedure) -> list[str]:
+        criteria = self.figures(procedure).get("criteria", {})
+        return [key for key, one in criteria.items() if not one["passed"]]
+
     def doubts(self, procedure: Procedure) -> list[Finding]:
         """Return what bears on every value of this procedure, whatever the case."""
         figures = self.figures(procedure)
@@ -197,7 +218,7 @@ class Part:
             )
             if figures[key]
         ]
-        if failed := [key for key, one in figures.get("criteria", {}).items() if not one["passed"]]:
+        if failed := self.failed(procedure):
             doubts.append(
                 Finding(
                     "criteria-failed", f"The validation FAILED its criteria: {listing(failed)}."
@@ -241,7 +262,11 @@ class Part:
         design = {
             key: document.get(key) for key in ("design", "seed", "repeats", "rounds", "sha256")
         }
-        figures = figures | {"interval": document.get("interval"), "validation": design}
+        figures = figures | {
+            "interval": document.get("interval"),
+            "validation": design,
+            "scope": self.scope,
+        }
         return Support((lower, upper), basis, tuple(doubts), figures, self.file)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gff_pymc._data.description import in_brief
 from gff_pymc._files import FORMAT_VERSION, FileName, atomic
 from gff_pymc._findings import as_json
 from gff_pymc._json import digest_of, plain
@@ -60,6 +61,7 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
             **as_json(outcome.all_findings),
             "refused": outcome.refused,
             "interval": outcome.interval,
+            "background": next((in_brief(p.background) for p in outcome.procedures.values()), None),
             "case_shape": outcome.case_shape,
             "scope": outcome.scope,
             "further": [*map(to_dict, outcome.further)],

@@ -25,6 +25,7 @@ RULES: Rules = frozenset(
         "fewer-spots",
         "wild-value",
         "unknown-run",
+        "scope",
     }
 )
 _UNBACKED = (
@@ -86,6 +87,10 @@ class Statement:
             return self.log10
         first = next(at for at, step in enumerate(self.steps) if step.name in BOUNDS)
         return min(self.steps[first - 1].log10, self.log10)
+
+    def withheld_as(self, name: str, reason: str) -> "Statement":
+        """State no support for either side."""
+        return replace(self, steps=(*self.steps, Step(name, 0.0, reason)), withheld=reason)
 
     def held_to(self, most: float, name: str, reason: str) -> "Statement":
         """Take away any support for Hp beyond `most`. A doubt is no evidence for Hd."""

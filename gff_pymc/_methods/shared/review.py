@@ -9,7 +9,7 @@ from gff_pymc._numerics.linalg import Array, diagonalise, kept_definite
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._sampling.draws import Draws
 
-_SWEEPS = 4  # From a source's own mean, the weights of the t settle within so many.
+_SWEEPS = 4  # From the normal law's answer, the weights of the t settle within so many.
 
 
 def with_named_terms(
@@ -45,7 +45,8 @@ def _effects(
         values["between_covariance"], kept_definite(values["within_covariance"])
     )
     ratios, count = ratios[:, :, None], sources.count[:, None]
-    effects = gaps = (sources.mean - values["mean"][:, :, None]) @ rotation.mT
+    gaps = (sources.mean - values["mean"][:, :, None]) @ rotation.mT
+    effects = gaps * count * ratios / (1 + count * ratios)
     for _ in range(_SWEEPS):
         squares = (effects**2 / ratios).sum(-1, keepdims=True)
         precision = count + rng.chisquare(tau + sources.p, squares.shape) / (tau + squares) / ratios

@@ -9,6 +9,7 @@ import numpy as np
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._findings import Finding
+from gff_pymc._methods.base.fit import Effort
 from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.source.fit import JointOf, SourceFit, SourceSettings
@@ -35,7 +36,13 @@ class FiducialSourceFit(SourceFit):
         written, fiducial = self._as_written(), self._counterpart()
         try:
             adjust = reweighting.to_fiducial(written, fiducial, rng)
-            draws = self._run(written, joint_of, length, rng, adjust)
+            if self.effort is Effort.CASES:
+                draws = self._run(written, joint_of, length, rng, adjust)
+            else:  # A fold keeps few draws, so few need a weight.
+                draws = self._run(written, joint_of, length, rng, dict)
+                draws = replace(
+                    draws, values=adjust({name: x[:, ::4] for name, x in draws.values.items()})
+                )
             attrs = {"fiducial_draws": "reweighted from the priors", "sample_stats": _NO_STATISTICS}
             return replace(draws, stats={}, attrs=draws.attrs | attrs)
         except reweighting.PoorWeights as poor:

@@ -18,7 +18,7 @@ from gff_pymc._sampling.draws import Sampling
 from gff_pymc._sampling.target import at_draws, pieces_of
 
 _MOST_FORMS = 6  # that stay compiled: those of the folds, and of a few sizes of case
-_forms: dict[str, Sampler] = {}
+_forms: dict[str, tuple[Sampler, Tensor]] = {}
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Joint:
             numbers = {v: v.data for v in ancestors([log_density]) if _is_data(v)}
             form = graph_hash([log_density], [*self.start, *numbers])
             form += f"{[x.shape for x in (self.start | numbers).values()]}{sampling}"
+            form += str([*map(id, _foreign_operations(log_density))])
             data = {"start": flat(self.start.values()), "numbers": flat(numbers.values())}
             if form not in _forms:
                 with pm.Model(model=None) as plain:
@@ -43,13 +44,13 @@ class Joint:
                     point = start + pm.Flat("offset", shape=data["start"].shape)
                     pieces = pieces_of(point, self.start) | pieces_of(given, numbers)
                     pm.Potential("density", substituted(log_density, pieces))
-                _forms[form] = sampler_for(plain, sampling)
-            _forms[form] = sample_offsets = _forms.pop(form)
+                _forms[form] = sampler_for(plain, sampling), log_density  # which keeps those ids
+            _forms[form] = sample_offsets, _ = _forms.pop(form)
             if len(_forms) > _MOST_FORMS:
                 del _forms[next(iter(_forms))]
 
         def sample(*run: Any) -> tuple[dict[str, Array], dict[str, Array], dict[str, Any]]:
-            offsets, stats, attrs = sample_offsets(*run, data)
+            offsets, stats, attrs = sample_offsets(*run, {n: x for n, x in data.items() if x.size})
             ends = np.cumsum([x.size for x in self.start.values()])
             parts = np.split(data["start"] + offsets["offset"], ends[:-1], -1)
             points = {
@@ -71,6 +72,13 @@ def _frozen(graph: Tensor) -> Tensor:
         graph, {v: v.type.filter_variable(pt.constant(v.get_value())) for v in shared}
     )
     return rewrite_graph(graph, include=("canonicalize", "stabilize"))
+
+
+def _foreign_operations(graph: Tensor) -> list[Any]:
+    """List the operations that may hold data which no hash sees, such as an interpolating spline."""
+    ops = [getattr(v.owner.op, "scalar_op", v.owner.op) for v in ancestors([graph]) if v.owner]
+    known = "pytensor.", "pymc.logprob.utils"
+    return [op for op in ops if not type(op).__module__.startswith(known)]
 
 
 def _is_data(variable: Tensor) -> bool:

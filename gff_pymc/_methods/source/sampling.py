@@ -89,9 +89,8 @@ def sampler_for(model: Any, sampling: Sampling) -> Sampler:
         if is_free_to_choose and find_spec("nutpie"):
             import nutpie
 
-            used = {n: x for n, x in (data or {}).items() if n in compiled().shared_data}
             idata = nutpie.sample(
-                compiled().with_data(**used),
+                compiled().with_data(**data) if data else compiled(),
                 chains=sampling.chains,
                 seed=seed,
                 save_warmup=False,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gff_pymc._data.spots import Origin
 from gff_pymc._errors import InputError, listing
-from gff_pymc._files import FileName, checksums, located
+from gff_pymc._files import FileName, checksums, located, with_slashes
 
 # Formats that cannot be read are among these, so that they are refused and not passed over.
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
@@ -20,6 +20,7 @@ def expand(paths: Iterable[FileName]) -> list[str]:
 
 
 def _files(name: str) -> list[str]:
+    name = with_slashes(name)
     path = os.path.expanduser(name)
     if (now := located(name)) != Path(path):  # The files keep the names that they had.
         fixed = re.split(r"[*?[]", name)[0]

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from gff_pymc._data.spots import Spots
+from gff_pymc._data.spots import Spots, as_references
 from gff_pymc._reading.vocabulary.spot_names import split
 
 _GLASSES = (
@@ -47,17 +47,11 @@ def among(stems: Collection[str]) -> set[str]:
 
 
 def references_among(spots: Spots) -> dict[str, dict[str, list[float]]]:
-    """Return the spots of each reference material by feature, in the order of the rows."""
+    """Return the spots of each reference material by run and feature, in the order of the rows."""
     standards = among(set(spots.sources))
     is_reference = {
         label: label in standards and not re.search(f"{_BLANKS}|rinse|[ci]cb", label.casefold())
         for label in set(spots.sources)
     }
     materials = np.array([plain(label) if is_reference[label] else "" for label in spots.sources])
-    return {
-        str(name): dict(
-            zip(spots.features, spots.concentrations[materials == name].T.tolist(), strict=True)
-        )
-        for name in dict.fromkeys(materials)
-        if name
-    }
+    return as_references(spots, materials)

@@ -19,6 +19,8 @@ KEYS = {
     "max_cllr_supported": _COST,
     "max_misleading_same": _SHARE,
     "max_misleading_different": _SHARE,
+    "max_misleading_same_upper": _SHARE,
+    "max_misleading_different_upper": _SHARE,
     "max_elub_lower": (-math.inf, 0.0),
     "min_elub_upper": _COST,
     "max_n_unscored": _COST,

@@ -12,6 +12,7 @@ from gff_pymc._marginal.bridge import bridge
 from gff_pymc._methods.source import joints, reusable
 from gff_pymc._models.backend import working
 from gff_pymc._sampling.by_pm_sample import check_finished
+from gff_pymc._sampling.draws import Sampling
 from gff_pymc._sampling.tape.record import walk
 
 WITHIN, PRIOR_SD = 0.1, 1.0
@@ -146,3 +147,15 @@ def test_dates_slashes_and_nan_are_stored_whole(tmp_path):
     )
     assert before.isnull().any()
     assert before.equals(after)
+
+
+@slow
+def test_one_compiled_form_samples_each_density_that_it_is_given():
+    reusable._forms.clear()
+    for centre in (np.array([2.0, 1.0]), np.array([-2.0, 3.0])):
+        with pm.Model() as model:
+            pm.Normal("x", centre, 0.5, initval=np.zeros(2))
+        with working():
+            sampler = joints.as_it_is(model).sampler(Sampling(), ["x"])
+        assert sampler(500, 200, 1, 0.8)[0]["x"].mean((0, 1)) == pytest.approx(centre, abs=0.1)
+    assert len(reusable._forms) == 1
