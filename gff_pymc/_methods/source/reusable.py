@@ -18,7 +18,7 @@ from gff_pymc._sampling.draws import Sampling
 from gff_pymc._sampling.target import at_draws, pieces_of
 
 _MOST_FORMS = 6  # that stay compiled: those of the folds, and of a few sizes of case
-_forms: dict[str, tuple[Sampler, Tensor]] = {}
+_forms: dict[str, tuple[Sampler, Tensor]] = {}  # with their graphs, which keep any ids in use
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Joint:
                     point = start + pm.Flat("offset", shape=data["start"].shape)
                     pieces = pieces_of(point, self.start) | pieces_of(given, numbers)
                     pm.Potential("density", substituted(log_density, pieces))
-                _forms[form] = sampler_for(plain, sampling), log_density  # which keeps those ids
+                _forms[form] = sampler_for(plain, sampling), log_density
             _forms[form] = sample_offsets, _ = _forms.pop(form)
             if len(_forms) > _MOST_FORMS:
                 del _forms[next(iter(_forms))]
