@@ -75,7 +75,7 @@ def _frozen(graph: Tensor) -> Tensor:
 
 
 def _foreign_operations(graph: Tensor) -> list[Any]:
-    """List the operations that may hold data which no hash sees, such as an interpolating spline."""
+    """List the operations that may hold data which no hash sees, such as a spline."""
     ops = [getattr(v.owner.op, "scalar_op", v.owner.op) for v in ancestors([graph]) if v.owner]
     known = "pytensor.", "pymc.logprob.utils"
     return [op for op in ops if not type(op).__module__.startswith(known)]
