@@ -9,7 +9,7 @@ from gff_pymc._api.methods import Method, shows_progress, validated, warn_if_unr
 from gff_pymc._api.results import CaseResults, Result, Sensitivity, Validation, inner, result_of
 from gff_pymc._casework import sensitivity as prior_sensitivity
 from gff_pymc._casework import whole
-from gff_pymc._casework.activity.value import Activity, activity_of
+from gff_pymc._casework.activity.value import Activity, activity_of, again_for
 from gff_pymc._casework.interval import Interval
 from gff_pymc._casework.run_case import run_case
 from gff_pymc._casework.weighing import Request
@@ -250,6 +250,7 @@ def write_report(
     if given := validated(validation):
         whole_case = whole.validated_by(whole_case, given, outside_scope)
     activities = [activity] if isinstance(activity, Activity) else list(activity)
+    activities = [again_for(one, whole_case.leading) for one in activities]
     whole_case = replace(whole_case, activities=activities)
     page = pages.of_case(whole_case, read_scale(scale), Details.read(details), record, command)
     return write_text(path, page)

@@ -57,7 +57,7 @@ class Method:
         Passed to `pm.sample`, which then does the sampling: `target_accept`, `cores`,
         `nuts_sampler` and the rest. Fits without a fold still use an exact sampler, if there is
         one.
-    drift : float, file, DataFrame or Measurements, optional
+    drift : float, dict, file, DataFrame or Measurements, optional
         How much runs differ: a standard deviation in percent of each value, or reference materials
         that were measured in many runs. Pairs of known origin are then shifted as a case is. The
         shared spread and the hierarchical method also have it in their model.

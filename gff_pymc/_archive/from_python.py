@@ -24,10 +24,15 @@ def write(whole: WholeCase, path: FileName, scale: VerbalScale, details: Details
     first, samples = whole.cases[0], tables.samples_of(whole)
     procedure, request = first.weighing.procedure, first.request
     fits.check_storable(procedure)
-    files = {"case.csv": tables.as_csv(tables.measurements(samples))}
+    n_controls = len(whole.leading[0].controls)  # A label may stand on both sides.
+    files = {
+        "controls.csv": tables.as_csv(tables.measurements(samples[:n_controls])),
+        "recovered.csv": tables.as_csv(tables.measurements(samples[n_controls:])),
+    }
     options = {
         "fitted": "fit.nc",
-        "case-file": "case.csv",
+        "specific": "controls.csv",
+        "unknown": "recovered.csv",
         "source-column": "source",
         "run-column": "run" if any(s.runs is not None for s in samples) else None,
         "person-column": "person" if any(whole.persons.values()) else None,
@@ -40,7 +45,6 @@ def write(whole: WholeCase, path: FileName, scale: VerbalScale, details: Details
         "compare",
         *(f"--{name}={value}" for name, value in options.items() if value is not None),
     ]
-    arguments += [f"--specific-id={label}" for label in whole.leading[0].controls]
     switches = {
         "group": whole.grouping,
         "no-range": request.no_range,

@@ -51,7 +51,9 @@ def _places(names: list[str]) -> dict[str, str]:
     levels = zip(*(of_file[:-1] for of_file in parts.values()), strict=False)
     shared = len([*takewhile(lambda level: len(set(level)) == 1, levels)])
     return {
-        name: "/".join(["inputs", *(part.strip(":\\/") for part in of_file[shared:])])
+        name: "/".join(
+            ["inputs", *(part.strip(":\\/").replace(":", "%3A") for part in of_file[shared:])]
+        )
         for name, of_file in parts.items()
     }
 

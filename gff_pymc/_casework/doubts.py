@@ -1,7 +1,10 @@
 """The warnings about one reading of a pair: of its data, its calibration and its runs."""
 
 from gff_pymc._casework.weighing import Weighed
+from gff_pymc._data.sample import Sample
+from gff_pymc._errors import listing
 from gff_pymc._findings import Finding
+from gff_pymc._spelling import flag
 
 
 def about(weighed: Weighed) -> list[Finding]:
@@ -38,4 +41,22 @@ def _about_runs(weighed: Weighed) -> list[Finding]:
                 f"{sample.labels[0]} was measured in several runs, unlike any pair that was tested."
             )
             findings.append(Finding("several-runs", f"{text} Use the spots of one run."))
-    return findings
+    is_separate = weighed.conditions.separate_runs
+    return findings + ([] if is_separate else _of_unnamed_days(weighed.specific, weighed.unknown))
+
+
+def _of_unnamed_days(specific: Sample, unknown: Sample) -> list[Finding]:
+    """Warn if the two seem to be of different days, in whichever files they came."""
+    sides = specific, unknown
+    first, second = (set() if (days := s.spots.days) is None else set(days) - {""} for s in sides)
+    is_told = any(one.code == "runs-not-named" for s in sides for one in s.origin.warnings)
+    if is_told or not (first and second) or first == second:
+        return []
+    text = (
+        "The control and the recovered sample seem to have been measured on different days "
+        f"({listing(sorted(first), 2)} against {listing(sorted(second), 2)}), which was not "
+        "allowed for. That can falsely favour Hd. Give "
+        f"{flag('run_column', specific.origin.day_column)}, with {flag('drift')} if the "
+        f"background has no runs; or {flag('run_column', 'none')}."
+    )
+    return [Finding("runs-not-named", text)]

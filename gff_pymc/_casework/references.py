@@ -66,7 +66,9 @@ def control_checks(
             if check is None or np.isnan(excess := np.abs(check[0]) / check[1]).all():
                 continue
             at = int(np.nanargmax(excess))
-            said.append(f"{100 * np.expm1(check[0][at]):+.0f}% in {background.features[at]} {how}")
+            change = check[0][at]
+            amount = f"{change:+.2g}" if background.as_is[at] else f"{100 * np.expm1(change):+.0f}%"
+            said.append(f"{amount} in {background.features[at]} {how}")
             if excess[at] > 1:
                 text = (
                     f"The reference material {name} is out of control: it moved by {said[-1]}. The "
@@ -109,10 +111,10 @@ def _key(name: str) -> str:
 
 
 def _logs(values: Array, background: Sample) -> Any:
-    """Return natural logs, masked where a cell has none."""
-    if not background.has_concentrations:
-        return np.ma.masked_invalid(values * LOG_10)
-    return np.ma.log(np.ma.masked_invalid(values))
+    """Return natural logs, masked where a cell has none. A feature that adds stays as it is."""
+    values = np.ma.masked_invalid(values)
+    logs = np.ma.log(values) if background.has_concentrations else values * LOG_10
+    return np.ma.where(background.as_is, values, logs)
 
 
 def _against_history(
@@ -122,8 +124,9 @@ def _against_history(
     means = (
         [mean for known, mean in drift.means.items() if _key(known) == _key(name)] if drift else []
     )
-    if not (drift and means and (base := background.log_base)):
+    if not (drift and means):
         return None
+    base = np.where(background.as_is, 1, background.log_base or np.nan)
     usual = base * np.array(means[0])[drift.places(background.features)]
     sds = base * np.sqrt(np.diag(drift.covariance_for(background)) * (1 + 1 / drift.runs))
     multiple = stdtrit(drift.runs - 1, 1 - _FALSE_ALARM_CHANCE / 2 / len(sds))
@@ -139,4 +142,6 @@ def _within_run(logs: Any, background: Sample) -> tuple[Array, Array] | None:
     units = background.spot_codes if background.fragment_of is None else background.fragment_of
     noise = np.nan_to_num(usual_spreads(spots.filled(0), units), posinf=0) * np.sqrt(2 / n)
     change = (logs[-n:].mean(0) - logs[:n].mean(0)).filled(np.nan)
-    return change, np.maximum(_NOISE_SDS * noise, _MOST_CHANGE)
+    return change, np.maximum(
+        _NOISE_SDS * noise, np.where(background.as_is & (noise > 0), 0, _MOST_CHANGE)
+    )

@@ -168,7 +168,8 @@ def _same_spots(first: Sample, second: Sample) -> bool:
 
 def validated_by(whole: WholeCase, given: Validated, outside_scope: bool) -> WholeCase:
     """Give the cases the ranges of a validation, which must cover the first method."""
-    given.check(whole.cases[0].weighing.procedure)
+    for case in whole.of_first_method().every_case:
+        given.check(case.weighing.procedure)
 
     def ranged(case: Case) -> Case:
         if not given.covers(case.weighing.procedure):

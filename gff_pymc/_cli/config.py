@@ -24,7 +24,7 @@ _NUMBERS: dict[type, tuple[str, tuple[type, ...]]] = {
     int: ("a whole number", (int,)),
     float: ("a number", (int, float)),
 }
-_TABLES = "scope", "activity"  # that hold no flags
+_TABLES = "scope", "activity", "columns"  # that hold no flags
 _NOT_KEYS = "config", "write_config", "help"
 
 
@@ -120,6 +120,8 @@ def _value(path: str, key: str, value: Any, option: Any, hint: Any) -> Any:
         if not isinstance(value, bool):
             raise InputError(f"{path}: {key} must be true or false, without quotes; got {value!r}.")
         return value != (f"--{key}" in option.secondary_opts)
+    if key == "drift" and isinstance(value, dict):
+        value = [f"{name}={amount}" for name, amount in value.items()]
     values = value if isinstance(value, list) else [value]
     is_joined = "," in (option.metavar or "") and "|" not in option.metavar  # as in A,B
     if not values or (isinstance(value, list) and not (option.multiple or is_joined)):
@@ -137,6 +139,8 @@ def _value(path: str, key: str, value: Any, option: Any, hint: Any) -> Any:
         raise InputError(f"{path}: {key} must be {wanted}; got {value!r}.")
     if str in types:
         values = [_relative_to(path, str(one), option.metavar or "") for one in values]
+    if is_joined and isinstance(value, list):
+        values = [f'"{one}"' if "," in one else one for one in values]
     return values if option.multiple else ",".join(values) if is_joined else values[0]
 
 
@@ -145,7 +149,7 @@ def _relative_to(config: str, text: str, metavar: str) -> str:
     if metavar == "NAME_OR_FILE":
         is_path = not set(text.split(",")) <= set(ATTITUDES)
     if metavar == "PERCENT_OR_FILE":
-        is_path = not re.fullmatch(r"[-+\d.e% ]+", text)
+        is_path = not re.fullmatch(r"(.*=)?[-+\d.e% ]+", text)
     if not is_path or text.startswith("~"):
         return text
     return os.path.join(os.path.dirname(with_slashes(config)), text)

@@ -1,19 +1,23 @@
 """The options that say how files are read and prepared."""
 
+import csv
 from dataclasses import dataclass, replace
 from typing import Annotated
 
 import typer
 
+from gff_pymc._cli.config import CONFIG
 from gff_pymc._cli.flags import Text, Texts, given, option
 from gff_pymc._data.names import feature_key
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample, prepare
 from gff_pymc._errors import InputError, message_of
+from gff_pymc._reading.column_table import Overrides
 from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.files.sheets import LAYOUTS, Format
 from gff_pymc._reading.reader import Reader
 from gff_pymc._reading.roles import read_like
+from gff_pymc._reading.vocabulary.numbers import looks_numeric
 
 _AMBIGUOUS = "Ambiguous files"
 _OF_A_CASE = "fragment_size", "bad_cells", "non_detects", "below_limit"  # may differ from a fit's
@@ -41,6 +45,10 @@ class DataOptions:
     covariates: Annotated[Text, option("Further columns, for a source model.", "Data", "A,B")] = (
         None
     )
+    column: Annotated[
+        Texts,
+        option("A column's role, as gff inspect lists them. May be repeated.", "Data", "NAME=ROLE"),
+    ] = None
     name_pattern: Annotated[
         Text, option("Split spot names, as in '{source}-f{fragment}-{spot}'.", "Data", "PATTERN")
     ] = None
@@ -81,6 +89,9 @@ class DataOptions:
     layout: Annotated[Text, option("How the table is laid out.", _AMBIGUOUS, "|".join(LAYOUTS))] = (
         None
     )
+    header_rows: Annotated[
+        int | None, option("The heading's rows. With 0, columns are numbered.", _AMBIGUOUS, "N")
+    ] = None
     sheet: Annotated[Text, option("The sheet of each workbook.", _AMBIGUOUS, "NAME")] = None
     encoding: Annotated[Text, option("Such as utf-8 or cp1250.", _AMBIGUOUS, "NAME")] = None
     separator: Annotated[
@@ -90,11 +101,41 @@ class DataOptions:
 
     @property
     def _features(self) -> list[str] | None:
-        return (
-            None
-            if self.features is None
-            else [f.strip() for f in self.features.split(",") if f.strip()]
-        )
+        """Split the list at its commas, but not inside quotes or after a bare number (1,2-x)."""
+        if self.features is None:
+            return None
+        names = next(csv.reader([self.features], skipinitialspace=True), [])
+        if not all(looks_numeric(name) for name in names):
+            for at in range(len(names) - 2, -1, -1):
+                if names[at].isdecimal() and names[at + 1][:1].isdecimal():
+                    names[at : at + 2] = [",".join(names[at : at + 2])]
+        return [name.strip() for name in names if name.strip()]
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The roles from the config file's table, and over them those from flags."""
+        config = CONFIG.get()
+        roles = Overrides(config.tables.get("columns")).given
+        if self._features is not None and "features" not in config.applied:
+            keys = {*map(feature_key, self._features)}
+            roles = {
+                n: r
+                for n, r in roles.items()
+                if r.startswith("feature") == (feature_key(n) in keys)
+            }
+        return roles | self._flagged
+
+    @property
+    def _flagged(self) -> dict[str, str]:
+        if odd := [text for text in self.column or [] if "=" not in text]:
+            raise InputError(f"--column takes NAME=ROLE, as in Date=run; got {odd[0]!r}.")
+        pairs = (text.rpartition("=") for text in self.column or [])
+        return {name.strip(): role.strip() for name, _, role in pairs}
+
+    def _checked(self, sample: Sample) -> Sample:
+        """Pass over a config file's labels that a file lacks: they may be another file's."""
+        needed = [*Overrides(self.columns).named("feature"), *self._flagged]
+        return sample.with_origin(overridden=tuple(dict.fromkeys(needed)))
 
     @property
     def background_files(self) -> list[str]:
@@ -114,7 +155,9 @@ class DataOptions:
             raise InputError(
                 "Give the background with --background FILE, or a stored fit with --fitted."
             )
-        return prepare(replace(self.reader, needs_runs=not has_drift).read(self.background))
+        return self._checked(
+            prepare(replace(self.reader, needs_runs=not has_drift).read(self.background))
+        )
 
     def read_file(
         self, paths: Texts, background: Sample, role: str, label: Text = None, is_case: bool = False
@@ -131,9 +174,8 @@ class DataOptions:
             preparation=replace(origin.preparation, **own),
         )
         person = self.person_column if is_case and role != "specific" else None
-        return read_like(
-            paths, background, role, Format(**given(self, Format)), label, is_case, person
-        )
+        form = Format(**given(self, Format))
+        return self._checked(read_like(paths, background, role, form, label, is_case, person))
 
     def left_out(self, stored: Sample) -> list[str]:
         """List a stored fit's features that --features does not name."""
@@ -161,6 +203,13 @@ class DataOptions:
         asked = given(self, Preparation)
         kept = vars(stored.preparation)
         names = [n for n, value in asked.items() if value != kept[n] and n not in _OF_A_CASE]
+        scales = Overrides(self.columns)
+        logged = stored.preparation.logs_of(scales.named("feature:log10", stored.features))
+        if (
+            not logged.all()
+            or stored.preparation.logs_of(scales.named("feature:as-is", stored.features)).any()
+        ):
+            names.append("column")
         if self.fragment_size and stored.preparation.ignores_fragments:
             names.append("fragment_size")
         if {*map(feature_key, self._features or ())} - {

@@ -37,7 +37,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 def given(options: Any, kind: Any) -> dict[str, Any]:
     """The options that were set, among the fields of a dataclass."""
-    values = {field.name: getattr(options, field.name) for field in fields(kind)}
+    values = {field.name: getattr(options, field.name, None) for field in fields(kind)}
     return {name: value for name, value in values.items() if value is not None}
 
 

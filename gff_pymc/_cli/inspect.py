@@ -28,6 +28,7 @@ from gff_pymc._reading.files.sheets import Format
 from gff_pymc._reading.findings import grouped, unmatched_warnings
 from gff_pymc._reading.reader import Reader, Reading
 from gff_pymc._report import stored_fit
+from gff_pymc._report.text import aligned
 
 # For each section, so that it fits a screen. JSON has them all.
 _MOST_LINES = 30
@@ -68,15 +69,17 @@ def inspect(
         reader = replace(reader, features=background.features, match_to=background.origin)
     paths = files or data.background or []
     reading = reader.inspect(paths)
+    unmatched = unmatched_warnings([reading.spots.origin])
     if write_config:
         write_text(write_config, config_text(data, paths, reading))
     reading = _with_fragments(reading)
     spots, found = reading.spots, reading.findings
-    warnings = [*spots.origin.warnings, *unmatched_warnings([spots.origin]), *_slips(reading)]
+    warnings = [*spots.origin.warnings, *unmatched, *_slips(reading)]
     summary = {
         "sources": dict(Counter(spots.sources.tolist())),
         "fragments": _fragments(spots),
         "features": spots.features,
+        "columns": [asdict(column) for column in reading.columns],
         "units": spots.origin.units,
         "set_aside": [asdict(item) for item in found.aside],
         "bad_cells": found.bad,
@@ -167,6 +170,9 @@ def _text(reading: Reading, has_slips: bool, written: list[str]) -> str:
     sections = {
         f"{counted(len(sizes), 'source')}, {counted(len(spots), 'row')}": sizes,
         f"{counted(len(spots.features), 'feature')}": [description.with_units(spots)],
+        "Columns, which --column NAME=ROLE corrects": aligned(
+            [[c.name or "(unnamed)", c.role, c.scale or "", c.reason] for c in reading.columns]
+        ).splitlines(),
         "Names": list(dict.fromkeys(findings.remarks)),
         "Set aside": aside,
         f"{counted(len(findings.non_detects), 'non-detect')}": findings.non_detects,

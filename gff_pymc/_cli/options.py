@@ -105,9 +105,9 @@ class MethodOptions:
         ),
     ] = False
     drift: Annotated[
-        Text,
+        Texts,
         option(
-            "Between runs: an sd in percent, or reference materials in many runs.",
+            "Between runs: an sd in percent, NAME=SD for each feature, or a reference history.",
             "Method",
             "PERCENT_OR_FILE",
         ),

@@ -8,8 +8,10 @@ import numpy as np
 import tomli_w
 
 from gff_pymc._cli.data_options import DataOptions
+from gff_pymc._data.names import feature_key
 from gff_pymc._errors import InputError
 from gff_pymc._findings import texts
+from gff_pymc._reading.column_table import ROLES
 from gff_pymc._reading.reader import Reading
 from gff_pymc._spelling import for_command
 
@@ -26,6 +28,10 @@ _COMMENTS = {
 }
 # The reader finds these for each file, and a laboratory's files often differ in them.
 _FOUND_BY_FILE = "layout", "separator"
+_COLUMNS = (
+    f"Each column's role, which wins over the keys above: {', '.join(ROLES)}. Take the # from a "
+    "row to change it."
+)
 _HEADER = (
     "How {} was read, for --config. Each key is a flag. Check each one: what is stated here is "
     "followed, and gets no warning."
@@ -37,10 +43,13 @@ def config_text(data: DataOptions, paths: list[str], reading: Reading) -> str:
     stated = {
         field.name.replace("_", "-"): value
         for field in fields(data)
-        if field.name not in ("config", "background")
-        and (value := getattr(data, field.name)) not in (None, False, [])
+        if field.name not in ("config", "background", "column")
+        and (value := getattr(data, field.name)) is not False
+        and value not in (None, [])
     }
-    guesses: list[tuple[str, Any]] = [("features", ",".join(reading.spots.features))]
+    guesses: list[tuple[str, Any]] = [
+        ("features", ",".join(f'"{name}"' for name in reading.spots.features))
+    ]
     guesses += [*reading.findings.guessed.items()]
     guesses += [("name-pattern", "{source}")]
     guesses.sort(key=lambda guess: list(_COMMENTS).index(guess[0]))
@@ -63,14 +72,38 @@ def config_text(data: DataOptions, paths: list[str], reading: Reading) -> str:
             data, stated[key], warnings = tried, value, len(again.findings.warnings)
 
     if "features" in stated:
-        stated["features"] = [name.strip() for name in stated["features"].split(",")]
+        stated["features"] = list(reading.spots.features)
     blocks = [_comment(_HEADER.format(reading.spots.origin.name))]
     blocks += [_comment(f"Check this: {text}") for text in texts(reading.spots.origin.warnings)]
     for key, value in (stated | inactive).items():
         line = tomli_w.dumps({key: value}).strip()
         comment = _comment(_COMMENTS.get(key, "As you gave it."))
         blocks.append(f"{comment}\n{'# ' if key in inactive else ''}{line}")
-    return "\n\n".join(blocks) + "\n"
+    return "\n\n".join([*blocks, _columns_text(data, reading)]) + "\n"
+
+
+def _columns_text(data: DataOptions, reading: Reading) -> str:
+    """Write the table of columns. A row that would change the reading is left as a comment."""
+    given = {feature_key(name): role for name, role in data.columns.items()}
+    features = {*map(feature_key, reading.spots.features)}
+    shown = {feature_key(column.name) for column in reading.columns}
+    lines = [_comment(_COLUMNS), "[columns]"]
+    lines += [
+        tomli_w.dumps({n: r}).strip()
+        for n, r in data.columns.items()
+        if feature_key(n) not in shown
+    ]
+    for column in reading.columns:
+        key = feature_key(column.name)
+        # A column of names that is stated as the source would no longer show its standards.
+        is_inactive = key not in given and (
+            not key
+            or (column.role == "source" and key != "source")
+            or (column.role == "feature") != (key in features)
+        )
+        line = tomli_w.dumps({column.name: given.get(key, column.role)}).strip()
+        lines.append(f"{'# ' if is_inactive else ''}{line}  # {column.reason}")
+    return "\n".join(lines)
 
 
 def _same_reading(data: DataOptions, paths: list[str], reading: Reading) -> Reading | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gff_pymc._data.sample import TRANSFORMS, Sample
+from gff_pymc._data.sample import Sample
 from gff_pymc._numerics.linalg import Array
 
 # A spot that nothing censors gets a limit so many of the background's standard deviations below
@@ -37,4 +37,4 @@ def _stated(sample: Sample) -> Array:
     spots = sample.spots
     if spots.stated is None:
         return np.full(spots.raw.shape, np.nan)
-    return TRANSFORMS[sample.preparation.transform](spots.relative(spots.stated))
+    return sample.preparation.transformed(spots.relative(spots.stated), sample.features)

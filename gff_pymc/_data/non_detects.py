@@ -35,7 +35,7 @@ def learn_limits(spots: Spots) -> Limits:
     codes = factorise(spots.sources.tolist())[1]
     preparation = spots.origin.preparation
     logged = not (preparation.scale_steps or looks_raw(values, codes))
-    floors = _floors(values, codes, logged)
+    floors = np.where(preparation.as_is_of(spots.features), -np.inf, _floors(values, codes, logged))
     detected = ~_missed(spots, floors)
     lowest = [
         np.quantile(column[kept], 0.01) if kept.any() else 1.0
@@ -65,7 +65,7 @@ def substitute(spots: Spots, limits: Limits | None) -> tuple[Array, Array]:
 
 
 def _missed(spots: Spots, floors: Array) -> Array:
-    unloggable = 0 if spots.origin.preparation.transform != "none" else -np.inf
+    unloggable = np.where(spots.origin.preparation.logs_of(spots.features), 0, -np.inf)
     return ~(spots.concentrations > np.maximum(floors, unloggable))
 
 

@@ -20,9 +20,6 @@ from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._numerics.rounding import undo_rounding
 from gff_pymc._numerics.summary import Summary
 
-TRANSFORMS: dict[str, Any] = {"none": np.asarray, "log10": np.log10, "ln": np.log}
-INVERSES: dict[str, Any] = {"none": np.asarray, "log10": lambda x: 10**x, "ln": np.exp}
-
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -38,7 +35,7 @@ class Sample:
     def of(cls, values: Array, features: Sequence[str], sources: Array, origin: Origin) -> "Sample":
         """Make a sample from replicates that are already prepared."""
         with np.errstate(over="ignore"):
-            raw = INVERSES[origin.preparation.transform](values)
+            raw = origin.preparation.undone(values, features)
         spots = Spots(raw, tuple(features), np.asarray(sources, object), origin)
         return cls(spots, values, np.zeros(values.shape, bool))
 
@@ -117,7 +114,7 @@ class Sample:
     @property
     def concentrations(self) -> Array:
         """Each spot before the transform, with its non-detects replaced."""
-        undone = INVERSES[self.preparation.transform](self.prepared)
+        undone = self.preparation.undone(self.prepared, self.features)
         return np.where(self.replaced, undone, self.spots.concentrations)
 
     @cached_property
@@ -160,6 +157,11 @@ class Sample:
         return (
             LOG_10 if self.preparation.transform == "log10" or not self.has_concentrations else None
         )
+
+    @property
+    def as_is(self) -> Array:
+        """A mask of the features that the user said to add. `log_base` is not theirs."""
+        return self.preparation.as_is_of(self.features)
 
     @cached_property
     def _first(self) -> Array:
@@ -302,7 +304,10 @@ def prepare(spots: Spots, limits: Limits | None = None) -> Sample:
         limits = learn_limits(spots)
     values, replaced = substitute(spots, limits)
     sample = Sample(
-        with_fragment_numbers(spots), TRANSFORMS[preparation.transform](values), replaced, limits
+        with_fragment_numbers(spots),
+        preparation.transformed(values, spots.features),
+        replaced,
+        limits,
     )
     if is_learnt and limits and sample.fragment_of is not None:
         spreads = fragments.usual_spreads(sample.prepared, sample.fragment_of)

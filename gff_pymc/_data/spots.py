@@ -30,6 +30,9 @@ class Origin:
     run_column: str | None = None
     covariates: dict[str, list[str]] = field(default_factory=dict)  # their levels, if they are text
     unmatched: tuple[str, ...] = ()  # the globs of --exclude that matched nothing
+    headings: tuple[str, ...] = ()  # of all its columns
+    overridden: tuple[str, ...] = ()  # the columns that the user gave a role
+    day_column: str | None = None  # one that seems to hold runs, but was not named
     # A case's reference materials: each one's spots by feature, relative to any internal standard.
     references: dict[str, dict[str, list[float]]] = field(default_factory=dict)
 
@@ -50,6 +53,7 @@ class Spots:
     covariates: Array | None = None  # (spots, `origin.covariates`), as text
     persons: Array | None = None  # on whom each was found, or ""
     places: Array | None = None  # where each stands in its file
+    days: Array | None = None  # from `origin.day_column`, which is used only to warn
 
     def __len__(self) -> int:
         return len(self.raw)
@@ -60,7 +64,10 @@ class Spots:
         return self.relative(self.raw)
 
     def relative(self, values: Array) -> Array:
-        return values if self.standard is None else values / self.standard[:, None]
+        if self.standard is None:
+            return values
+        as_is = self.origin.preparation.as_is_of(self.features)
+        return np.where(as_is, values, values / self.standard[:, None])
 
     def take(self, rows: Any) -> "Spots":
         arrays = {n: v[rows] for n, v in vars(self).items() if isinstance(v, np.ndarray)}

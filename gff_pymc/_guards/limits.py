@@ -33,6 +33,7 @@ def spot_limits(background: Sample) -> Array:
     widest, sd = _ranges(background.prepared, background.spot_codes)
     seen = _BEYOND_SEEN * widest
     slip = np.log(_WILD_FACTOR) / base if (base := background.log_base) else np.inf
+    slip = np.where(background.as_is, np.inf, slip)
     return np.maximum([np.minimum(seen, slip), seen], LEAST_SDS * sd)
 
 

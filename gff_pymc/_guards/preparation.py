@@ -24,7 +24,7 @@ _MOST_THIN_FRAGMENTS = 0.2
 
 def of_background(background: Sample, limits: Limits) -> list[Finding]:
     findings = _of_any("background", background, limits)
-    if not (limits.logged or background.preparation.transform != "none"):
+    if not (limits.logged or background.preparation.transform != "none" or background.as_is.all()):
         findings.append(
             Finding(
                 "raw-values",

@@ -214,7 +214,7 @@ def _stray_sources(background: Sample) -> Array:
     means = background.summary.mean
     if (base := background.log_base) is None:
         means, base = np.log(np.maximum(np.abs(means), np.abs(means[means != 0]).min())), 1.0
-    decades = means * base / LOG_10
+    decades = means * ~background.as_is * base / LOG_10
     ordered = np.sort(decades, 0)
     least_gap = np.maximum(_STRAY_DECADES, ordered[-2] - ordered[1])
     return ((decades > ordered[-2] + least_gap) | (decades < ordered[1] - least_gap)).any(1)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from gff_pymc._data.names import feature_key
 from gff_pymc._data.preparation import Preparation
 from gff_pymc._data.sample import Sample
 from gff_pymc._data.spots import Origin
@@ -37,6 +38,7 @@ class Findings:
 
     matched: set[str] = field(default_factory=set)  # of the globs of --exclude
 
+    headings: list[str] = field(default_factory=list)  # in the file's layout, and in the wide one
     rows_differ: bool = False  # whether the user was told that rows differ as sources do
 
     def warn(self, code: str, text: str) -> None:
@@ -105,7 +107,14 @@ def shorten(text: str) -> str:
 
 
 def unmatched_warnings(origins: list[Origin]) -> list[Finding]:
-    """Warn of exclusions that matched nothing in any of these inputs."""
+    """Warn of exclusions that matched nothing in these inputs, and refuse such overrides."""
+    headings = dict.fromkeys(head for origin in origins for head in origin.headings if head)
+    keys = {*map(feature_key, headings)}
+    if unknown := [name for name in origins[-1].overridden if feature_key(name) not in keys]:
+        raise InputError(
+            f"A role is given to {listing(map(repr, unknown))}, but the columns are "
+            f"{listing(headings, _MOST_LISTED)}."
+        )
     globs = [glob for glob in origins[-1].unmatched if all(glob in o.unmatched for o in origins)]
     names = listing(dict.fromkeys(origin.name for origin in origins))
     text = f"Nothing in {names} matches {flag('exclude')} {listing(globs)}."

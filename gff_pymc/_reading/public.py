@@ -1,6 +1,6 @@
 """`read_measurements`, the public way into the reader."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -36,6 +36,8 @@ def read_measurements(
     run: str | None = None,
     covariates: Sequence[str] = (),
     person: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    header_rows: int | None = None,
 ) -> Measurements:
     """Read and prepare replicate measurements.
 
@@ -61,6 +63,11 @@ def read_measurements(
         origin then keep to runs, as a case does. "none" says that no column does.
     person : str, optional
         The column that says on whom each recovered fragment was found.
+    columns : dict, optional
+        Each column's role, where the reader's is wrong: source, fragment, spot, run, person,
+        uncertainty, covariate, ignored, feature, or with a scale feature:log10 or feature:as-is.
+    header_rows : int, optional
+        How many rows the heading has. With 0, columns are named by number.
     covariates : list of str
         Further columns, for a source model. A case needs them too.
     fragment_size : int, optional
@@ -106,7 +113,17 @@ def read_measurements(
         transform, internal_standard, fragment, below_limit, bad_cells, fragment_size, non_detects
     )
     form = Format(
-        layout, sheet, encoding, separator, decimal, name_pattern, exclude, keep_standards, copies
+        layout,
+        sheet,
+        encoding,
+        separator,
+        decimal,
+        name_pattern,
+        exclude,
+        keep_standards,
+        copies,
+        header_rows,
+        columns,
     )
     if features is not None:
         features = features.split(",") if isinstance(features, str) else list(map(str, features))

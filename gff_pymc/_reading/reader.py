@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -19,15 +20,18 @@ from gff_pymc._data.spots import Origin, Spots
 from gff_pymc._errors import InputError, listing
 from gff_pymc._findings import texts
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._reading.column_table import Column, Overrides, describe
 from gff_pymc._reading.files.paths import expand
 from gff_pymc._reading.files.sheets import Format, check_rows, read_sheet
 from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.samples.part import Part, find_fragments, name_rows
 from gff_pymc._reading.samples.persons import read_persons
-from gff_pymc._reading.samples.runs import ANY, doubt_runs, read_runs
+from gff_pymc._reading.samples.runs import ANY, doubt_runs, read_runs, unnamed_days
 from gff_pymc._reading.samples.sources import doubt_shared_labels, settle_sources
 from gff_pymc._reading.tables import marked_rows as rows
+from gff_pymc._reading.tables.cell_units import in_one_unit
 from gff_pymc._reading.tables.exports import tables_of
+from gff_pymc._reading.tables.from_blocks import under_heading
 from gff_pymc._reading.tables.layouts import check_features, to_wide
 from gff_pymc._reading.tables.table import Table, from_array, from_frame
 from gff_pymc._reading.values import cells, columns, doubts
@@ -47,6 +51,7 @@ class Reading:
     usable: Array  # a mask of the spots without bad cells
     texts: Array  # (spots, features and any internal standard): the cells that are not numbers
     findings: Findings
+    columns: list[Column]
 
 
 @dataclass(frozen=True)
@@ -88,14 +93,65 @@ class Reader:
     def inspect(self, data: Any) -> Reading:
         findings = Findings()
         tables, files, guessed = self._tables(data, findings)
+        return self._overridden(tables).read_tables(data, tables, files, guessed, findings)
+
+    @cached_property
+    def _overrides(self) -> Overrides:
+        return Overrides(self.form.columns)
+
+    def _overridden(self, tables: list[Table]) -> "Reader":
+        """Return the reader with the roles that the user gave to these tables' columns."""
+        heads = [head for table in tables for head in table.header]
+        source, fragment, run, person = (
+            next(iter(self._overrides.named(role, heads)), None)
+            for role in ("source", "fragment", "run", "person")
+        )
+        if self._overrides.role(self.preparation.fragment_column) not in (None, "fragment"):
+            fragment = fragment or "none"
+        features = self.features
+        if features is not None and not self.match_to:
+            kept = [name for name in features if self._overrides.role(name) in (None, "feature")]
+            keys = {*map(names.feature_key, kept)}
+            added = self._overrides.named("feature", heads)
+            features = kept + [name for name in added if names.feature_key(name) not in keys]
+        is_new = (
+            fragment
+            and not self.preparation.ignores_fragments
+            and fragment != self.preparation.fragment_column
+        )
+        return replace(
+            self,
+            source=source or self.source,
+            features=features,
+            preparation=replace(self.preparation, fragment=fragment)
+            if is_new
+            else self.preparation,
+            run=run or self.run,
+            person=person or self.person,
+            covariates=[
+                *dict.fromkeys([*self.covariates, *self._overrides.named("covariate", heads)])
+            ],
+        )
+
+    def read_tables(
+        self,
+        data: Any,
+        tables: list[Table],
+        files: dict[str, str],
+        guessed: list[str],
+        findings: Findings,
+    ) -> Reading:
         name = listing(dict.fromkeys(table.name for table in tables), 3)
         check_rows(sum(map(len, tables)), name)
         parts = self._parts(tables, name, findings)
         features = self._features(parts, findings)
         located = [self._columns(part.table, features) for part in parts]
+        preparation = self.preparation
+        if not self.match_to:
+            preparation = self._overrides.scaled(preparation, features)
         read = [
             cells.read_cells(
-                part, places, self.preparation, self.form.decimal, findings, self.is_case
+                part, places, features, preparation, self.form.decimal, findings, self.is_case
             )
             for part, places in zip(parts, located, strict=True)
         ]
@@ -104,8 +160,12 @@ class Reader:
         fragments = np.concatenate([part.fragments[part.rows] for part in parts])
         by_part = [read_runs(part, self.run, self.needs_runs, self.is_case) for part in parts]
         known = [runs for runs in by_part if runs is not None]
+        day_column, days = None, None
         if self.run is None:
             doubt_runs(parts, self.is_case, findings)
+            day_column, days = (
+                unnamed_days(parts) if self.is_case or len(values) <= _MOST_PLACED else (None, None)
+            )
         elif 0 < len(known) < len(parts):
             raise InputError(f"Only some of {name} have the run column. Add it to the others.")
         blank = (np.isnan(values) & (words == "") & usable[:, None])[:, : len(features)]
@@ -132,12 +192,15 @@ class Reader:
             name,
             files,
             column,
-            self.features is not None,
-            self.preparation,
+            self.features is not None or bool(self._overrides.given),
+            preparation,
             (),
             units,
             paths=_paths(data),
             run_column=self.run,
+            headings=tuple(dict.fromkeys([*findings.headings, *features])),
+            overridden=tuple(self._overrides.given),
+            day_column=day_column,
             covariates={name: levels_of(x[usable & (x != "")]) for name, x in further.items()},
         )
         p = len(features)
@@ -154,6 +217,7 @@ class Reader:
             np.column_stack([*further.values()]) if further else None,
             read_persons(parts, self.person, self.is_case, findings),
             _places(parts),
+            days,
         )
         kept = doubts.settle_copies(spots, usable, _placer(parts), self.form.copies, findings)
         if not (self.match_to.features_chosen if self.match_to else self.features is not None):
@@ -165,7 +229,33 @@ class Reader:
             notes=findings.notes(name),
             unmatched=tuple(g for g in self.form.exclude if g not in findings.matched),
         )
-        return Reading(replace(spots, origin=told).take(kept), usable[kept], words[kept], findings)
+        described: dict[str, Column] = {}
+        for part, places in zip(parts, located, strict=True):
+            of_features = dict(zip(places, features, strict=False))
+            roles = self._labelling(part), of_features, preparation, self._overrides, findings
+            described |= {one.name: one for one in describe(part.table.header, *roles)}
+        spots = replace(spots, origin=told).take(kept)
+        return Reading(spots, usable[kept], words[kept], findings, [*described.values()])
+
+    def _labelling(self, part: Part) -> dict[int, tuple[str, str]]:
+        """Give the role and the reason of each column that labels or divides the rows."""
+        named = {
+            self.preparation.fragment_column: ("fragment", "names the fragments"),
+            self.run: ("run", "as you gave it"),
+            self.person: ("person", "as you gave it"),
+            self.preparation.internal_standard: ("ignored", "divides the features"),
+        } | dict.fromkeys(self.covariates, ("covariate", "as you gave it"))
+        by_key = {names.feature_key(name): role for name, role in named.items() if name}
+        keys = enumerate(map(names.feature_key, part.table.header))
+        used = {at: by_key[key] for at, key in keys if key in by_key}
+        if part.column is not None:
+            is_whole = (part.table.text(part.column) == part.sources)[part.rows].all()
+            used[part.column] = (
+                ("source", "names the samples")
+                if is_whole
+                else ("spot", "its names split into samples")
+            )
+        return used
 
     @property
     def _source_name(self) -> str:
@@ -186,15 +276,22 @@ class Reader:
                     raise InputError(f"{twin} and {path} are the same file. Give each once.")
                 contents[sheet.unpacked_sha256], files[sheet.name] = path, sheet.sha256
                 guessed += [sheet.name] if sheet.encoding_guessed else []
-                tables += tables_of(sheet, self._source_name, findings)
+                tables += (
+                    tables_of(sheet, self._source_name, findings)
+                    if self.form.header_rows is None
+                    else under_heading(sheet, self.form.header_rows)
+                )
         elif hasattr(data, "iloc"):
             tables = [from_frame(data, f"the {self.role}")]
         else:
             return [from_array(data, self.features, f"the {self.role}")], {}, []
         # A covariate's levels, such as B and C, must not pass for a column of features' names.
         layout = self.form.layout or ("wide" if self.covariates else None)
-        options = layout, self._source_name, self.preparation.fragment_column
-        return [to_wide(t, *options, self.features or [], findings) for t in tables], files, guessed
+        options = layout, self._source_name, self.preparation.fragment_column, self.features or []
+        wide = [to_wide(table, *options, self._overrides, findings) for table in tables]
+        findings.headings += [head for table in tables + wide for head in table.header]
+        units = self.match_to.units if self.match_to else {}
+        return [in_one_unit(table, units, findings) for table in wide], files, guessed
 
     def _parts(self, tables: list[Table], name: str, findings: Findings) -> list[Part]:
         """The tables that have rows of samples, with each row's source and fragment."""
@@ -238,12 +335,16 @@ class Reader:
         for mark in rows.find_strays(table, part.rows) if part.by != "labels" else ():
             part.heed(mark, findings)
         if part.by != "labels" and part.rows.any():
-            taken = self._reserved(table)
+            taken = self._reserved(table) - {
+                at for at, head in enumerate(table.header) if self._overrides.role(head) == "spot"
+            }
             name_rows(part, taken, self.form, findings)
             columns.refuse_signal(part)
         return part
 
     def _source_column(self, table: Table) -> int | None:
+        if self._overrides.role(self._source_name) not in (None, "source"):
+            return None
         column = table.find(self._source_name)
         if column is None and self.match_to is not None:
             return table.find("source")
@@ -266,7 +367,12 @@ class Reader:
         """The columns that the user has given another role than a name's or a feature's."""
         roles = self.preparation.fragment_column, self.run, self.person, *self.covariates
         keys = {names.feature_key(name) for name in roles if name}
-        return {at for at, head in enumerate(table.header) if names.feature_key(head) in keys}
+        return {
+            at
+            for at, head in enumerate(table.header)
+            if names.feature_key(head) in keys
+            or self._overrides.role(head) not in (None, "feature")
+        }
 
     def _features(self, parts: list[Part], findings: Findings) -> list[str]:
         first = parts[0].table.name
@@ -278,7 +384,9 @@ class Reader:
             for part in parts:
                 table = part.table
                 reserved = {part.column, *self._columns(table, []), *self._reserved(table)}
-                of_table = columns.find_features(part, reserved, features or [], findings)
+                of_table = columns.find_features(
+                    part, reserved, features or [], self._overrides, findings
+                )
                 if standard := self.preparation.internal_standard:
                     of_table = [
                         f for f in of_table if names.feature_key(f) != names.feature_key(standard)
@@ -304,7 +412,9 @@ class Reader:
                     f"{names.isotope(feature) or feature} appears twice among the features, "
                     f"source, fragment and internal standard of {first}. Remove or rename one."
                 )
-            if names.is_identifier(feature):
+            if names.is_identifier(feature) and not (
+                self.match_to or self._overrides.role(feature)
+            ):
                 raise InputError(
                     f"{feature!r} names an identifier, not a feature. Leave it out, or rename the "
                     "column if it does hold measurements."

@@ -1,6 +1,7 @@
 """Any form of data as a background, or as a case's sample that matches one."""
 
-from contextlib import suppress
+import re
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -18,6 +19,7 @@ from gff_pymc._reading.reader import Reader
 from gff_pymc._reading.samples.runs import ANY
 
 _DETECTED = Format()
+_AMOUNT = r"(?:([^=]+)=)? *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *%? *(?:,(?!\d+$)|$)"
 
 
 def as_sample(data: Any) -> Sample:
@@ -101,12 +103,24 @@ def read_one_source(data: Any, background: Sample, role: str, is_case: bool = Tr
     return sample
 
 
+def _from_texts(texts: list[str]) -> Any:
+    """Read a percentage, or amounts such as d13C=0.2. Anything else names files."""
+    amounts: dict[str, float] = {}
+    for text in texts:
+        if not re.fullmatch(f"({_AMOUNT})+", text):
+            return texts
+        amounts |= {name.strip(): float(x) for name, x in re.findall(_AMOUNT, text)}
+    return amounts[""] if amounts.keys() == {""} else amounts
+
+
 def read_drift(drift: Any, background: Sample) -> Drift | None:
     """Take a percentage, or learn the drift from reference materials that were measured often."""
     if drift is None or isinstance(drift, Drift):
         return drift
-    with suppress(ValueError):
-        drift = float(drift.rstrip("% ")) if isinstance(drift, str) else drift
+    if isinstance(drift, str) or (isinstance(drift, list) and all(type(x) is str for x in drift)):
+        drift = _from_texts([drift] if isinstance(drift, str) else drift)
+    if isinstance(drift, Mapping):
+        return Drift.of_features(drift, background)
     if isinstance(drift, Real):
         return Drift.of_percent(drift)
     if isinstance(drift, Measurements):

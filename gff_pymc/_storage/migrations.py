@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gff_pymc._data.sample import INVERSES
+from gff_pymc._data.preparation import INVERSES
 from gff_pymc._storage.container import Groups
 from gff_pymc._validation.procedure import HANDLING, RARITY
 from gff_pymc._validation.stated import RULES, Rules

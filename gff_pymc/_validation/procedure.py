@@ -187,7 +187,8 @@ class Procedure:
     def findings(self) -> list[Finding]:
         """The warnings that every value of this procedure carries."""
         findings = [Finding("background-changed", text) for text in self.provenance.notices]
-        if self.settings.drift and self.background.preparation.transform == "none":
+        is_told = self.background.preparation.transform != "none" or self.background.as_is.all()
+        if self.settings.drift and not is_told:
             text = "To apply the drift, the values were taken to be log10 of concentrations."
             findings.append(Finding("logs-assumed", text))
         return findings + self.guards.of_background + self.settings.findings(self.background)

@@ -135,3 +135,17 @@ def test_a_config_file_adds_it_to_a_report_that_verifies(command, tmp_path, monk
     assert found["log10"] > 1
     assert "<h2>Activity level</h2>" in Path("case.html").read_text(encoding="utf-8")
     assert command("verify case.html")[0] == 0
+
+
+def test_an_allowance_for_a_stray_reading_is_no_support():
+    case = CASE.weigh(CASE.table(1.2), group=True)
+    assert case.conclusions[0].favours == "Hd"
+    assert gff.activity(case, TABLES, TRANSFER).log10 < 0
+
+
+def test_a_report_withholds_it_with_the_conclusion(tmp_path):
+    case = CASE.weigh(CASE.table(), group=True)
+    validation = gff.validate(CASE.method, scope={"sizes": ["3:1"]}, rounds=1)
+    activity = gff.activity(case, TABLES, TRANSFER)
+    gff.write_report(case, tmp_path / "case.html", validation=validation, activity=activity)
+    assert "no value at activity level" in (tmp_path / "case.html").read_text(encoding="utf-8")

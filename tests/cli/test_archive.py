@@ -199,3 +199,18 @@ def test_two_validations_say_what_changed(command):
     assert changes["figures"][0]["old"]["cllr"] != changes["figures"][0]["new"]["cllr"]
     error = command(f"{COMPARE} --validation old.json")[2]
     assert ("12 sources" in error, "14 sources" in error) == (True, True)
+
+
+def test_odd_names_and_paths_above_the_temporary_folder(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "lab"))
+    Path("lab/case.csv").rename("lab/10:30.csv")
+    line = f"compare --config {tmp_path}/lab/lab.toml --case-file {tmp_path}/lab/10:30.csv"
+    assert command(f"{line} --archive case.zip")[0] == 0
+    assert verified(command)[0] == 0
+
+
+def test_one_label_may_stand_on_both_sides(command):
+    table = CASE.table()
+    sides = (table[(table.source == "K") == is_control] for is_control in (True, False))
+    CASE.method.compare(*(side.assign(source="1") for side in sides)).archive("case.zip")
+    assert verified(command)[0] == 0

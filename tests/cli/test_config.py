@@ -113,6 +113,7 @@ def test_each_guess_becomes_an_option(command, tmp_path, monkeypatch):
     assert tomllib.loads(Path("read.toml").read_text()) == {
         "features": ["Ti49", "Mn55", "RI"],
         "name-pattern": "{source}-{spot}",
+        "columns": {"Sample": "spot", "Ti49": "feature", "Mn55": "feature", "RI": "feature"},
     }
 
 

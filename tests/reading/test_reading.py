@@ -139,7 +139,7 @@ def test_ordinary_savings(read, content):
         ("source Pb208 K39\nA 1.5 20\nA 30\nB 2.5 40\n", "row 3 has fewer values"),
         ("source,Pb208,look\nA,1.5,good\nA,2.5,average\n", "row 3.*summary row"),
         (CLEAN.replace("A,1.5", '"A,1.5'), "never closed"),
-        (CLEAN.split("\n", 1)[1], "Add a header"),
+        (CLEAN.split("\n", 1)[1], "header_rows=0"),
         ("source,Pb208\n", "no measurements"),
         (b"PK\x03\x04junk", "not a readable .xlsx"),
         (bytes(range(256)), "not text"),

@@ -65,7 +65,7 @@ def test_it_stands_alone(method, table, tmp_path):
 def test_without_a_range_it_says_so_first_and_gives_no_words(method, table, tmp_path):
     page, text = first_page(method, table, tmp_path, no_range=True)
     assert text.index("NOT VALIDATED") < text.index("The items")
-    assert "did in the background" in text
+    assert "differs far beyond any true pair" in text
     assert not re.search("support for H[pd]", page)
 
 

@@ -65,9 +65,9 @@ def test_case_report(exact, glass, validation, tmp_path):
     html = page(result, tmp_path, others=[other], validation=validation, command="gff compare")
     bound = f"{validation.metrics.elub_lower.item():.2f}"
     for words in (
-        f"log10 GFF &lt;= {bound}",
+        f"log10 GFF = {bound} (limit)",
         f"own value, {result.log10:.2f}",
-        "came from the specific",
+        "came from the same source as",
         "ENFSI",
         "for Hd over Hp",
         "R-hat",
@@ -87,7 +87,7 @@ def test_an_unreliable_value_gets_no_words(exact, glass, tmp_path):
 
 def test_a_validation_of_another_method_is_refused(glass, validation, tmp_path):
     result = gff.GFF(tau=9).fit(glass.background, sampler="exact").compare(*case(glass, 1, 1))
-    with pytest.raises(gff.InputError, match="case uses gff-tau9"):
+    with pytest.raises(gff.InputError, match="the case's is gff-tau9"):
         page(result, tmp_path, validation=validation)
 
 

@@ -1,6 +1,6 @@
 """From a conclusion, a survey and transfer probabilities to the value at activity level."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -52,6 +52,7 @@ class Activity:
     terms: list[dict[str, Any]]
     moves: dict[str, dict[float, float]]
     assumptions: list[str]
+    _asked: tuple[Any, Any] = (None, None)  # the survey and the transfer
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -63,7 +64,7 @@ class Activity:
     def to_dict(self) -> dict[str, Any]:
         """Return all of it, ready for JSON."""
         moves = {name: {f"{f:g}": x for f, x in row.items()} for name, row in self.moves.items()}
-        return plain(vars(self) | {"moves": moves})
+        return plain({k: v for k, v in vars(self).items() if k != "_asked"} | {"moves": moves})
 
     @property
     def sentence(self) -> str:
@@ -92,6 +93,18 @@ class Activity:
 
 def activity_of(conclusion: Conclusion | None, survey: Any, transfer: Any) -> Activity:
     """Weigh a person's groups. No conclusion stands for a person on whom no glass was found."""
+    return replace(_weighed(conclusion, survey, transfer), _asked=(survey, transfer))
+
+
+def again_for(activity: Activity, conclusions: Sequence[Conclusion]) -> Activity:
+    """Weigh the same survey and transfer for these conclusions, which a report may have changed."""
+    for conclusion in conclusions:
+        if conclusion.person == activity.person:
+            return activity_of(conclusion, *activity._asked)  # noqa: SLF001
+    raise InputError("The activity is of a person who is not in this case. Give the case's own.")
+
+
+def _weighed(conclusion: Conclusion | None, survey: Any, transfer: Any) -> Activity:
     cases = pairs_of(conclusion) if conclusion else ()
     person = conclusion.person if conclusion else None
     controls = list(
@@ -186,8 +199,9 @@ def _fragments(case: Case) -> int:
 
 
 def _ratio(case: Case) -> float:
-    """Return V. Its lower bound is caution only at source level: here it would favour Hp."""
-    return 0.0 if case.weighed.traits[2] > 1 else 10**case.statement.without_lower_bound
+    """Return V. Its lower bound, and any allowance for a stray reading, would here favour Hp."""
+    log10 = case.statement.without_lower_bound - case.weighed.evidence.lifted
+    return 0.0 if case.weighed.traits[2] > 1 else 10**log10
 
 
 def _transfers(transfer: Any, controls: list[str], sizes: Array) -> list[Array]:

@@ -1,5 +1,6 @@
 """Drift: the shift that each run gives to all its values. docs/methods.md derives its terms."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array, diagonalise, ridged
 from gff_pymc._numerics.summary import Summary
-from gff_pymc._spelling import flag
+from gff_pymc._spelling import either, flag
 
 _MOST_PERCENT = 100
 _LEAST_RUNS = 3  # of one reference material. Two give no idea of a spread.
@@ -29,6 +30,8 @@ class Drift:
     features: tuple[str, ...] = ()
     covariance: tuple[Any, ...] = ()  # between runs, of prepared values
     means: dict[str, list[float]] = field(default_factory=dict)  # of each material, likewise
+    # In percent under a logarithm, and else in the feature's own units. These win over `percent`.
+    by_feature: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def of_percent(cls, percent: Any) -> "Drift | None":
@@ -40,6 +43,23 @@ class Drift:
                 f"file of reference materials that were measured in many runs; got {percent!r}."
             )
         return cls(float(percent)) if percent else None
+
+    @classmethod
+    def of_features(cls, amounts: Mapping[str, Any], background: Sample) -> "Drift":
+        """Take a drift for each feature. The name "" stands for all others under a logarithm."""
+        known = {*map(feature_key, background.origin.features_read or background.features), ""}
+        for name, amount in amounts.items():
+            if feature_key(str(name)) not in known:
+                raise InputError(
+                    f"The drift names {name!r}, but the features are "
+                    f"{listing(background.features, 30)}."
+                )
+            if isinstance(amount, bool) or not (
+                isinstance(amount, Real) and 0 <= float(amount) < np.inf
+            ):
+                raise InputError(f"The drift of {name} must be a number from 0 up; got {amount!r}.")
+        own = {feature_key(name): float(amount) for name, amount in amounts.items() if name}
+        return cls(amounts.get(""), by_feature=own)
 
     @classmethod
     def of_history(cls, history: Sample) -> "Drift":
@@ -57,7 +77,8 @@ class Drift:
         covariance = by_run.within_covariance
         shrinkage = by_run.p / (by_run.p + runs - 1)
         covariance = (1 - shrinkage) * covariance + shrinkage * np.diag(np.diag(covariance))
-        if 100 * (history.log_base or np.inf) * np.sqrt(np.diag(covariance).max()) > _MOST_PERCENT:
+        widest = np.sqrt(np.diag(covariance)[~history.as_is].max(initial=0))
+        if widest and 100 * (history.log_base or np.inf) * widest > _MOST_PERCENT:
             raise InputError(
                 f"The values of {history.origin.name} seem to be raw, or drift by over "
                 f"{_MOST_PERCENT}%. Give them on the background's scale, with "
@@ -70,15 +91,31 @@ class Drift:
 
     def covariance_for(self, background: Sample) -> Array:
         """Return D, for the prepared values of this background's features."""
-        if (base := background.log_base) is None:
+        if background.log_base is None and not background.as_is.all():
             raise InputError(
                 "Drift is a share of each value, so it needs logs, and the values of "
-                f"{background.origin.name} seem to be raw. Add {flag('transform', 'log10')}."
+                f"{background.origin.name} seem to be raw. Add {flag('transform', 'log10')}, "
+                "and give any feature that adds the role feature:as-is."
             )
-        if self.percent:
-            return (self.percent / 100 / base) ** 2 * np.eye(len(background.features))
+        if not self.history:
+            amounts = self._amounts(background)
+            in_logs = amounts / 100 / (background.log_base or 1)
+            return np.diag(np.where(background.as_is, amounts, in_logs) ** 2)
         places = self.places(background.features)
         return np.array(self.covariance)[np.ix_(places, places)]
+
+    def _amounts(self, background: Sample) -> Array:
+        amounts = {
+            name: self.by_feature.get(feature_key(name), None if as_is else self.percent)
+            for name, as_is in zip(background.features, background.as_is, strict=True)
+        }
+        if missing := [name for name, amount in amounts.items() if amount is None]:
+            remedy = either(f"--drift {missing[0]}=0.2", f"drift={ {missing[0]: 0.2} }")
+            raise InputError(
+                f"No drift is given for {listing(missing)}. Give each feature's, as in {remedy}: "
+                "in percent under a logarithm, and else in its own units."
+            )
+        return np.array([*amounts.values()], float)
 
     def places(self, features: tuple[str, ...]) -> list[int]:
         keys = [*map(feature_key, self.features)]
@@ -94,10 +131,15 @@ class Drift:
         return [f"{x:.6g}" for x in self.covariance_for(background)[np.ix_(order, order)].ravel()]
 
     def text(self, background: Sample) -> str:
-        if self.percent:
+        if self.percent and not self.by_feature:
             return f"{self.percent:g}% in each feature"
-        sds = 100 * (background.log_base or 1) * np.sqrt(np.diag(self.covariance_for(background)))
-        return f"{sds.min():.2g} to {sds.max():.2g}%, from reference materials in {self.runs} runs"
+        sds = np.sqrt(np.diag(self.covariance_for(background)))
+        sds = np.where(background.as_is, sds, 100 * (background.log_base or 1) * sds)
+        each = zip(sds, background.as_is, background.features, strict=True)
+        text = listing((f"{sd:.2g}{'' if own else '%'} in {name}" for sd, own, name in each), 30)
+        if self.history and not background.as_is.any():
+            text = f"{sds.min():.2g} to {sds.max():.2g}%"
+        return f"{text}, from reference materials in {self.runs} runs" if self.history else text
 
 
 class Moves(NamedTuple):

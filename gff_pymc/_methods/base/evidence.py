@@ -30,6 +30,7 @@ class Evidence:
     exact_denominator: float | None = None
     law_sd: float | None = None
     cautions: tuple[Finding, ...] = ()  # the method's own warnings about this pair
+    lifted: float = 0.0  # the log10 that allowing for a stray reading added to the ratio
     is_score: bool = False  # whether only the ratio is known. The numerator then holds it.
 
     @property

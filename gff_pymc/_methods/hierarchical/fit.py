@@ -211,6 +211,7 @@ class HierarchicalFit(SummaryFitted["HierarchicalSettings"]):
             denominator=replace(
                 uncautious.denominator, value=float(uncautious.denominator.value + below - plain[1])
             ),
+            lifted=max(float(ratio - (kept + lowering)[0, 0]), 0) / LOG_10,
             cautions=(
                 *self._of_dropped_directions(specific, unknown, tolerant(kept)[0] / LOG_10),
                 *self._of_strays((kept + lowering)[0] / LOG_10, ratio / LOG_10),

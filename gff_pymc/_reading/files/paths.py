@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gff_pymc._data.spots import Origin
 from gff_pymc._errors import InputError, listing
-from gff_pymc._files import FileName, checksums, located, with_slashes
+from gff_pymc._files import MOVED, FileName, checksums, located, set_to, with_slashes
 
 # Formats that cannot be read are among these, so that they are refused and not passed over.
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
@@ -25,7 +25,8 @@ def _files(name: str) -> list[str]:
     if (now := located(name)) != Path(path):  # The files keep the names that they had.
         fixed = re.split(r"[*?[]", name)[0]
         old = name if fixed == name else os.path.dirname(fixed)
-        files = _files(str(now))
+        with set_to(MOVED, {}):
+            files = _files(str(now))
         return (
             [name]
             if now.is_file()

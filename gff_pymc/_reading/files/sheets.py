@@ -14,11 +14,12 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
-from gff_pymc._errors import InputError, check_choice
+from gff_pymc._errors import InputError, check_choice, check_integer
 from gff_pymc._files import FileName, read_bytes
+from gff_pymc._reading.column_table import Overrides
 from gff_pymc._reading.files import workbook
 from gff_pymc._reading.findings import Findings
-from gff_pymc._reading.vocabulary.numbers import looks_numeric
+from gff_pymc._reading.vocabulary.numbers import UNIT_AFTER_NUMBER, looks_numeric, with_units
 from gff_pymc._reading.vocabulary.spot_names import Pattern
 from gff_pymc._spelling import flag
 
@@ -52,12 +53,17 @@ class Format:
     exclude: Sequence[str] = ()
     keep_standards: bool = False
     copies: str | None = None
+    header_rows: int | None = None
+    columns: Any = None  # each column's role, where the user gave one
 
     def __post_init__(self) -> None:
         globs = [self.exclude] if isinstance(self.exclude, str | int) else self.exclude
         object.__setattr__(self, "exclude", tuple(map(str, globs or ())))
         if self.name_pattern is not None:
             Pattern(self.name_pattern)
+        Overrides(self.columns)
+        if self.header_rows is not None:
+            check_integer("header_rows", self.header_rows, 0)
         if self.layout is not None:
             check_choice("layout", self.layout, LAYOUTS)
         if self.copies is not None:
@@ -92,7 +98,7 @@ def read_sheet(path: FileName, form: Format, findings: Findings) -> Sheet:
         _check_size(os.path.getsize(file), name)
     stored = read_bytes(path)
     content = _unpack(stored, name) if stored.startswith(b"\x1f\x8b") else stored
-    guessed, separator = False, None
+    guessed, separator, has_units = False, None, True
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
@@ -107,10 +113,11 @@ def read_sheet(path: FileName, form: Format, findings: Findings) -> Sheet:
         findings.guessed |= {"separator": "tab" if separator == "\t" else separator}
         findings.guessed |= {"encoding": "cp1252"} if guessed else {}
         numbered = _text_rows(text, separator, name)
+        has_units = bool(UNIT_AFTER_NUMBER.search(text))
     rows, numbers = [], []
     for number, row in numbered:
         if any(cell != "" for cell in row):
-            rows.append(row)
+            rows.append(with_units(row) if has_units else row)
             numbers.append(number)
     if len(rows) < 2:
         raise InputError(f"{name} holds no measurements. It needs a header and a row of values.")
@@ -188,7 +195,8 @@ def _find_separator(lines: list[str]) -> str:
             named = [row for row in rows if len(row) > 1 and not looks_numeric(row[0])]
             return sum(map(len, rows)) if named else 0
         # Split at spaces, a list such as `1.5, 2.5` leaves a comma on each number.
-        return sum(looks_numeric(cell) and cell[-1] != "," for row in rows for cell in row)
+        cells = (cell for row in rows for cell in with_units(row))
+        return sum(looks_numeric(cell) and str(cell)[-1] != "," for cell in cells)
 
     scores = {separator: numbers(separator) for separator in "\t;|, "}
     best = max("\t;|,", key=scores.__getitem__)
@@ -216,13 +224,27 @@ def _settle_separator(text: str, separator: str | None) -> tuple[str, str]:
     return text, "\t" if separator in ("tab", "\\t") else separator
 
 
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    """Whether a quoted cell of several lines holds cells of the table, which no note would."""
+    for cell in row:
+        if ("\n" in cell or "\r" in cell) and separator in cell:
+            pieces = re.split(rf"[\r\n]+|{re.escape(separator)}", cell)
+            has_a_row = cell.count(separator) >= len(row) - 1 and any(map(looks_numeric, pieces))
+            if has_a_row or (cell is row[-1] and cell.count("\n") > 1):
+                return True
+    return False
+
+
 def _text_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, Sequence[Any]]]:
     number = 0
-    guards = bool(_GUARDED.search(text))
+    guards, may_span = bool(_GUARDED.search(text)), '"' in text
     try:
         for number, row in enumerate(_split(io.StringIO(text, newline=""), separator), 1):
-            if row and row[-1].count("\n") > 1 and separator in row[-1]:
-                raise InputError(f"{name}, row {number}: a quotation mark is never closed.")
+            if may_span and _swallows_rows(row, separator):
+                raise InputError(
+                    f"{name}, row {number}: a quotation mark is never closed on that line, and "
+                    "takes in the rows below it. Delete it, or save the file from a spreadsheet."
+                )
             cells = [cell.strip() for cell in row]
             yield number, [c[1:] if _GUARDED.match(c) else c for c in cells] if guards else cells
     except csv.Error as error:

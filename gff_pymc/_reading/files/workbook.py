@@ -16,6 +16,8 @@ from gff_pymc._spelling import flag
 
 _SEEN = 300  # rows, by which a sheet is judged
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_HIDDEN = re.compile(rb"<(?:\w+:)?(row|col)( [^>]*\bhidden=.(?:1|true)[^>]*)>")
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format, where a % does not multiply
 _RECALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"')
 # The titles of sheets that are about the measurements. Some words say so wherever they stand.
 _ABOUT = re.compile(
@@ -38,16 +40,14 @@ def read_rows(
             check_size(sum(part.file_size for part in archive.infolist()))
             pages = _open(content, saved=True)
             at = pages.index(_choose(pages, sheet, name, findings))
-            rows = [
-                ["" if c is None else c.strip() if isinstance(c, str) else c for c in row]
-                for row in pages[at].values
-            ]
+            rows = [[*map(_as_shown, row)] for row in pages[at].rows]
             parts = [part for part in archive.namelist() if "worksheets/" in part]
             if any(_FORMULA.search(archive.read(part)) for part in parts):
                 # Some programs save 0 for each formula, and ask the spreadsheet to recalculate.
                 books = [part for part in archive.namelist() if part.endswith("workbook.xml")]
                 is_stale = any(_RECALCULATE.search(archive.read(part)) for part in books)
                 _mark_formulas(rows, pages[at], _open(content, saved=False)[at], is_stale)
+            _blank_hidden(rows, archive.read(pages[at]._worksheet_path), name, findings)  # noqa: SLF001
             return rows
     except InputError:
         raise
@@ -55,6 +55,37 @@ def read_rows(
         raise InputError(
             f"{name} is not a readable .xlsx workbook ({error}). Save it again as .xlsx or CSV."
         ) from None
+
+
+def _as_shown(cell: Any) -> Any:
+    value = cell.value
+    if type(value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format or ""):
+        return f"{100 * value:.15g}%"
+    return "" if value is None else value.strip() if isinstance(value, str) else value
+
+
+def _blank_hidden(rows: list[list[Any]], xml: bytes, name: str, findings: Findings) -> None:
+    """Empty the rows and columns that a spreadsheet does not show, and say which held anything."""
+    from openpyxl.utils import get_column_letter
+
+    held: dict[str, bool] = {}
+    for kind, attributes in _HIDDEN.findall(xml):
+        at = {key: int(number) for key, number in re.findall(rb"\b(r|min|max)=.(\d+)", attributes)}
+        if kind == b"row":
+            for row in rows[at[b"r"] - 1 : at[b"r"]]:
+                held |= {f"row {at[b'r']}": True} if any(cell != "" for cell in row) else {}
+                row.clear()
+            continue
+        for row in rows:
+            for column in range(at[b"min"] - 1, min(at[b"max"], len(row))):
+                held |= {f"column {get_column_letter(column + 1)}": True} if row[column] else {}
+                row[column] = ""
+    if held:
+        text = (
+            f"In {name}, these are hidden, and were not read: {listing(held)}. Unhide any that "
+            "belong."
+        )
+        findings.warn("rows-not-read", text)
 
 
 def _open(content: bytes, saved: bool) -> list[Any]:
@@ -102,7 +133,8 @@ def _choose(pages: list[Any], sheet: str | None, name: str, findings: Findings) 
     filled = [p for p in pages if any(looks_numeric(cell) for row in p.values for cell in row)]
     chosen = [page for page in pages if page.title.casefold() == (sheet or "").casefold()]
     if not sheet:
-        chosen = [page for page in filled if not _ABOUT.fullmatch(page.title.strip())] or filled
+        shown = [page for page in filled if page.sheet_state == "visible"]
+        chosen = [page for page in shown if not _ABOUT.fullmatch(page.title.strip())] or shown
         chosen = [
             page for page in chosen if headings.quantity(page.title) in (None, "concentrations")
         ] or chosen
@@ -118,6 +150,8 @@ def _choose(pages: list[Any], sheet: str | None, name: str, findings: Findings) 
         )
     for page in filled if not sheet else ():
         if page is not chosen[0]:
-            findings.set_aside(name, "sheet", page.title, "other data")
+            findings.set_aside(
+                name, "sheet", page.title, "other data" if page in shown else "hidden data"
+            )
     findings.guessed["sheet"] = chosen[0].title
     return chosen[0]

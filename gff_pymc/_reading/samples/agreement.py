@@ -17,12 +17,19 @@ _LEAST_ANALYTES = 2  # With fewer, the table may not hold concentrations at all.
 def logs_of(part: Part) -> Array | None:
     """Return the natural logs (row, analyte) of a table's concentrations, or NaN."""
     table = part.table
+    places = [at for at, head in enumerate(table.header) if headings.parse(head).is_measured]
+    if not places:  # Any column of fractional numbers may then be one of concentrations.
+        plains = enumerate(map(numbers.plain_numbers, table.columns))
+        places = [
+            at
+            for at, plain in plains
+            if plain is not None and np.isfinite(plain).all() and (plain % 1).any()
+        ]
     columns = [
         [numbers.to_number(text.replace(",", "."), ".") for text in table.text(at).tolist()]
         if (plain := numbers.plain_numbers(table.columns[at])) is None
         else plain
-        for at, head in enumerate(table.header)
-        if headings.parse(head).is_measured
+        for at in places
     ]
     if len(columns) < _LEAST_ANALYTES or np.mean(np.array(columns)[:, part.rows] < 0) > 0.05:
         return None  # Negative values may be logs already.

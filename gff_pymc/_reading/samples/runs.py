@@ -1,9 +1,11 @@
 """Each row's run: from the column that the user names, or a warning of one that looks like it."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
+from gff_pymc._data.names import label_text
 from gff_pymc._errors import InputError
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.findings import Findings
@@ -16,6 +18,7 @@ _HEADING = re.compile(
     r"(analysis|measurement|acq|acquisition)?(run|date|day|session)(id|no|nr|number|date|time)?"
 )
 _TIME = re.compile(r"[ T]+\d\d?:\d\d.*")
+_DAY = re.compile(r"((19|20)\d\d([-/.]?)[01]\d\3[0-3]\d|\d\d?([-/.])\w{1,3}\4(19|20)\d\d)($|[ T])")
 _NO_RUN = re.compile(r"(?i)#?n/?a|na[nt]|none|null|unknown|[-?]*")
 _LEAST_SOURCES = 10  # of a file that may be a background
 
@@ -66,11 +69,25 @@ def doubt_runs(parts: list[Part], is_case: bool, findings: Findings) -> None:
             return
 
 
-def _candidates(part: Part) -> list[int]:
-    heads = enumerate(part.table.header)
-    return [
-        at for at, head in heads if at != part.column and _HEADING.fullmatch("".join(words(head)))
+def unnamed_days(parts: list[Part]) -> tuple[str | None, Array | None]:
+    """Return the heading and the labels of what looks like a run column."""
+    found = [(part, next(iter(_candidates(part)), None)) for part in parts]
+    heads = [part.table.header[at] for part, at in found if at is not None]
+    days = [
+        np.full(part.rows.sum(), "", object) if at is None else _labels(part, at)
+        for part, at in found
     ]
+    return (heads[0], np.concatenate(days)) if heads else (None, None)
+
+
+def _candidates(part: Part) -> list[int]:
+    """List the columns that are headed as runs, and then those that hold dates."""
+    table = part.table
+    others = [at for at in range(len(table.header)) if at != part.column]
+    headed = [at for at in others if _HEADING.fullmatch("".join(words(table.header[at])))]
+    first = np.flatnonzero(part.rows)[:20]
+    dated = (all(_DAY.match(label_text(c)) for c in table.columns[at][first]) for at in others)
+    return headed or list(compress(others, dated))
 
 
 def _labels(part: Part, column: int) -> Array:

@@ -1,18 +1,25 @@
 """From the blocks of a sheet to tables."""
 
-from itertools import pairwise, takewhile
+from dataclasses import replace
+from itertools import pairwise, takewhile, zip_longest
 
 import numpy as np
 
+from gff_pymc._data.names import label_text
 from gff_pymc._errors import InputError
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.files.sheets import Sheet
 from gff_pymc._reading.findings import Findings
 from gff_pymc._reading.tables.blocks import Block, choose_blocks, find_blocks
-from gff_pymc._reading.tables.header_rows import Row, filled
+from gff_pymc._reading.tables.header_rows import Header, Row, filled
 from gff_pymc._reading.tables.table import Table
 from gff_pymc._reading.vocabulary import headings, spot_names
-from gff_pymc._reading.vocabulary.numbers import Uncalculated, looks_numeric, plain_numbers
+from gff_pymc._reading.vocabulary.numbers import (
+    Uncalculated,
+    holds_values,
+    looks_numeric,
+    plain_numbers,
+)
 from gff_pymc._spelling import flag
 
 # Rows are padded to the widest, so one stray cell far to the right could exhaust the memory.
@@ -108,6 +115,31 @@ def _has_row_names(header: list[str], rows: list[Row]) -> bool:
     if all(name.isdecimal() and len(name) < 20 for name in first):
         return all(int(a) < int(b) for a, b in pairwise(first))
     return len(set(first)) == len(first) and not any(map(looks_numeric, first))
+
+
+def under_heading(sheet: Sheet, rows: int) -> list[Table]:
+    """Read one table whose heading is so many rows, just above its first values.
+
+    Other files of the same command may have a shorter heading, or one although `rows` is 0.
+    """
+    has_values = (
+        any(map(looks_numeric, row)) and (at >= rows or (at > 0 and row[0] != ""))
+        for at, row in enumerate(sheet.rows)
+    )
+    start = next((at for at, found in enumerate(has_values) if found), None)
+    if start is None:
+        raise InputError(f"{sheet.name} holds no measurements under its header.")
+    heading = sheet.rows[max(start - max(rows, 1), 0) : start]
+    names = [
+        " ".join(filter(None, map(label_text, c))) for c in zip_longest(*heading, fillvalue="")
+    ]
+    names = names or [str(at + 1) for at in range(max(map(len, sheet.rows)))]
+    header = Header(names, [""] * len(names), start)
+    (table,) = to_tables(
+        sheet, [Block("", header, max(start - 1, 0), [*range(start, len(sheet.rows))])]
+    )
+    is_labelled = not heading and not holds_values(table.columns[0])
+    return [replace(table, names=0) if is_labelled else table]
 
 
 def read_tables(sheet: Sheet, source: str, findings: Findings) -> list[Table]:

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from functools import partial
+from itertools import pairwise, takewhile, zip_longest
 from typing import Any
 
 from gff_pymc._data import names
@@ -61,7 +62,16 @@ def find_header(sheet: Sheet, source: str) -> int:
         )
     # Below one feature, or others than elements, may stand a row such as `Value, SD`.
     is_second = plain > 0 and sum(bool(headings.qualifier(str(c))) for c in rows[plain]) > 1
-    return plain - 1 if is_second and _spans(rows[plain - 1], rows[plain]) else plain
+    if is_second and _spans(rows[plain - 1], rows[plain]):
+        return plain - 1
+    return plain
+
+
+def _is_under(main: Row, row: Row) -> bool:
+    """Whether a row such as `(per mil)` goes on with a heading, and has nothing under its label."""
+    is_labelled = main[0] != "" and _heads_labels(str(main[0])) and len(filled(main)) > 2
+    is_text = not any(map(is_value, [*main, *row])) and not headings.chemistry(row)[1]
+    return is_labelled and is_text and row[0] == "" and len(filled(row)) < len(filled(main))
 
 
 def _is_corner(cell: object) -> bool:
@@ -79,6 +89,10 @@ def _is_units(row: Row) -> bool:
 def _above_numbers(rows: list[Row], source: str) -> int | None:
     """The first full row that names the source column, or else that has numbers below it."""
     full = [(at, filled(row)) for at, row in enumerate(rows) if not _is_units(row)]
+    for at in range(len(rows)):
+        lower = takewhile(partial(_is_under, rows[at]), rows[at + 1 : at + _MOST_ROWS])
+        if count := len([*lower]):
+            full = [(number, row) for number, row in full if not at < number <= at + count]
     widths = Counter(len(row) for _, row in full if any(map(looks_numeric, row)))
     width = max(widths, key=lambda width: (widths[width], width), default=1)
     for (at, row), (_, below) in pairwise(full):
@@ -244,6 +258,8 @@ def _continues(main: list[str], row: list[str]) -> bool:
     if has_values or row == main or _is_corner(next(filter(None, main), "")):
         return False
     if headings.chemistry(main)[1] < 2 and headings.chemistry(main[:1] + row[:1])[0] == 0:
+        if _is_under(main, row):
+            return True
         return len(pairs) > 1 and any(headings.qualifier(cell) == "value" for _, cell in pairs)
     under = [cell for head, cell in pairs if headings.parse(head).analyte]
     if not under:

@@ -10,6 +10,7 @@ from gff_pymc._data import names
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._reading.column_table import Overrides, override
 from gff_pymc._reading.findings import ERRORS, Findings
 from gff_pymc._reading.tables.table import INDEX, Table, filled_down
 from gff_pymc._reading.vocabulary import headings, spot_names
@@ -36,10 +37,14 @@ def to_wide(
     source: str,
     fragment: str | None,
     features: Sequence[str],
+    overrides: Overrides,
     findings: Findings,
 ) -> Table:
     wanted = {names.feature_key(feature) for feature in features}
     column = _feature_column(table, source, wanted)
+    if column is not None and names.is_feature_heading(table.header[column]):
+        table = _with_chosen_values(table, column, [source, fragment or ""], overrides)
+        column = _feature_column(table, source, wanted)
     if layout is None:
         layout = findings.guessed["layout"] = _find_layout(table, column, wanted)
     if layout == "columns" and table.find(source) is None:
@@ -50,12 +55,29 @@ def to_wide(
         if column is None:
             raise InputError(f"{table.name} has no column of feature names. Head it 'feature'.")
         return _pivot(table, column, [source, fragment or ""])
-    if unnamed := [head for head in table.header if re.fullmatch(r"[-+]?\d*[.,]\d+", head)]:
+    unnamed = [head for head in table.header if re.fullmatch(r"[-+]?\d*[.,]\d+", head)]
+    if all(map(looks_numeric, table.header[1:])) and table.header[0] == table.columns[0][0]:
+        unnamed = table.header[1:]
+    if unnamed:
         raise InputError(
-            f"{table.name} has the number {unnamed[0]} where a column's name should be. Add a "
-            f"header row, or set {_SETTLE}."
+            f"{table.name} has the number {unnamed[0]} where a column's name should be. If it has "
+            f"no heading, give {flag('header_rows', 0)}; if that has several rows, their number. "
+            f"Or set {_SETTLE}."
         )
     return table
+
+
+def _with_chosen_values(table: Table, column: int, keys: list[str], overrides: Overrides) -> Table:
+    """Drop a long table's other columns of numbers, if the user has said which holds the values."""
+    roles = {at: overrides.role(table.header[at]) for at in _value_columns(table, column, keys)}
+    is_chosen = "feature" in roles.values()
+    dropped = {
+        at
+        for at, role in roles.items()
+        if role in ("ignored", "uncertainty") or (is_chosen and not role)
+    }
+    kept = [at for at in range(len(table.header)) if at not in dropped]
+    return table.keep(kept) if dropped else table
 
 
 def _stack(table: Table, source: str, features: Sequence[str]) -> Table:
@@ -88,7 +110,7 @@ def _feature_column(table: Table, source: str, wanted: set[str]) -> int | None:
             return column
     for column, head in enumerate(table.header[:8]):
         cells = {names.label_text(cell) for cell in table.columns[column][:200]}
-        cells = {c for c in cells if not (names.is_identifier(c) or _is_error(c))}
+        cells = {c for c in cells if not (names.is_identifier(c) or _is_error(c) or c == "NA")}
         if head == INDEX or (column and names.feature_key(head) == names.feature_key(source)):
             continue
         asked = wanted and wanted <= set(map(names.feature_key, cells))
@@ -129,7 +151,19 @@ def _find_layout(table: Table, column: int | None, wanted: set[str]) -> str:
         return "transposed"
     raise InputError(
         f"{table.name} is ambiguous: its column {table.header[column]!r} seems to name features, "
-        f"but not one column of values goes with it. Settle it with {_SETTLE}."
+        "but not one column of values goes with it. "
+        f"{_choose_values(table, _value_columns(table, column, []))}Settle any other layout with "
+        f"{_SETTLE}."
+    )
+
+
+def _choose_values(table: Table, columns: list[int]) -> str:
+    heads = [table.header[at] for at in sorted(columns, key=lambda at: -len(set(table.text(at))))]
+    if not heads:
+        return ""
+    return (
+        f"If one of {listing(map(repr, heads))} holds them, choose it as in "
+        f"{override(heads[0], 'feature')}. "
     )
 
 
@@ -200,7 +234,8 @@ def _pivot(table: Table, feature_column: int, keys: list[str]) -> Table:
     if len(candidates) != 1:
         raise InputError(
             f"{table.name} needs one column of values in the long layout, and has "
-            f"{listing(repr(table.header[at]) for at in candidates) or 'none'}. Head it 'value'."
+            f"{listing(repr(table.header[at]) for at in candidates) or 'none'}. "
+            f"{_choose_values(table, candidates)}Or head it 'value'."
         )
     listed = table.text(feature_column)
     spellings = {name: names.isotope(name) or name for name in set(listed)}

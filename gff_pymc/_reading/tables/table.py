@@ -13,6 +13,7 @@ from gff_pymc._numerics.linalg import Array
 from gff_pymc._reading.files.sheets import check_rows
 from gff_pymc._reading.vocabulary import headings
 from gff_pymc._reading.vocabulary.units import is_unit_heading
+from gff_pymc._spelling import flag
 
 INDEX = "index"  # the heading of a DataFrame's index that has none
 
@@ -50,7 +51,7 @@ class Table:
         return InputError(
             f"{self.name} has no {role} {name!r}. Its columns are "
             f"{listing(filter(None, self.header), 30)}. Rename one, or change "
-            f"--{option.replace('_', '-')}."
+            f"{flag(option)}."
         )
 
     def text(self, column: int) -> Array:

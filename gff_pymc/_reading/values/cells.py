@@ -1,6 +1,7 @@
 """The numbers in a table's cells, and the cells that cannot be used."""
 
 import itertools
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,11 +20,13 @@ from gff_pymc._reading.vocabulary.numbers import Uncalculated
 # in every feature, but a printed mean is, up to its rounding.
 _NEAR_FINAL_MEAN = 0.01
 _NEAR_RUNNING_MEAN = 0.03
+_ERROR_CELL = re.compile(r"#(N/A|NV|NAME\?|[A-Z/0]+!)")  # as spreadsheets write them
 
 
 def read_cells(
     part: Part,
     columns: Sequence[int],
+    features: Sequence[str],
     preparation: Preparation,
     decimal: str | None,
     findings: Findings,
@@ -40,11 +43,13 @@ def read_cells(
     faults = dict(part.faults)
     for row in np.flatnonzero(part.rows & (part.sources == "")).tolist():
         faults.setdefault(row, f"{table.place(row, part.column or 0)}: the label is blank")
+    for row in rows[[_ERROR_CELL.fullmatch(label) is not None for label in part.sources[rows]]]:
+        where = table.place(row, part.column or 0)
+        faults.setdefault(row, f"{where}: {part.sources[row]!r} is an error, not a label")
     findings.bad += [f"{table.name}, {fault}" for row, fault in faults.items() if part.rows[row]]
     usable = ~np.isin(rows, list(faults))
 
-    positive = np.full(len(columns), preparation.transform != "none")
-    positive[-1] |= preparation.internal_standard is not None
+    positive = np.append(preparation.logs_of(features), True)[: len(columns)]  # then the standard
     unusable = ~(np.abs(values) < 1e100) | (positive & (values <= 0))
     stated, texts = np.full(values.shape, np.nan), np.full(values.shape, "", object)
     # A case's fragment may have no number for a feature. The pair then decides what that means.

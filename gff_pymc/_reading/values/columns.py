@@ -9,6 +9,7 @@ from gff_pymc._data import names
 from gff_pymc._data.spots import factorise, positions
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._reading.column_table import Overrides
 from gff_pymc._reading.findings import ERRORS, NOT_MEASURED, Findings
 from gff_pymc._reading.samples.part import Part
 from gff_pymc._reading.tables.layouts import check_features
@@ -26,6 +27,9 @@ _SETTING = re.compile(
     r"|energy|laser|rate|hz|kv|voltage|current|dil|dilution|vial|rack|level|points|sweeps|cycles"
     r"|components|multiplier|factor|sum|total|bal|balance|le|res|escale|match|pass|live|dead"
 )
+_COUNTS_ROWS = "counts rows"
+_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")  # as in 20240304
+_DELTA = re.compile(r"(?i)(d|δ|delta)[ _(]*\d{1,3}.*")  # an isotope ratio, as in d13C
 _PROPERTY = re.compile(r"n?ri|nd|refractive|density|thickness|log\w*|ln\w*|ratio")
 
 
@@ -59,7 +63,11 @@ def locate(table: Table, name: str, role: str, option: str, unit: str | None = N
 
 
 def find_features(
-    part: Part, reserved: set[int | None], wanted: Sequence[str], findings: Findings
+    part: Part,
+    reserved: set[int | None],
+    wanted: Sequence[str],
+    overrides: Overrides,
+    findings: Findings,
 ) -> list[str]:
     """The names of the columns that hold measurements. Those that are wanted need no proof."""
     table = part.table
@@ -67,6 +75,7 @@ def find_features(
     analytes = {p.analyte: f for f in wanted if (p := headings.parse(f)).is_measured}
     outranked = _outranked(table)
     keys = {names.feature_key(head) for head in table.header}
+    numeric = _count_numeric(part)
     features = []
     strangers = []  # that are taken on trust
     for column, head in enumerate(table.header):
@@ -76,20 +85,23 @@ def find_features(
         spelling = spelt.get(names.feature_key(head))
         if spelling is None and parsed.is_measured and (other := analytes.get(parsed.analyte)):
             spelling = None if names.feature_key(other) in keys and not parsed.is_isotope else other
-        reason = outranked.get(column)
+        reason = None if overrides.role(head) else outranked.get(column)
+        spelling = spelling or (headings.feature_name(head) if overrides.role(head) else None)
         if spelling is None and reason is None:
-            reason = _not_feature(part, column, findings)
+            reason = _not_feature(part, column, numeric, findings)
         if reason:
             findings.set_aside(table.name, "column", head, reason)
         else:
             features.append(spelling or headings.feature_name(head))
-            strangers += [head] if spelling is None and not parsed.analyte else []
+            is_known = spelling or parsed.analyte or _DELTA.fullmatch(head)
+            strangers += [] if is_known else [head]
     analytes_read = {headings.parse(feature).analyte for feature in features} - {None}
-    if strangers and (len(analytes_read) > 1 or _are_chemical(table.analytes)):
+    is_chemical = len(analytes_read) > 1 or _are_chemical(table.analytes)
+    if strangers and (is_chemical or any(map(_DELTA.fullmatch, features))):
         findings.warn(
             "column-taken",
             f"In {table.name}, {listing(map(repr, strangers))} counted among the features, though "
-            "the others are elements or oxides. Say which are measurements with "
+            "the others are elements, oxides or isotope ratios. Say which are measurements with "
             f"{flag('features')}.",
         )
     if not features:
@@ -141,7 +153,7 @@ def _is_position(header: list[str], column: int) -> bool:
     return "x" in said or "z" in said or ("y" in said and head.replace("y", "x") == before)
 
 
-def _not_feature(part: Part, column: int, findings: Findings) -> str | None:
+def _not_feature(part: Part, column: int, numeric: int, findings: Findings) -> str | None:
     table = part.table
     head = table.header[column]
     cells = table.columns[column][part.rows]
@@ -172,26 +184,25 @@ def _not_feature(part: Part, column: int, findings: Findings) -> str | None:
             return "counts"
         if heading.is_isotope:
             return None
-    is_property = heading.is_measured or not is_chemical or any(map(_PROPERTY.fullmatch, said))
+    is_named = _DELTA.fullmatch(head) or any(map(_PROPERTY.fullmatch, said))
+    is_property = heading.is_measured or not is_chemical or is_named
     is_setting = any(map(_SETTING.fullmatch, said)) or _is_constant(cells)
     if (is_setting and not (is_property or heading.analyte)) or (
         is_chemical and not heading.analyte and _is_constant(cells)
     ):
         return _SETTINGS
-    if _is_counter(cells, part.sources[part.rows]):
+    if held := _other_contents(cells, part.sources[part.rows], heading.is_measured):
         findings.warn(
             "column-left-out",
-            f"Column {head!r} of {table.name} counts rows and was not taken for a feature. If it "
-            f"is one, name it in {flag('features')}.",
+            f"Column {head!r} of {table.name} {held if held == _COUNTS_ROWS else 'holds ' + held} "
+            f"and was not taken for a feature. If it is one, name it in {flag('features')}.",
         )
-        return NOT_MEASURED
+        return NOT_MEASURED if held == _COUNTS_ROWS else held
     if is_property:
         return None
     # Among mostly analytes, any other column is something else.
     is_twin = heading.analyte is not None and heading.element in {h.element for h in others}
-    if is_twin or (
-        not heading.analyte and len(others) > 1 and 2 * len(others) > _count_numeric(part)
-    ):
+    if is_twin or (not heading.analyte and len(others) > 1 and 2 * len(others) > numeric):
         return "other quantities" if is_twin else _left_out(table, head, findings)
     is_export = part.by == "names" and len(others) > 2 and not heading.analyte
     return _left_out(table, head, findings) if is_export else None
@@ -242,6 +253,27 @@ def _is_standard_input(part: Part, column: int, others: list[headings.Heading]) 
     values = np.array([numbers.to_number(str(cell).replace(",", "."), ".") for cell in cells])
     first = values[np.unique(codes, return_index=True)[1]][codes]
     return bool(np.allclose(values, first, rtol=1e-5, atol=0))
+
+
+def _other_contents(cells: Array, sources: Array, is_analyte: bool) -> str | None:
+    """Say what a column of whole numbers holds, if its contents are no measurements."""
+    if _is_counter(cells, sources):
+        return _COUNTS_ROWS
+    values = None if is_analyte or len(cells) < 4 else numbers.plain_numbers(cells)
+    if values is None or not np.isfinite(values).all() or (values % 1).any():
+        return None
+    if all(_DATE.fullmatch(f"{value:.0f}") for value in np.unique(values)):
+        return "dates"
+    if np.isin(values, (0, 1)).all():
+        return "flags"
+    labels, codes = factorise(sources.tolist())
+    levels = len(set(values))
+    is_crossed = len(set(zip(codes, values, strict=True))) == len(labels) * levels
+    return (
+        "settings that every source repeats"
+        if is_crossed and min(len(labels), levels) > 2
+        else None
+    )
 
 
 def _is_counter(cells: Array, sources: Array) -> bool:

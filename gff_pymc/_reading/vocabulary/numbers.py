@@ -1,10 +1,11 @@
 """Cells as numbers, whichever way they were written."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from gff_pymc._data.names import scale_of
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._spelling import flag
@@ -27,6 +28,10 @@ _STATED = re.compile(
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ",. '"}
 _PLAIN = {mark: re.compile(rf"-?[0-9]+({re.escape(mark)}[0-9]+)?") for mark in ",."}
+UNIT_AFTER_NUMBER = re.compile(r"(?i)\d ?(pp[mb]|(wt\.? ?)?%|[mµμun]g/k?g)")
+_WITH_UNIT = re.compile(
+    r"(?i)([-+−]?\d[\d.,]*(?:e[-+]?\d+)?) ?(pp[mb]|(?:wt\.? ?)?%|[µμun]g/g|[mµμu]g/kg)"
+)
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -44,9 +49,31 @@ class Uncalculated(str):
         )
 
 
+class WithUnit(str):
+    """A number with a unit after it. It stands for that number times ten to the `power`."""
+
+    number: str
+    unit: str
+    power: int
+
+    def __new__(cls, text: str, power: int = 0) -> "WithUnit":
+        cell, parts = super().__new__(cls, text), _WITH_UNIT.fullmatch(text)
+        assert parts
+        cell.number, cell.unit, cell.power = parts[1], scale_of(parts[2]) or "", power
+        return cell
+
+
+def with_units(row: Sequence[object]) -> list[object]:
+    """Mark a row's numbers that have a unit. Its first cell is a label, as `10 ppm` may be."""
+    return [
+        WithUnit(cell) if at and type(cell) is str and _WITH_UNIT.fullmatch(cell) else cell
+        for at, cell in enumerate(row)
+    ]
+
+
 def looks_numeric(cell: object) -> bool:
     if isinstance(cell, str):
-        return bool(_NUMBER.fullmatch(cell.strip())) or isinstance(cell, Uncalculated)
+        return bool(_NUMBER.fullmatch(cell.strip())) or isinstance(cell, Uncalculated | WithUnit)
     return isinstance(cell, int | float | np.number) and not isinstance(cell, bool) and cell == cell
 
 
@@ -100,6 +127,7 @@ def find_decimal(cells: Iterable[object], name: str, asked: str | None) -> str:
             continue
         if "." not in cell and "," in sure:
             continue
+        cell = cell.number if isinstance(cell, WithUnit) else cell
         text = limit_text(cell) if is_below_limit(cell) else _ERROR.sub("", cell.strip()).strip()
         if not looks_numeric(text):
             continue
@@ -123,6 +151,8 @@ def find_decimal(cells: Iterable[object], name: str, asked: str | None) -> str:
 
 def to_number(cell: object, decimal: str) -> float:
     """A cell's value, or NaN."""
+    if isinstance(cell, WithUnit):
+        return float(f"{to_number(cell.number, decimal) * 10.0**cell.power:.15g}")
     if isinstance(cell, str) and _PLAIN[decimal].fullmatch(cell):
         return float(cell.replace(",", "."))
     if not looks_numeric(cell):

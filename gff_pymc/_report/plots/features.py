@@ -97,7 +97,9 @@ def _background(corner: tuple[float, float], at: int, background: Sample, case: 
     """Draw every source's mean, with a bar over the part that the case's panel shows."""
     means = _means(background.concentrations[:, at], background.spot_codes)
     bar = np.array(case.y_limits)
-    is_log = background.preparation.transform != "none" and means.max() > 10 * means.min()
+    is_log = (
+        background.preparation.logs_of(background.features)[at] and means.max() > 10 * means.min()
+    )
     if is_log:
         means, bar = np.log10(means), np.log10(np.maximum(bar, min(means.min(), bar[1]) / 2))
     low, high = svg.limits_of(np.r_[means, bar])
