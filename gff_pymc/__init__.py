@@ -7,6 +7,10 @@ factor for forensic identification of source problems".
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from gff_pymc import _caches
+
+_caches.provide_folder()
+
 if TYPE_CHECKING:
     from gff_pymc import datasets, metrics
     from gff_pymc._api.casework import activity, compare_case, sensitivity, write_report

@@ -125,7 +125,10 @@ def test_the_sample_files_read_the_same_under_their_configs(
     for path in sorted(inputs_folder.rglob("*.*")):
         shutil.copy(path, path.name)
         if command(f"inspect {path.name}")[0] == 0:
-            assert assert_settles(command, path.name)[1] == [], path.name
+            left = assert_settles(command, path.name)[1]
+            assert [text for text in left if "hidden" not in text] == [], (
+                path.name
+            )  # No option unhides.
 
 
 def test_a_laboratorys_file_is_never_overwritten(command, tmp_path, monkeypatch):

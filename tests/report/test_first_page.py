@@ -46,9 +46,9 @@ def test_it_stands_alone(method, table, tmp_path):
     page, text = first_page(method, table, tmp_path)
     for words in (
         "K (3 fragments, 12 spots)",
-        "Q1, against K:",
+        "At least one group of the recovered material (Q1, Q2)",
         "Tests on 20 sources cannot back a larger figure",
-        "than any two samples of one source did in the validation, in Mn55, Zr90.",
+        "differs far beyond any true pair, in Mn55, Zr90",
         "The examiner describes it as: <i>panes.",
         "tested on 20 sources of known origin, in 190 pairings",
         "Activity",
@@ -58,7 +58,7 @@ def test_it_stands_alone(method, table, tmp_path):
         "Reviewer: <s>second",
     ):
         assert words in text
-    assert text.count("far more than") == text.count("came from the specific source") == 1
+    assert text.count("far beyond") == text.count("came from the same source as K") == 1
     assert not re.search("<[ius]>|</style><b>", page)
 
 

@@ -76,6 +76,15 @@ def test_format_version_4_still_opens(command):
     assert command(f"verify {folder / 'case.html'}")[0] == 0
 
 
+def test_format_version_5_still_opens(command):
+    folder = ROOT / "tests/data/format-5"
+    method = gff.load(folder / "fit.nc")
+    case = gff.compare_case(method, folder / "run.csv", "K", validation=folder / "validation.json")
+    assert case.conclusions[0].log10_supported == pytest.approx(1.4497, abs=1e-3)
+    assert method.digest.startswith("a544f7da200c")
+    assert command(f"verify {folder / 'case.zip'}")[0] == 0
+
+
 def test_damaged_and_newer_files(exact, tmp_path):
     path = tmp_path / "fit.nc"
     exact.save(path)

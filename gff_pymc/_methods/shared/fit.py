@@ -31,7 +31,7 @@ from gff_pymc._numerics.random import random_effects
 from gff_pymc._numerics.summary import Summary
 from gff_pymc._progress import progress_bar
 from gff_pymc._sampling.draws import Draws
-from gff_pymc._spelling import CALIBRATE
+from gff_pymc._spelling import CALIBRATE, HIERARCHICAL, flag
 
 if TYPE_CHECKING:
     from gff_pymc._models.recipe import Recipe
@@ -44,6 +44,7 @@ _WANTED_MCSE = 0.05  # in log10. A case whose average has a larger error is brid
 # averages. Of its draws, this share must count.
 _BRIEF_SHARE_EFFECTIVE = 0.2
 _MOST_STEPPED = 400  # sources times features
+_MOST_FEATURES = 50  # the most that were measured. See docs/performance.md.
 
 
 class SharedFit(SummaryFitted["SharedSettings"]):
@@ -76,6 +77,18 @@ class SharedFit(SummaryFitted["SharedSettings"]):
         return self._split_by_chain()
 
     def learn(self, idata: Any) -> Self:
+        p, sampling = len(self.background.features), self.settings.sampling
+        if (
+            p > _MOST_FEATURES
+            and self.effort is not Effort.BRIEF
+            and idata is None
+            and not sampling.draws
+        ):
+            raise InputError(
+                f"The shared spread is limited to {_MOST_FEATURES} features, as its memory grows "
+                f"with their square; got {p}. Choose some with {flag('features')}, use "
+                f"{HIERARCHICAL}, or set {flag('draws')} to run it anyway."
+            )
         density = self.density
         if idata is None:
             draws = self._sample(stream(self.seed, "background"))
@@ -95,6 +108,14 @@ class SharedFit(SummaryFitted["SharedSettings"]):
             raise InputError(
                 f"Metropolis moves this background's {size:,} source means one at a time, which "
                 "is far too slow. Use the sampler exact or nuts, or set draws to run it anyway."
+            )
+        if (sampling.sample_kwargs or {}).get(
+            "nuts_sampler"
+        ) == "nutpie" and sampling.sampler != "exact":
+            raise InputError(
+                "nutpie cannot be used with the shared spread: Numba did not finish compiling the "
+                "gradient through its Cholesky factors. Leave out nuts_sampler, or use the "
+                "sampler exact."
             )
         if sampling.sampler != "exact":
             recipe = self.background_recipe(record=False)

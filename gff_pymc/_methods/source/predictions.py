@@ -12,7 +12,7 @@ from gff_pymc._methods.base import predictive
 from gff_pymc._methods.source.marginals import Marginals
 from gff_pymc._methods.source.model import observations, population_variables
 from gff_pymc._methods.source.user_model import Examined, SourceData
-from gff_pymc._models.backend import Tensor, graph_replace, pm, working
+from gff_pymc._models.backend import Tensor, graph_replace, pm, pt, working
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.draws import Draws
 from gff_pymc._sampling.target import log_priors
@@ -62,15 +62,25 @@ def predict(
 
 
 def _observed_rows(model: Any, background: Sample) -> tuple[Tensor, Array, Array] | None:
-    """Find the variable that observes replicates or spots, its rows' replicates and its data."""
-    data = SourceData.of(background, background)
-    for name, observed in observations(model).items():
+    """Find what observes replicates or spots, its rows' replicates and its data.
+
+    That is one variable, or several that share the rows between them.
+    """
+    data, observed = SourceData.of(background, background), observations(model)
+    p = len(background.features)
+    for names in [*([name] for name in observed), list(observed)]:
+        if any(observed[name].size % p for name in names):
+            continue
+        rows = np.vstack([observed[name].reshape(-1, p) for name in names])
         for values, row in (
             (data.values, np.arange(len(data.values))),
             (data.spots, data.spot_row),
         ):
-            if np.array_equal(observed.squeeze(), values.squeeze()):
-                return model[name], row, values
+            if len(rows) == len(values):
+                order = np.lexsort(rows.T)[np.argsort(np.lexsort(values.T))]
+                if np.array_equal(rows[order], values):
+                    joined = pt.concatenate([model[name].reshape((-1, p)) for name in names])
+                    return joined[order], row, values
     return None
 
 

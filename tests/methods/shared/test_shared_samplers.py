@@ -142,3 +142,12 @@ def test_one_more_source_than_features_does_not_break_the_chains():
     rows, codes = rows_of([5] * 7, [1e3, 1, 0, 0, 0, 0], np.random.default_rng(4))
     draws = Chains(density_of(rows, codes, 9.0), 16, np.random.default_rng(5)).draw(200)
     assert all(np.isfinite(values).all() for values in draws.values())
+
+
+def test_what_would_not_finish_is_refused_at_once(glass):
+    with pytest.raises(gff.InputError, match="nutpie cannot"):
+        gff.GFF(spread="shared", sample_kwargs={"nuts_sampler": "nutpie"}).fit(glass.background)
+    values = np.random.default_rng(0).normal(size=(180, 51))
+    wide = gff.read_measurements(values, source=np.arange(180) // 3)
+    with pytest.raises(gff.InputError, match="limited to 50 features"):
+        gff.GFF(spread="shared").fit(wide)
