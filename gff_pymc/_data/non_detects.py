@@ -1,4 +1,10 @@
-"""Finding values under the detection limit, and replacing them by a value near it."""
+"""Finding values under the detection limit, and replacing them by a value near it.
+
+A floor cluster is either a lowest value that at least six rows share, three times as many as any
+other value, or a tight group over a decade below all other values. A kind of glass that is truly
+poor in an element lies apart too, so such a group counts only if some source has spots on both
+sides of the gap, or if its sources do not differ from each other.
+"""
 
 from dataclasses import dataclass
 

@@ -7,6 +7,7 @@ import pytest
 from helpers import Probe, any_root, assert_same_law
 from scipy import stats
 
+import gff_pymc as gff
 from gff_pymc._methods.shared import model as shared_spread
 from gff_pymc._methods.shared.maths.density import SharedDensity
 from gff_pymc._methods.shared.maths.tilt import Tilt

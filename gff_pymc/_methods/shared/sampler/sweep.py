@@ -1,4 +1,4 @@
-"""One chain of the shared spread's fast sampler, compiled. docs/methods.md derives its steps.
+"""One chain of the shared spread's fast sampler, compiled. The package's docstring has its steps.
 
 Two sets of latent variables make every conditional conjugate but for the Gram factor: a
 precision wᵢ for each source's t effect, and a small precision matrix Ωᵢ between its rows.
