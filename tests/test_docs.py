@@ -13,11 +13,32 @@ from pathlib import Path
 import pytest
 from helpers import MODELS, ROOT
 
+from gff_pymc._casework import case
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"-?[\d.]*\d"
 MODULES = [
     f"gff_pymc{name}" for name in ("", ".datasets", ".marginal", ".metrics", ".models", ".plots")
 ]
+
+
+def monte_carlo_errors(monkeypatch):
+    """Return a list that gains the errors of each value, and of each of ArviZ's summaries."""
+    import arviz as az
+
+    errors, value, summary = [], case._value, az.summary
+
+    def noted_value(*arguments):
+        errors.append((found := value(*arguments)).mcse)
+        return found
+
+    def noted_summary(idata, **options):
+        errors.extend(summary(idata, **options | {"round_to": 9})["mcse_mean"])
+        return summary(idata, **options)
+
+    monkeypatch.setattr(case, "_value", noted_value)
+    monkeypatch.setattr(az, "summary", noted_summary)
+    return errors
 
 
 def cases(paths):
@@ -27,21 +48,26 @@ def cases(paths):
 @pytest.mark.parametrize(
     "page", cases(p for p in PAGES if re.search("```python|\ngff ", p.read_text("utf-8")))
 )
-def test_examples_run(page, request, files, command, capsys):
+def test_examples_run(page, request, files, command, capsys, monkeypatch):
     text, names = page.read_text(encoding="utf-8"), {}
     if "load_nfi()" in text or "load_nfi(f" in text:
         request.getfixturevalue("nfi_folder")
     shutil.copytree(MODELS, "models")
+    errors = monte_carlo_errors(monkeypatch)
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if language == "python":
+            errors[:] = [0.0]
             exec(block, names)
             printed = capsys.readouterr().out
         elif language == "output":
-            # The last digits of a sampled value differ between versions of PyMC.
+            # A sampled value may differ by its rounding, and by its Monte Carlo error in both runs.
             shown, found = (re.sub(NUMBER, "#", t).split() for t in (block, printed))
             assert found == shown
-            shown, found = ([*map(float, re.findall(NUMBER, t))] for t in (block, printed))
-            assert found == pytest.approx(shown, abs=0.11)
+            for shown, found in zip(
+                *(re.findall(NUMBER, t) for t in (block, printed)), strict=True
+            ):
+                rounding = 1.01 * 10.0 ** -len(shown.partition(".")[2])
+                assert float(found) == pytest.approx(float(shown), abs=rounding + 4 * max(errors))
         elif language == "toml":
             Path(block.splitlines()[0].removeprefix("# ")).write_text(block)
         for line in re.findall(r"^gff (.*)", block.replace("\\\n", ""), re.MULTILINE) * (

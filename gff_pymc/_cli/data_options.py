@@ -178,9 +178,14 @@ class DataOptions:
         return self._checked(read_like(paths, background, role, form, label, is_case, person))
 
     def left_out(self, stored: Sample) -> list[str]:
-        """List a stored fit's features that --features does not name."""
+        """List a stored fit's features that --features does not name, or that have another role."""
         keys = {*map(feature_key, self._features or stored.features)}
-        return [name for name in stored.features if feature_key(name) not in keys]
+        roles = Overrides(self.columns)
+        return [
+            name
+            for name in stored.features
+            if feature_key(name) not in keys or roles.role(name) not in (None, "feature")
+        ]
 
     def read_samples(
         self, background: Sample, *files: tuple[Texts, Text], is_case: bool = False

@@ -24,10 +24,26 @@ def checked_against(sample: Sample, background: Sample, role: str) -> Sample:
             "prepared to match."
         )
     check_same_features(sample.features, background.features, origin, sample.origin.name)
-    for key, unit in origin.units.items() if not origin.preparation.internal_standard else ():
-        if (stated := sample.origin.units.get(key, unit)) != unit:
-            raise units_differ(key, {unit: origin.name, stated: sample.origin.name})
+    _check_units(sample.origin, origin)
     return matched(sample, background)
+
+
+def _check_units(given: Origin, wanted: Origin) -> None:
+    """Refuse other units. In a ratio they cancel, if on each side they are the standard's."""
+    standard = names.feature_key(wanted.preparation.internal_standard or "")
+
+    def cancels(key: str) -> bool:
+        each = (
+            {side.units.get(key), side.units.get(standard)} - {None} for side in (given, wanted)
+        )
+        return all(len(units) < 2 for units in each)
+
+    for key in wanted.units:
+        is_ratio = standard and not wanted.preparation.as_is_of([key])[0]
+        for part in (() if cancels(key) else (key, standard)) if is_ratio else (key,):
+            ours, theirs = wanted.units.get(part), given.units.get(part)
+            if ours and theirs and ours != theirs:
+                raise units_differ(part, {ours: wanted.name, theirs: given.name})
 
 
 def matched(sample: Sample, background: Sample) -> Sample:

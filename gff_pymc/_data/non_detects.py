@@ -40,8 +40,9 @@ def learn_limits(spots: Spots) -> Limits:
     values = spots.concentrations
     codes = factorise(spots.sources.tolist())[1]
     preparation = spots.origin.preparation
-    logged = not (preparation.scale_steps or looks_raw(values, codes))
-    floors = np.where(preparation.as_is_of(spots.features), -np.inf, _floors(values, codes, logged))
+    as_is = preparation.as_is_of(spots.features)
+    logged = not (preparation.scale_steps or looks_raw(values[:, ~as_is], codes))
+    floors = np.where(as_is, -np.inf, _floors(values, codes, logged))
     detected = ~_missed(spots, floors)
     lowest = [
         np.quantile(column[kept], 0.01) if kept.any() else 1.0

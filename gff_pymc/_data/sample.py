@@ -144,7 +144,9 @@ class Sample:
     @property
     def has_concentrations(self) -> bool:
         """Whether the values as given were raw, not logs."""
-        return bool(self.preparation.scale_steps) or looks_raw(self.prepared, self.spot_codes)
+        return bool(self.preparation.scale_steps) or looks_raw(
+            self.prepared[:, ~self.as_is], self.spot_codes
+        )
 
     @property
     def log_base(self) -> float | None:

@@ -32,6 +32,7 @@ class Origin:
     unmatched: tuple[str, ...] = ()  # the globs of --exclude that matched nothing
     headings: tuple[str, ...] = ()  # of all its columns
     overridden: tuple[str, ...] = ()  # the columns that the user gave a role
+    roles: dict[str, str] = field(default_factory=dict)  # those that hold for a case's files too
     day_column: str | None = None  # one that seems to hold runs, but was not named
     # A case's reference materials: each one's spots by feature, relative to any internal standard.
     references: dict[str, dict[str, list[float]]] = field(default_factory=dict)

@@ -36,7 +36,9 @@ class Overrides:
     def __init__(self, given: Any) -> None:
         if not isinstance(given or {}, Mapping):
             raise InputError(f"columns is a table of each column's role; got {given!r}.")
-        self.given: dict[str, str] = {str(name): role for name, role in (given or {}).items()}
+        # Of two spellings of one column, the later wins.
+        by_key = {feature_key(str(name)): (str(name), role) for name, role in (given or {}).items()}
+        self.given: dict[str, str] = dict(by_key.values())
         for name, role in self.given.items():
             if role not in ROLES:
                 raise InputError(
@@ -70,7 +72,15 @@ class Overrides:
                     f"{flag('transform', 'log10')}."
                 )
             if preparation.transform == "none":
-                as_is = {*map(feature_key, features)} - {*map(feature_key, logged)}
+                others = [
+                    f for f in features if feature_key(f) not in {*map(feature_key, logged), *as_is}
+                ]
+                if others and preparation.internal_standard:
+                    raise InputError(
+                        f"{listing(others)} would be neither logged nor divided by the internal "
+                        f"standard. Give {flag('transform', 'log10')}, or the role feature:as-is."
+                    )
+                as_is |= {*map(feature_key, others)}
             preparation = replace(preparation, transform="log10")
         return replace(preparation, as_is=tuple(f for f in features if feature_key(f) in as_is))
 

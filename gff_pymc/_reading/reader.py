@@ -40,6 +40,7 @@ from gff_pymc._reading.vocabulary.units import one_unit
 from gff_pymc._spelling import flag
 
 _MOST_PLACED = 5000  # rows. Naming more would slow the reading of a large background.
+_KEPT_ELSEWHERE = "source", "fragment", "run", "covariate"  # roles that an `Origin` has fields for
 _UNUSUAL = re.compile(r"[^\x00-\x7fµ±°]")  # beyond ASCII and the signs of units
 
 
@@ -97,7 +98,9 @@ class Reader:
 
     @cached_property
     def _overrides(self) -> Overrides:
-        return Overrides(self.form.columns)
+        return Overrides(
+            {**(self.match_to.roles if self.match_to else {}), **(self.form.columns or {})}
+        )
 
     def _overridden(self, tables: list[Table]) -> "Reader":
         """Return the reader with the roles that the user gave to these tables' columns."""
@@ -108,6 +111,14 @@ class Reader:
         )
         if self._overrides.role(self.preparation.fragment_column) not in (None, "fragment"):
             fragment = fragment or "none"
+        if (
+            self.preparation.ignores_fragments
+            and fragment not in (None, "none")
+            and not self.match_to
+        ):
+            raise InputError(
+                f"{flag('fragment', 'none')} and the role of {fragment!r} contradict each other."
+            )
         features = self.features
         if features is not None and not self.match_to:
             kept = [name for name in features if self._overrides.role(name) in (None, "feature")]
@@ -170,7 +181,7 @@ class Reader:
             raise InputError(f"Only some of {name} have the run column. Add it to the others.")
         blank = (np.isnan(values) & (words == "") & usable[:, None])[:, : len(features)]
         units = {}
-        for at, feature in enumerate(features):
+        for at, feature in enumerate(filter(None, [*features, preparation.internal_standard])):
             each = (
                 part.table.units_in(places[at], part.rows)
                 for part, places in zip(parts, located, strict=True)
@@ -199,7 +210,8 @@ class Reader:
             paths=_paths(data),
             run_column=self.run,
             headings=tuple(dict.fromkeys([*findings.headings, *features])),
-            overridden=tuple(self._overrides.given),
+            overridden=tuple(self.form.columns or ()),
+            roles={n: r for n, r in self._overrides.given.items() if r not in _KEPT_ELSEWHERE},
             day_column=day_column,
             covariates={name: levels_of(x[usable & (x != "")]) for name, x in further.items()},
         )

@@ -19,7 +19,7 @@ from gff_pymc._reading.reader import Reader
 from gff_pymc._reading.samples.runs import ANY
 
 _DETECTED = Format()
-_AMOUNT = r"(?:([^=]+)=)? *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *%? *(?:,(?!\d+$)|$)"
+_AMOUNT = r"(?:([^=]+)=)? *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *(%?) *(?:,|$)"
 
 
 def as_sample(data: Any) -> Sample:
@@ -103,13 +103,20 @@ def read_one_source(data: Any, background: Sample, role: str, is_case: bool = Tr
     return sample
 
 
-def _from_texts(texts: list[str]) -> Any:
+def _from_texts(texts: list[str], background: Sample) -> Any:
     """Read a percentage, or amounts such as d13C=0.2. Anything else names files."""
     amounts: dict[str, float] = {}
     for text in texts:
+        if re.fullmatch(r"(.*=)? *\d+,\d+ *%? *(,.*)?", text):
+            raise InputError(f"Write the drift {text!r} with a decimal point.")
         if not re.fullmatch(f"({_AMOUNT})+", text):
             return texts
-        amounts |= {name.strip(): float(x) for name, x in re.findall(_AMOUNT, text)}
+        for name, amount, percent in re.findall(_AMOUNT, text):
+            if name.strip() in amounts:
+                raise InputError(f"The drift gives {name or 'all features'} two amounts. Keep one.")
+            if percent and background.preparation.as_is_of([name])[0]:
+                raise InputError(f"The drift of {name} is in its own units. Leave out the %.")
+            amounts[name.strip()] = float(amount)
     return amounts[""] if amounts.keys() == {""} else amounts
 
 
@@ -118,7 +125,7 @@ def read_drift(drift: Any, background: Sample) -> Drift | None:
     if drift is None or isinstance(drift, Drift):
         return drift
     if isinstance(drift, str) or (isinstance(drift, list) and all(type(x) is str for x in drift)):
-        drift = _from_texts([drift] if isinstance(drift, str) else drift)
+        drift = _from_texts([drift] if isinstance(drift, str) else drift, background)
     if isinstance(drift, Mapping):
         return Drift.of_features(drift, background)
     if isinstance(drift, Real):

@@ -104,7 +104,9 @@ def law(kinds=EVERY, examples=8, **strategies):
     """Make a test of a law: a quick run, and a long one for `make test-all`."""
 
     def test_of(check):
-        @pytest.mark.parametrize("is_long", [False, pytest.param(True, marks=pytest.mark.slow)])
+        @pytest.mark.parametrize(
+            "is_long", [False, pytest.param(True, marks=[pytest.mark.slow, pytest.mark.long])]
+        )
         def test(is_long, tmp_path, monkeypatch, command):
             monkeypatch.chdir(tmp_path)
             drawn = cases([k for k in kinds if is_long or k in QUICK], is_long)

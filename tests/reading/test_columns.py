@@ -10,6 +10,7 @@ import pytest
 
 import gff_pymc as gff
 from gff_pymc._data.measurements import sample_of
+from gff_pymc._reading.roles import read_drift, read_like
 
 CLEAN = pd.DataFrame(
     {"source": [*"KKKQQQ"], "Ti49": [166.4, 169.7, 179.0, 150.5, 151.5, 149.5], "Sr88": 45.5}
@@ -184,3 +185,42 @@ def test_isotopes_of_one_source_in_separate_runs(command, inputs_folder):
     assert result["favours"] == "Hp"
     assert result["warnings"] == []
     assert command("verify case.zip")[0] == 0
+
+
+def test_a_case_is_read_in_the_backgrounds_units_and_columns():
+    table = CLEAN.assign(Si29=1000.0).rename(columns=lambda n: f"{n} ppm" if n != "source" else n)
+    background = sample_of(gff.read_measurements(table, internal_standard="Si29"))
+    Path("a.csv").write_text("source,Ti49,Sr88,Si29\nK,0.01664 %,37.375 ppm,0.1 %\n")
+    assert read_like("a.csv", background, "unknown").values == pytest.approx(background.values[:1])
+    other = table.rename(columns={"Si29 ppm": "Si29 wt%"})
+    with pytest.raises(gff.InputError, match="units of Si29 differ"):
+        read_like(other, background, "unknown")
+
+    long = CLEAN.melt("source", var_name="element").assign(corrected=lambda t: 1.08 * t.value)
+    background = sample_of(gff.read_measurements(long, columns={"corrected": "feature"}))
+    assert background.values[0, 0] == pytest.approx(1.08 * 166.4)
+    assert (read_like(long, background, "unknown").values == background.values).all()
+
+
+def test_a_limit_in_another_unit_is_refused():
+    Path("a.csv").write_text("source,Ti (ppm),Sr\nK,170,45\nK,<10 ppb,46\n")
+    with pytest.raises(gff.InputError, match=r"row 3.* in ppm"):
+        gff.read_measurements("a.csv", below_limit=1)
+
+
+@pytest.mark.parametrize("drift", ["1,5%", "d13C=0,2,Sr88=3", "d13C=2%,Sr88=3", "d13C=1,Sr88=500"])
+def test_a_drift_that_could_be_misread_is_refused(drift):
+    background = sample_of(gff.read_measurements(isotopes(5, 3, 1), columns=SCALES))
+    with pytest.raises(gff.InputError, match="drift"):
+        read_drift(drift, background)
+
+
+def test_an_override_wins_in_any_spelling_and_over_a_stored_fit(command):
+    isotopes(20, 4, 1).to_csv("b.csv", index=False)
+    isotopes(2, 3, 2).to_csv("c.csv", index=False)
+    Path("a.toml").write_text('[columns]\n88Sr = "feature:as-is"')
+    shown = command("inspect b.csv --json --config a.toml --column Sr88=feature:log10")[1]
+    assert json.loads(shown)["columns"][2]["scale"] == "log10"
+    command("fit --background b.csv --method lr --out fit.nc")
+    line = "compare --fitted fit.nc --case-file c.csv --specific-id 0 --json --column Sr88=ignored"
+    assert json.loads(command(line)[1])["results"][0]["features"] == ["d13C"]

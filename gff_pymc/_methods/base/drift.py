@@ -58,6 +58,8 @@ class Drift:
                 isinstance(amount, Real) and 0 <= float(amount) < np.inf
             ):
                 raise InputError(f"The drift of {name} must be a number from 0 up; got {amount!r}.")
+            if not background.preparation.as_is_of([name])[0]:
+                cls.of_percent(amount)  # which checks its size
         own = {feature_key(name): float(amount) for name, amount in amounts.items() if name}
         return cls(amounts.get(""), by_feature=own)
 

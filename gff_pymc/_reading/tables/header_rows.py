@@ -14,7 +14,7 @@ from gff_pymc._reading.files.sheets import Sheet
 from gff_pymc._reading.tables.marked_rows import is_flag
 from gff_pymc._reading.tables.summaries import heads_kinds
 from gff_pymc._reading.vocabulary import headings
-from gff_pymc._reading.vocabulary.numbers import holds_values, is_value, looks_numeric
+from gff_pymc._reading.vocabulary.numbers import WithUnit, holds_values, is_value, looks_numeric
 from gff_pymc._spelling import flag
 
 Row = Sequence[Any]
@@ -177,7 +177,7 @@ def join_header(sheet: Sheet, at: int) -> Header:
         is_setting = _SETTING.fullmatch(texts[0]) and headings.chemistry(main)[1] > 1
         if is_setting and not headings.parse(main[0]).analyte:
             lower.append([cell if names.scale_of(cell) else "" for cell in texts])
-        elif _continues(main, texts):
+        elif _continues(main, texts) and not any(isinstance(cell, WithUnit) for cell in row):
             lower.append(texts)
         else:
             break
