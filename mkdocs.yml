@@ -36,9 +36,7 @@ plugins:
 nav:
   - README.md
   - First paths: [docs/statistician.md, docs/laboratory.md, docs/choosing.md]
-  - Casework: [docs/input-files.md, docs/laboratory-data.md, docs/casework.md
-  - Casework: [docs/input-files.md, docs/laboratory-data.md, docs/findings.md
-, docs/validation.md]
+  - Casework: [docs/input-files.md, docs/laboratory-data.md, docs/casework.md, docs/findings.md, docs/validation.md]
   - Modelling: [docs/extending.md, docs/methods.md, docs/sampling.md, docs/studies.md]
   - Notebooks:
       - notebooks/1-first-case.ipynb

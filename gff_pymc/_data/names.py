@@ -16,7 +16,7 @@ _UNIT = r"pp[mbt]|cps|counts|[munμ]?g\W?k?g|wt|conc(entration)?|mean|mm|[munμ]
 _SCALES = {
     "ppm": r"ppm|[uμ]g\W?g|mg\W?kg",
     "ppb": r"ppb|ng\W?g|[uμ]g\W?kg",
-    "percent": r"wt|%",
+    "percent": r"wt|%|percent",
     "counts": r"cps|counts",
 }
 _UNCERTAINTY = re.compile(

@@ -17,6 +17,7 @@ FRAGMENT_SD = 0.015
 BACKGROUND = laboratory(12, seed=0, fragments=6)[["source", "fragment", *FEATURES]]
 STORABLE = ["hierarchical", "gff-shared", "gff", "lr", "bf-oracle"]
 QUICK = [*STORABLE, "scorer", "bf-model"]
+UNCOMPILED = QUICK[:-1]  # for laws under which a source model is fitted and compiled again
 EVERY = [*QUICK, "gff-model"]
 
 
@@ -100,7 +101,7 @@ def cases(draw, kinds, is_long):
     return Drawn(options, separate_runs, sizes, draw(st.integers(0, 11)), draw(st.integers(0, 999)))
 
 
-def law(kinds=EVERY, examples=8, **strategies):
+def law(kinds=EVERY, examples=8, quick=QUICK, **strategies):
     """Make a test of a law: a quick run, and a long one for `make test-all`."""
 
     def test_of(check):
@@ -109,7 +110,7 @@ def law(kinds=EVERY, examples=8, **strategies):
         )
         def test(is_long, tmp_path, monkeypatch, command):
             monkeypatch.chdir(tmp_path)
-            drawn = cases([k for k in kinds if is_long or k in QUICK], is_long)
+            drawn = cases([k for k in kinds if is_long or k in quick], is_long)
             uses = {"command": st.just(command)} if "command" in check.__code__.co_varnames else {}
             run = given(case=drawn, **strategies, **uses)(check)
             settings(

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from generated import BACKGROUND, FEATURES, QUICK, STORABLE, law, read, stated
+from generated import BACKGROUND, FEATURES, QUICK, STORABLE, UNCOMPILED, law, read, stated
 from helpers import codes
 from hypothesis import strategies as st
 
@@ -49,9 +49,10 @@ def test_units_and_the_order_of_the_background_change_nothing(case, factor):
 
 
 @law(
+    quick=UNCOMPILED,
     holes=st.lists(
         st.tuples(st.integers(0, 5), st.sampled_from(["", "<9000", "one"])), min_size=1, max_size=4
-    )
+    ),
 )
 def test_an_exclusion_stands_while_each_side_keeps_one_telling_value(case, holes):
     table = case.table(4.0)
@@ -71,6 +72,7 @@ def test_an_exclusion_stands_while_each_side_keeps_one_telling_value(case, holes
 
 
 @law(
+    quick=UNCOMPILED,
     row=st.integers(0, 17),
     slip=st.sampled_from([0.1, 10, 100]),
     factor=st.sampled_from([1.0, 1.3, 2.0]),
