@@ -21,7 +21,7 @@ def test_the_range_belongs_to_the_fit_and_is_found_once(glass, monkeypatch):
     lower, upper = result.supported_range
     assert result.log10 < lower == result.log10_supported
     assert -np.log10(81) <= lower < 0 < upper
-    assert repr(result).startswith(f"log10 hierarchical LR <= {lower:.2f}")
+    assert repr(result).startswith(f"log10 hierarchical LR = {lower:.2f} (limit)")
     assert "as much as this background can back" in result._repr_html_()
     assert second.compare(*case(glass, 1, 2)).supported_range == (lower, upper)
     monkeypatch.setattr(HeldOut, "scored", None)

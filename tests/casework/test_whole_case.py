@@ -96,7 +96,7 @@ def test_one_table_and_one_report(command, folder):
     code, out, err = command(f"{line} --details details.toml --report case.html")
     assert (code, out.count("Favours"), err.count("asks for 9 spots")) == (0, 1, 1)
     assert max(map(len, out.splitlines())) <= 100
-    assert "times as probable" in out.splitlines()[1]
+    assert "times as probable" in out.splitlines()[0]
     html = Path("case.html").read_text(encoding="utf-8")
     given = f"{pd.read_csv('case.csv').Ti49[0]:.10g}"
     for words in (
@@ -104,7 +104,7 @@ def test_one_table_and_one_report(command, folder):
         "From &lt;the&gt; shop",
         "&lt;i&gt;coat",
         "Q0, Q2",
-        "at least",
+        "(limit)",
         given,
     ):
         assert words in html

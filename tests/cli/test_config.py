@@ -126,9 +126,8 @@ def test_the_sample_files_read_the_same_under_their_configs(
         shutil.copy(path, path.name)
         if command(f"inspect {path.name}")[0] == 0:
             left = assert_settles(command, path.name)[1]
-            assert [text for text in left if "hidden" not in text] == [], (
-                path.name
-            )  # No option unhides.
+            # No option shows a hidden row or mends a mistyped cell.
+            assert [x for x in left if "hidden" not in x and "mistyped" not in x] == [], path.name
 
 
 def test_a_laboratorys_file_is_never_overwritten(command, tmp_path, monkeypatch):
