@@ -142,6 +142,7 @@ class LirSystem(LRSystem):
     def _read(self, rows: Any, sources: Any, preparation: dict[str, Any]) -> Sample:
         """lir has no fragments: each instance is one, so give it fragments' means."""
         options: dict[str, Any] = preparation | {"fragment": None, "fragment_size": 1}
+        options["columns"] = dict.fromkeys(options.pop("as_is", ()), "feature:as-is")
         return sample_of(
             read_measurements(rows, source=sources, features=self._features, **options)
         )

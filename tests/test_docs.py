@@ -17,6 +17,7 @@ from gff_pymc._casework import case
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"-?[\d.]*\d"
+LONG = "extending", "3-", "4-", "6-", "7-"
 MODULES = [
     f"gff_pymc{name}" for name in ("", ".datasets", ".marginal", ".metrics", ".models", ".plots")
 ]
@@ -42,7 +43,8 @@ def monte_carlo_errors(monkeypatch):
 
 
 def cases(paths):
-    return [pytest.param(p, id=p.name, marks=pytest.mark.slow) for p in paths]
+    marks = pytest.mark.slow, pytest.mark.long
+    return [pytest.param(p, id=p.name, marks=marks[: 1 + p.name.startswith(LONG)]) for p in paths]
 
 
 @pytest.mark.parametrize(

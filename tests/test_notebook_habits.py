@@ -41,6 +41,7 @@ def test_kfold_agrees_with_loo_where_that_holds_and_feeds_compare(shared, glass)
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_sample_kwargs_reach_pm_sample(exact, glass):
     asked = {"target_accept": 0.95, "cores": 1, "draws": 600, "tune": 400, "chains": 2}
     method = gff.GFF(sample_kwargs=asked).fit(glass.background, seed=1)

@@ -64,6 +64,7 @@ def test_too_many_fragments_to_group_are_refused_at_once(command, files, glass):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_likelihood_of_draws_follows_their_equation():
     rows, unknown = np.c_[[0.1, -0.4, 0.3, 2.0, 0.2]], np.c_[[3.0, 0.5]]
     with pm.Model() as model:

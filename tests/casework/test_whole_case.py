@@ -132,6 +132,7 @@ def test_one_table_and_one_report(command, folder):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_criteria(command, folder):
     Path("limits.toml").write_text("max_cllr = 0.5\nmin_elub_upper = 6\n")
     line = f"validate {LINE} --criteria limits.toml --seed 1"

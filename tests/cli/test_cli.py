@@ -34,6 +34,7 @@ def results(command, line):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_nfi_case_prints_without_noise(nfi_folder):
     files = {"background": "training", "specific": "triplo", "unknown": "duplo"}
     words = [

@@ -80,6 +80,7 @@ def test_a_source_does_not_shape_the_kernels_that_score_it():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_source_models_likelihood_and_simulations_are_its_closed_forms(twenty):
     checks = KINDS["source"]().fit(twenty, seed=1).predictive()
     centre, between, within = (checks.posterior[n].values for n in ("centre", "between", "within"))
@@ -109,6 +110,7 @@ def test_the_shared_spread_simulates_the_law_that_it_records(twenty):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_generative_models_have_the_same_posteriors_and_their_draws_are_taken(twenty, glass):
     prior = gff.Prior.published("oracle")
     ours = gff.BayesFactor(prior, sampler="exact").fit(twenty, seed=1)

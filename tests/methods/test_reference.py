@@ -33,17 +33,20 @@ def test_exact(nfi, name, tolerance):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_gff_by_nuts(nfi):
     check(nfi, "gff", "nuts", 0.05, reference("gff"))
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_gff_by_metropolis(nfi):
     check(nfi, "gff", "metropolis", 0.15, hard_rows("gff"))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BAYES)
+@pytest.mark.long
 def test_bayes_factor_by_nuts(nfi, name):
     check(nfi, name, "nuts", 0.05, hard_rows(name))
 

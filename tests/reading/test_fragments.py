@@ -168,6 +168,7 @@ def test_cases_are_drawn_by_fragments(background):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_csafe_no_longer_excludes_true_sources(csafe_folder, command):
     line = f"validate --background {csafe_folder} --source-column pane --transform log10"
     found = json.loads(command(f"{line} --method hierarchical --interval 4 --seed 1 --json")[1])

@@ -86,6 +86,7 @@ def test_an_interval_sets_the_digits(value, lower, upper, written):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_validation_report_shows_what_one_more_fragment_buys(method, tmp_path):
     gff.write_report(gff.validate(method), tmp_path / "v.html")
     page = (tmp_path / "v.html").read_text(encoding="utf-8")

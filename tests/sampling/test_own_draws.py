@@ -49,6 +49,7 @@ def assert_agree(result, expected):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_draws_of_pm_sample_give_the_value(
     background_idata, specific_idata, glass, exact, tmp_path
 ):
@@ -157,6 +158,7 @@ def test_the_hierarchical_method_takes_draws_of_its_law(glass):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_draws_of_nutpie_give_the_value(glass):
     nutpie = pytest.importorskip("nutpie")
     method = gff.BayesFactor("oracle").fit(glass.background, sampler="exact", seed=1)

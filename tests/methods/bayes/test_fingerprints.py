@@ -53,6 +53,7 @@ def test_fingerprints_of_the_first_release_and_of_other_versions_are_compared_by
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_another_process_finds_the_same_fingerprints():
     code = (
         "import sys, gff_pymc as gff; data = gff.datasets.synthetic_glass().background._sample; "

@@ -23,6 +23,7 @@ def test_conjugate_prior_by_hand_gives_the_built_in_value(glass):
 
 
 @slow
+@pytest.mark.long
 def test_lkj_example_from_case_to_report(nfi, tmp_path):
     assert len((MODELS / "lkj.py").read_text().splitlines()) < 30
     method = gff.BayesFactor(model=MODELS / "lkj.py").fit(nfi.background, seed=1)
@@ -57,6 +58,7 @@ def test_lkj_example_from_case_to_report(nfi, tmp_path):
 
 
 @slow
+@pytest.mark.long
 def test_student_t_example_learns_heavy_tails():
     data = gff.datasets.synthetic_glass(background_sources=300)
     method = gff.BayesFactor(model=MODELS / "student_t.py").fit(data.background, seed=1)

@@ -123,6 +123,7 @@ def two_levels(rows, codes):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_effects_and_cholesky_factors_match_finite_differences():
     codes = np.repeat(np.arange(5), 3)
     rows = np.random.default_rng(0).normal(size=(15, 2))

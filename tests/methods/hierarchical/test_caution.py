@@ -134,6 +134,7 @@ def test_averaging_over_draws_of_one_law_gives_the_value_at_that_law(method, pai
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_caution_is_a_setting_that_every_output_shows(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     laboratory(20, seed=0).to_csv("b.csv", index=False)
@@ -157,6 +158,7 @@ def test_caution_is_a_setting_that_every_output_shows(command, tmp_path, monkeyp
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_whole_background_chooses_for_every_fold_and_a_new_one_chooses_again():
     rows = laboratory(20, seed=0)[::4].drop(columns="fragment")
     method = fit(rows.assign(Sr88=rows.Sr88.mask(rows.index < 1, 0)), non_detects="substitute")

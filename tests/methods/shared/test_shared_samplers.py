@@ -91,6 +91,7 @@ def fast(small):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("sampler", "draws"), [("nuts", 1000), ("metropolis", 500)])
+@pytest.mark.long
 def test_the_samplers_agree(small, fast, sampler, draws):
     run = sample(recipe_of(small), Sampling(sampler, draws), np.random.default_rng(2), "", False)
     for name, values in run.draws.values.items():

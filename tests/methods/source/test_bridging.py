@@ -40,6 +40,7 @@ def log_evidence(values, sources, prior_sd):
         (10, 28, gff.BayesFactor),
     ],
 )
+@pytest.mark.long
 def test_a_bridged_value_matches_the_closed_form(features, sources, kind):
     rng = np.random.default_rng(0)
     codes = np.repeat(np.arange(sources), 2)
@@ -96,6 +97,7 @@ def test_a_folds_density_knows_nothing_of_the_held_out_sources(file):
 
 
 @slow
+@pytest.mark.long
 def test_a_source_model_is_calibrated_stored_and_limits_rarity_on_one_compiled_model(tmp_path):
     reusable._forms.clear()
     background = gff.read_measurements(laboratory(10, seed=0, fragments=4), transform="log10")

@@ -99,6 +99,7 @@ def correlated(data):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [MODELS / "t_errors.py", gff.SourceModel(correlated)])
+@pytest.mark.long
 def test_other_models_get_a_value_near_their_bayes_factor(model):
     background = table(2, 40)
     noise = np.random.default_rng(1).standard_t(3, (120, 2))
@@ -112,6 +113,7 @@ def test_other_models_get_a_value_near_their_bayes_factor(model):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_command_stores_and_reports_it(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table().assign(maker=lambda t: np.where(t.source % 2, "A", "B")).to_csv("all.csv", index=False)

@@ -121,6 +121,7 @@ def test_a_potential_on_the_population_is_a_prior_and_one_on_a_source_is_warned_
 
 @pytest.mark.parametrize("name", ["two_level", "three_level", "censored", "families"])
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_examples_digests_ignore_labels_and_order_but_not_spots(name):
     table = laboratory(10, seed=1, fragments=3)
 
@@ -137,6 +138,7 @@ def test_the_examples_digests_ignore_labels_and_order_but_not_spots(name):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_own_draws_storing_and_a_whole_case(small, tmp_path):
     path = MODELS / "two_level.py"
     model = gff.models.source_model(path, small.background)
@@ -172,6 +174,7 @@ def test_own_draws_storing_and_a_whole_case(small, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_fit_command_stores_the_range_that_validation_gives(files, command, monkeypatch):
     # One real fit stands for those of the folds, and few pairs are tested.
     real, kept = sampling.sample, []

@@ -206,6 +206,7 @@ def test_a_model_without_a_population_or_without_source_variables(fitted):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_graph_that_the_tape_declines_is_compiled(fitted, monkeypatch):
     draws = {"centre": around([1], 0.1, 1), "between": around([0.5], 0.1, 2)}
     draws["within"] = around([0.05], 0.1, 3)
