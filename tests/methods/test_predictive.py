@@ -61,6 +61,7 @@ def refitted_terms(kind, background):
 
 @pytest.mark.parametrize("kind", ["bayes", "shared", "hierarchical"])
 @pytest.mark.slow
+@pytest.mark.long
 def test_loo_agrees_with_refitting(twenty, kind):
     checks = KINDS[kind]().fit(twenty, seed=1).predictive()
     refitted = refitted_terms(kind, twenty)
@@ -71,6 +72,7 @@ def test_loo_agrees_with_refitting(twenty, kind):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_source_does_not_shape_the_kernels_that_score_it():
     """Here kernels that were learnt from all twenty sources would add 7 to the sum."""
     background = gff.datasets.synthetic_glass(background_sources=20).background

@@ -52,6 +52,7 @@ def test_bayes_factor_by_nuts(nfi, name):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_all_pairs(nfi):
     table = {
         "gff": (0.9789, 0.315, 0.230, 2.11, -2.86),

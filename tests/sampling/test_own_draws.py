@@ -129,6 +129,7 @@ def test_draws_of_another_specific_or_method_are_refused(specific_idata, glass, 
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_draws_under_other_priors_with_the_same_names_are_refused(glass):
     def priors(sd):
         def specific(data):
@@ -149,6 +150,7 @@ def test_draws_under_other_priors_with_the_same_names_are_refused(glass):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_hierarchical_method_takes_draws_of_its_law(glass):
     idata = short(gff.models.hierarchical(glass.background))
     method = gff.Hierarchical().fit(glass.background, idata=idata)

@@ -25,6 +25,7 @@ def assert_same_posterior(idata, other):
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
 @pytest.mark.parametrize("p", [pytest.param(1, marks=slow), 2, pytest.param(3, marks=slow)])
 @pytest.mark.slow
+@pytest.mark.long
 def test_draws_follow_the_exact_laws(p, sampler):
     rng = np.random.default_rng(p)
     data = unbalanced(p, rng)

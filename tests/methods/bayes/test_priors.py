@@ -110,6 +110,7 @@ def test_sensitivity_finds_the_disagreement(nfi):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_sweep_runs_from_prosecution_to_defense(glass):
     pair = case(glass, 1, 1)
     values = gff.sensitivity(glass.background, *pair, sweep="both", seed=1).table.log10
@@ -120,6 +121,7 @@ def test_sweep_runs_from_prosecution_to_defense(glass):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_sensitivity_says_which_methods_have_no_value(glass):
     found = gff.sensitivity(
         glass.background, glass.unknown.select(1), glass.specific.select(1), seed=1
@@ -138,6 +140,7 @@ def test_sensitivity_says_which_methods_have_no_value(glass):
 )
 @pytest.mark.filterwarnings("ignore::gff_pymc.UnreliableWarning")
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_prior_for_other_data_gets_a_warning(glass, change, message):
     method = fitted(replace(ORACLE, **change), glass.background)
     assert message in method.compare(*case(glass, 1, 1), no_range=True).warnings[-1]

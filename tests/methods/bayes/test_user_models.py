@@ -10,6 +10,7 @@ slow = pytest.mark.slow
 
 
 @slow
+@pytest.mark.long
 def test_conjugate_prior_by_hand_gives_the_built_in_value(glass):
     own = gff.BayesFactor(model=MODELS / "conjugate.py").fit(glass.background, seed=1)
     built_in = gff.BayesFactor("prosecution").fit(glass.background, sampler="exact", seed=1)

@@ -30,6 +30,7 @@ def fitted(glass):
     [(["Pb208", "Rb85"], 7, TWO, 0.02), (None, 15, TEN, 0.15)],
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_nfi_values_match_the_reference(nfi_folder, features, dof, table, error):
     data = gff.datasets.load_nfi(nfi_folder, features=features)
     method = shared(data.background, spread_dof=dof)
@@ -40,6 +41,7 @@ def test_nfi_values_match_the_reference(nfi_folder, features, dof, table, error)
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_two_mislabelled_rows_spoil_no_value_and_are_named(nfi_folder):
     data = gff.datasets.load_nfi(nfi_folder)
     values = data.background.values.copy()

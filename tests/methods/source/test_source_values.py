@@ -106,6 +106,7 @@ def families(centred):
     [([0.5, 0.55, 0.48], [0.52]), ([0.6], [0.7]), ([1.0, 1.02], [1.5, 1.52]), ([0.8], [1.4])],
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_mixture_with_heavy_tails_matches_quadrature(fitted, centred, specific, unknown):
     rng = np.random.default_rng(0)
     means = np.r_[rng.normal(0.5, 0.02, 5), rng.normal(1, 0.2, 7)]
