@@ -69,6 +69,8 @@ def pairs() -> None:
 
     command, quiet = [*GFF, "validate", *nfi_options()], {"stderr": subprocess.DEVNULL}
     times = [timed("before lir", command, **quiet) for _ in range(3)]
+    start_up = "import gff_pymc._cli.app, gff_pymc._methods.shared.sampler.gibbs"
+    timed("imports alone", [sys.executable, "-c", start_up])
     theirs = by_lir(gff.datasets.load_nfi())
     times += [timed("after lir", command, **quiet) for _ in range(2)]
     print(f"By the median, {theirs / np.median(times):.0f} times faster than lir")
