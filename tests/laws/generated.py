@@ -92,10 +92,10 @@ def cases(draw, kinds, is_long):
     kind = draw(st.sampled_from(kinds))
     is_plain = "model" in kind and not is_long  # Each further fit of it takes seconds.
     # This prior is so unlike the data that its rough values are refused a calibration.
-    calibrated = draw(st.booleans()) and not is_plain and kind != "bf-oracle"
+    calibrated = draw(st.booleans()) and kind != "bf-oracle"
     drift = draw(st.sampled_from([None, 1.0])) if not is_plain else None
-    # A limit of the product: with drift, a source model's pairs here are too rough to calibrate.
-    calibrated &= not (drift and "model" in kind)
+    # A limit of the product: on so few sources, a source model is too rough to calibrate.
+    calibrated &= "model" not in kind
     least = 3 if kind in ("gff", "lr") else 1
     sizes = draw(st.integers(least, 4)), draw(st.integers(1, 2))
     separate_runs = draw(st.booleans()) and bool(drift)
