@@ -132,8 +132,11 @@ class DataOptions:
         pairs = (text.rpartition("=") for text in self.column or [])
         return {name.strip(): role.strip() for name, _, role in pairs}
 
-    def _checked(self, sample: Sample) -> Sample:
-        """Pass over a config file's labels that a file lacks: they may be another file's."""
+    def _with_needed_columns(self, sample: Sample) -> Sample:
+        """Note the columns that some file must have: features, and those that flags name.
+
+        A config file's other rows may be meant for the files of another command.
+        """
         needed = [*Overrides(self.columns).named("feature"), *self._flagged]
         return sample.with_origin(overridden=tuple(dict.fromkeys(needed)))
 
@@ -155,7 +158,7 @@ class DataOptions:
             raise InputError(
                 "Give the background with --background FILE, or a stored fit with --fitted."
             )
-        return self._checked(
+        return self._with_needed_columns(
             prepare(replace(self.reader, needs_runs=not has_drift).read(self.background))
         )
 
@@ -175,7 +178,9 @@ class DataOptions:
         )
         person = self.person_column if is_case and role != "specific" else None
         form = Format(**given(self, Format))
-        return self._checked(read_like(paths, background, role, form, label, is_case, person))
+        return self._with_needed_columns(
+            read_like(paths, background, role, form, label, is_case, person)
+        )
 
     def left_out(self, stored: Sample) -> list[str]:
         """List a stored fit's features that --features does not name, or that have another role."""

@@ -25,7 +25,7 @@ class Column:
     reason: str
 
 
-def override(name: str, role: str) -> str:
+def spelt_override(name: str, role: str) -> str:
     """Spell the setting that gives a column this role."""
     return either(for_command(flag("column", f"{name}={role}")), f"columns={ {name: role} }")
 

@@ -19,6 +19,7 @@ from gff_pymc._reading.reader import Reader
 from gff_pymc._reading.samples.runs import ANY
 
 _DETECTED = Format()
+# One entry of a list such as d13C=0.2,Sr88=3%: any name, the number, and any percent sign.
 _AMOUNT = r"(?:([^=]+)=)? *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *(%?) *(?:,|$)"
 
 

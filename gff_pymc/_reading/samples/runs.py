@@ -81,7 +81,7 @@ def unnamed_days(parts: list[Part]) -> tuple[str | None, Array | None]:
 
 
 def _candidates(part: Part) -> list[int]:
-    """List the columns that are headed as runs, and then those that hold dates."""
+    """List the columns that are headed as runs, or else those that hold dates."""
     table = part.table
     others = [at for at in range(len(table.header)) if at != part.column]
     headed = [at for at in others if _HEADING.fullmatch("".join(words(table.header[at])))]

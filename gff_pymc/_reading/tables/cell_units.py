@@ -21,12 +21,12 @@ def in_one_unit(table: Table, usual: Mapping[str, str], findings: Findings) -> T
         if not stated:
             _check_limits(table, at, table.unit_of(at), None)
             continue
-        unit = table.unit_of(at)
+        unit, commonest = table.unit_of(at), stated.most_common(1)[0][0]
         if unit is None and sum(map(looks_numeric, column)) > stated.total():
             # Nothing says what the bare numbers are in, so the others stay as text: bad cells.
             unit = "unknown"
-        unit = unit or usual.get(feature_key(table.header[at])) or stated.most_common(1)[0][0]
-        _check_limits(table, at, unit, table.unit_of(at) or stated.most_common(1)[0][0])
+        unit = unit or usual.get(feature_key(table.header[at])) or commonest
+        _check_limits(table, at, unit, table.unit_of(at) or commonest)
         columns[at] = column.copy()
         for row, cell in enumerate(column):
             if isinstance(cell, WithUnit):
@@ -42,7 +42,10 @@ def in_one_unit(table: Table, usual: Mapping[str, str], findings: Findings) -> T
 
 
 def _check_limits(table: Table, at: int, unit: str | None, of_bare: str | None) -> None:
-    """Refuse a detection limit in another unit than its column's. It is not converted."""
+    """Refuse a detection limit in another unit than its column's. It is not converted.
+
+    `of_bare` is the unit of a limit that states none, if that is not the column's.
+    """
     if unit not in _POWERS or table.columns[at].dtype != object:
         return
     for row, cell in enumerate(table.columns[at]):

@@ -10,7 +10,7 @@ from gff_pymc._data import names
 from gff_pymc._data.spots import factorise
 from gff_pymc._errors import InputError, listing
 from gff_pymc._numerics.linalg import Array
-from gff_pymc._reading.column_table import Overrides, override
+from gff_pymc._reading.column_table import Overrides, spelt_override
 from gff_pymc._reading.findings import ERRORS, Findings
 from gff_pymc._reading.tables.table import INDEX, Table, filled_down
 from gff_pymc._reading.vocabulary import headings, spot_names
@@ -163,7 +163,7 @@ def _choose_values(table: Table, columns: list[int]) -> str:
         return ""
     return (
         f"If one of {listing(map(repr, heads))} holds them, choose it as in "
-        f"{override(heads[0], 'feature')}. "
+        f"{spelt_override(heads[0], 'feature')}. "
     )
 
 
