@@ -6,11 +6,12 @@ Give the parts to run: `cases`, `calibrated`, `cllr`, `makers` (which need GFF_C
 import os
 import sys
 import time
-from itertools import pairwise
+from itertools import combinations, product
 from pathlib import Path
 
 import arviz as az
 import numpy as np
+import pandas as pd
 from scipy.special import logsumexp
 
 import gff_pymc as gff
@@ -34,18 +35,20 @@ def cases() -> None:
     csafe = read_csafe()
     held = [csafe.select(csafe.labels[at]) for at in (1, 2, 9, 10, 20, 21)]
     others = csafe.select(*(set(csafe.labels) - {pane.labels[0] for pane in held}))
+    pairs = [*zip(range(6), range(6), strict=True), (0, 1), (2, 3), (4, 5), (1, 0)]
     for kind in (gff.BayesFactor, gff.GFF):
         start = time.perf_counter()
         method = kind(model=MODELS / "two_level.py").fit(others, seed=1)
         print(f"{kind.__name__} fit: {time.perf_counter() - start:.0f} s", flush=True)
-        for first, second in [*zip(range(6), range(6), strict=True), (0, 1), (2, 3), (4, 5)]:
+        rows = []
+        for (first, second), at in product(pairs, (0, 8)):
             start = time.perf_counter()
-            result = method.compare(fragments(held[first], [0, 1, 2]), fragments(held[second], [5]))
-            print(
-                f"{first} v {second}: {time.perf_counter() - start:.1f} s, log10 "
-                f"{result.log10:.2f} by {result.estimator}, reliable {result.reliable}",
-                flush=True,
-            )
+            control = fragments(held[first], [at, at + 1, at + 2])
+            result = method.compare(control, fragments(held[second], [at + 5]))
+            seconds = time.perf_counter() - start
+            rows.append(("bridge" in result.estimator, result.reliable, seconds))
+        table = pd.DataFrame(rows, columns=["bridged", "reliable", "seconds"])
+        print(table.groupby(["bridged", "reliable"]).seconds.agg(["count", "median", "max"]))
 
 
 def calibrated() -> None:
@@ -56,39 +59,28 @@ def calibrated() -> None:
 
 def cllr() -> None:
     """Cross-validate `glass.py` under both factors beside the built-in GFF, on the same pairs."""
-    file = MODELS / "glass.py"
+    file, start = MODELS / "glass.py", time.perf_counter()
     methods = [gff.BayesFactor(model=file), gff.GFF(model=file), gff.GFF(spread="shared")]
-    columns = ["cllr", "cllr_lower", "cllr_upper", "misleading_same", "misleading_different"]
-    for method in methods:
-        start = time.perf_counter()
-        # The built-in method gets the two sets of folds that a source model does.
-        repeats = None if "model" in method.settings else 2
-        found = gff.validate(
-            method, background=read_csafe(), calibrated=True, seed=1, repeats=repeats
-        )
-        figures = found.metrics.assign(
-            unreliable=lambda m: m.n_unreliable / (m.n_same + m.n_different)
-        )
-        print(
-            figures[[*columns, "unreliable"]].round(3).to_string(),
-            f"{time.perf_counter() - start:.0f} s",
-            flush=True,
-        )
+    table = gff.validate(methods, background=read_csafe(), calibrated=True, seed=1).metrics
+    table["unreliable"] = table.n_unreliable / (table.n_same + table.n_different)
+    print(table.filter(regex="^(cllr(_lower|_upper)?|misleading_[a-z]+|unreliable)$").round(3).T)
+    print(f"{time.perf_counter() - start:.0f} s", flush=True)
 
 
 def makers() -> None:
-    """Calibrate on one maker's panes, and weigh pairs of different panes of the other's."""
+    """Calibrate on one maker's panes, and weigh every pair of different panes of the other's."""
     csafe = read_csafe()
-    ours, theirs = ([label for label in csafe.labels if label[0] == maker] for maker in "AB")
-    method = gff.calibrate(
-        gff.BayesFactor(model=MODELS / "glass.py").fit(csafe.select(*ours), seed=1)
-    )
-    panes = [csafe.select(label) for label in theirs]
-    values = [
-        method.compare(fragments(first, [0, 1, 2]), fragments(second, [5])).log10_supported
-        for first, second in pairwise(panes)
-    ]
-    print(f"{sum(value > 1 for value in values)} of {len(values)} are over 10", flush=True)
+    for maker in "AB":
+        ours = [label for label in csafe.labels if label[0] == maker]
+        method = gff.BayesFactor(model=MODELS / "glass.py").fit(csafe.select(*ours), seed=1)
+        method = gff.calibrate(method)
+        panes = [csafe.select(label) for label in csafe.labels if label not in ours]
+        values = [
+            method.compare(fragments(first, [0, 1, 2]), fragments(second, [5])).log10_supported
+            for first, second in combinations(panes, 2)
+        ]
+        over = sum(value > 1 for value in values)
+        print(f"Background {maker}: {over} of {len(values)} are over 10", flush=True)
 
 
 def held_out_log_density(method: gff.Method, source: gff.Measurements) -> float:

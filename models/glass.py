@@ -28,8 +28,10 @@ def model(data):
     root = np.linalg.cholesky(shrunk(rows - means[codes], len(rows) - len(means)))
 
     # Sources are placed on axes along which fragments have unit spread and nothing is correlated.
+    # Shrinking these variances would spread a gap between makers over every axis, and so make
+    # look-alikes seem rare. Adding one keeps an axis that few sources span from collapsing.
     white = (means - means.mean(0)) @ np.linalg.inv(root).T
-    variances, turn = np.linalg.eigh(shrunk(white, len(means) - 1))
+    variances, turn = np.linalg.eigh(np.atleast_2d(np.cov(white.T)))
     axes = root @ turn
     starts = (means_of(data.values, data.source) - means.mean(0)) @ np.linalg.inv(axes).T
 
@@ -37,7 +39,7 @@ def model(data):
     place = pm.MvStudentT(
         "place",
         nu=TAILS,
-        chol=between * np.diag(np.sqrt(variances)),
+        chol=between * np.diag(np.sqrt(variances + 1)),
         initval=starts,
         dims=("source", "feature"),
     )

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -64,6 +64,9 @@ class Sampling:
 class Diagnostics:
     """The worst R-hat and effective sample size over all parameters."""
 
+    most_rhat: ClassVar[float] = _MOST_RHAT
+    least_ess: ClassVar[int] = _LEAST_ESS
+
     rhat: float
     ess: float
     divergences: int
@@ -103,9 +106,9 @@ class Diagnostics:
     @property
     def problems(self) -> list[str]:
         checks = {
-            f"R-hat is {self.rhat:.3f}, above {_MOST_RHAT}": self.rhat <= _MOST_RHAT,
-            f"the effective sample size is {self.ess:.0f}, below {_LEAST_ESS}": (
-                self.ess >= _LEAST_ESS
+            f"R-hat is {self.rhat:.3f}, above {self.most_rhat}": self.rhat <= self.most_rhat,
+            f"the effective sample size is {self.ess:.0f}, below {self.least_ess}": (
+                self.ess >= self.least_ess
             ),
             f"{self.divergences} of {self.draws} transitions diverged": (
                 self.divergences <= _MOST_DIVERGENT * self.draws
@@ -125,6 +128,24 @@ class Diagnostics:
                 "miss a part of the distribution"
             ]
         return []
+
+
+class BriefDiagnostics(Diagnostics):
+    """Those of a fold's short chains, which need a quarter of a case's effective draws.
+
+    R-hat's excess over 1 is in inverse proportion to their number, even if the chains agree.
+    """
+
+    most_rhat = 1.04
+    least_ess = 100
+
+
+class Length(NamedTuple):
+    """The default draws and tuning steps of each chain, and the checks that they must pass."""
+
+    draws: int
+    tune: int
+    checks: type[Diagnostics] = Diagnostics
 
 
 def _columns(values: dict[str, Array], features: tuple[str, ...] = ()) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from gff_pymc._findings import Finding, texts
@@ -31,6 +32,10 @@ class HeldOut:
     stored: tuple[Learnt, ...] = ()  # for each fold, from a file
     _fits: dict[int, Fitted] = field(default_factory=dict)
 
+    @cached_property
+    def _for_folds(self) -> Settings:
+        return self.settings.for_folds_of(self.folds.background)
+
     def fit_without(self, fold: int) -> Fitted:
         """Return the fit without a fold, whose number is its seed."""
         if fit := self._fits.get(fold):
@@ -43,7 +48,7 @@ class HeldOut:
                 *self.settings.admit(rest), fold, self.effort, draws, learnt
             )
         else:
-            fit = self.settings.for_folds_of(self.folds.background).fit(rest, fold, self.effort)
+            fit = self._for_folds.fit(rest, fold, self.effort)
         if self.effort is Effort.BRIEF:
             self._fits[fold] = fit
         return fit

@@ -72,8 +72,10 @@ def _with_errors(scores: Scores, out: Array, against_truth: Array) -> list[Array
     # toward or against the truth, which moves the slope and the bounds.
     errors = [out, -out, against_truth, -against_truth] if scores.n_unreliable else []
     if scores.mcse is not None and np.nansum(scores.mcse):
-        noise = np.random.default_rng(0).standard_normal(len(out))
-        errors.append(np.where(scores.unreliable, 0, scores.mcse * noise))
+        noise = scores.mcse * np.random.default_rng(0).standard_normal(len(out))
+        # A far exclusion is left rough because every draw agrees on it, so no noise undoes it.
+        most = np.maximum(1, np.abs(scores.log10) / 2)
+        errors.append(np.where(scores.unreliable, 0, np.clip(noise, -most, most)))
     return [scores.log10 + error for error in errors]
 
 

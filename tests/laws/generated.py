@@ -94,8 +94,7 @@ def cases(draw, kinds, is_long):
     # This prior is so unlike the data that its rough values are refused a calibration.
     calibrated = draw(st.booleans()) and kind != "bf-oracle"
     drift = draw(st.sampled_from([None, 1.0])) if not is_plain else None
-    # A limit of the product: on so few sources, a source model is too rough to calibrate.
-    calibrated &= "model" not in kind
+    calibrated &= not is_plain
     least = 3 if kind in ("gff", "lr") else 1
     sizes = draw(st.integers(least, 4)), draw(st.integers(1, 2))
     separate_runs = draw(st.booleans()) and bool(drift)

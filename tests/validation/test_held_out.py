@@ -241,3 +241,10 @@ def test_sem_can_be_calibrated(sem_figures):
 @pytest.mark.xfail(reason="A missed target: 1.2% of the pairs fail their checks in the brief fits.")
 def test_few_sem_pairs_are_unreliable(sem_figures):
     assert sem_figures.n_unreliable <= 0.01 * (sem_figures.n_same + sem_figures.n_different)
+
+
+def test_the_wide_errors_of_far_exclusions_do_not_stop_a_calibration():
+    pairs = known_pairs([], 0)
+    pairs.scores.log10[-100:] = -400
+    pairs.scores.mcse = np.where(pairs.scores.log10 == -400, 300, 0.05)
+    assert 0 < calibration_on(pairs, RULES).mcse < 0.05

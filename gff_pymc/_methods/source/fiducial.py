@@ -9,12 +9,11 @@ import numpy as np
 from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, listing
 from gff_pymc._findings import Finding
-from gff_pymc._methods.base.fit import Effort
 from gff_pymc._methods.base.predictive import Predictions
 from gff_pymc._methods.base.settings import Settings
 from gff_pymc._methods.source.fit import JointOf, SourceFit, SourceSettings
 from gff_pymc._methods.source.user_model import SourceModel
-from gff_pymc._sampling.draws import Draws
+from gff_pymc._sampling.draws import Draws, Length
 from gff_pymc._spelling import flag
 
 _NO_STATISTICS = "left out: the draws were resampled, so they do not line up with the run's"
@@ -29,20 +28,14 @@ class FiducialSourceFit(SourceFit):
     def pymc_model(self) -> Any:
         return self._counterpart().model
 
-    def _drawn(self, joint_of: JointOf | None, length: int, rng: np.random.Generator) -> Draws:
+    def _drawn(self, joint_of: JointOf | None, length: Length, rng: np.random.Generator) -> Draws:
         """Sample under the priors and reweight. If the weights are poor, sample the Potential."""
         from gff_pymc._methods.source import reweighting
 
         written, fiducial = self._as_written(), self._counterpart()
         try:
             adjust = reweighting.to_fiducial(written, fiducial, rng)
-            if self.effort is Effort.CASES:
-                draws = self._run(written, joint_of, length, rng, adjust)
-            else:  # A fold keeps few draws, so few need a weight.
-                draws = self._run(written, joint_of, length, rng, dict)
-                draws = replace(
-                    draws, values=adjust({name: x[:, ::4] for name, x in draws.values.items()})
-                )
+            draws = self._run(written, joint_of, length, rng, adjust)
             attrs = {"fiducial_draws": "reweighted from the priors", "sample_stats": _NO_STATISTICS}
             return replace(draws, stats={}, attrs=draws.attrs | attrs)
         except reweighting.PoorWeights as poor:

@@ -7,7 +7,7 @@ E[M(Yₛ ∪ Yᵤ | φ)] / E[M(Yₛ | φ) M(Yᵤ | φ)], where M integrates one 
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -28,7 +28,7 @@ from gff_pymc._methods.source.maths import strides
 from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
 from gff_pymc._numerics.linalg import LOG_10, Array
 from gff_pymc._progress import progress_bar
-from gff_pymc._sampling.draws import Draws
+from gff_pymc._sampling.draws import BriefDiagnostics, Draws, Length
 
 if TYPE_CHECKING:
     from gff_pymc._methods.source.integral import Integral
@@ -42,9 +42,10 @@ _CASE_MCSE, _PAIR_MCSE = 0.02, 0.1
 # A pair that every draw puts below this is left rough. To back such a value would take 100,000
 # sources.
 _FAR = -5 * LOG_10
-# Draws in each chain: of a fit or a bridge, of a fold, and those of a fold that its pairs use. What
-# counts there is the error of the calibration, to which each rough value adds little.
-_LENGTH, _FOLD_LENGTH, _FOLD_KEPT = 1000, 500, 40
+# A bridge starts from the fit's own draws, and so needs less tuning. In a fold, what counts is the
+# error of the calibration, to which each rough value adds little.
+_FIT, _BRIDGE, _FOLD = Length(1000, 1000), Length(1000, 300), Length(200, 200, BriefDiagnostics)
+_FOLD_THINNING = 5  # Its pairs use every fifth draw, as each costs an integral for each pair.
 _FOLD_SHARE_EFFECTIVE = 0.2
 JointOf = Callable[[Any], "tuple[Joint, dict[str, Array]] | None"]
 
@@ -53,7 +54,7 @@ class SourceFit(Fitted["SourceSettings"]):
     def pymc_model(self) -> Any:
         return self._as_written()
 
-    def _drawn(self, joint_of: "JointOf | None", length: int, rng: np.random.Generator) -> Draws:
+    def _drawn(self, joint_of: "JointOf | None", length: Length, rng: np.random.Generator) -> Draws:
         """Sample the background's model, or a density that is made from it."""
         return self._run(self._as_written(), joint_of, length, rng)
 
@@ -61,7 +62,7 @@ class SourceFit(Fitted["SourceSettings"]):
         self,
         model: Any,
         joint_of: "JointOf | None",
-        length: int,
+        length: Length,
         rng: np.random.Generator,
         adjust: "Adjust | None" = None,
     ) -> Draws:
@@ -92,15 +93,22 @@ class SourceFit(Fitted["SourceSettings"]):
     def _fold_joint(self, model: Any) -> Any:
         from gff_pymc._methods.source import joints
 
+        settings = self.settings
         if (
-            self.settings.whole is None
+            settings.whole is None
             or not self._examined.population
             or "jacobian" in model.named_vars
         ):
             return None
-        return joints.of_fold(
-            self.settings.model, self._examined, self.settings.whole, self.background, model
-        )
+        of_fold = partial(joints.of_fold, settings.model, self._examined, settings.whole)
+        if (found := of_fold(self.background)) is None:
+            return None
+        joint, kept = found
+        if not settings.pilot:
+            # Without a source, its density has the folds' form, and so is compiled only once.
+            pilot, _ = of_fold(settings.whole.select(*settings.whole.labels[1:])) or found
+            settings.pilot.update(joints.warmed_up(pilot, settings.sampling))
+        return replace(joint, start=joints.first_draw(joint.model, settings.pilot)), kept
 
     def _as_written(self) -> Any:
         """Build the user's `pm.Model` of the background."""
@@ -120,17 +128,12 @@ class SourceFit(Fitted["SourceSettings"]):
         check_unchanged(self.settings.model, self._examined)
         rng = stream(self.seed, "background")
         if self.effort is not Effort.CASES:
-            draws = self._drawn(self._fold_joint, _FOLD_LENGTH, rng)
+            draws = self._drawn(self._fold_joint, _FOLD, rng)
             names = self._examined.population or draws.values
-            stride = max(1, draws.values[next(iter(names))].shape[1] // _FOLD_KEPT)
-            return replace(
-                self,
-                draws=replace(
-                    draws, values={n: draws.values[n][:, ::stride] for n in names}, stats={}
-                ),
-            )
+            kept = {name: draws.values[name][:, ::_FOLD_THINNING] for name in names}
+            return replace(self, draws=replace(draws, values=kept, stats={}))
         if idata is None:
-            return replace(self, draws=self._drawn(None, _LENGTH, rng))
+            return replace(self, draws=self._drawn(None, _FIT, rng))
         model, population = self.pymc_model(), self._examined.population
         kept = model.free_RVs + model.deterministics
         given = adopt(model, idata, kept, "this source model of the background").draws
@@ -260,7 +263,7 @@ class SourceFit(Fitted["SourceSettings"]):
                         joints.with_case(model, user, examined, ours.values, further),
                         {},
                     ),
-                    _LENGTH,
+                    _BRIDGE,
                     rng,
                 )
 
@@ -345,9 +348,11 @@ class SourceSettings(Settings):
     examined: Examined | None = None  # None until it has met a background
     spots_checksum: str = ""  # of that background, whose digest covers only its replicates
     whole: Sample | None = field(default=None, compare=False, repr=False)  # that folds are cut from
+    # A draw that has found the data, from which all folds start. Finding it costs more than a fold.
+    pilot: dict[str, Array] = field(default_factory=dict, compare=False, repr=False)
 
     def for_folds_of(self, whole: Sample) -> Self:
-        return replace(self, whole=whole)
+        return replace(self, whole=whole, pilot={})
 
     @classmethod
     def stored(cls, options: dict[str, Any], model: Any, background: Sample) -> Settings:

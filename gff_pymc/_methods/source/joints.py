@@ -15,14 +15,18 @@ from gff_pymc._methods.source.model import (
     source_variables,
 )
 from gff_pymc._methods.source.reusable import Joint
+from gff_pymc._methods.source.sampling import sample
 from gff_pymc._methods.source.user_model import Examined, SourceData, SourceModel
-from gff_pymc._models.backend import pt, substituted
+from gff_pymc._models.backend import Tensor, pt, substituted
 from gff_pymc._numerics.linalg import Array
+from gff_pymc._sampling.draws import Length, Sampling
 from gff_pymc._sampling.target import unconstrained
+
+_WARM_UP = Length(draws=20, tune=300)
 
 
 def of_fold(
-    user: SourceModel, examined: Examined, whole: Sample, rest: Sample, own: Any
+    user: SourceModel, examined: Examined, whole: Sample, rest: Sample
 ) -> tuple[Joint, dict[str, Array]] | None:
     """Return a fold's density in the whole background's form, and its own part of each dimension.
 
@@ -39,6 +43,7 @@ def of_fold(
     shifts = ~is_kept[:, None] * rest.values.std(0) / 10
     moved = replace(data, values=data.values + shifts, spots=data.spots + shifts[data.spot_row])
     model = build(user, data)
+    own = build(user, SourceData.of(rest, rest))
     before, after, wanted = (observations(m) for m in (model, build(user, moved), own))
     if examined.source_potentials or wanted.keys() - before.keys():
         return None
@@ -53,9 +58,23 @@ def of_fold(
     return replace(as_it_is(model), log_density=log_density), kept
 
 
+def warmed_up(joint: Joint, sampling: Sampling) -> dict[str, Array]:
+    """Tune chains, and return a few draws of every free variable. No seed changes them."""
+    names = tuple(v.name for v in joint.model.free_RVs)
+    sampler, brief = joint.sampler(sampling, [*names]), replace(sampling, draws=_WARM_UP.draws)
+    return sample(joint.model, sampler, names[:1], brief, _WARM_UP, np.random.default_rng(0)).values
+
+
 def as_it_is(model: Any) -> Joint:
     start = model.initial_point(0)
     return Joint(model, model.logp(), {v: start[v.name] for v in model.value_vars})
+
+
+def first_draw(model: Any, draws: dict[str, Array]) -> dict[Tensor, Array]:
+    """Return the first of these draws, unconstrained, as a place for chains to start."""
+    first = {v.name: draws[v.name][:1, :1] for v in model.free_RVs}
+    points = unconstrained(model, model.free_RVs, first)
+    return {model.rvs_to_values[v]: x[0, 0] for v, x in zip(model.free_RVs, points, strict=True)}
 
 
 def without_held_out(
@@ -80,12 +99,7 @@ def with_case(
 
     A fiducial model keeps its Jacobian, which is the background's alone.
     """
-    first = {v.name: draws[v.name][:1, :1] for v in background.free_RVs}
-    points = unconstrained(background, background.free_RVs, first)
-    start = {
-        background.rvs_to_values[v]: x[0, 0]
-        for v, x in zip(background.free_RVs, points, strict=True)
-    }
+    start = first_draw(background, draws)
     log_density = background.logp()
     for data, peak in sources:
         model = build(user, data)

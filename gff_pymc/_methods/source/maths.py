@@ -36,7 +36,7 @@ _FOLLOWING_STEPS = 2
 _PILOT_SAMPLES = 400
 _FEWEST_DRAWS = 24  # enough to see that a pair is a far exclusion
 # The proposals that are tried at one draw. None has tails as light as a normal's.
-_PROPOSALS = [(dof, scale) for dof in (3, 6, 12) for scale in np.geomspace(0.5, 4, 13)]
+_PROPOSALS = np.array([(dof, scale) for dof in (3, 6, 12) for scale in np.geomspace(0.5, 4, 13)])
 _PILOT_PROPOSAL = 2, 1.3  # wide enough to judge them all
 
 
@@ -207,7 +207,9 @@ def best_proposal(
     """Choose the t's degrees of freedom and scale whose weights vary least in one problem."""
     heights, distances = _sample(integrand, modes, _PILOT_PROPOSAL, _PILOT_SAMPLES, rng)
     squares = 2 * heights - _log_proposal(modes, distances, _PILOT_PROPOSAL)
-    return min(_PROPOSALS, key=lambda t: logsumexp(squares - _log_proposal(modes, distances, t)))
+    every = _PROPOSALS.T[..., None]  # in place of the problems' axis
+    dof, scale = _PROPOSALS[logsumexp(squares - _log_proposal(modes, distances, every), 1).argmin()]
+    return dof, scale
 
 
 def log_integrals(
@@ -247,7 +249,9 @@ def _sample(
     return heights.reshape(n, -1), (np.array(whitened) ** 2).sum(2)
 
 
-def _log_proposal(modes: list[Modes], distances: Array, proposal: tuple[float, float]) -> Array:
+def _log_proposal(
+    modes: list[Modes], distances: Array, proposal: tuple[float, float] | Array
+) -> Array:
     """Return the log density of an equal mixture of the t's, from squared distances."""
     dof, scale = proposal
     size = modes[0].centre.shape[1]

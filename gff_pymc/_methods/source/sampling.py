@@ -15,7 +15,7 @@ from gff_pymc._models.backend import LOCK, pytensor, working
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._progress import is_progress_shown, progress_bar
 from gff_pymc._sampling.by_pm_sample import PYMC_LENGTH, check_finished, pm_sample
-from gff_pymc._sampling.draws import GIVEN, Draws, Sampling
+from gff_pymc._sampling.draws import GIVEN, Draws, Length, Sampling
 from gff_pymc._sampling.idata import attributes_of, posterior_of, statistics_of
 
 _USUAL_ACCEPTANCE = 0.8
@@ -34,26 +34,28 @@ def sample(
     sampler: Sampler,
     population: tuple[str, ...],
     sampling: Sampling,
-    length: int,
+    length: Length,
     rng: np.random.Generator,
     adjust: Adjust | None = None,
 ) -> Draws:
     """Sample a model, by default for so many draws. `adjust` changes them before diagnosis."""
 
-    def run(draws: int, acceptance: float) -> Draws:
-        tune = min(length, PYMC_LENGTH) if sampling.tune is None else sampling.tune
-        values, stats, attrs = sampler(draws, tune, int(rng.integers(2**31)), acceptance)
-        return labelled(model, population, adjust(values) if adjust else values, stats, attrs)
+    def run(multiple: int, acceptance: float) -> Draws:
+        count = sampling.draws or multiple * length.draws
+        tune = min(multiple * length.tune, PYMC_LENGTH) if sampling.tune is None else sampling.tune
+        values, stats, attrs = sampler(count, tune, int(rng.integers(2**31)), acceptance)
+        draws = labelled(model, population, adjust(values) if adjust else values, stats, attrs)
+        return replace(draws, diagnostics=length.checks(**vars(draws.diagnostics)))
 
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:
         with LOCK, quiet(), pytensor.config.change_flags(floatX="float64"):
-            draws = run(sampling.draws or length, _USUAL_ACCEPTANCE)
+            draws = run(1, _USUAL_ACCEPTANCE)
             is_default = sampling.draws is None and "draws" not in (sampling.sample_kwargs or {})
             if is_default and draws.diagnostics and draws.diagnostics.problems:
-                draws = run(_LENGTHENING * length, _CAREFUL_ACCEPTANCE)
+                draws = run(_LENGTHENING, _CAREFUL_ACCEPTANCE)
     finally:
         logger.setLevel(level)
     return draws

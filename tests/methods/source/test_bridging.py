@@ -88,9 +88,7 @@ def test_a_folds_density_knows_nothing_of_the_held_out_sources(file):
         settings = gff.BayesFactor(model=MODELS / file)._settings
         fit = settings.fit_type(*settings.admit(rest))
         with working():
-            joint, _ = joints.of_fold(
-                settings.model, fit.settings.examined, whole, rest, fit.pymc_model()
-            )
+            joint, _ = joints.of_fold(settings.model, fit.settings.examined, whole, rest)
             point = {v: np.full(x.shape, 0.1) for v, x in joint.start.items()}
             heights.append(walk([joint.log_density], point)[0])
     assert heights[0] == heights[1] != heights[2]
