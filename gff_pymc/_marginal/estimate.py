@@ -11,7 +11,7 @@ from gff_pymc._spelling import flag
 # Above this, an average's error cannot be estimated (Vehtari and others, 2024).
 _MOST_PARETO_K = 0.7
 # With fewer effective terms, the error estimate is itself too rough to trust.
-_LEAST_ESS = 100
+LEAST_ESS: float = 100
 # In log10. A larger error is more than a quarter of the ratio itself.
 MOST_MCSE = 0.1
 # No validation backs a value this low, so a rough estimate below it is left rough.
@@ -29,7 +29,7 @@ class Estimate:
     pareto_k: float | None = None
     runs: dict[str, Diagnostics] = field(default_factory=dict)  # the chains that it rests on
     failures: tuple[str, ...] = ()
-    least_ess: float = _LEAST_ESS
+    least_ess: float = LEAST_ESS
 
     @property
     def problems(self) -> list[str]:

@@ -99,23 +99,28 @@ def tail_ess(draws: Array) -> Array:
 
 
 def pareto_k(log_terms: Array) -> float:
-    """The shape of a generalized Pareto fit to the largest terms (Zhang and Stephens, 2009)."""
-    ordered = np.sort(log_terms, axis=None)
-    size = int(np.ceil(min(len(ordered) / 5, 3 * np.sqrt(len(ordered)))))
-    tail = np.exp(ordered[-size - 1 :] - ordered[-1])
-    excess = tail[1:] - tail[0]
-    quartile = excess[int(size / 4 + 0.5) - 1]
-    if quartile < 1e-200:
-        # Either the tail is flat, or a few terms dwarf all the others.
-        return 0.0 if tail[0] > 0.5 else np.inf
+    return float(pareto_k_of_rows(log_terms.reshape(1, -1))[0])
+
+
+def pareto_k_of_rows(log_terms: Array) -> Array:
+    """Fit a generalized Pareto's shape to each row's largest terms (Zhang and Stephens, 2009)."""
+    ordered, count = np.sort(log_terms), log_terms.shape[1]
+    size = int(np.ceil(min(count / 5, 3 * np.sqrt(count))))
+    tail = np.exp(ordered[:, -size - 1 :] - ordered[:, -1:])
+    excess = tail[:, 1:] - tail[:, :1]
+    quartile = excess[:, [int(size / 4 + 0.5) - 1]]
     points = 30 + int(np.sqrt(size))
-    grid = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
-    shapes = np.log1p(-grid[:, None] * excess).mean(1)
-    profile = size * (np.log(-grid / shapes) - shapes)
-    weights = np.exp(profile - profile.max())
-    shape = np.log1p(-(grid @ weights) / weights.sum() * excess).mean()
+    with np.errstate(all="ignore"):
+        grid = 1 / excess[:, -1:] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / 3 / quartile
+        shapes = np.log1p(-grid[..., None] * excess[:, None]).mean(2)
+        profile = size * (np.log(-grid / shapes) - shapes)
+        weights = np.exp(profile - profile.max(1, keepdims=True))
+        rate = (grid * weights).sum(1) / weights.sum(1)
+        shape = np.log1p(-rate[:, None] * excess).mean(1)
+    # Without a quartile, either the tail is flat or a few terms dwarf all the others.
+    without = np.where(tail[:, 0] > 0.5, 0.0, np.inf)
     # The weak prior at 0.5 of Pareto-smoothed importance sampling.
-    return float((size * shape + 5) / (size + 10))
+    return np.where(quartile[:, 0] < 1e-200, without, (size * shape + 5) / (size + 10))
 
 
 def finite_or_impossible(log_densities: Array) -> Array:

@@ -41,7 +41,8 @@ def of_folds(
         held_out = HeldOut(replace(settings, sampling=Sampling("exact"), estimator="auto"), folds)
 
     def pairs_at(size: Size) -> KnownPairs:
-        pairs = held_out.pairs(conditions._replace(size=size), runner, recalibrate or bool(fixed))
+        trials = folds.trials(conditions._replace(size=size))
+        pairs = held_out.scored(trials, runner, recalibrate or bool(fixed))
         if recalibrate:
             calibrate_across_folds(pairs, procedure.rules)
         elif fixed:

@@ -31,6 +31,7 @@ class HeldOut:
     effort: Effort = Effort.BRIEF
     stored: tuple[Learnt, ...] = ()  # for each fold, from a file
     _fits: dict[int, Fitted] = field(default_factory=dict)
+    _pairs: dict[tuple[Any, bool], KnownPairs] = field(default_factory=dict)
 
     @cached_property
     def _for_folds(self) -> Settings:
@@ -77,8 +78,11 @@ class HeldOut:
         return found, doubts
 
     def pairs(self, conditions: Conditions, runner: Runner, halved: bool = False) -> KnownPairs:
-        """Score the pairs that were measured as such a case was."""
-        return self.scored(self.folds.trials(conditions), runner, halved)
+        """Score the pairs that were measured as such a case was, or recall them. Change none."""
+        key = self.folds.key(conditions), halved
+        if key not in self._pairs:
+            self._pairs[key] = self.scored(self.folds.trials(conditions), runner, halved)
+        return self._pairs[key]
 
     def scored(
         self, trials: list[Trial], runner: Runner, halved: bool = False, sampled: bool = False

@@ -12,8 +12,8 @@ from gff_pymc._data.sample import Sample
 from gff_pymc._errors import InputError, check_choice, counted
 from gff_pymc._findings import Finding, refusal
 from gff_pymc._guards import refusals
-from gff_pymc._marginal.average import average
-from gff_pymc._marginal.estimate import EXCLUDED, Estimate, Rough
+from gff_pymc._marginal.average import average, averages
+from gff_pymc._marginal.estimate import EXCLUDED, LEAST_ESS, Estimate, Rough
 from gff_pymc._methods.base import predictive
 from gff_pymc._methods.base.evidence import Evidence
 from gff_pymc._methods.base.fit import Effort, Pairs, SummaryFitted, stream
@@ -121,8 +121,8 @@ class SharedFit(SummaryFitted["SharedSettings"]):
             recipe = self.background_recipe(record=False)
             return shared_draws.by_pymc(recipe, sampling, rng)
         if self.effort is Effort.BRIEF:
-            averages = self._averages(shared_draws.briefly(self.density, sampling, rng))
-            return Draws(shared_draws.shortened(averages.compact))
+            brief = self._averages(shared_draws.briefly(self.density, sampling, rng))
+            return Draws(shared_draws.shortened(brief.compact))
         features = self.background.features
         return shared_draws.by_gibbs(self.density, features, sampling, self.effort, rng)
 
@@ -160,8 +160,8 @@ class SharedFit(SummaryFitted["SharedSettings"]):
         tangent = partial(Tilt.tangent, self._all.dof)
         above = partial(Averages.numerator_terms, specific=specific, unknown=unknown)
 
-        def below(averages: Averages) -> Array:
-            return averages.denominator_terms(unknown[None])[0]
+        def below(draws: Averages) -> Array:
+            return draws.denominator_terms(unknown[None])[0]
 
         terms = above(self._all)
         numerator = self._resting_on_chains(average(terms))
@@ -214,13 +214,18 @@ class SharedFit(SummaryFitted["SharedSettings"]):
         return {}
 
     def denominators(self, unknowns: Summary, refine_unreliable: bool) -> list[Estimate]:
-        estimates = list(map(average, self._more.denominator_terms(unknowns)))
+        terms, least = self._more.denominator_terms(unknowns), LEAST_ESS
         if self.effort is Effort.BRIEF:
-            least = _BRIEF_SHARE_EFFECTIVE * np.prod(self._more.shape)
-            estimates = [replace(one, least_ess=min(least, one.least_ess)) for one in estimates]
-        rough = [at for at, one in enumerate(estimates) if one.needs_bridge(_WANTED_MCSE)]
-        estimates = list(map(self._resting_on_chains, estimates))
-        if refine_unreliable and rough:
+            least = min(least, _BRIEF_SHARE_EFFECTIVE * terms[0].size)
+        estimates = averages(terms, least_ess=least)
+        rough = [
+            at
+            for at, one in enumerate(estimates)
+            if refine_unreliable and one.needs_bridge(_WANTED_MCSE)
+        ]
+        if self._draws.diagnostics:
+            estimates = list(map(self._resting_on_chains, estimates))
+        if rough:
             for at, mended in zip(rough, self._full_denominators(unknowns[rough]), strict=True):
                 estimates[at] = mended
         return estimates

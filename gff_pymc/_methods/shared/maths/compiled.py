@@ -18,6 +18,9 @@ from gff_pymc._numerics.linalg import Array
 # Sums may be reordered, which lets the processor take four terms at once. NaN keeps its meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 routine = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
+# LLVM compiles a routine again in each of its callers. So one that mostly calls others is put
+# into its caller, which saves a quarter of the wait. For those with long loops it would cost more.
+inlined = numba.njit(inline="always", **_OPTIONS)  # type: ignore[call-overload]
 
 
 def entry_point(function: Any) -> Any:

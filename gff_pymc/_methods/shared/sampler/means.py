@@ -14,6 +14,7 @@ from gff_pymc._methods.shared.maths.compiled import (
     cholesky,
     cross,
     factor_of_rows,
+    inlined,
     invert_lower,
     product,
     routine,
@@ -29,7 +30,7 @@ _TINY = 1e-200  # A running product is logged before it can underflow.
 _MOST_LOG_WEIGHT = 600.0  # keeps a sum of weights finite when a chain starts far from any mode
 
 
-@routine
+@inlined
 def move_means(
     target: Target, state: State, weights: Array, precisions: Array, jumps: bool, rng: Generator
 ) -> tuple[Array, Array]:
@@ -114,7 +115,7 @@ def _lay_lattice(
             lattice[node, at] = ratios[at] * np.exp(step * (node - present[at]))
 
 
-@routine
+@inlined
 def _factor_at(rows: Array, lengths: Array, ratios: Array) -> tuple[Array, Array]:
     """Factor I + QDQ′ for each source's λ, where D = (I + λBB′)⁻¹. Also give D's diagonal.
 

@@ -14,6 +14,7 @@ from gff_pymc._methods.shared.maths.compiled import (
     cross,
     entry_point,
     factor_of_rows,
+    inlined,
     invert_lower,
     product,
     routine,
@@ -60,7 +61,7 @@ def run_chain(
     return State(scale, coefficients, effects)
 
 
-@routine
+@inlined
 def _draw_scale(
     target: Target, scale: Array, means: Array, rng: Generator
 ) -> tuple[Array, Array, Array]:
@@ -169,7 +170,7 @@ def _weighted(rows: Array, weights: Array) -> Array:
     return result
 
 
-@routine
+@inlined
 def _draw_regression(state: State, targets: Array, weights: Array, rng: Generator) -> Array:
     """Draw [μ, B] given the effects t, with which the Jacobian does not depend on them.
 
@@ -191,7 +192,7 @@ def _draw_regression(state: State, targets: Array, weights: Array, rng: Generato
     return new_coefficients
 
 
-@routine
+@inlined
 def _draw_population(
     tau: float, coefficients: Array, effects: Array, rng: Generator
 ) -> tuple[Array, Array, Array, Array]:
