@@ -3,7 +3,12 @@
 Given the parameters, bᵢ has the density N(μ, BB′ / wᵢ) times N(ȳᵢ, (Ψ + Sᵢ) / weightᵢ) times the
 Gram factor. Without that factor, bᵢ and wᵢ can be drawn exactly given λ = weightᵢ / wᵢ. Such
 draws are the candidates, and the Gram factor chooses among them.
+
+A wild source, whose bᵢ is far from its replicates, has a Gram factor like |ȳᵢ - bᵢ|ᵖ. Its
+candidates allow for that, by a `_wildness` that depends on λ but on neither bᵢ nor wᵢ.
 """
+
+from math import lgamma
 
 import numpy as np
 from numpy.random import Generator
@@ -26,6 +31,9 @@ from gff_pymc._numerics.linalg import Array
 
 _NODES = 8  # values of λ in a jump. They lie about 2 apart in log λ, the width of a mode.
 _MARGIN = 1.5  # in log λ, beyond the outermost place for a mode: about twice a mode's spread
+# A wild source's candidate has this correlation with its present bᵢ, or the opposite one. The Gram
+# factor would refuse a fresh draw, but about as much allows a near one and a mirrored one.
+_MOST_KEPT = 0.85
 _TINY = 1e-200  # A running product is logged before it can underflow.
 _MOST_LOG_WEIGHT = 600.0  # keeps a sum of weights finite when a chain starts far from any mode
 
@@ -34,7 +42,7 @@ _MOST_LOG_WEIGHT = 600.0  # keeps a sum of weights finite when a chain starts fa
 def move_means(
     target: Target, state: State, weights: Array, precisions: Array, jumps: bool, rng: Generator
 ) -> tuple[Array, Array]:
-    """Draw each bᵢ at its present λ, after a jump among values of λ if one is due.
+    """Move each bᵢ at its present λ and wᵢ, and then jump among values of λ if that is due.
 
     An odd source is either far from the population (a large λ) or badly measured (a small one),
     and only a jump passes between the two. Return [μ, B] and the effects, with B turned to its
@@ -60,10 +68,10 @@ def move_means(
     effects = product(turn, effects)
     rows = turned_rows(target, product(between, white), gaps)  # Here Ψ is I and BB′ is diagonal.
 
-    ratios = np.empty(n)
+    ratios, spreads, kept = np.empty(n), np.empty(n), np.empty(n)
     for at in range(n):
         ratios[at] = weights[at] / precisions[at]
-    for is_jump in (True, False):
+    for is_jump in (False, True):
         if is_jump and not jumps:
             continue
         # Without a jump there are two nodes at the present λ: the old bᵢ, and a new one.
@@ -76,13 +84,46 @@ def move_means(
         for node in range(0 if is_jump else 1, nodes):
             at_node = lattice[node] if is_jump else ratios
             factor, shrink = _factor_at(rows, lengths, at_node)
-            _draw_effects(target, rows, lengths, at_node, factor, shrink, candidates[node], rng)
             if is_jump:
                 _weigh_ratios(target, at_node, factor, shrink, log_weights[node])
+            for at in range(n):
+                rate = _rate(target, factor, at_node[at], at)
+                wildness = _wildness(target, rows, lengths, at_node[at], factor, shrink, at)
+                if is_jump:
+                    # The Gram factor takes up to p degrees of freedom from wᵢ, so this does too.
+                    lost, square = p * wildness, precisions[at] * rate
+                    freedom = target.tau + target.dof + target.counts[at] - lost
+                    if node != present[at]:
+                        square = chi_square(freedom, rng)
+                    spreads[at] = np.sqrt(rate / square)
+                    log_weights[node, at] += lost / 2 * np.log(square / 2) + lgamma(freedom / 2)
+                else:
+                    # The draw is mixed with the old tᵢ below, and then has the variance 1 / wᵢ.
+                    kept[at] = wildness * (_MOST_KEPT if rng.random() < 0.5 else -_MOST_KEPT)
+                    spreads[at] = np.sqrt((1 + kept[at]) / (1 - kept[at]) / precisions[at])
+            _draw_effects(rows, lengths, at_node, factor, shrink, spreads, candidates[node], rng)
+            for k in range(0 if is_jump else p + 1):
+                for at in range(n):
+                    candidates[node, k, at] += kept[at] * (effects[k, at] - candidates[node, k, at])
         _choose(target, coefficients, effects, candidates, log_weights, present, rng)
-        for at in range(n if is_jump else 0):
-            ratios[at] = lattice[present[at], at]
     return coefficients, effects
+
+
+@routine
+def _wildness(
+    target: Target, rows: Array, lengths: Array, ratio: float, factor: Array, shrink: Array, at: int
+) -> float:
+    """From 0 to 1, about how much of the errors' scatter a candidate would make on its own."""
+    (q, p, n), count = target.rows.shape, target.counts[at]
+    variance = 0.0
+    for k in range(p):
+        along = lengths[k] * lengths[k] * shrink[k, at]
+        variance += along
+        for j in range(q):
+            part = along * rows[j, k, at] / factor[j, j, at]
+            variance += ratio * part * part
+    variance *= _rate(target, factor, ratio, at) / (target.tau + target.dof + count)
+    return variance / (variance + n / (target.dof - p + 2))
 
 
 @routine
@@ -133,10 +174,10 @@ def _factor_at(rows: Array, lengths: Array, ratios: Array) -> tuple[Array, Array
 
 
 @routine
-def _rate(target: Target, factor: Array, ratios: Array, at: int) -> float:
+def _rate(target: Target, factor: Array, ratio: float, at: int) -> float:
     """Given λ, and with bᵢ integrated out, wᵢ is χ²(τ + ν + r) over this."""
     distance = max(factor[-1, -1, at] * factor[-1, -1, at] - 1, 0.0)
-    return target.tau + ratios[at] * (1 / target.counts[at] + distance)
+    return target.tau + ratio * (1 / target.counts[at] + distance)
 
 
 @routine
@@ -146,7 +187,7 @@ def _weigh_ratios(target: Target, ratios: Array, factor: Array, shrink: Array, o
     for at in range(n):
         freedom = target.dof + target.counts[at]
         total = freedom * np.log(ratios[at])
-        total -= (target.tau + freedom) * np.log(_rate(target, factor, ratios, at))
+        total -= (target.tau + freedom) * np.log(_rate(target, factor, ratios[at], at))
         volume = 1.0
         for k in range(p):
             volume *= shrink[k, at]
@@ -160,22 +201,20 @@ def _weigh_ratios(target: Target, ratios: Array, factor: Array, shrink: Array, o
 
 @routine
 def _draw_effects(
-    target: Target,
     rows: Array,
     lengths: Array,
     ratios: Array,
     factor: Array,
     shrink: Array,
+    spread: Array,
     effects: Array,
     rng: Generator,
 ) -> None:
-    """Draw wᵢ and tᵢ given λ, as if there were no Gram factor."""
-    q, p, n = target.rows.shape
-    spread, along = np.empty(n), np.empty((q, n))
+    """Draw tᵢ given λ and wᵢ = 1 / spread², as if there were no Gram factor."""
+    q, (p, n) = len(rows) - 1, shrink.shape
+    along = np.empty((q, n))
     # First the part of ȳᵢ - μ that lies along the rows of Sᵢ, then the split of the rest.
     for at in range(n):
-        freedom = target.tau + target.dof + target.counts[at]
-        spread[at] = np.sqrt(_rate(target, factor, ratios, at) / chi_square(freedom, rng))
         noise = spread[at] / np.sqrt(ratios[at])
         for j in range(q):
             along[j, at] = factor[q, j, at] + noise * rng.standard_normal()
