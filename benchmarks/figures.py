@@ -8,6 +8,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -21,10 +22,11 @@ for command in sorted({*re.findall(r"`(?:python )?benchmarks/(\w+\.py[^`]*)`", m
     if command.startswith("figures") or (wanted and not any(word in command for word in wanted)):
         continue
     script, *arguments = command.split()
-    arguments = [str(data) if word == "FOLDER" else word for word in arguments]
-    print(command, flush=True)
+    arguments = [word.replace("FOLDER", str(data)) for word in arguments]
+    start = time.perf_counter()
     with (out / (re.sub(r"\W+", "-", command) + ".txt")).open("w") as file:
         line = [sys.executable, ROOT / "benchmarks" / script, *arguments]
         done = subprocess.run(line, stdout=file, env=environment, cwd=ROOT, check=False)
+    print(f"{command}: {time.perf_counter() - start:.0f} s", flush=True)
     failed += [command] if done.returncode else []
 sys.exit(f"Failed: {failed}" if failed else 0)

@@ -7,6 +7,7 @@ def main() -> None:
     for features in (["Pb208", "Rb85"], None):
         data = gff.datasets.load_nfi(features=features)
         methods = [*map(gff.BayesFactor, ("prosecution", "oracle", "defense")), gff.Hierarchical()]
+        methods += [gff.GFF(spread="shared")]
         if features:
             methods += [gff.GFF(), gff.GFF(random_effects="integrated"), gff.LikelihoodRatio()]
         options = {"background": data.background, "seed": 1}

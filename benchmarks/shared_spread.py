@@ -1,4 +1,4 @@
-"""The shared spread's speed. Give any of: case, stored, pairs, fragments.
+"""The shared spread's speed. Give any of: first, case, stored, pairs, tenfold, fragments.
 
 `case` and `pairs` need GFF_DATA_DIR, and `stored` needs GFF_CSAFE_DIR.
 """
@@ -16,6 +16,12 @@ import pandas as pd
 import gff_pymc as gff
 
 GFF = [sys.executable, "-m", "gff_pymc"]
+# The imports, and loading the compiled code, which a fit of six sources needs too.
+START_UP = """
+import gff_pymc._cli.app, gff_pymc as gff
+background = gff.datasets.synthetic_glass(background_sources=6).background
+gff.GFF(spread="shared", draws=20).fit(background)
+"""
 
 
 def timed(name: str, command: list, **options) -> float:
@@ -34,6 +40,17 @@ def nfi_options() -> list:
     options += ["--background", folder / "training.csv"]
     options += ["--specific", folder / "triplo.csv", "--unknown", folder / "duplo.csv"]
     return [*options, "--features", "K39,Ti49,Mn55,Rb85,Sr88,Zr90,Ba137,La139,Ce140,Pb208"]
+
+
+def first() -> None:
+    """The README's laboratory case on a new machine, and then again."""
+    line = "compare --config lab.toml --case-file run.csv --report case.html --archive case.zip"
+    with tempfile.TemporaryDirectory() as folder:
+        caches = dict.fromkeys(("NUMBA_CACHE_DIR", "MPLCONFIGDIR"), folder)
+        options = {"cwd": folder, "env": os.environ | caches, "stderr": subprocess.DEVNULL}
+        timed("example", [*GFF, "example", "--out", "."], **options)
+        for name in ("first", "again"):
+            timed(name, [*GFF, *line.split()], **options)
 
 
 def case() -> None:
@@ -63,17 +80,34 @@ def stored() -> None:
             timed("case", [*GFF, *compare.split(), "--specific-id", "K"], **options)
 
 
+def beside_lir(options: list, theirs: float) -> None:
+    """Time a validation from the start of a process. lir's time has no start-up in it."""
+    command, quiet = [*GFF, "validate", *options], {"stderr": subprocess.DEVNULL}
+    whole = np.median([timed("whole", command, **quiet) for _ in range(3)])
+    start_up = timed("start-up", [sys.executable, "-c", START_UP])
+    print(f"{theirs / whole:.0f} times lir; {theirs / (whole - start_up):.0f} without start-up")
+
+
 def pairs() -> None:
-    """All ten-element NFI pairs, from the start of a process. lir's time has no start-up in it."""
+    """All ten-element NFI pairs."""
     from pairs import by_lir
 
-    command, quiet = [*GFF, "validate", *nfi_options()], {"stderr": subprocess.DEVNULL}
-    times = [timed("before lir", command, **quiet) for _ in range(3)]
-    start_up = "import gff_pymc._cli.app, gff_pymc._methods.shared.sampler.gibbs"
-    timed("imports alone", [sys.executable, "-c", start_up])
-    theirs = by_lir(gff.datasets.load_nfi())
-    times += [timed("after lir", command, **quiet) for _ in range(2)]
-    print(f"By the median, {theirs / np.median(times):.0f} times faster than lir")
+    beside_lir(nfi_options(), by_lir(gff.datasets.load_nfi()))
+
+
+def tenfold() -> None:
+    """Ten times as many pairs, which are synthetic. lir is timed on a tenth of them."""
+    from pairs import by_lir
+
+    data = gff.datasets.synthetic_glass(features=10, background_sources=659, case_sources=1012)
+    tenth = [side.select(*side.labels[:320]) for side in (data.specific, data.unknown)]
+    theirs = by_lir(type(data)(data.background, *tenth)) * (1012 / 320) ** 2
+    options = ["--spread", "shared", "--seed", "1"]
+    with tempfile.TemporaryDirectory() as folder:
+        for role, side in zip(("background", "specific", "unknown"), data, strict=True):
+            side.to_frame().to_csv(file := Path(folder) / f"{role}.csv", index=False)
+            options += [f"--{role}", file]
+        beside_lir(options, theirs)
 
 
 def fragments() -> None:
@@ -103,6 +137,6 @@ def fragments() -> None:
 
 if __name__ == "__main__":
     # Processes go first, since a child's peak memory starts at its parent's.
-    for part in (case, stored, pairs, fragments):
+    for part in (first, case, stored, pairs, tenfold, fragments):
         if part.__name__ in (sys.argv[1:] or ["case"]):
             part()

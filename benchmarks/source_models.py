@@ -63,7 +63,8 @@ def cllr() -> None:
     methods = [gff.BayesFactor(model=file), gff.GFF(model=file), gff.GFF(spread="shared")]
     table = gff.validate(methods, background=read_csafe(), calibrated=True, seed=1).metrics
     table["unreliable"] = table.n_unreliable / (table.n_same + table.n_different)
-    print(table.filter(regex="^(cllr(_lower|_upper)?|misleading_[a-z]+|unreliable)$").round(3).T)
+    table = table.filter(regex="^(cllr(_lower|_upper)?|misleading_[a-z]+|unreliable)$")
+    print(table.round(3).to_string())
     print(f"{time.perf_counter() - start:.0f} s", flush=True)
 
 

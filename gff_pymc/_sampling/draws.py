@@ -15,11 +15,9 @@ from gff_pymc._version import __version__
 
 SAMPLERS = ("nuts", "metropolis", "exact")
 GIVEN = "given_by"  # the attribute that marks a user's own draws
-# The limits on R-hat and on the effective sample size are those of Vehtari and others (2021).
-_MOST_RHAT = 1.01
-_LEAST_ESS = 400
 # A share of the draws. Fewer divergences than this get a warning, and leave the value reliable.
 _MOST_DIVERGENT = 0.005
+_COLUMNS_AT_ONCE = 64  # Ranking all of a wide fit's together would take gigabytes.
 _OF_FEATURES = ("mean", "between_factor", "between_covariance", "within_covariance")
 _DEFAULTS = {"nuts": (500, 120), "metropolis": (2000, 300), "exact": (2000, 0)}  # draws, tune
 
@@ -64,8 +62,9 @@ class Sampling:
 class Diagnostics:
     """The worst R-hat and effective sample size over all parameters."""
 
-    most_rhat: ClassVar[float] = _MOST_RHAT
-    least_ess: ClassVar[int] = _LEAST_ESS
+    # These limits are those of Vehtari and others (2021).
+    most_rhat: ClassVar[float] = 1.01
+    least_ess: ClassVar[int] = 400
 
     rhat: float
     ess: float
@@ -92,14 +91,22 @@ class Diagnostics:
     @classmethod
     def of_gibbs(cls, values: dict[str, Array], features: tuple[str, ...] = ()) -> Self:
         """Diagnose Gibbs draws as ArviZ would, without importing it."""
-        columns, names = _columns(values, features)
-        bulk, tails = normal_scores(columns), normal_scores(folded(columns))
-        rhat = np.maximum(split_rhat(bulk), split_rhat(tails))
-        return cls._worst(rhat, effective_size(bulk), names, 0, columns[..., 0].size)
+        parts = []
+        for name, value in values.items():
+            columns, names = _columns({name: value}, features)
+            for first in range(0, len(names), _COLUMNS_AT_ONCE):
+                at = slice(first, first + _COLUMNS_AT_ONCE)
+                bulk, tails = (
+                    normal_scores(x) for x in (columns[..., at], folded(columns[..., at]))
+                )
+                rhat = np.maximum(split_rhat(bulk), split_rhat(tails))
+                parts.append((rhat, effective_size(bulk), names[at]))
+        rhat, ess, names = map(np.concatenate, zip(*parts, strict=True))
+        return cls._worst(rhat, ess, names, 0, len(value) * value.shape[1])
 
     @classmethod
     def _worst(cls, rhat: Array, ess: Array, names: Array, divergences: int, size: int) -> Self:
-        shortfall = np.maximum((rhat - 1) / (_MOST_RHAT - 1), _LEAST_ESS / ess)
+        shortfall = np.maximum((rhat - 1) / (cls.most_rhat - 1), cls.least_ess / ess)
         slowest = str(names[np.argmax(shortfall)])
         return cls(float(rhat.max()), float(ess.min()), divergences, size, slowest)
 

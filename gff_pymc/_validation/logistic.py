@@ -73,7 +73,8 @@ def _with_errors(scores: Scores, out: Array, against_truth: Array) -> list[Array
     errors = [out, -out, against_truth, -against_truth] if scores.n_unreliable else []
     if scores.mcse is not None and np.nansum(scores.mcse):
         noise = scores.mcse * np.random.default_rng(0).standard_normal(len(out))
-        # A far exclusion is left rough because every draw agrees on it, so no noise undoes it.
+        # A rough exclusion's error is the spread of all its terms, which can be as large as itself.
+        # But every draw excludes it, so it moves at most halfway to 0.
         most = np.maximum(1, np.abs(scores.log10) / 2)
         errors.append(np.where(scores.unreliable, 0, np.clip(noise, -most, most)))
     return [scores.log10 + error for error in errors]

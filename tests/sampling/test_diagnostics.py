@@ -40,12 +40,14 @@ def test_a_result_agrees_with_the_summary_of_its_draws(name, sampler, glass):
     assert "background" in result.diagnostics
     for role in shown.keys() & result.diagnostics.keys():
         theirs = summary_of(shown[role]).dropna()
+        # These are worked out for review. No chain samples them, and no value rests on them.
+        theirs = theirs[~theirs.index.str.contains("_correlation|source_effect")]
         assert result.diagnostics[role]["rhat"] == pytest.approx(theirs.r_hat.max(), abs=1e-3)
         assert result.diagnostics[role]["ess"] == pytest.approx(theirs.ess_bulk.min(), rel=0.01)
 
 
 def test_chains_run_on_until_they_pass_and_else_name_the_variable_and_a_remedy(glass, monkeypatch):
-    monkeypatch.setattr("gff_pymc._sampling.draws._LEAST_ESS", 10**5)
+    monkeypatch.setattr("gff_pymc._sampling.draws.Diagnostics.least_ess", 10**5)
     monkeypatch.setattr(shared_draws, "_MOST_SWEEPS", 2000)
     method = gff.GFF(spread="shared").fit(glass.background, seed=1)
     with pytest.warns(gff.UnreliableWarning, match=r"slowest variable is \w+\[.*2,000 sweeps"):

@@ -246,5 +246,5 @@ def test_few_sem_pairs_are_unreliable(sem_figures):
 def test_the_wide_errors_of_far_exclusions_do_not_stop_a_calibration():
     pairs = known_pairs([], 0)
     pairs.scores.log10[-100:] = -400
-    pairs.scores.mcse = np.where(pairs.scores.log10 == -400, 300, 0.05)
-    assert 0 < calibration_on(pairs, RULES).mcse < 0.05
+    pairs.scores.mcse = np.where(pairs.scores.log10 == -400, 300, 0.0)
+    assert calibration_on(pairs, RULES).mcse < 1e-6

@@ -45,7 +45,8 @@ _FAR = -5 * LOG_10
 # A bridge starts from the fit's own draws, and so needs less tuning. In a fold, what counts is the
 # error of the calibration, to which each rough value adds little.
 _FIT, _BRIDGE, _FOLD = Length(1000, 1000), Length(1000, 300), Length(200, 200, BriefDiagnostics)
-_FOLD_THINNING = 5  # Its pairs use every fifth draw, as each costs an integral for each pair.
+# A draw costs an integral for each pair, so a fold keeps every fifth, if that leaves 40 in a chain.
+_FOLD_THINNING, _FOLD_KEPT = 5, 40
 _FOLD_SHARE_EFFECTIVE = 0.2
 JointOf = Callable[[Any], "tuple[Joint, dict[str, Array]] | None"]
 
@@ -93,22 +94,18 @@ class SourceFit(Fitted["SourceSettings"]):
     def _fold_joint(self, model: Any) -> Any:
         from gff_pymc._methods.source import joints
 
-        settings = self.settings
-        if (
-            settings.whole is None
-            or not self._examined.population
-            or "jacobian" in model.named_vars
-        ):
+        settings, whole = self.settings, self.settings.whole
+        if whole is None or whole.features != self.background.features:
             return None
-        of_fold = partial(joints.of_fold, settings.model, self._examined, settings.whole)
+        if not self._examined.population or "jacobian" in model.named_vars:
+            return None
+        of_fold = partial(joints.of_fold, settings.model, self._examined, whole)
         if (found := of_fold(self.background)) is None:
             return None
-        joint, kept = found
-        if not settings.pilot:
-            # Without a source, its density has the folds' form, and so is compiled only once.
-            pilot, _ = of_fold(settings.whole.select(*settings.whole.labels[1:])) or found
-            settings.pilot.update(joints.warmed_up(pilot, settings.sampling))
-        return replace(joint, start=joints.first_draw(joint.model, settings.pilot)), kept
+        # Without a source, the pilot's density has the folds' form, and so is compiled only once.
+        if not settings.pilot and (pilot := of_fold(whole.select(*whole.labels[1:]))):
+            settings.pilot.update(joints.warmed_up(pilot[0], settings.sampling))
+        return joints.with_better_start(found[0], settings.pilot), found[1]
 
     def _as_written(self) -> Any:
         """Build the user's `pm.Model` of the background."""
@@ -130,7 +127,10 @@ class SourceFit(Fitted["SourceSettings"]):
         if self.effort is not Effort.CASES:
             draws = self._drawn(self._fold_joint, _FOLD, rng)
             names = self._examined.population or draws.values
-            kept = {name: draws.values[name][:, ::_FOLD_THINNING] for name in names}
+            step = np.clip(
+                (self.settings.sampling.draws or _FOLD.draws) // _FOLD_KEPT, 1, _FOLD_THINNING
+            )
+            kept = {name: draws.values[name][:, ::step] for name in names}
             return replace(self, draws=replace(draws, values=kept, stats={}))
         if idata is None:
             return replace(self, draws=self._drawn(None, _FIT, rng))
@@ -348,7 +348,7 @@ class SourceSettings(Settings):
     examined: Examined | None = None  # None until it has met a background
     spots_checksum: str = ""  # of that background, whose digest covers only its replicates
     whole: Sample | None = field(default=None, compare=False, repr=False)  # that folds are cut from
-    # A draw that has found the data, from which all folds start. Finding it costs more than a fold.
+    # A draw that has found the data, from which folds may start. Finding it costs more than a fold.
     pilot: dict[str, Array] = field(default_factory=dict, compare=False, repr=False)
 
     def for_folds_of(self, whole: Sample) -> Self:

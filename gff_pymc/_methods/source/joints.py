@@ -20,6 +20,7 @@ from gff_pymc._methods.source.user_model import Examined, SourceData, SourceMode
 from gff_pymc._models.backend import Tensor, pt, substituted
 from gff_pymc._numerics.linalg import Array
 from gff_pymc._sampling.draws import Length, Sampling
+from gff_pymc._sampling.tape.record import walk
 from gff_pymc._sampling.target import unconstrained
 
 _WARM_UP = Length(draws=20, tune=300)
@@ -63,6 +64,26 @@ def warmed_up(joint: Joint, sampling: Sampling) -> dict[str, Array]:
     names = tuple(v.name for v in joint.model.free_RVs)
     sampler, brief = joint.sampler(sampling, [*names]), replace(sampling, draws=_WARM_UP.draws)
     return sample(joint.model, sampler, names[:1], brief, _WARM_UP, np.random.default_rng(0)).values
+
+
+def with_better_start(joint: Joint, draws: dict[str, Array]) -> Joint:
+    """Start from the first draw, if it is likelier than the model's own start.
+
+    It may not be, where a variable's shape, bounds or meaning depend on the background.
+    """
+    shapes = {name: x.shape[2:] for name, x in draws.items()}
+    if shapes != {v.name: np.shape(x) for v, x in _at_start(joint).items()}:
+        return joint
+    with np.errstate(all="ignore"):
+        start = first_draw(joint.model, draws)
+        ours, own = (walk([joint.log_density], point)[0] for point in (start, joint.start))
+    return replace(joint, start=start) if ours > own else joint
+
+
+def _at_start(joint: Joint) -> dict[Tensor, Array]:
+    variables = joint.model.free_RVs
+    values = walk(joint.model.replace_rvs_by_values(variables), joint.start)
+    return dict(zip(variables, values, strict=True))
 
 
 def as_it_is(model: Any) -> Joint:

@@ -159,3 +159,37 @@ def test_one_compiled_form_samples_each_density_that_it_is_given():
             sampler = joints.as_it_is(model).sampler(Sampling(), ["x"])
         assert sampler(500, 200, 1, 0.8)[0]["x"].mean((0, 1)) == pytest.approx(centre, abs=0.1)
     assert len(reusable._forms) == 1
+
+
+def bounded(data):
+    """Its bounds, and the length of a variable, depend on the background."""
+    values = data.background.values
+    low, high = values.min(0), values.max(0)
+    pm.Normal("further", shape=1 + int(high[0] > 2))
+    width = (high - low) / 2
+    mean = pm.Uniform("mean", low - width, high + width, dims=("source", "feature"))
+    pm.Normal("y", mean[data.source], pm.HalfNormal("sd", 0.1), observed=data.values)
+
+
+@pytest.mark.parametrize(("odd", "is_taken"), [(1.25, True), (1.9, False), (3.0, False)])
+def test_a_fold_starts_from_the_pilot_only_if_that_suits_it(odd, is_taken):
+    means = np.array([1.0, 1.1, 1.2, 1.3, 1.15, odd])
+    values = np.random.default_rng(0).normal(means.repeat(3), 0.01)[:, None]
+    whole = gff.read_measurements(values, source=np.arange(18) // 3)._sample
+    settings = gff.BayesFactor(model=gff.SourceModel(bounded))._settings.resolved(whole)
+    pilot = {"further": np.zeros(1 + (odd > 2)), "mean": means[:, None], "sd": np.array(0.01)}
+    with working():
+        rest = whole.select(*whole.labels[:-1])
+        joint, _ = joints.of_fold(settings.model, settings.examined, whole, rest)
+        started = joints.with_better_start(joint, {n: x[None, None] for n, x in pilot.items()})
+    assert (started is not joint) == is_taken
+
+
+def test_a_fold_that_loses_a_feature_is_fitted_on_its_own():
+    table = laboratory(8, seed=0, fragments=2)
+    table["Sr88"] = table.Sr88.where(table.source == 3, 50.0)
+    whole = gff.read_measurements(table, transform="log10")._sample
+    settings = gff.BayesFactor(model=MODELS / "two_level.py")._settings.resolved(whole)
+    fit = settings.fit_type(*settings.for_folds_of(whole).admit(whole.take(whole.sources != "3")))
+    assert "Sr88" not in fit.background.features
+    assert fit._fold_joint(fit.pymc_model()) is None
