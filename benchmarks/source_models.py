@@ -6,7 +6,7 @@ Give the parts to run: `cases`, `calibrated`, `cllr`, `makers` (which need GFF_C
 import os
 import sys
 import time
-from itertools import combinations, product
+from itertools import product
 from pathlib import Path
 
 import arviz as az
@@ -70,18 +70,16 @@ def cllr() -> None:
 
 def makers() -> None:
     """Calibrate on one maker's panes, and weigh every pair of different panes of the other's."""
-    csafe = read_csafe()
-    for maker in "AB":
-        ours = [label for label in csafe.labels if label[0] == maker]
-        method = gff.BayesFactor(model=MODELS / "glass.py").fit(csafe.select(*ours), seed=1)
-        method = gff.calibrate(method)
-        panes = [csafe.select(label) for label in csafe.labels if label not in ours]
-        values = [
-            method.compare(fragments(first, [0, 1, 2]), fragments(second, [5])).log10_supported
-            for first, second in combinations(panes, 2)
-        ]
-        over = sum(value > 1 for value in values)
-        print(f"Background {maker}: {over} of {len(values)} are over 10", flush=True)
+    spots = read_csafe().raw
+    for maker, ours in spots.groupby(spots.source.str[0]):
+        background = gff.read_measurements(ours, transform="log10")
+        method = gff.calibrate(gff.BayesFactor(model=MODELS / "glass.py").fit(background, seed=1))
+        theirs = spots.drop(ours.index)
+        number = theirs.groupby("source").fragment.transform(lambda labels: labels.factorize()[0])
+        sides = theirs[number < 3], theirs[number == 5]
+        found = gff.validate(method, *(gff.read_measurements(s, transform="log10") for s in sides))
+        different = found.log10()[1]
+        print(f"Background {maker}: {sum(different > 1)} of {len(different)} over 10", flush=True)
 
 
 def held_out_log_density(method: gff.Method, source: gff.Measurements) -> float:
