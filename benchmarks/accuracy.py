@@ -1,6 +1,6 @@
 """Errors against the reference values, the fast path's approximation, and the guards' rates.
 
-Give the parts to run, such as `gff:nuts screening`. By default all run.
+Give the parts to run, such as `gff:nuts screening`. By default, those against the reference run.
 """
 
 import sys
@@ -94,7 +94,7 @@ def main() -> None:
     runs = [
         f"{name}:{sampler}" for sampler in ("exact", "nuts") for name in REFERENCE.method.unique()
     ]
-    for part in sys.argv[1:] or [*runs, "gff:metropolis", *others]:
+    for part in sys.argv[1:] or [*runs, "gff:metropolis"]:
         others[part]() if part in others else against_reference(*part.split(":"))
         sys.stdout.flush()
 
