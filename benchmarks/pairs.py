@@ -12,7 +12,7 @@ def by_lir(data) -> float:
     n, p = len(data.specific.labels), len(data.specific.features)
     start = time.perf_counter()
     model = TwoLevelModelNormalKDE().fit_on_unpaired_instances(
-        data.background.values, data.background.sources.astype(int)
+        data.background.values, np.unique(data.background.sources, return_inverse=True)[1]
     )
     first, second = np.divmod(np.arange(n * n), n)
     traces, references = (part.values.reshape(n, -1, p) for part in (data.unknown, data.specific))
