@@ -55,7 +55,8 @@ def test_a_new_fit_gives_the_values_of_the_release(name, pinned):
     found = values(fitted_anew(name), no_range=True)
     for today, then in zip(found, pinned["seeded"][name], strict=True):
         assert today["digest"] == then["digest"]
-        assert today["log10"] == pytest.approx(then["log10"], abs=1e-6 + 5 * then["mcse"])
+        # The release's own values differ by just over 1e-6 between processors.
+        assert today["log10"] == pytest.approx(then["log10"], abs=1e-5 + 5 * then["mcse"])
 
 
 @pytest.fixture

@@ -55,7 +55,8 @@ def by_gibbs(
     """Run default chains until they pass their diagnostics, or their budget is spent.
 
     They run twice as long each time, and are thinned. If that is not soon enough, they may have
-    been slow to find the main mode. From then on, all that came before a run is its warm-up.
+    been slow to find the main mode, or held by wild sources. From then on they allow for those, and
+    all that came before a run is its warm-up.
     """
     n, p = density.background.mean.shape
     is_for_cases = effort is Effort.CASES
@@ -71,6 +72,8 @@ def by_gibbs(
             if 2 * thin * length > budget:
                 diagnostics = replace(diagnostics, remedy=_REMEDY.format(thin * length))
                 break
+            if thin * length >= _FRESH_START:
+                chains.allow_for_wild_sources()
             earlier, values = values, chains.draw(length, thin=thin)
             if thin * length < _FRESH_START:
                 values = {n: np.hstack([old, values[n]])[:, 1::2] for n, old in earlier.items()}

@@ -98,6 +98,16 @@ def test_the_samplers_agree(small, fast, sampler, draws):
         assert_same_law(values, fast[name])
 
 
+def test_the_moves_for_wild_sources_keep_the_density():
+    """With so few rows and such heavy tails, every source is somewhat wild."""
+    density = density_of(*rows_of([1, 2] * 3, [4, 4, 4], np.random.default_rng(0)), dof=3.5)
+    plain, wild = (Chains(density, 16, np.random.default_rng(seed)) for seed in (1, 2))
+    wild.allow_for_wild_sources()
+    expected = plain.draw(1000, skip=100, thin=2)
+    for name, values in wild.draw(1000, skip=100, thin=2).items():
+        assert_same_law(values, expected[name])
+
+
 def test_tilted_chains_match_reweighted_draws(small, fast):
     source = Summary(np.array(3), np.zeros(2), 6 * small.typical * np.eye(2))
     tilt = Tilt.tangent(small.dof, source, small.dof * small.typical)

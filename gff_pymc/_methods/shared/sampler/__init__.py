@@ -6,8 +6,12 @@ matrix between its rows, whose last entry hᵢ is the precision of its mean. A s
 1. those matrices and Ψ;
 2. μ and B given the tᵢ (this draw and Ψ's are overrelaxed);
 3. the wᵢ, μ and B given the bᵢ;
-4. each bᵢ given wᵢ and λᵢ = hᵢ/wᵢ, as if there were no Gram factor, which then accepts or rejects
-   the draw. For a wild source it is a Crank-Nicolson step, toward the old bᵢ or its mirror image.
+4. each bᵢ and wᵢ given λᵢ = hᵢ/wᵢ, as if there were no Gram factor, which then accepts or rejects
+   the draw. Chains that mix slowly take a Crank-Nicolson step instead, toward the old bᵢ or its
+   mirror image.
+
+Stored fits and reports run these chains again from their seeds. A change to the numbers that a
+default sweep draws would change their values.
 
 An odd source has two plausible means: near its replicates (a large λ), or near the population with
 wild replicates (a small one). The Gram factor can favour the second a millionfold. So every few

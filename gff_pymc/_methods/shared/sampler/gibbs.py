@@ -36,6 +36,10 @@ class Chains:
             tilt_rows=float(tilt.rows), tilt_scatter=white @ tilt.scatter @ white.T
         )
 
+    def allow_for_wild_sources(self) -> None:
+        """Move the means from now on by dearer steps, which free sources far from their rows."""
+        self._target = self._target._replace(for_wild=True)
+
     def draw(self, length: int, skip: int = 0, thin: int = 1) -> dict[str, Array]:
         """Draws (chain, length, ...) in the data's units, after `skip` sweeps."""
         chains, p = len(self._states), len(self._density.typical)

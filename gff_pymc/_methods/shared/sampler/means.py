@@ -4,8 +4,9 @@ Given the parameters, bᵢ has the density N(μ, BB′ / wᵢ) times N(ȳᵢ, (�
 Gram factor. Without that factor, bᵢ and wᵢ can be drawn exactly given λ = weightᵢ / wᵢ. Such
 draws are the candidates, and the Gram factor chooses among them.
 
-A wild source, whose bᵢ is far from its replicates, has a Gram factor like |ȳᵢ - bᵢ|ᵖ. Its
-candidates allow for that, by a `_wildness` that depends on λ but on neither bᵢ nor wᵢ.
+A wild source, whose bᵢ is far from its replicates, has a Gram factor like |ȳᵢ - bᵢ|ᵖ. If the
+target is `for_wild`, candidates allow for that, by a `_wildness` that depends on λ but on neither
+bᵢ nor wᵢ. Both kinds of move leave the same density unchanged.
 """
 
 from math import lgamma
@@ -42,14 +43,14 @@ _MOST_LOG_WEIGHT = 600.0  # keeps a sum of weights finite when a chain starts fa
 def move_means(
     target: Target, state: State, weights: Array, precisions: Array, jumps: bool, rng: Generator
 ) -> tuple[Array, Array]:
-    """Move each bᵢ at its present λ and wᵢ, and then jump among values of λ if that is due.
+    """Move each bᵢ at its present λ, and jump among values of λ if that is due.
 
     An odd source is either far from the population (a large λ) or badly measured (a small one),
     and only a jump passes between the two. Return [μ, B] and the effects, with B turned to its
     principal axes.
     """
     scale, coefficients, effects = state
-    p, n = target.sample_means.shape
+    (q, p, n), for_wild = target.rows.shape, target.for_wild
     white = invert_lower(cholesky(scale))
     between, gaps = np.empty((p, p)), np.empty((p, n))
     for i in range(p):
@@ -69,9 +70,11 @@ def move_means(
     rows = turned_rows(target, product(between, white), gaps)  # Here Ψ is I and BB′ is diagonal.
 
     ratios, spreads, kept = np.empty(n), np.empty(n), np.empty(n)
+    along = np.empty((q, n))
     for at in range(n):
         ratios[at] = weights[at] / precisions[at]
-    for is_jump in (False, True):
+    # A wild source's step needs the present wᵢ, so it comes before a jump changes that.
+    for is_jump in (not for_wild, for_wild):
         if is_jump and not jumps:
             continue
         # Without a jump there are two nodes at the present λ: the old bᵢ, and a new one.
@@ -88,24 +91,34 @@ def move_means(
                 _weigh_ratios(target, at_node, factor, shrink, log_weights[node])
             for at in range(n):
                 rate = _rate(target, factor, at_node[at], at)
-                wildness = _wildness(target, rows, lengths, at_node[at], factor, shrink, at)
-                if is_jump:
-                    # The Gram factor takes up to p degrees of freedom from wᵢ, so this does too.
-                    lost, square = p * wildness, precisions[at] * rate
-                    freedom = target.tau + target.dof + target.counts[at] - lost
-                    if node != present[at]:
-                        square = chi_square(freedom, rng)
-                    spreads[at] = np.sqrt(rate / square)
+                wildness = 0.0
+                if for_wild:
+                    wildness = _wildness(target, rows, lengths, at_node[at], factor, shrink, at)
+                # The Gram factor takes up to p degrees of freedom from wᵢ, so a jump does too.
+                lost = p * wildness
+                freedom = target.tau + target.dof + target.counts[at] - lost
+                square = chi_square(freedom, rng)
+                if for_wild and (node == present[at] or not is_jump):
+                    square = precisions[at] * rate  # The present wᵢ stays.
+                spreads[at] = np.sqrt(rate / square)
+                if for_wild and is_jump:
                     log_weights[node, at] += lost / 2 * np.log(square / 2) + lgamma(freedom / 2)
-                else:
+                elif for_wild:
                     # The draw is mixed with the old tᵢ below, and then has the variance 1 / wᵢ.
                     kept[at] = wildness * (_MOST_KEPT if rng.random() < 0.5 else -_MOST_KEPT)
-                    spreads[at] = np.sqrt((1 + kept[at]) / (1 - kept[at]) / precisions[at])
-            _draw_effects(rows, lengths, at_node, factor, shrink, spreads, candidates[node], rng)
-            for k in range(0 if is_jump else p + 1):
+                    spreads[at] *= np.sqrt((1 + kept[at]) / (1 - kept[at]))
+                # This is the part of ȳᵢ - μ that lies along the rows of Sᵢ.
+                noise = spreads[at] / np.sqrt(at_node[at])
+                for j in range(q):
+                    along[j, at] = factor[q, j, at] + noise * rng.standard_normal()
+            solve_transposed(factor, along)
+            _draw_effects(rows, lengths, at_node, along, shrink, spreads, candidates[node], rng)
+            for k in range(p + 1 if for_wild and not is_jump else 0):
                 for at in range(n):
                     candidates[node, k, at] += kept[at] * (effects[k, at] - candidates[node, k, at])
         _choose(target, coefficients, effects, candidates, log_weights, present, rng)
+        for at in range(n if is_jump else 0):
+            ratios[at] = lattice[present[at], at]
     return coefficients, effects
 
 
@@ -204,22 +217,16 @@ def _draw_effects(
     rows: Array,
     lengths: Array,
     ratios: Array,
-    factor: Array,
+    along: Array,
     shrink: Array,
     spread: Array,
     effects: Array,
     rng: Generator,
 ) -> None:
-    """Draw tᵢ given λ and wᵢ = 1 / spread², as if there were no Gram factor."""
+    """Draw tᵢ given λ, wᵢ = 1 / spread² and `along`, as if there were no Gram factor."""
     q, (p, n) = len(rows) - 1, shrink.shape
-    along = np.empty((q, n))
-    # First the part of ȳᵢ - μ that lies along the rows of Sᵢ, then the split of the rest.
     for at in range(n):
-        noise = spread[at] / np.sqrt(ratios[at])
-        for j in range(q):
-            along[j, at] = factor[q, j, at] + noise * rng.standard_normal()
         effects[0, at] = 1
-    solve_transposed(factor, along)
     for k in range(p):
         effect = effects[k + 1]
         for at in range(n):

@@ -26,6 +26,7 @@ class Target(NamedTuple):
     tilt_scatter: Array
     population_rounds: int
     jump_every: int
+    for_wild: bool = False  # whether the means move as suits wild sources
 
 
 class State(NamedTuple):
