@@ -1,7 +1,7 @@
 """Run every benchmark that the manual cites, and keep what each prints in build/figures.
 
 Give the folder that holds the data sets' own folders, and perhaps words that choose among the
-commands. All of them take hours.
+commands. All of them take hours, and some need lir, which needs Python 3.12.
 """
 
 import os
