@@ -17,7 +17,7 @@ from gff_pymc._casework import case
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"-?[\d.]*\d"
-LONG = "extending", "laboratory.md", "3-", "4-", "6-", "7-"
+LONG = "extending", "laboratory.md", "2-", "3-", "4-", "5-", "6-", "7-"
 MODULES = [
     f"gff_pymc{name}" for name in ("", ".datasets", ".marginal", ".metrics", ".models", ".plots")
 ]

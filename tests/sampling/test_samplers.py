@@ -44,6 +44,7 @@ def test_draws_follow_the_exact_laws(p, sampler):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_reported_error_matches_the_spread_over_seeds(nuts, exact, glass):
     pair = case(glass, 1, 2)
     results = [nuts.compare(*pair, seed=seed) for seed in range(12)]
@@ -117,6 +118,7 @@ def test_a_stored_nuts_fit_gives_the_same_value(nuts, glass, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_validation_by_nuts_in_spawned_processes(nuts, glass):
     specifics, unknowns = glass.specific.select(1, 2, 3), glass.unknown.select(1, 2, 3)
     sampled = gff.validate(nuts, specifics, unknowns, sampler="nuts", workers=2).values
@@ -126,6 +128,7 @@ def test_validation_by_nuts_in_spawned_processes(nuts, glass):
 
 
 @slow
+@pytest.mark.long
 def test_a_gross_outlier_gets_a_bridged_denominator(nuts, exact, glass):
     specific = glass.specific.select(1)
     unknown = specific.values[:2] + np.array([[0.4, -0.4], [-0.4, 0.4]])
@@ -184,6 +187,7 @@ def test_hierarchical_draws_surround_the_learnt_law(glass):
 
 
 @slow
+@pytest.mark.long
 def test_pm_sample_takes_the_public_model_in_spawned_processes(exact, glass):
     from gff_pymc._models.backend import pm
 

@@ -238,7 +238,7 @@ def test_sem_can_be_calibrated(sem_figures):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="A missed target: 1.2% of the pairs fail their checks in the brief fits.")
+@pytest.mark.xfail(reason="Met only by chance: 0.7% to 1.5% of the pairs fail in the brief fits.")
 def test_few_sem_pairs_are_unreliable(sem_figures):
     assert sem_figures.n_unreliable <= 0.01 * (sem_figures.n_same + sem_figures.n_different)
 
