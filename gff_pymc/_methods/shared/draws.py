@@ -72,11 +72,12 @@ def by_gibbs(
             if 2 * thin * length > budget:
                 diagnostics = replace(diagnostics, remedy=_REMEDY.format(thin * length))
                 break
-            if thin * length >= _FRESH_START:
-                chains.allow_for_wild_sources()
-            earlier, values = values, chains.draw(length, thin=thin)
             if thin * length < _FRESH_START:
-                values = {n: np.hstack([old, values[n]])[:, 1::2] for n, old in earlier.items()}
+                more = chains.draw(length, thin=thin)
+                values = {name: np.hstack([values[name], more[name]])[:, 1::2] for name in values}
+            else:
+                chains.allow_for_wild_sources()
+                values = chains.draw(length, thin=thin)
             thin = 2 * thin
     return Draws(shortened(values), diagnostics, dims=_DIMS)
 

@@ -107,8 +107,8 @@ def move_means(
                     # The draw is mixed with the old tᵢ below, and then has the variance 1 / wᵢ.
                     kept[at] = wildness * (_MOST_KEPT if rng.random() < 0.5 else -_MOST_KEPT)
                     spreads[at] *= np.sqrt((1 + kept[at]) / (1 - kept[at]))
-                # This is the part of ȳᵢ - μ that lies along the rows of Sᵢ.
                 noise = spreads[at] / np.sqrt(at_node[at])
+                # `along` is the part of ȳᵢ - μ that lies along the rows of Sᵢ.
                 for j in range(q):
                     along[j, at] = factor[q, j, at] + noise * rng.standard_normal()
             solve_transposed(factor, along)
