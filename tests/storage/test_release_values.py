@@ -53,10 +53,11 @@ def test_a_stored_fit_keeps_its_values_also_when_it_is_stored_again(name, pinned
 @pytest.mark.parametrize("name", METHODS)
 def test_a_new_fit_gives_the_values_of_the_release(name, pinned):
     found = values(fitted_anew(name), no_range=True)
+    # The release's own hierarchical values differ by up to 2.3e-6 between processors.
+    rounding = 1e-5 if name == "hierarchical" else 1e-6
     for today, then in zip(found, pinned["seeded"][name], strict=True):
         assert today["digest"] == then["digest"]
-        # The release's own values differ by just over 1e-6 between processors.
-        assert today["log10"] == pytest.approx(then["log10"], abs=1e-5 + 5 * then["mcse"])
+        assert today["log10"] == pytest.approx(then["log10"], abs=rounding + 5 * then["mcse"])
 
 
 @pytest.fixture
