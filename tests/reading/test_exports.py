@@ -471,6 +471,7 @@ def test_a_pattern_splits_names_and_spares_a_background(save):
             Format(name_pattern=bad)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_files_of_one_spot_take_their_names(save, tmp_path):
     for at, name in enumerate(["K_1", "K_2", "Q1_1", "Q1_2"], 1):
         save(f"Ti49,Sr88\n@{at}$T,$S", f"{name}.csv")

@@ -31,7 +31,10 @@ def logs_of(part: Part) -> Array | None:
         else plain
         for at in places
     ]
-    if len(columns) < _LEAST_ANALYTES or np.mean(np.array(columns)[:, part.rows] < 0) > 0.05:
+    if len(columns) < _LEAST_ANALYTES:
+        return None
+    is_negative = np.array(columns)[:, part.rows] < 0  # A file of standards alone has no rows.
+    if is_negative.size and is_negative.mean() > 0.05:
         return None  # Negative values may be logs already.
     return np.ma.log(np.array(columns, float).T).filled(np.nan)
 
