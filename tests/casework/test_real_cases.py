@@ -111,6 +111,7 @@ def test_a_case_gets_the_value_that_a_validation_gives_it_under_drift():
         assert validation.values.log10[0] == pytest.approx(result.log10, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_runs_that_cannot_give_pairs_are_refused_with_a_remedy_that_works():
     table = in_runs(12, seed=0, sources=1)
     with pytest.raises(gff.InputError, match="drift="):
@@ -236,6 +237,7 @@ def test_the_limit_on_rarity_does_not_depend_on_the_unknowns_size():
     )
 
 
+@pytest.mark.slow
 def test_one_mistyped_source_does_not_make_foreign_material_familiar():
     table = laboratory(30, seed=0)
     table.loc[table.source == 0, "Zr90"] *= 1e5

@@ -84,6 +84,7 @@ def test_an_archive_that_is_too_large_is_refused_and_a_failed_one_leaves_nothing
     assert sorted(path.name for path in Path().iterdir()) == ["case.zip", "lab"]
 
 
+@pytest.mark.slow
 def test_an_archive_from_python_verifies_and_its_pairs_give_its_calibration(command):
     table = Drawn(CASE.options, False, (3, 2), 0, 0).table()
     table.loc[table.fragment == 1, "Sr88"] = "<9000"

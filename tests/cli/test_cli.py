@@ -120,6 +120,7 @@ def test_sensitivity(command, files):
     assert Path("sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_study_writes_values_summary_and_figures(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert command("study 2 --out s --n-same 6 --n-different 12 --seed 1")[0] == 0

@@ -52,6 +52,7 @@ def test_a_file_is_the_same_as_its_flags_and_a_flag_wins(config, command):
     assert (changed["cautious"], changed["unknown"]) == (True, "2")
 
 
+@pytest.mark.slow
 def test_one_file_serves_every_command(config, command):
     assert command(f"fit {config}")[0] == 0
     stored = Path("lab/fit.nc").read_bytes()

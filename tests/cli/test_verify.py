@@ -92,6 +92,7 @@ def test_a_page_runs_no_code_and_writes_nothing(report, command, arguments, mess
     assert (code, message in out, Path("made").exists()) == (1, True, False)
 
 
+@pytest.mark.slow
 def test_a_stored_fit_and_a_validations_report(command, files):
     assert command("fit --background background.csv --method lr --out fit.nc")[0] == 0
     pairs = files.partition(".csv ")[2]

@@ -101,6 +101,7 @@ def test_result_states_the_case(exact, glass):
     assert record["log10"] == pytest.approx(record["log10_numerator"] - record["log10_denominator"])
 
 
+@pytest.mark.slow
 def test_exact_sampler_imports_neither_pymc_nor_arviz(files):
     code = (
         "import sys\nfrom gff_pymc._cli.app import app\napp(standalone_mode=False)\n"

@@ -93,6 +93,7 @@ def only_posterior(idata):
     return inference_data({"posterior": group(idata, "posterior")})
 
 
+@pytest.mark.slow
 def test_draws_of_other_data_or_another_model_are_refused(background_idata, specific_idata, glass):
     data, fewer = glass.background, rows_of(glass.background, np.arange(240) > 2)
     turned = gff.Measurements(data.values[:, ::-1], data.features[::-1], data.sources)
@@ -117,6 +118,7 @@ def test_draws_of_other_data_or_another_model_are_refused(background_idata, spec
             method.fit(background, idata=idata)
 
 
+@pytest.mark.slow
 def test_draws_of_another_specific_or_method_are_refused(specific_idata, glass, exact):
     bayes = gff.BayesFactor("oracle").fit(glass.background, sampler="exact", seed=1)
     for method, label, idata in (

@@ -30,6 +30,7 @@ def test_fading_only_weakens_and_keeps_the_order(intercept, slope, lowest, highe
     assert values[within] == pytest.approx(line[within])
 
 
+@pytest.mark.slow
 def test_a_gap_that_no_true_pair_showed_gets_no_support():
     rng = np.random.default_rng(0)
     means = np.repeat(rng.normal(size=(61, 6)), 4, axis=0)

@@ -88,6 +88,7 @@ def test_labels_order_and_seed_change_no_stated_value(name):
     assert first.supported_range == second.supported_range == reseeded.supported_range
 
 
+@pytest.mark.slow
 def test_the_range_and_the_calibration_are_read_from_the_validations_pairs():
     method = fitted("hierarchical", simple(15))
     validation, other = (gff.validate(method, seed=seed) for seed in (1, 2))

@@ -87,6 +87,7 @@ def test_a_checkpoint_of_other_data_is_not_used(glass, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_study_one_says_when_its_parameters_are_simulated(monkeypatch):
     monkeypatch.setattr("gff_pymc._reading.nfi.nfi_at_hand", lambda: False)
     found = gff.study(1, **SMALL, workers=1)
@@ -116,6 +117,7 @@ def test_cross_validation(glass):
         gff.validate(gff.GFF(), background=glass.background)
 
 
+@pytest.mark.slow
 def test_cross_validation_warns_once_of_the_whole_background(glass):
     values = glass.background.values.copy()
     values[[0, 3]] += 3

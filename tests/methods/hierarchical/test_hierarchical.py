@@ -119,6 +119,7 @@ def test_the_law_of_covariances_is_recovered():
     np.testing.assert_allclose(law.scale / law.dof, scale / 8, rtol=0.1, atol=0.02)
 
 
+@pytest.mark.slow
 def test_validation_gives_the_casework_value_wherever_it_matters(glass):
     method = fit(glass.background)
     for row in gff.validate(

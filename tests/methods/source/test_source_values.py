@@ -250,6 +250,7 @@ def by_feature(prior, likelihood):
     return log_marginal
 
 
+@pytest.mark.slow
 def test_features_that_peak_in_every_combination(fitted):
     def model(data):
         pm.Normal("unused")
