@@ -12,6 +12,7 @@ from gff_pymc._reading.vocabulary import headings, numbers
 # first, and hardly ever reach the second. Between the two, the numbers cannot tell.
 AGREE, DIFFER = 0.1, 0.3
 _LEAST_ANALYTES = 2  # With fewer, the table may not hold concentrations at all.
+_MOST_NEGATIVE_SHARE = 0.05  # With more negative values, they may be logs already.
 
 
 def logs_of(part: Part) -> Array | None:
@@ -34,8 +35,8 @@ def logs_of(part: Part) -> Array | None:
     if len(columns) < _LEAST_ANALYTES:
         return None
     is_negative = np.array(columns)[:, part.rows] < 0  # A file of standards alone has no rows.
-    if is_negative.size and is_negative.mean() > 0.05:
-        return None  # Negative values may be logs already.
+    if is_negative.size and is_negative.mean() > _MOST_NEGATIVE_SHARE:
+        return None
     return np.ma.log(np.array(columns, float).T).filled(np.nan)
 
 
