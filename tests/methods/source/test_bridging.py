@@ -77,8 +77,8 @@ def test_a_noisy_ratio_biases_no_bridge_that_has_a_second_estimate():
     assert abs(bridge(noisy(base), noisy(target)).value - 2) > 0.2
 
 
-@pytest.mark.parametrize("file", ["glass.py", pytest.param("three_level.py", marks=slow)])
-@pytest.mark.slow
+@slow
+@pytest.mark.parametrize("file", ["glass.py", "three_level.py"])
 def test_a_folds_density_knows_nothing_of_the_held_out_sources(file):
     table = laboratory(8, seed=0, fragments=2)
     other = table.assign(Sr88=table.Sr88 * np.where(table.source == 3, 1.5, 1))
